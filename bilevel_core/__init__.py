@@ -1,0 +1,27 @@
+"""Bilevel Lab: solve black-box bilevel problems and check the answers.
+
+The names below are the public surface. Submodules are internal and may change.
+"""
+
+from bilevel_core.algorithms.registry import algorithm_names
+from bilevel_core.errors import InputError
+from bilevel_core.follower_check import Check, Verdict, check
+from bilevel_core.problem import Level, Optimum, Problem
+from bilevel_core.result import Result
+from bilevel_core.solving import solve
+from bilevel_core.stopping import Budget, StopReason
+
+__all__ = [
+    "Budget",
+    "Check",
+    "InputError",
+    "Level",
+    "Optimum",
+    "Problem",
+    "Result",
+    "StopReason",
+    "Verdict",
+    "algorithm_names",
+    "check",
+    "solve",
+]

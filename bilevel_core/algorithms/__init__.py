@@ -1,0 +1,1 @@
+"""The bilevel algorithms. `registry` lists them; `base` says what one is."""

@@ -1,0 +1,40 @@
+"""All that an algorithm may know of a problem."""
+
+from typing import Protocol
+
+from bilevel_core.arrays import Array, Matrix
+from bilevel_core.stopping import Budget
+from bilevel_core.values import Values
+
+
+class BlackBox(Protocol):
+    """Two boxes and two counted functions, both to be minimised.
+
+    `x` and `y` are each one point or one row per point; a single point is paired with every row of the
+    other. Points must lie in the boxes. A batch that would pass the budget, or that follows a stop
+    request, raises `SearchStopped`, which algorithms let through.
+    """
+
+    upper_bounds: Matrix
+    lower_bounds: Matrix
+    budget: Budget
+    upper_has_equalities: bool
+    lower_has_equalities: bool
+
+    @property
+    def upper_evaluations(self) -> int: ...
+
+    @property
+    def lower_evaluations(self) -> int: ...
+
+    def upper(self, x: Array, y: Array) -> Values:
+        """F and the leader's own constraints."""
+        ...
+
+    def lower(self, x: Array, y: Array) -> Values:
+        """f and the follower's constraints."""
+        ...
+
+    def checkpoint(self) -> None:
+        """Honour pause and stop during long work that evaluates nothing."""
+        ...

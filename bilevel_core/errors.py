@@ -1,0 +1,55 @@
+"""The one error for bad input, and the checks that word it."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+
+
+class InputError(ValueError):
+    """Something given to Bilevel Lab cannot be used. The message says what, and what would do."""
+
+
+def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a misspelt name, suggesting the nearest known one."""
+    names = list(known)
+    by_lowercase = {known_name.lower(): known_name for known_name in names}
+    nearest = difflib.get_close_matches(str(name).lower(), by_lowercase, n=1)
+    if nearest:
+        hint = f"Did you mean {by_lowercase[nearest[0]]!r}?"
+    else:
+        hint = f"Choose from: {', '.join(names)}." if names else "There are none to choose from."
+    return InputError(f"Unknown {kind} {name!r}. {hint}")
+
+
+def whole_number(name: str, value: object, minimum: float = -math.inf, maximum: float = math.inf) -> int:
+    """`value` as an int within the limits. 1e4 counts as whole; True does not."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise InputError(f"{name} must be a whole number, not {value!r}.")
+    _require_within(name, int(value), minimum, maximum)
+    return int(value)
+
+
+def finite_number(name: str, value: object, minimum: float = -math.inf, maximum: float = math.inf) -> float:
+    """`value` as a finite float within the limits."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) < math.inf:
+        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    _require_within(name, float(value), minimum, maximum)
+    return float(value)
+
+
+def positive_number(name: str, value: object) -> float:
+    """`value` as a finite float above zero."""
+    number = finite_number(name, value)
+    if number <= 0:
+        raise InputError(f"{name} must be above 0, not {value!r}.")
+    return number
+
+
+def _require_within(name: str, value: float, minimum: float, maximum: float) -> None:
+    if value < minimum:
+        raise InputError(f"{name} must be at least {minimum:,}, not {value}.")
+    if value > maximum:
+        raise InputError(f"{name} must be at most {maximum:,}, not {value}.")

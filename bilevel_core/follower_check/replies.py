@@ -1,0 +1,139 @@
+"""An independent search for the follower's best reply: line scans, the `cma` package and SLSQP."""
+
+import math
+import warnings
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from bilevel_core.arrays import Matrix, Rng, Vector
+from bilevel_core.search.base import from_unit, to_unit, uniform_points
+from bilevel_core.search.sqp import sqp
+from bilevel_core.values import Objective, Values
+
+# Rival replies must meet equalities far more exactly than an answer, or they would gain from the slack.
+_EQUALITY_STRICTNESS = 1000
+_SCAN_POINTS = 8000
+_MAX_SQP_VARIABLES = 300
+
+
+class ReplySearch:
+    """Looks for replies better than `given`. `finalists` holds the best feasible point of each attempt."""
+
+    def __init__(self, follower: Objective, given: Vector, bounds: Matrix, rng: Rng) -> None:
+        self._follower, self._given, self._bounds, self._rng = follower, given, bounds, rng
+        self.finalists: list[tuple[float, Vector]] = []
+        self._best = (math.inf, math.inf), given
+        self.scale = 0.0
+        """How much f typically changes when one variable moves across its range."""
+
+    def run(self) -> None:
+        size = len(self._bounds)
+        self._polish(self._given)
+        self._polish(self._scan_lines(self._given))
+        starts = uniform_points(self._bounds, 100 + 5 * min(size, 100), self._rng)
+        order = self._evaluate(starts).ranking()
+        local_starts = 6 if size <= 10 else 2 if size <= 60 else 0
+        for row in (*order[: local_starts // 2], *range(local_starts // 2)):
+            self._polish(starts[row])
+        self._polish(self._evolve(self._best[1], sigma=1e-3, population=12, generations=40))
+        for population in (24, 96) if size <= 60 else (48,):
+            start = uniform_points(self._bounds, 1, self._rng)[0]
+            self._polish(self._evolve(start, sigma=0.3, population=population, generations=50))
+        self._polish(self._scan_lines(self._best[1]))
+        self._polish(self._best[1])
+
+    def _evaluate(self, points: Matrix) -> Values:
+        values = self._follower(points)
+        if values.equalities.size:
+            values = Values.of(
+                values.objective, values.inequalities, values.equalities * _EQUALITY_STRICTNESS
+            )
+        row = values.best()
+        rank = float(values.violation[row]), float(values.objective[row])
+        if rank < self._best[0]:
+            self._best = rank, points[row].copy()
+        return values
+
+    def _polish(self, start: Vector) -> None:
+        size = len(start)
+        if size > _MAX_SQP_VARIABLES:  # SLSQP's work grows with the cube of the size
+            point, values = start, self._evaluate(start[None])
+        else:
+            iterations = 100 if size <= 60 else 30
+            found = sqp(
+                self._evaluate, start, self._bounds, max_iterations=iterations, tolerance=1e-14, central=True
+            )
+            point, values = found.point, found.values
+        if values.violation[0] == 0:
+            self.finalists.append((float(values.objective[0]), point))
+
+    def _scan_lines(self, start: Vector) -> Vector:
+        """Move one variable at a time to the best point on its whole range, zooming in on the best dips."""
+        point, held = start.copy(), self._evaluate(start[None])
+        count = int(np.clip(_SCAN_POINTS // len(point), 8, 200))
+        changes = []
+        for variable in self._rng.permutation(len(point)):
+            grid = np.r_[0.0, (np.arange(count) + self._rng.random()) / count, 1.0]
+            trials, values = self._along(point, variable, grid)
+            if np.isfinite(held.objective[0]):
+                changes.append(np.abs(values.objective - held.objective[0]))
+            if count >= 40:
+                near = grid[values.ranking()[:4], None] + np.linspace(-0.5, 0.5, 9) / count
+                closer, closer_values = self._along(point, variable, near.ravel())
+                trials, values = np.vstack([trials, closer]), Values.joined([values, closer_values])
+            row = values.best()
+            if (values.violation[row], values.objective[row]) < (held.violation[0], held.objective[0]):
+                point, held = trials[row], values[[row]]
+        if changes and not self.scale:
+            moved = np.concatenate(changes)
+            rounding = 16 * np.spacing(abs(held.objective[0]))
+            moved = moved[np.isfinite(moved) & (moved > rounding)]
+            # The lower quartile, so that a few steep variables cannot hide a miss in the others.
+            self.scale = float(np.quantile(moved, 0.25)) if len(moved) else 0.0
+        return point
+
+    def _along(self, point: Vector, variable: int, positions: Vector) -> tuple[Matrix, Values]:
+        trials = np.tile(point, (len(positions), 1))
+        trials[:, variable] = from_unit(positions[:, None], self._bounds[[variable]])[:, 0]
+        return trials, self._evaluate(trials)
+
+    def _evolve(self, start: Vector, sigma: float, population: int, generations: int) -> Vector:
+        """The best point of one run of the `cma` package, on the unit cube mirrored at its faces."""
+        size = len(start)
+        mean = np.resize(to_unit(start, self._bounds), max(size, 2))  # cma needs two dimensions
+        options = {
+            "popsize": population,
+            "seed": math.nan,  # any other value reseeds NumPy globally
+            "randn": lambda *shape: self._rng.standard_normal(shape),
+            "verbose": -9,
+            "CMA_diagonal": size > 60,
+            "CMA_mirrors": 0,  # mirroring and two-point adaptation draw on NumPy's global state
+            "AdaptSigma": _cma().sigma_adaptation.CMAAdaptSigmaCSA,
+        }
+        strategy = _cma().CMAEvolutionStrategy(mean, sigma, options)
+        best = (math.inf, math.inf), start
+        for _ in range(generations):
+            asked = strategy.ask()
+            points = from_unit(np.abs((np.array(asked)[:, :size] + 1) % 2 - 1), self._bounds)
+            values = self._evaluate(points)
+            order = values.ranking()
+            strategy.tell(asked, np.argsort(order).astype(float).tolist())
+            rank = float(values.violation[order[0]]), float(values.objective[order[0]])
+            if rank < best[0]:
+                best = rank, points[order[0]]
+            if np.ptp(points, axis=0).max() == 0 or strategy.stds[:size].max() < 1e-7:
+                break
+        return best[1]
+
+
+def _import_cma() -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        import cma
+    return cma
+
+
+_cma: Callable[[], Any] = cache(_import_cma)

@@ -1,0 +1,1 @@
+"""Plotly figures, as plain functions of a trace or a problem."""

@@ -1,0 +1,186 @@
+"""A bilevel problem as its author states it: two levels, each with an objective, a box and constraints."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bilevel_core.arrays import Array, Matrix, Vector
+from bilevel_core.errors import InputError, finite_number, unknown_name
+
+Function: TypeAlias = Callable[[Array, Array], Any]
+
+
+class Level:
+    """One decision maker. Every function takes `(x, y)`; inequalities hold when ≤ 0, equalities when = 0.
+
+    >>> Level(lambda x, y: (y[0] - x[0]) ** 2, bounds=[(0, 15)]).bounds.tolist()
+    [[0.0, 15.0]]
+    """
+
+    def __init__(
+        self,
+        objective: Function,
+        bounds: ArrayLike,
+        *,
+        inequalities: Function | None = None,
+        equalities: Function | None = None,
+        maximize: bool = False,
+        names: Sequence[str] | None = None,
+    ) -> None:
+        if not callable(objective):
+            raise InputError(f"The objective must be a function of (x, y), not {objective!r}.")
+        for role, function in (("inequalities", inequalities), ("equalities", equalities)):
+            if function is not None and not callable(function):
+                raise InputError(
+                    f"{role} must be one function of (x, y) that returns a value per constraint, "
+                    f"not a {type(function).__name__}."
+                )
+        if maximize not in (True, False):
+            raise InputError(f"maximize must be True or False, not {maximize!r}.")
+        self.objective = objective
+        self.bounds = _checked_bounds(bounds)
+        self.inequalities = inequalities
+        self.equalities = equalities
+        self.maximize = bool(maximize)
+        self.names = _checked_names(names, len(self.bounds))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Optimum:
+    """A best known solution, with F and f in the problem's own sense. Only F is required."""
+
+    x: Vector | None = None
+    y: Vector | None = None
+    F: float
+    f: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class About:
+    """What a page tells of a problem. Algorithms never see it."""
+
+    description: str = ""
+    latex: tuple[str, ...] = ()
+    source: str = ""
+    note: str = ""
+    published_optimum: Optimum | None = None
+    """The literature's point, where `Problem.optimum` beats it."""
+
+
+class Problem:
+    """The leader (`upper`) picks x; the follower (`lower`) replies with a y that is optimal for itself.
+
+    Functions get one point at a time, or with `vectorized=True` two arrays with one row per point.
+
+    >>> problem = Problem(
+    ...     upper=Level(lambda x, y: (x[0] - 1) ** 2 + y[0] ** 2, bounds=[(-2, 2)]),
+    ...     lower=Level(lambda x, y: (y[0] - x[0]) ** 2, bounds=[(-2, 2)]),
+    ...     optimum={"x": [0.5], "y": [0.5], "F": 0.5, "f": 0},
+    ... )
+    >>> problem.optimum.F
+    0.5
+    """
+
+    def __init__(
+        self,
+        upper: Level,
+        lower: Level,
+        *,
+        name: str = "problem",
+        optimum: Optimum | Mapping[str, Any] | None = None,
+        vectorized: bool = False,
+        about: About | None = None,
+    ) -> None:
+        for role, level in (("upper", upper), ("lower", lower)):
+            if not isinstance(level, Level):
+                raise InputError(f"{role} must be a Level(objective, bounds=...), not {level!r}.")
+        self.upper = upper
+        self.lower = lower
+        self.name = str(name)
+        self.vectorized = bool(vectorized)
+        self.about = about or About()
+        self.n_upper = len(upper.bounds)
+        self.n_lower = len(lower.bounds)
+        self.optimum = None if optimum is None else self._checked_optimum(optimum)
+
+    @property
+    def description(self) -> str:
+        return self.about.description
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.name!r}: {self.n_upper} upper and {self.n_lower} lower variables>"
+
+    def _checked_optimum(self, optimum: object) -> Optimum:
+        parts = vars(optimum) if isinstance(optimum, Optimum) else optimum
+        if not isinstance(parts, Mapping):
+            raise InputError(f"optimum must be a mapping with F, and x, y and f if known, not {optimum!r}.")
+        for key in parts:
+            if key not in ("x", "y", "F", "f"):
+                raise unknown_name("part of the optimum", key, ("x", "y", "F", "f"))
+        x, y, f = parts.get("x"), parts.get("y"), parts.get("f")
+        return Optimum(
+            x=None if x is None else checked_point("The optimum's x", x, self.n_upper),
+            y=None if y is None else checked_point("The optimum's y", y, self.n_lower),
+            F=finite_number("The optimum's F", parts.get("F")),
+            f=None if f is None else finite_number("The optimum's f", f),
+        )
+
+
+def variable_names(problem: Problem) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The leader's and the follower's variable names: their own, or x1… and y1…."""
+    return (
+        problem.upper.names or tuple(f"x{i + 1}" for i in range(problem.n_upper)),
+        problem.lower.names or tuple(f"y{i + 1}" for i in range(problem.n_lower)),
+    )
+
+
+def require_problem(problem: object) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"Expected a Problem, not {problem!r}. Get one from get_problem, load_problem or Problem."
+        )
+
+
+def checked_point(name: str, point: ArrayLike, size: int) -> Vector:
+    """`point` as a vector of `size` finite numbers."""
+    try:
+        vector = np.atleast_1d(np.array(point, dtype=float))
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a list of {size} number(s), not {point!r}.") from None
+    if vector.shape != (size,):
+        raise InputError(f"{name} must be a list of {size} number(s), but has shape {vector.shape}.")
+    if not np.isfinite(vector).all():
+        raise InputError(f"{name} must be finite, not {vector.tolist()}.")
+    return vector
+
+
+def _checked_bounds(bounds: ArrayLike) -> Matrix:
+    expected = "bounds must hold one (low, high) pair of numbers per variable, such as [(0, 10), (-1, 1)]"
+    try:
+        box = np.atleast_2d(np.array(bounds, dtype=float))
+    except (TypeError, ValueError):
+        raise InputError(f"{expected}, not {bounds!r}.") from None
+    if box.ndim != 2 or box.shape[1] != 2 or not len(box):
+        raise InputError(f"{expected}, but have shape {box.shape}.")
+    for number, (low, high) in enumerate(box.tolist(), start=1):
+        these = f"The bounds of variable {number}, ({low:g}, {high:g}),"
+        if not np.isfinite(high - low):
+            raise InputError(f"{these} must be finite. Give a range wide enough to hold the answer.")
+        if low > high:
+            raise InputError(f"{these} are reversed. Write ({high:g}, {low:g}).")
+        if low == high:
+            raise InputError(f"{these} leave no room. Widen them, or make the variable a constant.")
+    box.flags.writeable = False
+    return box
+
+
+def _checked_names(names: Sequence[str] | None, size: int) -> tuple[str, ...] | None:
+    if names is None:
+        return None
+    listed = (names,) if isinstance(names, str) else tuple(str(name) for name in names)
+    if len(listed) != size or len(set(listed)) != size:
+        raise InputError(f"names must be {size} different name(s), one per row of bounds, not {listed!r}.")
+    return listed

@@ -1,0 +1,44 @@
+"""What a run reports, while it goes and when it ends."""
+
+from dataclasses import dataclass, field
+
+from bilevel_core.arrays import Vector
+from bilevel_core.evaluator import Failure
+from bilevel_core.follower_check import Check
+from bilevel_core.stopping import StopReason
+from bilevel_core.trace import Trace
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Progress:
+    """The best answer so far, with F and f in the problem's own sense, and what it has cost."""
+
+    x: Vector
+    y: Vector
+    F: float
+    f: float
+    violation: float
+    upper_evaluations: int
+    lower_evaluations: int
+    seconds: float
+
+    @property
+    def feasible(self) -> bool:
+        """Whether both levels' constraints hold. The check says whether y is the follower's best reply."""
+        return self.violation == 0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result(Progress):
+    """A finished run. With no feasible pair, it holds the least violating one and `feasible` is False."""
+
+    algorithm: str
+    seed: int
+    stop_reason: StopReason
+    check: Check | None
+    """None if the check was skipped. Its evaluations are not in this result's counts."""
+    error: Failure | None
+    """The exception and the point behind a `stop_reason` of "error"."""
+    findings: tuple[str, ...]
+    """What the algorithm found out about the problem, in sentences."""
+    _trace: Trace = field(repr=False)

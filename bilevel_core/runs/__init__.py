@@ -1,0 +1,1 @@
+"""Background runs, the store of finished runs, experiments and their statistics."""

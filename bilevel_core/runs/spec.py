@@ -1,0 +1,59 @@
+"""A run as plain data. The same spec gives the same run in a page, a script or a cluster worker."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
+
+from bilevel_core.driver import Run
+from bilevel_core.problem import Problem
+from bilevel_core.problems import get_problem
+from bilevel_core.stopping import Budget
+
+
+@dataclass(frozen=True)
+class ProblemSpec:
+    """How to make a problem again. `parameters` holds only what JSON can.
+
+    builtin: the keyword arguments of `get_problem`.
+    formula: the problem's whole document, in the shape of a problem file.
+    python: nothing; `name` is that of a problem which the command line loaded into this process.
+    """
+
+    name: str
+    parameters: dict[str, Any] = field(default_factory=dict)
+    kind: Literal["builtin", "formula", "python"] = "builtin"
+
+    def build(self) -> Problem:
+        return get_problem(self.name, **self.parameters)
+
+
+@dataclass(frozen=True)
+class RunSpec:
+    problem: ProblemSpec
+    algorithm: str
+    seed: int = 1
+    options: dict[str, Any] = field(default_factory=dict)
+    budget: Budget = field(default_factory=Budget)
+    target: float | None = None
+    lower_target: float | None = None
+    """With `target`, f must also be this close to its optimum, as in BLEAQ-II's protocol."""
+    check: bool = True
+
+    def prepare(self) -> Run:
+        """Validate the spec and return its run, not yet executed."""
+        return Run(
+            self.problem.build(),
+            self.algorithm,
+            seed=self.seed,
+            budget=self.budget,
+            target=self.target,
+            lower_target=self.lower_target,
+            options=self.options,
+            check=self.check,
+        )
+
+    def to_data(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_data(cls, data: dict[str, Any]) -> "RunSpec":
+        return cls(**{**data, "problem": ProblemSpec(**data["problem"]), "budget": Budget(**data["budget"])})

@@ -1,0 +1,1 @@
+"""Single-level building blocks. They know nothing of bilevel problems, budgets or pages."""

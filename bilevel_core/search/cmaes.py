@@ -1,0 +1,169 @@
+"""CMA-ES for a stack of searches of one dimension, advanced together by a few NumPy calls.
+
+This is the variant of He, Zhou and Chen (2019): midpoint repair at the bounds, clipping of long steps (so
+that points from elsewhere can be injected), positive weights only and no stall switch.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from typing import TypeAlias
+
+import numpy as np
+
+from bilevel_core.arrays import Array, Indices, Matrix, Rng, Vector
+from bilevel_core.search.base import Generation, uniform_points, widths
+from bilevel_core.values import Objective
+
+Rows: TypeAlias = slice | Indices
+ALL = slice(None)
+
+_MAX_CONDITION = 1e14
+_MAX_SIGMA_OVER_AXIS = 1e7
+_TINY = 1e-150
+
+
+@dataclass(frozen=True, eq=False)
+class Constants:
+    """The default strategy parameters of one dimension."""
+
+    population: int
+    parents: int
+    weights: Vector
+    effective_parents: float
+    expected_norm: float
+    c_path: float
+    c_sigma: float
+    damping: float
+    c_one: float
+    c_mu: float
+    longest_step: float
+
+
+@cache
+def constants(dimension: int) -> Constants:
+    k = dimension
+    population = 4 + int(3 * math.log(k))
+    parents = population // 2
+    weights = math.log(parents + 0.5) - np.log(np.arange(1, parents + 1))
+    weights /= weights.sum()
+    effective = float(1 / (weights**2).sum())
+    c_sigma = (effective + 2) / (k + effective + 5)
+    c_one = 2 / ((k + 1.3) ** 2 + effective)
+    return Constants(
+        population=population,
+        parents=parents,
+        weights=weights,
+        effective_parents=effective,
+        expected_norm=math.sqrt(k) * (1 - 1 / (4 * k) + 1 / (21 * k**2)),
+        c_path=(4 + effective / k) / (k + 4 + 2 * effective / k),
+        c_sigma=c_sigma,
+        damping=1 + c_sigma + 2 * max(0, math.sqrt((effective - 1) / (k + 1)) - 1),
+        c_one=c_one,
+        c_mu=min(1 - c_one, 2 * (effective - 2 + 1 / effective) / ((k + 2) ** 2 + effective)),
+        longest_step=math.sqrt(k) + 2 * k / (k + 2),
+    )
+
+
+class CmaStack:
+    """Searches that share a box; every array has one entry per search along its first axis.
+
+    `mean` and `covariance` may be edited between `tell` and the next `ask`, which decomposes afresh.
+    """
+
+    def __init__(
+        self,
+        bounds: Matrix,
+        mean: Array,
+        sigma: float,
+        covariance: Matrix,
+        *,
+        count: int = 1,
+        path: Vector | None = None,
+    ) -> None:
+        size = len(bounds)
+        self.constants = constants(size)
+        self._low, self._high = bounds[:, 0].copy(), bounds[:, 1].copy()
+        self.mean = np.full((count, size), mean)
+        self.sigma = np.full(count, float(sigma))
+        self.covariance = np.full((count, size, size), covariance)
+        self.path = np.full((count, size), 0.0 if path is None else path)
+        self.sigma_path = np.zeros((count, size))
+        self._basis = np.empty((count, size, size))
+        self._axes = np.empty((count, 1, size))
+
+    @classmethod
+    def anywhere_in(cls, bounds: Matrix, rng: Rng) -> "CmaStack":
+        """One search from a uniform point, with σ at 0.3 of the median box width."""
+        sigma = 0.3 * float(np.median(widths(bounds)))
+        return cls(bounds, uniform_points(bounds, 1, rng), sigma, np.eye(len(bounds)))
+
+    def ask(self, rng: Rng, rows: Rows = ALL) -> Array:
+        """Sample the chosen searches: shape (searches, population, dimension), all within the box."""
+        basis, axes = self._decompose(rows)
+        mean = self.mean[rows, None]
+        normal = rng.standard_normal((len(mean), self.constants.population, mean.shape[2]))
+        points = mean + (normal * (axes * self.sigma[rows, None, None])) @ basis.mT
+        inside = np.minimum(np.maximum(points, self._low), self._high)
+        outside = inside != points
+        if np.count_nonzero(outside):
+            repaired = np.where(outside, (inside + mean) / 2, points)
+            inside = np.minimum(np.maximum(repaired, self._low), self._high)  # the mean may round outside
+        sampled: Array = inside
+        return sampled
+
+    def tell(self, parents: Array, rows: Rows = ALL) -> None:
+        """Update the chosen searches from their best points, best first: (searches, parents, dimension)."""
+        c = self.constants
+        sigma, basis = self.sigma[rows], self._basis[rows]
+        steps = (parents - self.mean[rows, None]) / sigma[:, None, None]
+        whitened = (steps @ basis) / self._axes[rows]
+        clipping = c.longest_step / np.maximum(np.sqrt(np.vecdot(whitened, whitened)), c.longest_step)
+        weights = (c.weights * clipping)[:, None]
+        step = (weights @ steps)[:, 0]
+        whitened_step = (weights @ whitened @ basis.mT)[:, 0]
+
+        sigma_path = _cumulate(self.sigma_path[rows], whitened_step, c.c_sigma, c.effective_parents)
+        path = _cumulate(self.path[rows], step, c.c_path, c.effective_parents)
+        covariance = (steps.mT * (c.c_mu * weights * clipping[:, None])) @ steps
+        covariance += (c.c_one * path)[:, :, None] * path[:, None]
+        covariance += (1 - c.c_one - c.c_mu) * self.covariance[rows]
+        rate = c.c_sigma / c.damping
+        growth = np.sqrt(np.vecdot(sigma_path, sigma_path)) * (rate / c.expected_norm) - rate
+
+        self.mean[rows] += sigma[:, None] * step
+        self.sigma[rows] = sigma * np.exp(np.minimum(growth, 1.0))
+        self.sigma_path[rows], self.path[rows], self.covariance[rows] = sigma_path, path, covariance
+
+    def rebalance(self) -> None:
+        """Keep σ and C in floating-point range on a long search, by moving scale from σ into C."""
+        longest = np.sqrt(self.covariance.diagonal(axis1=1, axis2=2).max(axis=1))
+        factor = np.where(self.sigma > _MAX_SIGMA_OVER_AXIS * longest, self.sigma / (longest + _TINY), 1.0)
+        factor = np.sqrt(factor)
+        self.sigma = np.maximum(self.sigma / factor, _TINY)
+        self.path *= factor[:, None]
+        self.covariance *= factor[:, None, None] ** 2
+
+    def _decompose(self, rows: Rows) -> tuple[Array, Array]:
+        # eigh reads one triangle, so C needs no symmetrising.
+        variances, basis = np.linalg.eigh(self.covariance[rows])
+        floor = variances[:, -1:] / _MAX_CONDITION + _TINY
+        axes = np.sqrt(np.maximum(variances, floor))[:, None]
+        self._basis[rows], self._axes[rows] = basis, axes
+        return basis, axes
+
+
+def _cumulate(path: Matrix, step: Matrix, rate: float, effective_parents: float) -> Matrix:
+    return (1 - rate) * path + math.sqrt(rate * (2 - rate) * effective_parents) * step
+
+
+def cma_search(objective: Objective, bounds: Matrix, rng: Rng) -> Iterator[Generation]:
+    """A plain CMA-ES as a `SingleLevelSearch`."""
+    search = CmaStack.anywhere_in(bounds, rng)
+    while True:
+        points = search.ask(rng)[0]
+        values = objective(points)
+        search.tell(points[None, values.ranking()[: search.constants.parents]])
+        search.rebalance()
+        yield points, values
