@@ -1,0 +1,128 @@
+"""Least-squares models of second order: linear, diagonal (no cross terms) and full quadratics."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cache
+
+import numpy as np
+
+from bilevel_core.arrays import Array, Indices, Matrix, Vector
+
+MAX_FULL_DIMENSION = 20
+"""Above this, cross terms cost more points and time than they are worth."""
+_RANK_TOLERANCE = 1e-10
+_LEAST_FREEDOM = 1e-8  # of a point's residual; one with less decides its own fit
+
+
+class Form(StrEnum):
+    LINEAR = "linear"
+    DIAGONAL = "diagonal"
+    FULL = "full"
+
+
+@dataclass(frozen=True, eq=False)
+class Quadratic:
+    """One polynomial per output, in the coordinates (point − centre) / scale. Events may hold it."""
+
+    centre: Vector
+    scale: Vector
+    coefficients: Matrix
+    """One column per output; rows are the constant, then linear, square and cross terms as far as used."""
+    error: Vector
+    """Each output's mean squared error on points left out of the fit, one at a time."""
+
+    def __call__(self, points: Array) -> Array:
+        """Predictions: one row per point and one column per output, or one vector for a single point."""
+        return _terms((points - self.centre) / self.scale, len(self.coefficients)) @ self.coefficients
+
+    def expansion(self, point: Vector) -> tuple[Vector, Matrix, Array]:
+        """Each output's value, gradient and Hessian at `point`."""
+        size = len(self.centre)
+        first, second = _factors(size, len(self.coefficients))
+        halves = np.zeros((self.coefficients.shape[1], size, size))
+        halves[:, first, second] = self.coefficients[1 + size :].T
+        hessians = (halves + halves.mT) / np.outer(self.scale, self.scale)
+        gradients = self.coefficients[1 : 1 + size].T / self.scale + hessians @ (point - self.centre)
+        return self(point), gradients, hessians
+
+
+def term_count(dimension: int, form: Form) -> int:
+    """The number of coefficients, which is the fewest points that determine a model."""
+    squares = {Form.LINEAR: 0, Form.DIAGONAL: dimension, Form.FULL: dimension * (dimension + 1) // 2}
+    return 1 + dimension + squares[form]
+
+
+def richest_form(dimension: int, count: float = np.inf) -> Form:
+    """The richest form that `count` points determine; linear if they determine none."""
+    if dimension <= MAX_FULL_DIMENSION and count >= term_count(dimension, Form.FULL):
+        return Form.FULL
+    return Form.DIAGONAL if count >= term_count(dimension, Form.DIAGONAL) else Form.LINEAR
+
+
+def fit(points: Matrix, values: Array, form: Form | None = None) -> Quadratic:
+    """Fit finite `values`, a row per point, in the given form or else the richest that the points determine.
+
+    Too few or degenerate points give the fit of least norm.
+
+    >>> x = np.array([[0.0], [1.0], [2.0], [3.0]])
+    >>> fit(x, x**2)(np.array([5.0])).round(6).tolist()
+    [25.0]
+    """
+    return _fit(points, values, [form or richest_form(points.shape[1], len(points))])
+
+
+def fit_best(points: Matrix, values: Array) -> Quadratic:
+    """Like `fit`, but each output takes the form that best predicts points left out."""
+    forms = list(Form)
+    return _fit(points, values, forms[: 1 + forms.index(richest_form(points.shape[1], len(points) - 1))])
+
+
+def nearest(points: Matrix, origin: Vector, count: int, scale: Vector | float = 1.0) -> Indices:
+    """The rows of the `count` points nearest to `origin`, nearest first, measured in units of `scale`."""
+    offsets = (points - origin) / scale
+    return np.argsort(np.vecdot(offsets, offsets), kind="stable")[:count]
+
+
+def _fit(points: Matrix, values: Array, forms: list[Form]) -> Quadratic:
+    values = values.reshape(len(points), -1)
+    centre, level = points.mean(axis=0), values.mean(axis=0)
+    reach = np.abs(points - centre).max(axis=0)
+    scale = np.where(reach > 1e-13 * np.abs(centre), reach, 1.0)  # a fixed coordinate differs by rounding
+    counts = sorted({term_count(len(centre), form) for form in forms})
+    terms = _terms((points - centre) / scale, counts[-1])
+    coefficients, error = np.zeros((counts[-1], values.shape[1])), np.full(values.shape[1], np.inf)
+    for count in counts:
+        solution, left_out = _least_squares(terms[:, :count], values - level)
+        better = (left_out < error) | (count == counts[0])
+        coefficients[:count, better], error[better] = solution[:, better], left_out[better]
+    coefficients[0] += level
+    return Quadratic(centre, scale, coefficients, error)
+
+
+def _least_squares(terms: Matrix, values: Matrix) -> tuple[Matrix, Vector]:
+    """The coefficients, and the leave-one-out error from the same decomposition (Allen's PRESS)."""
+    left, singular, right = np.linalg.svd(terms, full_matrices=False)
+    rank = np.count_nonzero(singular > _RANK_TOLERANCE * singular[0])
+    left = left[:, :rank]
+    with np.errstate(over="ignore", invalid="ignore"):
+        projected = left.T @ values
+        solution = right[:rank].T @ (projected / singular[:rank, None])
+        freedom = 1 - np.vecdot(left, left)
+        testable = freedom > _LEAST_FREEDOM
+        if not testable.any():
+            return solution, np.full(values.shape[1], np.inf)
+        misses = (values - left @ projected)[testable] / freedom[testable, None]
+        return solution, (misses**2).mean(axis=0)
+
+
+def _terms(points: Array, count: int) -> Array:
+    first, second = _factors(points.shape[-1], count)
+    constant = np.ones((*points.shape[:-1], 1))
+    return np.concatenate([constant, points, points[..., first] * points[..., second]], axis=-1)
+
+
+@cache
+def _factors(dimension: int, count: int) -> tuple[Indices, Indices]:
+    """The two coordinates that each second-order term multiplies, for a model of `count` terms."""
+    pairs = np.hstack([np.diag_indices(dimension), np.triu_indices(dimension, 1)])[:, : count - 1 - dimension]
+    return pairs[0].copy(), pairs[1].copy()
