@@ -1,12 +1,17 @@
 """What a run reports, while it goes and when it ends."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from bilevel_core.arrays import Vector
 from bilevel_core.evaluator import Failure
 from bilevel_core.follower_check import Check
+from bilevel_core.history import history_columns
 from bilevel_core.stopping import StopReason
 from bilevel_core.trace import Trace
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,3 +47,15 @@ class Result(Progress):
     findings: tuple[str, ...]
     """What the algorithm found out about the problem, in sentences."""
     _trace: Trace = field(repr=False)
+
+    def history(self) -> "pd.DataFrame":
+        """The best answer after each iteration, and what it had cost. Long runs keep every k-th iteration.
+
+        >>> import bilevel_core as bl
+        >>> result = bl.solve(bl.get_problem("tp1"), seed=1, budget=bl.Budget(upper=30), check=False)
+        >>> result.history().columns[:6].tolist()
+        ['iteration', 'upper_evaluations', 'lower_evaluations', 'seconds', 'F', 'f']
+        """
+        import pandas as pd  # here, so that importing the package stays quick
+
+        return pd.DataFrame(history_columns(self._trace))
