@@ -44,7 +44,7 @@ def gold_mining() -> Problem:
         },
         vectorized=True,
         about=About(
-            description="A government taxes a mine, trading revenue against pollution; F is nearly flat in w.",
+            description="A state taxes a mine, trading revenue against pollution; F is nearly flat in w.",
             latex=(
                 r"\min_{\tau, w}\; F = \tfrac12 (z - \tau z)",
                 r"\min_z\; f = \mathrm{PBI}(1300 - M,\; z + 1)",
@@ -121,7 +121,7 @@ def decision_making() -> Problem:
         },
         vectorized=True,
         about=About(
-            description="A company and its branch plan together; the optimum is a corner of nine constraints.",
+            description="A company plans with its branch, and the optimum is a corner of the constraints.",
             latex=(
                 r"\min_{x_1, x_2, w}\; F = -\tfrac12 (A_1 + A_2)",
                 r"\min_y\; f = \mathrm{PBI}(3000 - B_1,\; 3000 - B_2)",
@@ -153,7 +153,7 @@ def mersha_dempe() -> Problem:
         optimum={"x": [8], "y": [6], "F": -20, "f": -6},
         vectorized=True,
         about=About(
-            description="The follower ignores the leader's constraints, which splits the leader's choices in two.",
+            description="The follower ignores the leader's constraints, which splits the feasible x in two.",
             latex=(
                 r"\min_x\; F = -x - 2y",
                 r"\min_y\; f = -y",

@@ -1,6 +1,5 @@
 """The built-in problems by name, and what pickers need to know of each before building it."""
 
-import inspect
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -8,6 +7,8 @@ from functools import partial
 from bilevel_core.errors import InputError, unknown_name, whole_number
 from bilevel_core.problem import Problem
 from bilevel_core.problems import applications, pmm, smd, tp
+from bilevel_core.problems.mec.black_box import mec
+from bilevel_core.problems.mec.scenario import KEYWORDS as MEC_KEYWORDS
 
 SIZES = ("n_upper", "n_lower")
 MOST_VARIABLES = 100_000
@@ -24,17 +25,17 @@ class CatalogEntry:
     n_upper: int
     n_lower: int
     builder: Callable[..., Problem] = field(repr=False)
+    keywords: tuple[str, ...] = ()
+    """What `get_problem` takes for this problem besides the sizes."""
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        """The keywords that `get_problem` takes for this problem."""
-        return tuple(dict.fromkeys((*SIZES, *inspect.signature(self.builder).parameters)))
+        return (*SIZES, *self.keywords)
 
     def build(self, parameters: Mapping[str, object]) -> Problem:
-        known = self.parameters
         for key in parameters:
-            if key not in known:
-                raise unknown_name(f"parameter of {self.name}", key, known)
+            if key not in self.parameters:
+                raise unknown_name(f"parameter of {self.name}", key, self.parameters)
         sizes = {
             key: whole_number(key, parameters[key], maximum=MOST_VARIABLES)
             for key in SIZES
@@ -45,9 +46,10 @@ class CatalogEntry:
         problem = self.builder(**{key: value for key, value in parameters.items() if key not in SIZES})
         for key, size in sizes.items():
             if size != getattr(problem, key):
+                remedy = "Set n_users instead" if "n_users" in self.keywords else "Leave the sizes out"
                 raise InputError(
-                    f"{self.label} has a fixed size of n_upper={problem.n_upper} and "
-                    f"n_lower={problem.n_lower}, so {key}={size} is impossible. Leave the sizes out."
+                    f"{self.label} has n_upper={problem.n_upper} and n_lower={problem.n_lower}, "
+                    f"so {key}={size} is impossible. {remedy}."
                 )
         return problem
 
@@ -68,6 +70,7 @@ def _entries() -> Iterator[CatalogEntry]:
     yield CatalogEntry(
         "decision-making", "Decision making", "Applications", False, 3, 3, applications.decision_making
     )
+    yield CatalogEntry("mec", "Edge pricing", "Applications", False, 20, 40, mec, MEC_KEYWORDS)
     yield CatalogEntry("mersha-dempe", "Mersha–Dempe", "Examples", False, 1, 1, applications.mersha_dempe)
 
 

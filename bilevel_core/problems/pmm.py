@@ -1,7 +1,7 @@
 """PMM1-6 (Mejía-de-Dios, Mezura-Montes and Toledo-Hernández), where wrong pairs look optimal.
 
-F = |P1| + |P2| and f = P1 + P2, with P1 = Q1(e) − ‖x_{1..k}‖², P2 = Q2(y′) − R(x′) and e = y_{1..k} − ψ(x_{1..k}).
-The primed parts are the entries after the k-th.
+F = |P1| + |P2| and f = P1 + P2, with P1 = Q1(e) − ‖x_{1..k}‖², P2 = Q2(y′) − R(x′) and
+e = y_{1..k} − ψ(x_{1..k}). The primed parts are the entries after the k-th.
 """
 
 from collections.abc import Callable
@@ -76,7 +76,8 @@ DEFINITIONS = {
         latex=(
             r"\psi(t) = t \sin t, \quad Q_1 = e_1^2 + 10^6 \sum_{i \ge 2} e_i^2,"
             r" \quad R = x_{k+1}^2 + 10^6 \sum_{i \ge k+2} x_i^2",
-            r"Q_2 = \sum_{i > k} (y_i - \sqrt i)^2 + S^2 + S^4, \quad S = \tfrac12 \sum_{i > k} (y_i - \sqrt i)",
+            r"Q_2 = \sum_{i > k} (y_i - \sqrt i)^2 + S^2 + S^4,"
+            r" \quad S = \tfrac12 \sum_{i > k} (y_i - \sqrt i)",
         ),
         psi=lambda t: t * np.sin(t),
         Q1=_cigar,
@@ -147,7 +148,8 @@ def pmm(number: int, n_upper: int, n_lower: int) -> Problem:
     latex = (
         r"\min_x\; F = |P_1| + |P_2|",
         r"\min_y\; f = P_1 + P_2",
-        r"P_1 = Q_1 - \sum_{i \le k} x_i^2, \quad P_2 = Q_2 - R, \quad e_i = y_i - \psi(x_i) \text{ for } i \le k",
+        r"P_1 = Q_1 - \sum_{i \le k} x_i^2, \quad P_2 = Q_2 - R,"
+        r" \quad e_i = y_i - \psi(x_i) \text{ for } i \le k",
         *definition.latex,
         rf"k = {k}, \quad x', y' \text{{ are the entries after the first }} k",
     )

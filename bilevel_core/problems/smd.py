@@ -1,4 +1,4 @@
-"""SMD1-12 (Sinha, Malo and Deb 2014) and SMD13-14 (Sinha, Lu, Deb and Malo 2020), at any valid size.
+"""SMD1-12 (Sinha, Malo and Deb 2014) and SMD13-14 (Sinha, Lu, Deb and Malo), at any valid size.
 
 The variables are split as x = (a, b) and y = (c, d); b and d have equal length and carry the interaction.
 """

@@ -4,10 +4,7 @@ from bilevel_core.problem import About, Optimum
 from bilevel_core.problems.smd_optima import LARGEST_SEARCHED, Sizes
 
 SMD_PAPER = "Sinha, Malo and Deb (2014), Test problem construction for single-objective bilevel optimization"
-BLEAQ2_PAPER = (
-    "Sinha, Lu, Deb and Malo (2020), Bilevel optimization based on iterative approximation of "
-    "multiple mappings"
-)
+BLEAQ2_PAPER = "Sinha, Lu, Deb and Malo, Bilevel optimization based on iterative approximation of mappings"
 
 DESCRIPTIONS = {
     1: "The gentle one: both levels are convex and cooperate, so a better follower also helps the leader.",

@@ -143,7 +143,7 @@ def tp(number: int) -> Problem:
 def modified_tp(number: int) -> Problem:
     """TP with two more follower variables: any u = v suits the follower, only u = v = 0 the leader.
 
-    Sinha, Lu, Deb and Malo (2020), section V.
+    From section V of the BLEAQ-II paper.
     """
     base = DEFINITIONS[number]
 

@@ -93,7 +93,7 @@ def about_tp(number: int) -> About:
 def about_modified_tp(number: int) -> About:
     F, f, *rest = about_tp(number).latex
     return About(
-        description=f"TP{number} with infinitely many best replies to every x, of which one suits the leader.",
+        description=f"TP{number} with infinitely many best replies to every x; only one suits the leader.",
         latex=(f"{F} + u^2 + v^2", f"{f} + (u - v)^2", *rest, r"u, v \text{ are the last two entries of } y"),
         source=BLEAQ2_PAPER,
         note=NOTES.get(number, "").replace("(−10, −10)", "(−10, −10, 0, 0)"),

@@ -1,0 +1,52 @@
+"""Text from a file, however an editor or a spreadsheet saved it."""
+
+import codecs
+
+from bilevel_core.errors import InputError
+
+# UTF-32 comes first, since its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_DOS_END_OF_FILE = "\x1a"
+
+
+def decode_text(data: bytes) -> str:
+    """`data` as text with "\\n" line ends and no byte-order mark.
+
+    Reads UTF-8, UTF-16 and UTF-32; anything else is taken as the Western Windows code page, 1252.
+
+    >>> decode_text("Zoë\\r\\n".encode("utf-16")), decode_text(b"Zo\\xeb\\r")
+    ('Zoë\\n', 'Zoë\\n')
+    """
+    text = _decoded(data).lstrip("\ufeff").rstrip(_DOS_END_OF_FILE + "\0")
+    if "\0" in text:
+        raise InputError("This is not a text file. Save it as plain text, in UTF-8.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decoded(data: bytes) -> str:
+    if encoding := _wide_encoding(data):
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError:
+            raise InputError("This file is damaged, or is not text. Save it again, in UTF-8.") from None
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero byte beside every digit, comma and Latin letter.
+    content = data.rstrip(b"\0")
+    even, odd = content[0::2].count(0), content[1::2].count(0)
+    if max(even, odd) <= max(len(content) / 16, 4 * min(even, odd)):
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"

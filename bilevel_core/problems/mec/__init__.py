@@ -1,0 +1,7 @@
+"""Pricing in mobile edge computing: the model, its exact solution and its tables of users."""
+
+from bilevel_core.problems.mec.exact import equilibrium
+from bilevel_core.problems.mec.parameters import PRESETS
+from bilevel_core.problems.mec.scenario import build_scenario
+
+__all__ = ["PRESETS", "build_scenario", "equilibrium"]
