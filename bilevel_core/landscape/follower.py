@@ -1,0 +1,118 @@
+"""The follower's best replies to many leader choices at once."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bilevel_core.arrays import Mask, Matrix, Rng, Vector
+from bilevel_core.blas import one_blas_thread
+from bilevel_core.landscape.probe import Probe, Report, feasible, silent
+from bilevel_core.landscape.searches import DISTINCT, search_line, search_space
+from bilevel_core.problem import Problem
+from bilevel_core.search.base import from_unit
+
+
+@dataclass(frozen=True, eq=False)
+class Replies:
+    """One row per x. F and f are in the problem's own sense. Without a feasible reply, values are NaN."""
+
+    x: Matrix
+    y: Matrix
+    """The optimal reply that suits the leader best."""
+    F: Vector
+    f: Vector
+    worst_y: Matrix
+    """The optimal reply that suits the leader least; `y` again where there is no tie."""
+    worst_F: Vector
+    lowest_y: Matrix
+    highest_y: Matrix
+    """Each variable's extremes over the optimal replies."""
+    gapless: Mask
+    """With one follower variable: every y between those extremes is optimal too."""
+    solvable: Mask
+    """The follower has a feasible reply."""
+    violation: Vector
+    """Of the leader's constraints at `y`; where there is no reply, the least of the follower's."""
+    spread: Vector
+    """How much f typically varies over y's box: the yardstick for a gap in f."""
+
+    @property
+    def allowed(self) -> Mask:
+        """(x, y) is in the inducible region: there is a reply, and the leader's constraints hold at it."""
+        return self.solvable & feasible(self.violation)
+
+    @property
+    def tied(self) -> Mask:
+        """The follower has several optimal replies."""
+        several: Mask = (self.highest_y > self.lowest_y).any(axis=1)
+        return several
+
+
+def solve_follower(problem: Problem, x: ArrayLike, report: Report = silent) -> Replies:
+    """Solve the follower's problem numerically at each row of `x`. The same input gives the same replies.
+
+    >>> from bilevel_core.problems import get_problem
+    >>> replies = solve_follower(get_problem("tp1"), [[20, 5], [3, -4]])
+    >>> replies.y.round(4).tolist(), replies.allowed.tolist()
+    ([[10.0, 5.0], [3.0, 0.0]], [True, False])
+    """
+    choices = np.array(x, dtype=float).reshape(-1, problem.n_upper)
+    probe, rng = Probe(problem, report), np.random.default_rng(0)
+    chunk = max(4, min(256, 6000 // problem.n_lower**2)) if problem.vectorized else 16
+    parts = []
+    with one_blas_thread(), np.errstate(all="ignore"):
+        for start in range(0, len(choices), chunk):
+            probe.done = start / len(choices)
+            parts.append(_solve_chunk(probe, choices[start : start + chunk], rng))
+    report(1.0)
+    return Replies(
+        *(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Replies))
+    )
+
+
+def _solve_chunk(probe: Probe, x: Matrix, rng: Rng) -> Replies:
+    leader, follower = probe.stacked(x)
+    count, size = len(x), probe.problem.n_lower
+    found = (
+        search_line(leader, follower, count)
+        if size == 1
+        else search_space(leader, follower, count, size, rng)
+    )
+    points, optimal = found.candidates.points, found.optimal
+    solvable, rows = optimal.any(axis=1), np.arange(count)
+
+    F, violation = np.full(optimal.shape, np.inf), np.full(optimal.shape, np.inf)
+    if solvable.any():
+        values = leader(np.nonzero(optimal)[0], points[optimal])
+        F[optimal], violation[optimal] = values.objective, values.violation
+    lowest = np.where(optimal[:, :, None], points, np.inf).min(axis=1)
+    highest = np.where(optimal[:, :, None], points, -np.inf).max(axis=1)
+    tied = (highest - lowest).max(axis=1) > DISTINCT
+    # Without a tie the near misses around the one reply must not be picked over for the leader's gain.
+    only = np.where(optimal, found.candidates.objective, np.inf).argmin(axis=1)
+    kindest = np.lexsort((F, np.where(feasible(violation), 0.0, violation), ~optimal))[:, 0]
+    best = np.where(tied, kindest, only)
+    worst = np.where(tied, np.where(optimal, F, -np.inf).argmax(axis=1), only)
+    between = (points[:, :, 0] > lowest[:, :1] + DISTINCT) & (points[:, :, 0] < highest[:, :1] - DISTINCT)
+
+    def replies(unit: Matrix) -> Matrix:
+        return np.where(solvable[:, None], from_unit(unit, probe.problem.lower.bounds), np.nan)
+
+    def shown(objective: Vector, sign: float) -> Vector:
+        return np.where(solvable & np.isfinite(objective), sign * objective, np.nan)
+
+    return Replies(
+        x=x,
+        y=replies(points[rows, best]),
+        F=shown(F[rows, best], probe.upper_sign),
+        f=shown(found.candidates.objective[rows, best], probe.lower_sign),
+        worst_y=replies(points[rows, worst]),
+        worst_F=shown(F[rows, worst], probe.upper_sign),
+        lowest_y=replies(np.where(tied[:, None], lowest, points[rows, best])),
+        highest_y=replies(np.where(tied[:, None], highest, points[rows, best])),
+        gapless=tied & (size == 1) & ~(between & ~optimal).any(axis=1),
+        solvable=solvable,
+        violation=np.where(solvable, violation[rows, best], found.candidates.violation.min(axis=1)),
+        spread=found.spread,
+    )

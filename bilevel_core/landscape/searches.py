@@ -1,0 +1,136 @@
+"""Finds the follower's optimal replies for a stack of leader choices, ties included."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bilevel_core.arrays import Array, Indices, Mask, Matrix, Rng, Vector
+from bilevel_core.landscape.probe import Candidates, Stacked, feasible
+from bilevel_core.landscape.scans import along, dips, sweep, zoom
+from bilevel_core.landscape.stacked_sqp import descend
+from bilevel_core.values import Values
+
+GRID_POINTS = 241
+DISTINCT = 5e-3
+"""Replies closer than this share of every variable's range are one reply."""
+_ZOOM_ROUNDS = 14
+_PLATEAU = 1e-13
+_EQUAL_MINIMA = 1e-8
+"""Ties, as shares of f's spread: along a flat stretch, and between separately located minima."""
+_SLACK = 1e-8
+_LEANING = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """The follower's values at the points tried, which of them are optimal, and f's spread at each x."""
+
+    candidates: Candidates
+    optimal: Mask
+    spread: Vector
+
+
+def search_line(leader: Stacked, follower: Stacked, count: int) -> Found:
+    """One follower variable: a fine grid, with its dips and the ends of its ties located exactly."""
+    step = 1 / (GRID_POINTS - 1)
+    grid = along(follower, np.zeros((count, 1)), 0, GRID_POINTS)
+    spread = grid.spread()
+    minima = zoom(follower, dips(grid, 4), 0, step, _ZOOM_ROUNDS)
+    best = minima.best()
+    flat = _ceiling(best, spread, _PLATEAU)
+    on_plateau = _within(grid, best, flat)
+    candidates = minima.joined(grid)
+    optimal = np.hstack([_within(minima, best, _ceiling(best, spread, _EQUAL_MINIMA)), on_plateau])
+    rows = np.flatnonzero(on_plateau.sum(axis=1) > 1)
+    if not len(rows):
+        return Found(candidates, optimal, spread)
+    ends = np.repeat(best.points, 2, axis=1)
+    for column, sign in enumerate((1.0, -1.0)):
+        taste = _among_ties(leader, follower, flat[:, 0], sign)
+        start = Candidates.at(taste, grid.points[rows], rows).best()
+        ends[rows, column] = zoom(taste, start, 0, step, _ZOOM_ROUNDS, rows).points[:, 0]
+    extremes = Candidates.at(follower, ends)
+    return Found(candidates.joined(extremes), np.hstack([optimal, _within(extremes, best, flat)]), spread)
+
+
+def search_space(leader: Stacked, follower: Stacked, count: int, size: int, rng: Rng) -> Found:
+    """Several follower variables: local searches from a sample, then sweeps to leave local minima."""
+    iterations = 40 + 4 * min(size, 20)
+    points = rng.random((40 + 10 * min(size, 10), size))
+    sample = Candidates.at(follower, np.broadcast_to(points, (count, *points.shape)))
+    spread = sample.spread()
+    each = 2 if size <= 12 else 1
+    starts = np.concatenate([sample.best(each).points, sample.points[:, :each]], axis=1)
+    candidates = descend(follower, starts, iterations).joined(sample.best())
+    for _ in range(3):
+        best = candidates.best(slack=_SLACK)
+        # What suits one x often suits another, so each tries the others' replies.
+        others = best.points[rng.integers(count, size=(count, min(count, 12))), 0]
+        swept = sweep(follower, best.joined(Candidates.at(follower, others)).best(slack=_SLACK), 41)
+        gained = swept.objective < best.objective - _EQUAL_MINIMA * spread[:, None]
+        rows = np.flatnonzero(gained | (swept.violation < best.violation - _SLACK))
+        if not len(rows):
+            break
+        polished = swept.points.copy()
+        polished[rows] = descend(follower, swept.points[rows], iterations, rows).points
+        candidates = candidates.joined(swept).joined(Candidates.at(follower, polished))
+
+    found = _judged(candidates, spread)
+    best = candidates.best(slack=_SLACK)
+    apart = np.abs(candidates.points - best.points).max(axis=2) > DISTINCT
+    rows = np.flatnonzero((found.optimal & apart).any(axis=1))
+    if not len(rows):
+        return found
+    # Lean f slightly towards the leader, then against it, and let the follower settle again.
+    leader_spread = Candidates.at(leader, sample.points).spread()
+    leaning = _LEANING * np.where(spread > 0, spread, 1.0) / np.where(leader_spread > 0, leader_spread, 1.0)
+    ends = np.repeat(best.points, 2, axis=1)
+    for column, sign in enumerate((1.0, -1.0)):
+        leant = _leant(leader, follower, sign * leaning, obliging=sign > 0)
+        start = Candidates.at(leant, candidates.points[rows], rows).best(slack=_SLACK)
+        ends[rows, column] = descend(leant, start.points, iterations, rows).points[:, 0]
+    ends[rows] = descend(follower, ends[rows], iterations, rows).points
+    return _judged(candidates.joined(Candidates.at(follower, ends)), spread)
+
+
+def _judged(candidates: Candidates, spread: Vector) -> Found:
+    best = candidates.best(slack=_SLACK)
+    return Found(candidates, _within(candidates, best, _ceiling(best, spread, _EQUAL_MINIMA), _SLACK), spread)
+
+
+def _ceiling(best: Candidates, spread: Vector, share: float) -> Matrix:
+    least = np.where(np.isfinite(best.objective), best.objective, 0.0)
+    ceiling: Matrix = least + share * spread[:, None] + 4 * np.spacing(np.abs(least))
+    return ceiling
+
+
+def _within(candidates: Candidates, best: Candidates, ceiling: Matrix, slack: float = 0.0) -> Mask:
+    as_feasible = feasible(best.violation) & (candidates.violation <= np.maximum(best.violation, slack))
+    return as_feasible & (candidates.objective <= ceiling)
+
+
+def _among_ties(leader: Stacked, follower: Stacked, ceiling: Vector, sign: float) -> Stacked:
+    """F, or −F, over the replies with f under the ceiling. The best case minds the leader's constraints."""
+
+    def evaluate(rows: Indices, points: Matrix) -> Values:
+        upper, lower = leader(rows, points), follower(rows, points)
+        tied = (lower.objective <= ceiling[rows]) & (lower.violation == 0) & np.isfinite(upper.objective)
+        violation: Array = np.where(tied, upper.violation if sign > 0 else 0.0, np.inf)
+        return Values(sign * upper.objective, upper.inequalities, upper.equalities, violation)
+
+    return evaluate
+
+
+def _leant(leader: Stacked, follower: Stacked, weight: Vector, obliging: bool) -> Stacked:
+    """f plus a little of F. An obliging follower also keeps the leader's constraints."""
+
+    def evaluate(rows: Indices, points: Matrix) -> Values:
+        upper, lower = leader(rows, points), follower(rows, points)
+        levels = (lower, upper) if obliging else (lower,)
+        return Values.of(
+            lower.objective + weight[rows] * upper.objective,
+            np.hstack([level.inequalities for level in levels]),
+            np.hstack([level.equalities for level in levels]),
+        )
+
+    return evaluate
