@@ -1,0 +1,1 @@
+"""BLEAQ-II and its relatives."""

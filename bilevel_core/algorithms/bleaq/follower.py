@@ -1,0 +1,259 @@
+"""Three ways to solve the follower: by the GA, by SQP, or by whichever the problem turns out to need."""
+
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+
+from bilevel_core.algorithms.bleaq.program import Program, columns, exact_fit_tolerance
+from bilevel_core.algorithms.repair import evaluate_replies
+from bilevel_core.arrays import Array, Matrix, Rng, Vector
+from bilevel_core.blackbox import BlackBox
+from bilevel_core.search.base import clip, uniform_points, widths
+from bilevel_core.search.fitting import fit, richest_form, term_count
+from bilevel_core.search.ga import GaStack, default_population, polynomial_steps, total_variance
+from bilevel_core.search.sqp import LocalResult, sqp
+from bilevel_core.values import Values
+
+Reply: TypeAlias = LocalResult
+
+HINTS = 4
+"""How many known replies a warm solve is offered. The first is the likeliest."""
+_MAX_GENERATIONS = 2000
+_GENERATIONS_PER_TEST = 10
+_STALL_GENERATIONS = 100
+_AS_GOOD = 1e-6  # of the typical distance of f from its best value
+_SQP_TRIALS = 5
+_FAILED_TRIES = 3
+
+
+def evolve_replies(box: BlackBox, x: Matrix, members: Array, tolerance: float, rng: Rng) -> list[Reply]:
+    """The GA of Table VI for every row of x at once, from `members`: (rows, population, variables).
+
+    A search ends when its variance is `tolerance` times that of a uniform population (eq. 4), or when its
+    latest generations made that share of all its progress. Replies carry no constraint values.
+    """
+    bounds = box.lower_bounds
+    points, values = evaluate_replies(
+        box, x.repeat(members.shape[1], axis=0), members.reshape(-1, len(bounds))
+    )
+    stack = GaStack(bounds, points.reshape(members.shape), values)
+    running, replies = np.arange(len(x)), {}
+
+    def standing() -> Matrix:
+        return np.minimum(np.column_stack([stack.objective[:, 0], stack.violation[:, 0]]), 1e300)
+
+    first = standing()
+    history = deque([first], maxlen=1 + _STALL_GENERATIONS // _GENERATIONS_PER_TEST)
+    for generation in range(_GENERATIONS_PER_TEST, _MAX_GENERATIONS + 1, _GENERATIONS_PER_TEST):
+        stack.advance(
+            partial(evaluate_replies, box, x[running].repeat(3, axis=0)), _GENERATIONS_PER_TEST, rng
+        )
+        now = first.copy()
+        now[running] = standing()
+        history.append(now)
+        converged = total_variance(stack.points, bounds) < tolerance * len(bounds) / 12
+        if generation >= _STALL_GENERATIONS:
+            converged |= (np.abs(now - history[0]) <= tolerance * np.abs(now - first)).all(axis=1)[running]
+        ended = converged | (generation == _MAX_GENERATIONS)
+        for row in np.flatnonzero(ended):
+            best = Values.of(stack.objective[row, :1].copy())
+            best.violation[0] = stack.violation[row, 0]
+            replies[running[row]] = Reply(stack.points[row, 0].copy(), best, bool(converged[row]))
+        if ended.all():
+            break
+        stack.keep(~ended)
+        running = running[~ended]
+    return [replies[row] for row in range(len(x))]
+
+
+def solve_if_convex_quadratic(box: BlackBox, x: Vector, start: Vector, rng: Rng) -> Reply | None:
+    """The follower's exact reply, if a sample shows its problem to be a convex quadratic program.
+
+    Among tied replies it is the one that SQP reaches from `start`.
+    """
+    bounds = box.lower_bounds
+    form = richest_form(len(bounds))
+    points = uniform_points(bounds, term_count(len(bounds), form) + len(bounds), rng)
+    sample = box.lower(x, points)
+    if not np.isfinite(sample.violation).all():
+        return None
+    observed = columns(sample)
+    model, tolerance = fit(points, observed, form), exact_fit_tolerance(observed)
+    if not (np.abs(model(points) - observed) <= tolerance).all():
+        return None
+    program = Program.of(model, start, sample.equalities.shape[1])
+    if not program.is_convex(bounds):
+        return None
+    y, feasible = program.minimise(bounds)
+    values = box.lower(x, y)
+    if not (np.abs(model(y) - columns(values)) <= tolerance).all():
+        return None
+    if feasible and values.violation[0] > 0:  # outside by rounding
+        return sqp(partial(box.lower, x), y, bounds, max_iterations=5)
+    return Reply(y, values, converged=True)
+
+
+class Follower(ABC):
+    """Finds a reply for each row of x."""
+
+    def __init__(self, box: BlackBox, rng: Rng, quadratic_try: bool = False) -> None:
+        self._box, self._bounds, self._rng = box, box.lower_bounds, rng
+        self._tries_left = _FAILED_TRIES if quadratic_try else 0
+
+    def cold(self, x: Matrix) -> list[Reply]:
+        """Solve with no knowledge of earlier replies."""
+        return self._try_first(x, self._random(len(x), 1)[:, 0], lambda rows: self._cold(x[rows]))
+
+    def warm(self, x: Matrix, hints: Array) -> list[Reply]:
+        """Solve from likely replies, shaped (rows of x, HINTS, variables)."""
+        return self._try_first(x, hints[:, 0], lambda rows: self._warm(x[rows], hints[rows]))
+
+    def better_reply(self, x: Vector, rank: tuple[float, float]) -> Reply | None:
+        """Solve again from cold, to see whether a reply of this (violation, f) was really the best."""
+        (rival,) = self._try_first(x[None], self._random(1, 1)[0], lambda _: [self._thorough(x)])
+        return rival if self._clearly_beats(x, rival, rank) else None
+
+    @abstractmethod
+    def _cold(self, x: Matrix) -> list[Reply]: ...
+
+    @abstractmethod
+    def _warm(self, x: Matrix, hints: Array) -> list[Reply]: ...
+
+    def _thorough(self, x: Vector) -> Reply:
+        return self._cold(x[None])[0]
+
+    def _try_first(
+        self, x: Matrix, starts: Matrix, search: Callable[[list[int]], list[Reply]]
+    ) -> list[Reply]:
+        """The quadratic try, for as long as it pays, and `search` for the rows that it leaves."""
+        replies = {}
+        for row in range(len(x)):
+            if self._tries_left:
+                reply = solve_if_convex_quadratic(self._box, x[row], starts[row], self._rng)
+                self._tries_left += 1 if reply else -1
+                if reply:
+                    replies[row] = reply
+        if rest := [row for row in range(len(x)) if row not in replies]:
+            replies.update(zip(rest, search(rest), strict=True))
+        return [replies[row] for row in range(len(x))]
+
+    def _clearly_beats(self, x: Vector, rival: Reply, rank: tuple[float, float]) -> bool:
+        if rival.violation > 0 or rival.rank >= rank:
+            return False
+        if rank[0] > 0:
+            return True
+        sample = self._box.lower(x, uniform_points(self._bounds, 9, self._rng)).objective
+        distances = np.abs(sample[np.isfinite(sample)] - rival.objective)
+        return rank[1] - rival.objective > _AS_GOOD * float(np.median(distances) if len(distances) else 0)
+
+    def _random(self, rows: int, members: int) -> Array:
+        return uniform_points(self._bounds, rows * members, self._rng).reshape(rows, members, -1)
+
+    def _descend(self, x: Vector, start: Vector) -> Reply:
+        return sqp(partial(self._box.lower, x), start, self._bounds, tolerance=1e-12)
+
+
+class GaFollower(Follower):
+    """NBLEA's follower: a full GA for every x, with the nearest parent's reply among its first members."""
+
+    def __init__(
+        self, box: BlackBox, rng: Rng, quadratic_try: bool, population: int | None, tolerance: float
+    ) -> None:
+        super().__init__(box, rng, quadratic_try)
+        self._population = population or default_population(len(self._bounds))
+        self._tolerance = tolerance
+
+    def warm(self, x: Matrix, hints: Array) -> list[Reply]:
+        # The try keeps its start's place among tied replies; a mutated start lets the leader select on it.
+        steps = polynomial_steps(hints[:, 0].size, self._rng).reshape(len(x), -1) * widths(self._bounds)
+        starts = clip(hints[:, 0] + steps * (self._rng.random(steps.shape) < 0.5), self._bounds)
+        return self._try_first(x, starts, lambda rows: self._warm(x[rows], hints[rows]))
+
+    def _cold(self, x: Matrix) -> list[Reply]:
+        return self._evolve(x, self._random(len(x), self._population), self._tolerance)
+
+    def _warm(self, x: Matrix, hints: Array) -> list[Reply]:
+        members = self._random(len(x), self._population)
+        members[:, 0] = hints[:, 0]
+        return self._evolve(x, members, self._tolerance)
+
+    def _thorough(self, x: Vector) -> Reply:
+        return self._evolve(x[None], self._random(1, self._population), self._tolerance * 1e-4)[0]
+
+    def _evolve(self, x: Matrix, members: Array, tolerance: float) -> list[Reply]:
+        return evolve_replies(self._box, x, members, tolerance, self._rng)
+
+
+class SqpFollower(Follower):
+    """The follower of section IV: one SQP run, repeated from elsewhere only if it ends infeasible."""
+
+    def _cold(self, x: Matrix) -> list[Reply]:
+        return self._warm(x, self._random(len(x), 1))
+
+    def _warm(self, x: Matrix, hints: Array) -> list[Reply]:
+        replies = [self._descend(choice, starts[0]) for choice, starts in zip(x, hints, strict=True)]
+        for row, reply in enumerate(replies):
+            if reply.violation > 0:
+                retried = self._descend(x[row], self._random(1, 1)[0, 0])
+                replies[row] = min(reply, retried, key=lambda result: result.rank)
+        return replies
+
+
+class AdaptiveFollower(Follower):
+    """Section VI-E: SQP if the problem is convex, otherwise the GA, whose best point SQP then refines.
+
+    A black box does not say that it is convex. It passes for convex while SQP from a random start has
+    matched the GA at every x tried, and no later cold solve has found a better reply.
+    """
+
+    def __init__(self, box: BlackBox, rng: Rng, quadratic_try: bool, population: int | None) -> None:
+        super().__init__(box, rng, quadratic_try)
+        self._population = population or default_population(len(self._bounds))
+        self._agreements = 0
+        self._sqp_refuted = False
+
+    @property
+    def method(self) -> str:
+        """How replies are being found, in words."""
+        if self._tries_left:
+            return "as a convex quadratic program"
+        return "by SQP, which matched the GA wherever tried" if self._sqp_suffices else "by the GA, then SQP"
+
+    @property
+    def _sqp_suffices(self) -> bool:
+        return self._agreements >= _SQP_TRIALS and not self._sqp_refuted
+
+    def better_reply(self, x: Vector, rank: tuple[float, float]) -> Reply | None:
+        reply = super().better_reply(x, rank)
+        self._sqp_refuted |= reply is not None
+        return reply
+
+    def _cold(self, x: Matrix) -> list[Reply]:
+        replies = self._evolve(x, self._random(len(x), self._population))
+        for row, reply in enumerate(replies):
+            if not self._sqp_refuted and not self._sqp_suffices:
+                local = self._descend(x[row], self._random(1, 1)[0, 0])
+                self._sqp_refuted = self._clearly_beats(x[row], reply, local.rank)
+                self._agreements += 1
+                replies[row] = min(reply, local, key=lambda result: result.rank)
+        return replies
+
+    def _warm(self, x: Matrix, hints: Array) -> list[Reply]:
+        replies = {}
+        if self._sqp_suffices:
+            local = (self._descend(choice, starts[0]) for choice, starts in zip(x, hints, strict=True))
+            replies = {row: reply for row, reply in enumerate(local) if reply.violation == 0}
+        if rest := [row for row in range(len(x)) if row not in replies]:
+            members = np.concatenate(
+                [hints[rest], self._random(len(rest), max(4, self._population // 5))], axis=1
+            )
+            replies.update(zip(rest, self._evolve(x[rest], members), strict=True))
+        return [replies[row] for row in range(len(x))]
+
+    def _evolve(self, x: Matrix, members: Array) -> list[Reply]:
+        found = evolve_replies(self._box, x, members, 1e-4, self._rng)
+        return [self._descend(choice, reply.point) for choice, reply in zip(x, found, strict=True)]

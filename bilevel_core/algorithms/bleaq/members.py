@@ -1,0 +1,100 @@
+"""The leader's population."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from bilevel_core.arrays import Matrix, Rng, Vector
+from bilevel_core.search.base import clip, widths
+from bilevel_core.search.fitting import nearest
+from bilevel_core.search.ga import REPLACED, parent_ranks, replaced_ranks, total_variance, variation
+from bilevel_core.values import Pair, Values
+
+
+class Origin(Enum):
+    """Where a member's y came from. The paper's tag 1 is SOLVED or TRUSTED."""
+
+    SOLVED = auto()
+    NO_REPLY = auto()
+    TRUSTED = auto()
+    PREDICTED = auto()
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    x: Vector
+    y: Vector
+    upper: Values
+    lower: Values
+    """Each level's true values at (x, y), as one row."""
+    origin: Origin
+
+    @property
+    def pair(self) -> Pair:
+        violation = float(self.upper.violation[0] + self.lower.violation[0])
+        return Pair(self.x, self.y, float(self.upper.objective[0]), self.f, violation)
+
+    @property
+    def f(self) -> float:
+        return float(self.lower.objective[0])
+
+    @property
+    def predicted(self) -> bool:
+        return self.origin in (Origin.TRUSTED, Origin.PREDICTED)
+
+    @property
+    def tagged(self) -> bool:
+        return self.origin in (Origin.SOLVED, Origin.TRUSTED)
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Section VI-B. A predicted y that misses the follower's constraints is not held against its x."""
+        violation = self.upper.violation[0] + (0.0 if self.predicted else self.lower.violation[0])
+        return float(violation), float(self.upper.objective[0])
+
+
+class Members:
+    """Kept sorted, best first."""
+
+    def __init__(self, bounds: Matrix) -> None:
+        self._bounds = bounds
+        self.ranked: list[Member] = []
+
+    @property
+    def best(self) -> Member:
+        """The best member whose follower was truly solved."""
+        return next(member for member in self.ranked if not member.predicted)
+
+    @property
+    def x(self) -> Matrix:
+        return np.array([member.x for member in self.ranked])
+
+    def variance(self) -> float:
+        return float(total_variance(self.x, self._bounds))
+
+    def add(self, members: list[Member]) -> None:
+        self.ranked = sorted(members + self.ranked, key=lambda member: member.rank)
+
+    def swap(self, old: Member, new: Member) -> None:
+        self.ranked.remove(old)
+        self.add([new])
+
+    def breed(self, count: int, rng: Rng) -> Matrix:
+        """The x of `count` offspring of one mating."""
+        weights, steps = variation((count,), self._bounds, rng)
+        return clip(weights @ self.x[parent_ranks((), len(self.ranked), rng)] + steps, self._bounds)
+
+    def admit(self, offspring: list[Member], rng: Rng) -> None:
+        """Table VI, step 3: random members compete with the offspring for their places."""
+        rivals = [self.ranked[rank] for rank in replaced_ranks((), len(self.ranked), rng)]
+        self.ranked = [member for member in self.ranked if member not in rivals]
+        # The sort is stable: on a tie a solved member stays ahead of a predicted one.
+        self.add(sorted(offspring + rivals, key=lambda member: (member.rank, member.predicted))[:REPLACED])
+
+    def replies_near(self, x: Matrix, count: int) -> Matrix:
+        """For each row of x, the y of the nearest members, repeated if there are too few."""
+        known = [member for member in self.ranked if member.origin is Origin.SOLVED] or self.ranked
+        places, replies = np.array([member.x for member in known]), np.array([member.y for member in known])
+        rows = [np.resize(nearest(places, point, count, widths(self._bounds)), count) for point in x]
+        return replies[np.array(rows)]

@@ -1,0 +1,133 @@
+"""The leader's GA with a true follower solve for every x: NBLEA, and the frame that BLEAQ fills in."""
+
+from collections import deque
+from collections.abc import Generator, Iterator
+
+import numpy as np
+
+from bilevel_core.algorithms.base import Search
+from bilevel_core.algorithms.bleaq.follower import HINTS, Follower, Reply
+from bilevel_core.algorithms.bleaq.members import Member, Members, Origin
+from bilevel_core.algorithms.bleaq.settings import NestedSettings
+from bilevel_core.algorithms.repair import repair_choices
+from bilevel_core.arrays import Array, Matrix, Rng
+from bilevel_core.blackbox import BlackBox
+from bilevel_core.events import Best, Event, Population
+from bilevel_core.search.base import uniform_points
+from bilevel_core.search.ga import default_population
+from bilevel_core.stopping import StopReason
+
+_MAX_GENERATIONS = 2000
+_AUDIT_PERIOD = 10
+_AUDITS_IN_A_ROW = 3
+_STALLED = 1e-5  # of all the progress made
+_FIRST_BATCHES = (1, 4)
+_BATCH = 16
+
+
+class NestedGa:
+    offspring = 3
+
+    def __init__(self, box: BlackBox, settings: NestedSettings, follower: Follower, rng: Rng) -> None:
+        self.box, self.follower, self.rng = box, follower, rng
+        self.members = Members(box.upper_bounds)
+        self.generation = 0
+        self._stop = settings
+        self._size = settings.population or default_population(len(box.upper_bounds))
+        self._audited: Member | None = None
+
+    def run(self) -> Search:
+        yield from self._initialise()
+        reason = yield from self._evolve()
+        yield from self._finish()
+        return reason
+
+    def solve(self, x: Matrix, hints: Array | None = None) -> list[Member]:
+        """Solve the follower at each x, by default from the nearest members' replies."""
+        hints = self.members.replies_near(x, HINTS) if hints is None else hints
+        x = repair_choices(self.box, x, hints[:, 0])
+        return self._paired(x, self.follower.warm(x, hints))
+
+    def report(self, evaluated: list[Member]) -> Iterator[Event]:
+        """Close an iteration."""
+        yield Population.of([member.pair for member in evaluated])
+        yield Best(self.members.best.pair)
+
+    def _initialise(self) -> Iterator[Event]:
+        """In batches that start small, so that a short run has an answer too."""
+        middle = self.box.lower_bounds.mean(axis=1)
+        for count in _FIRST_BATCHES:
+            x = repair_choices(self.box, uniform_points(self.box.upper_bounds, count, self.rng), middle)
+            self.members.add(solved := self._paired(x, self.follower.cold(x)))
+            yield from self.report(solved)
+        choices = self._first_choices(self._size - len(self.members.ranked))
+        for start in range(0, len(choices), _BATCH):
+            self.members.add(solved := self._solve_first(choices[start : start + _BATCH]))
+            yield from self.report(solved)
+
+    def _first_choices(self, count: int) -> Matrix:
+        return uniform_points(self.box.upper_bounds, count, self.rng)
+
+    def _solve_first(self, x: Matrix) -> list[Member]:
+        """Warm, but with a random first hint: tied replies then start out as varied as they are."""
+        hints = self.members.replies_near(x, HINTS)
+        hints[:, 1:], hints[:, 0] = hints[:, :-1], uniform_points(self.box.lower_bounds, len(x), self.rng)
+        return self.solve(x, hints)
+
+    def _evolve(self) -> Generator[Event, None, StopReason]:
+        first_variance, first = self.members.variance(), self._standing()
+        history = deque([first], maxlen=self._stop.patience + 1)
+        while self.box.budget.upper is not None or self.generation < _MAX_GENERATIONS:
+            self.generation += 1
+            yield from self._next_generation()
+            if self.generation % _AUDIT_PERIOD == _AUDIT_PERIOD // 2:
+                yield from self._audit(_AUDITS_IN_A_ROW)
+            history.append(now := self._standing())
+            if self.members.variance() < self._stop.variance_ratio * first_variance:  # eq. 4
+                return StopReason.CONVERGED
+            if first[0] > 0 and (now[0] == 0 or first[0] == 1e300):  # F counts from the first feasible pair
+                first = now
+            if (
+                len(history) == history.maxlen
+                and (abs(now - history[0]) <= _STALLED * abs(now - first)).all()
+            ):
+                return StopReason.STAGNATED
+        return StopReason.ITERATION_LIMIT
+
+    def _standing(self) -> Array:
+        """The best member's violation and, once that is zero, its F."""
+        violation, F = self.members.best.rank
+        return np.array([min(violation, 1e300), F if violation == 0 else 0.0])
+
+    def _next_generation(self) -> Iterator[Event]:
+        offspring = self.solve(self.members.breed(self.offspring, self.rng))
+        self.members.admit(offspring, self.rng)
+        yield from self.report(offspring)
+
+    def _finish(self) -> Iterator[Event]:
+        yield from self._audit(self._size)
+
+    def _audit(self, limit: int) -> Iterator[Event]:
+        """Selection favours badly solved followers, so solve the best member's again, until one stands."""
+        for _ in range(limit):
+            if (best := self.members.best) is self._audited:
+                return
+            reply = self.follower.better_reply(best.x, (float(best.lower.violation[0]), best.f))
+            self._audited = best
+            if reply is not None:
+                (self._audited,) = self._paired(best.x[None], [reply])
+                self.members.swap(best, self._audited)
+                yield from self.report([self._audited])
+
+    def _paired(self, x: Matrix, replies: list[Reply]) -> list[Member]:
+        upper = self.box.upper(x, np.array([reply.point for reply in replies]))
+        return [
+            Member(
+                x[row].copy(),
+                reply.point,
+                upper[[row]],
+                reply.values,
+                Origin.SOLVED if reply.violation == 0 else Origin.NO_REPLY,
+            )
+            for row, reply in enumerate(replies)
+        ]

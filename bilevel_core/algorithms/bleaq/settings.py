@@ -1,0 +1,67 @@
+"""The settings of the genetic-algorithm family."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from bilevel_core.search.ga import SMALLEST_POPULATION
+from bilevel_core.settings import option
+
+
+@dataclass(frozen=True)
+class NestedSettings:
+    population: int | None = option(
+        None,
+        "Members of the leader's population. By default 10 per variable, from 20 to 50.",
+        minimum=SMALLEST_POPULATION,
+        maximum=1000,
+    )
+    variance_ratio: float = option(
+        1e-4, "Stop when the variance of x falls to this share of its first value.", minimum=0, maximum=1
+    )
+    patience: int = option(
+        200, "Stop after this many generations without progress.", minimum=1, maximum=100_000
+    )
+
+
+@dataclass(frozen=True)
+class _FollowerGaSettings(NestedSettings):
+    lower_population: int | None = option(
+        None,
+        "Members of the follower's population. By default 10 per variable, from 20 to 50.",
+        minimum=SMALLEST_POPULATION,
+        maximum=1000,
+    )
+    quadratic_try: bool = option(
+        True, "First test whether the follower's problem is a convex quadratic program, and solve it as one."
+    )
+
+
+@dataclass(frozen=True)
+class NbleaSettings(_FollowerGaSettings):
+    lower_variance_ratio: float = option(
+        1e-5, "End a follower's search when the variance of y falls to this share.", minimum=0, maximum=1
+    )
+
+
+@dataclass(frozen=True)
+class LocalSearchSettings(NestedSettings):
+    local_search_period: int = option(
+        10, "Generations from one local search to the next.", minimum=1, maximum=100_000
+    )
+
+
+@dataclass(frozen=True)
+class NestedSqpSettings(LocalSearchSettings):
+    mapping: Literal["none", "psi", "phi"] = option(
+        "none", "The local search's model: of the follower's reply (psi), of its best value (phi), or none."
+    )
+
+
+@dataclass(frozen=True)
+class BleaqSettings(LocalSearchSettings, _FollowerGaSettings):
+    solve_probability: float = option(
+        0.0,
+        "The chance that an offspring is solved though it could be predicted. The authors' code uses 1.",
+        minimum=0,
+        maximum=1,
+    )
