@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from bilevel_core.arrays import Matrix, Vector
 from bilevel_core.events.base import Event
+from bilevel_core.stopping import StopReason
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,8 +86,8 @@ class GroupProgress(Event):
     lower_evaluations: int
     """Spent on this group alone."""
     many_optima: bool
-    stop: str
-    """Why it stopped, or empty while it runs."""
+    stop: StopReason | None
+    """Why it stopped, or None while it runs."""
 
     @property
     def channel(self) -> int:

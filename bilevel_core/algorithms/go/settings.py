@@ -1,0 +1,82 @@
+"""GO's options, its limits by problem size, and the inner algorithm's settings for one group."""
+
+import math
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from bilevel_core.blackbox import BlackBox
+from bilevel_core.grouping import Group, InteractionTest
+from bilevel_core.settings import option
+
+# Table III and section III-E, by total number of variables.
+_SIZES = (20, 50, 100, 200)
+_MAX_UPPER = (5000, 8000, 12000, 30000)
+_MAX_LOWER = (500, 700, 1000, 1500)
+_MEMBERS_PER_VARIABLE = 10
+
+
+@dataclass(frozen=True)
+class GoSettings:
+    interaction_test: InteractionTest = option(
+        "safe", "How links are found. The printed test misses those made by F or G through a lower variable."
+    )
+    link_threshold: float | None = option(
+        None,
+        "The difference that makes a link: 1e-13 of the objective's size (safe), or 1e-4 (printed).",
+        minimum=0,
+    )
+    sqp_starts: int = option(7, "Starts per round for a group of one variable.", minimum=1, maximum=100)
+    window_scale: float = option(
+        0.5, "α: scales how long a group may go without progress.", minimum=0.01, maximum=100
+    )
+    optimistic_groups: bool = option(True, "Among a follower group's tied optima, seek the leader's best.")
+    polish_groups: bool = option(True, "Restart one-level searches, and finish every group with SQP.")
+
+
+def last_evaluations(group_size: int, level_size: int, most: int, scale: float) -> int:
+    """The evaluations without progress after which a search has converged (eq. 17 and 18)."""
+    share = group_size / level_size
+    return math.ceil(scale * share * math.exp(-share) * most)
+
+
+@dataclass(frozen=True)
+class GroupLimits:
+    upper: int
+    """The most upper evaluations for the group."""
+    lower: int
+    """The most lower evaluations for the group."""
+    per_reply: int
+    """The most lower evaluations for one follower solve."""
+    upper_window: int
+    lower_window: int
+
+    @classmethod
+    def of(cls, group: Group, box: BlackBox, settings: GoSettings) -> "GroupLimits":
+        n_upper, n_lower = len(box.upper_bounds), len(box.lower_bounds)
+        upper, per_reply = (
+            round(float(np.interp(n_upper + n_lower, _SIZES, table))) for table in (_MAX_UPPER, _MAX_LOWER)
+        )
+        return cls(
+            upper=box.budget.upper or upper,
+            lower=box.budget.lower or (box.budget.upper or upper) * per_reply,
+            per_reply=per_reply,
+            upper_window=last_evaluations(len(group.upper), n_upper, upper, settings.window_scale),
+            lower_window=last_evaluations(len(group.lower), n_lower, per_reply, settings.window_scale),
+        )
+
+
+def inner_settings(settings_type: type[Any], given: object, group: Group, limits: GroupLimits) -> Any:
+    """The inner algorithm's settings for a group: as given, but for defaults that GO's tables replace."""
+    sizes = {"upper_population": len(group.upper), "lower_population": len(group.lower)}
+    replacements = {"lower_limit": limits.per_reply, "lower_window": limits.lower_window}
+    chosen = {}
+    for declared in fields(settings_type):
+        name, value = declared.name, getattr(given, declared.name, declared.default)
+        if value == declared.default and name in sizes and isinstance(value, int):
+            value = min(_MEMBERS_PER_VARIABLE * sizes[name], value)  # Table II
+        elif value == declared.default:
+            value = replacements.get(name, value)
+        chosen[name] = value
+    return settings_type(**chosen)

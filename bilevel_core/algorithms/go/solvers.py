@@ -1,0 +1,137 @@
+"""One solver per type of group. Each advances a turn at a time and always holds its best answer."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from bilevel_core.algorithms.base import Algorithm
+from bilevel_core.algorithms.go.convergence import level
+from bilevel_core.algorithms.go.many_optima import (
+    aggregated,
+    has_many_optima,
+    leaders_favourite,
+    slide_towards_leader,
+)
+from bilevel_core.algorithms.go.one_level import Method, OneLevelSearch, Turns, polish
+from bilevel_core.algorithms.go.settings import GoSettings, GroupLimits
+from bilevel_core.algorithms.go.subproblem import ShareSpent, SubProblem, with_constraints_of
+from bilevel_core.arrays import Matrix, Rng
+from bilevel_core.search.sqp import LocalResult, sqp
+from bilevel_core.stopping import StopReason
+from bilevel_core.values import Objective, Values
+
+MULTI_START = "multi-start SQP"
+
+
+class GroupSolver(ABC):
+    def __init__(
+        self, box: SubProblem, inner: Algorithm[Any], settings: GoSettings, limits: GroupLimits, rng: Rng
+    ) -> None:
+        self.box, self._inner, self._settings, self._limits, self._rng = box, inner, settings, limits, rng
+        self.x, self.y = box.context_x, box.context_y
+        self.value, self.violation = math.nan, math.inf
+        self.follower_solved = not len(self.y)
+        self.many_optima = False
+        self.stop: StopReason | None = None
+        self._turns = self._solve()
+
+    @property
+    def label(self) -> str:
+        return MULTI_START if len(self.x) + len(self.y) == 1 else f"{self._inner.label}'s one-level search"
+
+    def take_turn(self) -> None:
+        try:
+            next(self._turns)
+        except StopIteration as end:
+            self.stop = end.value
+        except ShareSpent as spent:
+            self.stop = spent.reason
+        self._after_turn()
+
+    def close(self) -> None:
+        self._turns.close()
+
+    @abstractmethod
+    def _solve(self) -> Turns: ...
+
+    @abstractmethod
+    def _after_turn(self) -> None:
+        """Bring the answer up to date, also after a turn that the budget cut short."""
+
+
+class LeaderGroup(GroupSolver):
+    """Type I (Algorithm 5)."""
+
+    def _solve(self) -> Turns:
+        method = Method(
+            self._inner.single_level, self._settings, self._limits.upper_window, self._limits.upper
+        )
+        self._search = OneLevelSearch(self._objective, self.box.upper_bounds, method, self._rng)
+        return self._search.run()
+
+    def _objective(self, x: Matrix) -> Values:
+        leader = self.box.upper(x, self.y)
+        # A follower's constraint on x alone binds the leader, who must leave the follower a reply.
+        constrained = self.box.lower_view.constrained
+        return with_constraints_of(self.box.lower(x, self.y), leader) if constrained else leader
+
+    def _after_turn(self) -> None:
+        if best := self._search.best:
+            self.x, self.violation = best.point, best.violation
+            self.value = self.box.upper_view.true_value(best.objective)
+
+
+class FollowerGroup(GroupSolver):
+    """Type II (Algorithm 6)."""
+
+    def _solve(self) -> Turns:
+        self._search = self._new_search(lambda y: self.box.lower(self.x, y), self._limits.lower)
+        self._favourite: LocalResult | None = None
+        return self._solve_then_break_ties()
+
+    def _new_search(self, objective: Objective, most_evaluations: int) -> OneLevelSearch:
+        method = Method(self._inner.single_level, self._settings, self._limits.lower_window, most_evaluations)
+        return OneLevelSearch(objective, self.box.lower_bounds, method, self._rng)
+
+    def _solve_then_break_ties(self) -> Turns:
+        reason = yield from self._search.run(self._look_for_many_optima)
+        ends = sorted(self._search.ends, key=lambda end: end.rank)
+        tied = [ends[0], *(end for end in ends[1:] if level(end.objective, ends[0].objective))]
+        self._look_for_many_optima(
+            np.array([end.point for end in tied]), Values.joined([end.values for end in tied])
+        )
+        if self.many_optima:
+            yield
+            reason = yield from self._break_ties(tied)
+        return reason
+
+    def _look_for_many_optima(self, points: Matrix, values: Values) -> bool:
+        found = self._settings.optimistic_groups and has_many_optima(points, values, self.box.lower_bounds)
+        self.many_optima |= found
+        return found
+
+    def _break_ties(self, optima: list[LocalResult]) -> Turns:
+        """Search on eq. 10 and 11. Their minima are recorded first, so that no stored score goes stale."""
+        box, x, bounds = self.box, self.x, self.box.lower_bounds
+        optima = [polish(lambda y: box.lower(x, y), optimum.point, bounds) for optimum in optima]
+        self._favourite = first = leaders_favourite(box, x, optima)
+        least_F = sqp(lambda y: box.upper(x, y), first.point, bounds).objective
+        if not math.isfinite(least_F):
+            return StopReason.CONVERGED
+        search = self._new_search(
+            lambda y: aggregated(box.lower(x, y), box.upper(x, y), first.objective, least_F),
+            self._limits.upper,
+        )
+        reason = yield from search.run_once()
+        starts = first, min(search.ends, key=lambda end: end.rank)
+        slid = [slide_towards_leader(box, x, start.point) for start in starts]
+        self._favourite = leaders_favourite(box, x, [first, *slid])
+        return reason
+
+    def _after_turn(self) -> None:
+        self.follower_solved = self.stop is not None
+        if best := self._favourite or self._search.best:
+            self.y, self.violation = best.point, best.violation
+            self.value = self.box.lower_view.true_value(best.objective)
