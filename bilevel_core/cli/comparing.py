@@ -1,0 +1,129 @@
+"""The work of `bilevel compare`."""
+
+import argparse
+import math
+import sys
+import time
+from contextlib import closing
+from pathlib import Path
+
+from tqdm import tqdm
+
+from bilevel_core.errors import InputError, whole_number
+from bilevel_core.runs.experiments.cluster import DaskExecutor
+from bilevel_core.runs.experiments.executors import Executor, ProcessExecutor, local_cores
+from bilevel_core.runs.experiments.exports import TABLE_FORMATS, rows_csv, rows_json
+from bilevel_core.runs.experiments.files import load_experiment, ready_experiments
+from bilevel_core.runs.experiments.plan import MAX_SEEDS, Experiment, Selection
+from bilevel_core.runs.experiments.results import Results
+from bilevel_core.runs.experiments.running import Standing, run_missing
+from bilevel_core.runs.experiments.stored import StoredExperiment, experiment_id, restored
+from bilevel_core.runs.experiments.tables import full_table, measure_table, summary_table
+from bilevel_core.runs.store import Store, StoreError
+
+STOPPED = 130
+_ROW_FORMATS = {".json": rows_json, ".csv": rows_csv}
+_SECONDS_BETWEEN_LINES = 15
+_FAILURES_SHOWN = 5
+
+
+def compare(arguments: argparse.Namespace) -> int:
+    if (path := arguments.rows) and (path.suffix.lower() not in _ROW_FORMATS or not path.parent.is_dir()):
+        raise InputError(f"--rows needs a .json or .csv file in a folder that exists, not {path}.")
+    try:
+        experiment, stored, owner = _chosen(arguments)
+        complete = arguments.stored or _run(experiment, stored, owner, arguments)
+        results = Results(experiment, stored.rows(), holm=arguments.holm)
+    except StoreError as error:
+        raise InputError(str(error)) from error
+    _print_tables(results, arguments)
+    _report_failures(results)
+    if path:
+        try:
+            path.write_text(_ROW_FORMATS[path.suffix.lower()](results), encoding="utf-8", newline="")
+        except OSError as error:
+            raise InputError(f"Cannot write {path}: {error.strerror}. The runs are stored.") from None
+    if not complete:
+        print("Stopped. The same command, without --fresh, goes on from here.", file=sys.stderr)
+    return 0 if complete else STOPPED
+
+
+def _chosen(arguments: argparse.Namespace) -> tuple[Experiment, StoredExperiment, str]:
+    store = Store()
+    if arguments.resume is not None:
+        if not (saved := store.experiments.load(arguments.resume)):
+            raise InputError(f"No stored experiment has the id {arguments.resume!r}.")
+        experiment, identity, owner = restored(saved), saved.id, saved.owner
+    else:
+        path = Path(arguments.file)
+        experiment = load_experiment(path if path.is_file() else ready_experiments().get(str(path), path))
+        identity, owner = experiment_id(experiment.name), ""
+    before = experiment.selection
+    seeds = (
+        before.seeds if arguments.seeds is None else whole_number("--seeds", arguments.seeds, 1, MAX_SEEDS)
+    )
+    only = tuple(arguments.only) or before.only
+    experiment = experiment.selecting(Selection(arguments.full or before.full, only, seeds))
+    if not experiment.cells:
+        raise InputError(f"No run of this experiment fits all of: {', '.join(only)}.")
+    return experiment, StoredExperiment(store, identity), owner
+
+
+def _run(experiment: Experiment, stored: StoredExperiment, owner: str, arguments: argparse.Namespace) -> bool:
+    experiment.validate()
+    with stored.claimed(), closing(_executor(arguments)) as executor, closing(_Progress()) as progress:
+        stored.withdraw_stop()
+        stored.save(experiment, owner)
+        if arguments.fresh:
+            stored.store.experiments.delete_rows(stored.id, experiment.runs)
+        if not executor.workers:
+            print("The scheduler has no workers yet. Waiting for one.", file=sys.stderr)
+        try:
+            return run_missing(experiment, stored, executor, progress.show)
+        except KeyboardInterrupt:
+            return False
+
+
+def _executor(arguments: argparse.Namespace) -> Executor:
+    if arguments.scheduler is not None:
+        return DaskExecutor(arguments.scheduler)
+    workers = local_cores() if arguments.workers is None else arguments.workers
+    return ProcessExecutor(whole_number("--workers", workers, minimum=1))
+
+
+class _Progress:
+    """A bar on a terminal; elsewhere, a line now and then."""
+
+    def __init__(self) -> None:
+        self._bar = tqdm(bar_format="{bar:30} {desc}", leave=False) if sys.stderr.isatty() else None
+        self._last_line = -math.inf
+
+    def show(self, standing: Standing) -> None:
+        if self._bar is not None:
+            self._bar.total, self._bar.n = standing.total, standing.done
+            self._bar.set_description_str(str(standing))
+        elif standing.done == standing.total or time.monotonic() > self._last_line + _SECONDS_BETWEEN_LINES:
+            print(standing, file=sys.stderr, flush=True)
+            self._last_line = time.monotonic()
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+
+def _print_tables(results: Results, arguments: argparse.Namespace) -> None:
+    tables = [measure_table(results, arguments.measure) if arguments.measure else full_table(results)]
+    if not tables[0].rows:
+        print("No run of this experiment is stored yet.", file=sys.stderr)
+        return
+    if results.done and not arguments.measure and arguments.format != "csv":
+        tables.append(summary_table(results))
+    print("\n".join(map(TABLE_FORMATS[arguments.format], tables)), end="")
+
+
+def _report_failures(results: Results) -> None:
+    failures = results.failures()
+    for failure in failures[:_FAILURES_SHOWN]:
+        print(failure, file=sys.stderr)
+    if len(failures) > _FAILURES_SHOWN:
+        print(f"{len(failures)} runs failed in all; --rows writes them out.", file=sys.stderr)

@@ -1,0 +1,1 @@
+"""Experiments: problems × sizes × algorithms × seeds, run in parallel, stored row by row, and compared."""

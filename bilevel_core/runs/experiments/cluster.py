@@ -1,0 +1,97 @@
+"""Sends runs to a Dask cluster. Its scheduler and workers need the same Bilevel Lab installed."""
+
+import json
+import time
+import uuid
+from collections import deque
+from collections.abc import Mapping
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from typing import Any
+
+from bilevel_core.errors import InputError
+from bilevel_core.runs.experiments.rows import Row, installed_version, run_row
+from bilevel_core.runs.spec import RunSpec
+
+CONNECT_SECONDS = 10.0
+_RUNS_PER_THREAD = 4
+"""Sent ahead. The rest wait here, which keeps their order and spares the scheduler."""
+_KEPT = "The runs that ended are stored; the same command goes on from there."
+
+
+class DaskExecutor:
+    """The scheduler gives a lost worker's runs to the others."""
+
+    def __init__(self, address: str, connect_seconds: float = CONNECT_SECONDS) -> None:
+        try:
+            import distributed
+        except ImportError:
+            raise InputError('--scheduler needs Dask: pip install "bilevel-lab[cluster]".') from None
+        self._dask = distributed
+        if not address.strip():
+            raise InputError("--scheduler needs an address, such as tcp://127.0.0.1:8786.")
+        try:
+            self._client = distributed.Client(address, timeout=connect_seconds, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"No Dask scheduler answers at {address}: {error}.") from None
+        self._waiting: deque[tuple[str, RunSpec]] = deque()
+        self._sent: dict[Any, tuple[str, RunSpec]] = {}
+        self.workers = self._threads()
+
+    def submit(self, runs: Mapping[str, RunSpec]) -> None:
+        self._waiting.extend(runs.items())
+
+    def finished(self, timeout: float) -> dict[str, Row]:
+        try:
+            self._send_more()
+            deadline = time.monotonic() + timeout
+            while not (ended := [future for future in self._sent if future.done()]):
+                if time.monotonic() > deadline:
+                    break
+                time.sleep(0.02)
+            rows = {future: row for future in ended if (row := self._row(future, timeout))}
+        except (CancelledError, OSError, self._dask.client.ClosedClientError) as error:
+            raise InputError(f"The connection to the Dask scheduler was lost. {_KEPT}") from error
+        return {self._sent.pop(future)[0]: row for future, row in rows.items()}
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._client.close(timeout=5)
+
+    def _threads(self) -> int:
+        return sum(self._client.nthreads().values())
+
+    def _send_more(self) -> None:
+        if self._client.status != "running":
+            raise CancelledError
+        self.workers = self._threads()
+        while self._waiting and len(self._sent) < _RUNS_PER_THREAD * max(1, self.workers):
+            key, spec = self._waiting.popleft()
+            name = f"bilevel-{uuid.uuid4().hex}"
+            self._sent[self._client.submit(_run, json.dumps(spec.to_data()), key=name)] = key, spec
+
+    def _row(self, future: Any, timeout: float) -> Row | None:
+        """None if the row went down with its worker, and is being made again."""
+        try:
+            row: Row = future.result(timeout=max(timeout, CONNECT_SECONDS))
+        except TimeoutError:
+            return None
+        except self._dask.KilledWorker:
+            return Row.failed(self._sent[future][1], "Every worker that was given it died. Is memory short?")
+        except (CancelledError, OSError):
+            raise
+        except Exception as error:  # `run_row` lets none through, so the cluster is at fault.
+            raise InputError(
+                f"The cluster cannot run Bilevel Lab ({error}). Install it on every node."
+            ) from error
+        if row.version != installed_version():
+            raise InputError(
+                f"A worker has Bilevel Lab {row.version}, and this computer {installed_version()}. "
+                "Install the same version on every node."
+            )
+        return row
+
+
+def _run(spec: str) -> Row:
+    """The spec travels as text, because Dask looks inside containers for tasks of its own."""
+    return run_row(RunSpec.from_data(json.loads(spec)))

@@ -1,0 +1,120 @@
+"""Where runs are made: the interface, and its form for the processes of this machine."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections import deque
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from multiprocessing.connection import wait
+from typing import Any, Protocol
+
+from bilevel_core.errors import InputError
+from bilevel_core.runs.experiments.rows import Row, run_row
+from bilevel_core.runs.spec import RunSpec
+
+
+class Executor(Protocol):
+    """Turns specs into rows, in any order. Every submitted run yields exactly one row."""
+
+    @property
+    def workers(self) -> int: ...
+
+    def submit(self, runs: Mapping[str, RunSpec]) -> None: ...
+
+    def finished(self, timeout: float) -> dict[str, Row]:
+        """The rows that have ended since the last call, waiting at most `timeout` seconds for one."""
+        ...
+
+    def close(self) -> None:
+        """Abandon the runs that have not ended."""
+        ...
+
+
+def local_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class ProcessExecutor:
+    """A pipe to each worker. Unlike the standard pool's, a worker can be stopped, and can die alone."""
+
+    def __init__(self, workers: int, work: Callable[[RunSpec], Row] = run_row) -> None:
+        self.workers = workers
+        self._work = work
+        self._waiting: deque[tuple[str, RunSpec]] = deque()
+        self._processes: dict[Any, multiprocessing.process.BaseProcess] = {}
+        self._busy: dict[Any, tuple[str, RunSpec]] = {}
+        self._retried: set[str] = set()
+
+    def submit(self, runs: Mapping[str, RunSpec]) -> None:
+        self._waiting.extend(runs.items())
+
+    def finished(self, timeout: float) -> dict[str, Row]:
+        while len(self._processes) < min(self.workers, len(self._waiting) + len(self._busy)):
+            self._start_worker()
+        rows = {}
+        for pipe in wait(list(self._processes), timeout):
+            rows |= self._hear(pipe)
+        return rows
+
+    def close(self) -> None:
+        for pipe in list(self._processes):
+            self._end_worker(pipe)
+
+    def _start_worker(self) -> None:
+        context = multiprocessing.get_context("spawn")
+        ours, theirs = context.Pipe()
+        process = context.Process(target=_serve, args=(theirs, self._work), daemon=True)
+        process.start()
+        theirs.close()
+        self._processes[ours] = process
+
+    def _end_worker(self, pipe: Any) -> int | None:
+        process = self._processes.pop(pipe)
+        process.kill()
+        process.join()
+        pipe.close()
+        return process.exitcode
+
+    def _hear(self, pipe: Any) -> dict[str, Row]:
+        """Take a worker's row, or its greeting, and give it the next run."""
+        run = self._busy.pop(pipe, None)
+        try:
+            row = pipe.recv()
+        except (EOFError, OSError):
+            return self._bury(pipe, run)
+        if self._waiting:
+            self._busy[pipe] = self._waiting.popleft()
+            with suppress(OSError):  # A worker that has just died is noticed at the next wait.
+                pipe.send(self._busy[pipe][1])
+        else:
+            self._end_worker(pipe)
+        return {run[0]: row} if run else {}
+
+    def _bury(self, pipe: Any, run: tuple[str, RunSpec] | None) -> dict[str, Row]:
+        code = self._end_worker(pipe)
+        if run is None:
+            raise InputError(f"A worker process ended as it started, with exit code {code}.")
+        key, spec = run
+        if key in self._retried:
+            return {key: Row.failed(spec, f"Its worker died twice (exit code {code}). Is memory short?")}
+        # The first death may be no fault of the run's.
+        self._retried.add(key)
+        self._waiting.appendleft(run)
+        return {}
+
+
+def _serve(pipe: Any, work: Callable[[RunSpec], Row]) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's business.
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    with suppress(EOFError, OSError):
+        pipe.send(None)
+        while True:
+            pipe.send(work(pipe.recv()))
+
+
+def _exit_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)

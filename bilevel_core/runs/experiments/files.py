@@ -1,0 +1,188 @@
+"""Reads experiment files. docs/experiments.md describes the format."""
+
+import json
+import tomllib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from bilevel_core.algorithms.registry import algorithm_names
+from bilevel_core.decoding import decode_text
+from bilevel_core.errors import InputError, unknown_name, whole_number
+from bilevel_core.paths import ASSETS
+from bilevel_core.runs.experiments.cases import cases_of, with_formula
+from bilevel_core.runs.experiments.plan import (
+    MAX_SEEDS,
+    Cell,
+    Experiment,
+    Selection,
+    Success,
+    filters,
+    matches,
+)
+from bilevel_core.runs.experiments.published import published_figures
+from bilevel_core.runs.experiments.sections import Section, located
+from bilevel_core.runs.spec import RunSpec
+from bilevel_core.stopping import Budget
+
+FORMAT = 1
+DEFAULT_SEEDS = 11
+DEFAULT_TOLERANCE = 1e-2
+
+_PROTOCOL = ("seeds", "budget", "target", "lower_target", "check", "success")
+_TOP = (
+    *("format", "name", "description", "problems", "algorithms", *_PROTOCOL),
+    *("statistic", "accuracy_floor", "baseline", "quick", "published"),
+)
+_ENTRANT = ("name", "label", "options")
+_GROUP = ("names", "file", "formula", "label", "sizes", "parameters", "algorithms", "options", *_PROTOCOL)
+
+
+@dataclass(frozen=True)
+class _Entrant:
+    label: str
+    name: str
+    options: dict[str, Any]
+
+
+def ready_experiments() -> dict[str, Path]:
+    """The experiments that come with Bilevel Lab, by short name."""
+    return {path.stem: path for path in sorted((ASSETS / "experiments").glob("*.toml"))}
+
+
+def load_experiment(path: Path) -> Experiment:
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        ready = ", ".join(ready_experiments())
+        raise InputError(
+            f"Cannot read {path}: {error.strerror}. Give an experiment file, or one of: {ready}."
+        ) from None
+    with located(path.name):
+        try:
+            document = tomllib.loads(decode_text(content))
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise InputError(f"This is not valid TOML: {error}.") from None
+        if "problems" in document:
+            groups = Section("the file", document).items("problems")
+            document["problems"] = [with_formula(group, path.parent) for group in groups]
+        return parse_experiment({"name": path.stem, **document})
+
+
+def parse_experiment(document: dict[str, Any]) -> Experiment:
+    """The experiment in a document. This reads no file."""
+    if whole_number("format", document.get("format", FORMAT), minimum=1) > FORMAT:
+        raise InputError(f"This experiment has format {document['format']}. Upgrade Bilevel Lab to read it.")
+    top = Section("the experiment", document, _TOP)
+    entrants = _entrants(top)
+    cells = _cells(top, entrants)
+    published = []
+    for number, table in enumerate(top.items("published"), start=1):
+        with located(f"[[published]] number {number}"):
+            published += published_figures(table, cells)
+    statistic = top.text("statistic", "median")
+    if statistic not in ("median", "mean"):
+        raise unknown_name("statistic", statistic, ("median", "mean"))
+    experiment = Experiment(
+        name=top.text("name"),
+        description=top.text("description", ""),
+        document=document,
+        all_cells=tuple(cells),
+        quick=_quick(top.section("quick", ("seeds", "only")), cells),
+        statistic="mean" if statistic == "mean" else "median",
+        accuracy_floor=top.positive("accuracy_floor") or 0.0,
+        baseline=_named(top.text("baseline"), entrants)[0].label if "baseline" in top else None,
+        published=tuple(published),
+    )
+    try:
+        json.dumps(document, allow_nan=False)
+    except (TypeError, ValueError):
+        raise InputError("An experiment cannot hold dates, nan or inf. Put text in quotes.") from None
+    return experiment
+
+
+def _entrants(top: Section) -> list[_Entrant]:
+    entrants: dict[str, _Entrant] = {}
+    for item in top.items("algorithms"):
+        entry = Section("an algorithm", {"name": item} if isinstance(item, str) else item, _ENTRANT)
+        name = entry.text("name")
+        if name not in algorithm_names():
+            raise unknown_name("algorithm", name, algorithm_names())
+        label = entry.text("label", "") or name
+        if label.lower() in entrants:
+            raise InputError(f"Two algorithms are called {label!r}. Give one of them a label.")
+        entrants[label.lower()] = _Entrant(label, name, entry.section("options").data)
+    if not entrants:
+        raise InputError('The experiment has no algorithms. Add algorithms = ["bl-cma-es"] near the top.')
+    return list(entrants.values())
+
+
+def _named(pattern: str, entrants: Sequence[_Entrant]) -> list[_Entrant]:
+    found = [entrant for entrant in entrants if matches(pattern, [entrant.label])]
+    if found := found or [entrant for entrant in entrants if matches(pattern, [entrant.name])]:
+        return found
+    raise unknown_name("algorithm of this experiment", pattern, [entrant.label for entrant in entrants])
+
+
+def _cells(top: Section, entrants: list[_Entrant]) -> list[Cell]:
+    cells = {}
+    for number, item in enumerate(top.items("problems"), start=1):
+        with located(f"problems, entry {number}"):
+            group = Section("problems", {"names": item} if isinstance(item, str) else item, _GROUP)
+            for cell in _cells_of_group(group, top, entrants):
+                if (cell.case, cell.label) in cells:
+                    raise InputError(
+                        f"{cell.label} on {cell.case} is listed twice. Drop one, or add a label."
+                    )
+                cells[cell.case, cell.label] = cell
+    if not cells:
+        raise InputError('The experiment has no problems. Add problems = ["smd1"] near the top.')
+    return list(cells.values())
+
+
+def _cells_of_group(group: Section, top: Section, entrants: list[_Entrant]) -> Iterator[Cell]:
+    protocol = Section("problems", top.data | group.data)
+    seeds = _seeds(protocol.data.get("seeds", DEFAULT_SEEDS))
+    budget = Budget(**protocol.section("budget", ("upper", "lower", "seconds")).data)
+    target, lower_target = protocol.positive("target"), protocol.positive("lower_target")
+    if lower_target and not target:
+        raise InputError("lower_target works only together with target. Add one.")
+    check = protocol.flag("check", True)
+    stated = protocol.section("success", ("tolerance", "relative", "lower_tolerance"))
+    success = Success(
+        stated.positive("tolerance") or target or DEFAULT_TOLERANCE,
+        stated.flag("relative", False),
+        stated.positive("lower_tolerance"),
+    )
+    options = {entrant.label: dict(entrant.options) for entrant in entrants}
+    overrides = group.section("options")
+    for pattern in overrides.data:
+        for entrant in _named(pattern, entrants):
+            options[entrant.label] |= overrides.section(pattern).data
+    chosen = [entrant for pattern in group.texts("algorithms") for entrant in _named(pattern, entrants)]
+    for case in cases_of(group):
+        for entrant in entrants:
+            if entrant in chosen or not chosen:
+                settings = options[entrant.label]
+                spec = RunSpec(
+                    case.spec, entrant.name, seeds[0], settings, budget, target, lower_target, check
+                )
+                yield Cell(case, entrant.label, spec, seeds, success)
+
+
+def _seeds(value: object) -> tuple[int, ...]:
+    if not isinstance(value, list):
+        return tuple(range(1, whole_number("seeds", value, 1, MAX_SEEDS) + 1))
+    seeds = tuple(whole_number("A seed", seed, minimum=0) for seed in value)
+    if not seeds or len(set(seeds)) < len(seeds):
+        raise InputError(f"seeds must be a count, or a list of different seeds, not {value!r}.")
+    return seeds
+
+
+def _quick(quick: Section, cells: Sequence[Cell]) -> Selection:
+    with located("[quick]"):
+        only = tuple(quick.texts("only"))
+        filters(only, cells)
+        seeds = whole_number("seeds", quick.data["seeds"], 1, MAX_SEEDS) if "seeds" in quick else None
+        return Selection(only=only, seeds=seeds)

@@ -1,0 +1,181 @@
+"""An experiment as a list of cells, each one algorithm on one problem with its seeds."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import astuple, dataclass, field, replace
+from fnmatch import fnmatchcase
+from functools import cached_property
+from typing import Any, Literal
+
+from bilevel_core.errors import unknown_name
+from bilevel_core.runs.experiments.sections import located
+from bilevel_core.runs.spec import ProblemSpec, RunSpec
+
+MAX_SEEDS = 10_000
+
+
+@dataclass(frozen=True)
+class Case:
+    """One problem at one size."""
+
+    problem: str
+    size: tuple[int, int]
+    spec: ProblemSpec = field(compare=False)
+    optimum_F: float | None = field(compare=False)
+    upper_maximizes: bool = field(compare=False)
+    lower_maximizes: bool = field(compare=False)
+
+    @property
+    def size_text(self) -> str:
+        return f"{self.size[0]}+{self.size[1]}"
+
+    def __str__(self) -> str:
+        return f"{self.problem} ({self.size_text})"
+
+
+@dataclass(frozen=True)
+class Success:
+    """How close to the optimum an answer must be."""
+
+    tolerance: float
+    relative: bool = False
+    """The tolerance is then a share of max(1, |F*|)."""
+    lower_tolerance: float | None = None
+
+    def distance(self, optimum_F: float) -> float:
+        return self.tolerance * (max(1.0, abs(optimum_F)) if self.relative else 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    case: Case
+    label: str
+    """The algorithm with its settings, as tables name it."""
+    spec: RunSpec
+    seeds: tuple[int, ...]
+    success: Success
+
+    @cached_property
+    def runs(self) -> dict[str, RunSpec]:
+        """A spec per seed, by the key of its row."""
+        specs = (replace(self.spec, seed=seed) for seed in self.seeds)
+        return {row_key(spec): spec for spec in specs}
+
+
+@dataclass(frozen=True)
+class Published:
+    """A paper's figures for one algorithm on one case."""
+
+    problem: str
+    size: tuple[int, int] | None
+    label: str
+    source: str
+    figures: dict[str, float]
+
+    def describes(self, case: Case) -> bool:
+        return self.problem == case.problem and self.size in (None, case.size)
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The part of an experiment to run and show."""
+
+    full: bool = False
+    only: tuple[str, ...] = ()
+    seeds: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    name: str
+    description: str
+    document: dict[str, Any]
+    """The file's content, with problem files written into it."""
+    all_cells: tuple[Cell, ...]
+    quick: Selection
+    statistic: Literal["median", "mean"]
+    accuracy_floor: float
+    baseline: str | None
+    published: tuple[Published, ...]
+    selection: Selection = Selection()
+
+    def selecting(self, selection: Selection) -> "Experiment":
+        return replace(self, selection=selection)
+
+    @cached_property
+    def cells(self) -> tuple[Cell, ...]:
+        """The selected cells. The quick size narrows only the kinds of name that `only` leaves open."""
+        quick = Selection() if self.selection.full else self.quick
+        chosen = filters(self.selection.only, self.all_cells)
+        cells = [cell for cell in self.all_cells if all(keeps(cell) for keeps in chosen.values())]
+        for kind, keeps in filters(quick.only, self.all_cells).items():
+            if kind not in chosen:
+                cells = [cell for cell in cells if keeps(cell)] or cells
+        if count := self.selection.seeds:
+            return tuple(replace(cell, seeds=_first_seeds(cell.seeds, count)) for cell in cells)
+        return tuple(replace(cell, seeds=cell.seeds[: quick.seeds]) for cell in cells)
+
+    @cached_property
+    def runs(self) -> dict[str, RunSpec]:
+        """Every selected run, one seed of every cell after another, so that tables fill evenly."""
+        turns = [(turn, run) for cell in self.cells for turn, run in enumerate(cell.runs.items())]
+        return dict(run for _, run in sorted(turns, key=lambda entry: entry[0]))
+
+    def validate(self) -> None:
+        """Raise any InputError that a selected run would raise on starting."""
+        for cell in self.cells:
+            with located(f"{cell.label} on {cell.case}"):
+                cell.spec.prepare()
+
+
+_NAMES: dict[str, Callable[[Cell], tuple[str, ...]]] = {
+    "problem": lambda cell: (cell.case.problem, cell.case.spec.name),
+    "size": lambda cell: (cell.case.size_text,),
+    "algorithm": lambda cell: (cell.label, cell.spec.algorithm),
+}
+
+
+def matches(pattern: str, names: Iterable[str]) -> bool:
+    """Whether any name is `pattern`, which may hold shell wildcards. Case is ignored."""
+    pattern = pattern.lower()
+    return any(name.lower() == pattern or fnmatchcase(name.lower(), pattern) for name in names)
+
+
+def filters(patterns: Sequence[str], cells: Sequence[Cell]) -> dict[str, Callable[[Cell], bool]]:
+    """Sort patterns into those for problems, sizes and algorithms, and give a test for each kind used."""
+    kept: dict[str, set[tuple[str, ...]]] = {}
+    known = {kind: dict.fromkeys(map(names_of, cells)) for kind, names_of in _NAMES.items()}
+    for pattern in patterns:
+        for kind, candidates in known.items():
+            # A label wins over a name, so "tcea" leaves out a second entry of tcea under another label.
+            found = [names for names in candidates if matches(pattern, names[:1])]
+            if found := found or [names for names in candidates if matches(pattern, names)]:
+                kept.setdefault(kind, set()).update(found)
+                break
+        else:
+            labels = dict.fromkeys(names[0] for candidates in known.values() for names in candidates)
+            raise unknown_name("problem, size or algorithm", pattern, labels)
+
+    def test(kind: str) -> Callable[[Cell], bool]:
+        return lambda cell: _NAMES[kind](cell) in kept[kind]
+
+    return {kind: test(kind) for kind in kept}
+
+
+def row_key(spec: RunSpec) -> str:
+    """Names a run by all that decides its outcome. Stored rows are found by it, so it must not change."""
+    problem = spec.problem
+    # The order of a formula's variables matters; that of keyword arguments does not.
+    parameters = problem.parameters if problem.kind == "formula" else sorted(problem.parameters.items())
+    parts = [
+        [problem.kind, problem.name, parameters],
+        [spec.algorithm, sorted(spec.options.items())],
+        [spec.seed, astuple(spec.budget), spec.target, spec.lower_target, spec.check],
+    ]
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:24]
+
+
+def _first_seeds(seeds: tuple[int, ...], count: int) -> tuple[int, ...]:
+    """`count` seeds: the file's, then the numbers after its largest."""
+    return (*seeds, *range(max(seeds) + 1, max(seeds) + 1 + count))[:count]

@@ -1,0 +1,202 @@
+"""An experiment's cells joined with the rows stored so far, and what can be said of them."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from bilevel_core.algorithms.registry import GO_PREFIX
+from bilevel_core.arrays import Vector
+from bilevel_core.runs.experiments import statistics
+from bilevel_core.runs.experiments.measures import ERRORS
+from bilevel_core.runs.experiments.plan import Case, Cell, Experiment
+from bilevel_core.runs.experiments.rows import Row
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A median with its interquartile range, or a mean with its standard deviation."""
+
+    centre: float
+    spread: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The ended runs of one cell."""
+
+    cell: Cell
+    rows: list[Row]
+    experiment: Experiment
+
+    @property
+    def answered(self) -> list[Row]:
+        """The runs that did not end in an error."""
+        return [row for row in self.rows if not row.error]
+
+    @property
+    def tolerance(self) -> float | None:
+        optimum = self.cell.case.optimum_F
+        return None if optimum is None else self.cell.success.distance(optimum)
+
+    def values(self, measure: str) -> list[float]:
+        values = [getattr(row, measure) for row in self.answered]
+        floor = self.experiment.accuracy_floor if measure in ERRORS else -math.inf
+        if all(value is None for value in values):
+            return []
+        # An answer at which the functions are undefined is the worst, not a missing one.
+        return [self.sign(measure) * math.inf if value is None else max(value, floor) for value in values]
+
+    def sign(self, measure: str) -> float:
+        """−1 if more of this measure is better."""
+        case = self.cell.case
+        return -1.0 if {"F": case.upper_maximizes, "f": case.lower_maximizes}.get(measure) else 1.0
+
+    def losses(self, measure: str) -> list[float]:
+        return [self.sign(measure) * value for value in self.values(measure)]
+
+    def figure(self, measure: str) -> Figure | None:
+        if not (values := self.values(measure)):
+            return None
+        with np.errstate(invalid="ignore"):
+            if self.experiment.statistic == "mean":
+                centre, spread = np.mean(values), np.std(values, ddof=1) if len(values) > 1 else math.nan
+            else:
+                low, centre, high = statistics.quartiles(values)
+                spread = high - low if len(values) > 1 else math.nan
+        return Figure(float(centre), float(spread) if math.isfinite(spread) else None)
+
+    def is_close(self, row: Row) -> bool:
+        """Whether the answer's values are within the tolerances, whatever the check says."""
+        if row.error or row.F_error is None or self.tolerance is None or row.F_error > self.tolerance:
+            return False
+        lower = self.cell.success.lower_tolerance
+        return lower is None or (row.f_error is not None and row.f_error <= lower)
+
+    def is_success(self, row: Row) -> bool:
+        return row.trusted and self.is_close(row)
+
+    def curve(self, row: Row) -> tuple[Vector, Vector]:
+        """Evaluations and the error in F, or F itself without an optimum. NaN while infeasible."""
+        evaluations, F = np.array(row.curve, dtype=float).reshape(-1, 2).T
+        optimum = self.cell.case.optimum_F
+        return evaluations, F if optimum is None else np.abs(F - optimum)
+
+    def runtimes(self, target: float) -> list[float]:
+        """Each run's evaluations to an error of `target`. A run whose check failed never gets there."""
+        return [
+            statistics.runtime(*self.curve(row), target) if row.trusted else math.inf for row in self.rows
+        ]
+
+    def expected_running_time(self) -> float | None:
+        if self.tolerance is None or not self.rows:
+            return None
+        # The final answer decides success, so a success hits at its last evaluation at the latest.
+        runtimes = [
+            min(runtime, row.evaluations) if self.is_success(row) else math.inf
+            for row, runtime in zip(self.rows, self.runtimes(self.tolerance), strict=True)
+        ]
+        return statistics.expected_running_time(runtimes, [row.evaluations for row in self.rows])
+
+
+class Results:
+    """`baseline` is the label that the others are tested against."""
+
+    def __init__(
+        self, experiment: Experiment, rows: Mapping[str, Row], baseline: str | None = None, holm: bool = False
+    ) -> None:
+        self.experiment = experiment
+        self.holm = holm
+        self.samples = {
+            (cell.case, cell.label): Sample(cell, [rows[key] for key in cell.runs if key in rows], experiment)
+            for cell in experiment.cells
+        }
+        self.cases = list(dict.fromkeys(cell.case for cell in experiment.cells))
+        self.labels = list(dict.fromkeys(cell.label for cell in experiment.cells))
+        wanted = baseline or experiment.baseline
+        self.baseline = wanted if wanted in self.labels else self.labels[0]
+        self.done = sum(key in rows for key in experiment.runs)
+        self._published = self._gather_published()
+        self.quoted_labels = [
+            label
+            for label in dict.fromkeys(label for _, label in self._published)
+            if label not in self.labels
+        ]
+        """Algorithms that only the paper ran."""
+
+    def of_case(self, case: Case) -> list[Sample]:
+        return [self.samples[case, label] for label in self.labels if (case, label) in self.samples]
+
+    def of_label(self, label: str) -> list[Sample]:
+        return [self.samples[case, label] for case in self.cases if (case, label) in self.samples]
+
+    def figure(self, case: Case, label: str, measure: str) -> Figure | None:
+        sample = self.samples.get((case, label))
+        return sample.figure(measure) if sample else None
+
+    def published(self, case: Case, label: str, measure: str) -> Figure | None:
+        """Where a paper prints no total of evaluations, it is the sum of its two counts."""
+        figures = self._published.get((case, label), {})
+        if measure in figures:
+            return Figure(figures[measure], figures.get(f"{measure}_iqr"))
+        if measure == "evaluations" and {"upper_evaluations", "lower_evaluations"} <= figures.keys():
+            return Figure(figures["upper_evaluations"] + figures["lower_evaluations"])
+        return None
+
+    def has_published(self, case: Case, label: str) -> bool:
+        return (case, label) in self._published
+
+    def marks(self, case: Case, measure: str) -> dict[str, str]:
+        """+, ≈ or − for each algorithm against the baseline. Holm's family is the tests on this case."""
+        losses = {sample.cell.label: sample.losses(measure) for sample in self.of_case(case)}
+        if not (rival := losses.pop(self.baseline, None)):
+            return {}
+        tests = {label: statistics.rank_sum_test(loss, rival) for label, loss in losses.items() if loss}
+        p_values = [p for p, _ in tests.values()]
+        adjusted = statistics.holm(p_values) if self.holm else p_values
+        return {label: statistics.mark(p, tests[label][1]) for label, p in zip(tests, adjusted, strict=True)}
+
+    def mean_ranks(self, measure: str) -> dict[str, float]:
+        """Over the cases on which every algorithm has a figure."""
+        scores = []
+        for case in self.cases:
+            figures = [self.figure(case, label, measure) for label in self.labels]
+            if all(figures):
+                sign = self.samples[case, self.baseline].sign(measure)
+                scores.append([sign * figure.centre for figure in figures if figure])
+        return dict(zip(self.labels, statistics.mean_ranks(scores).tolist(), strict=True)) if scores else {}
+
+    def rival_of(self, case: Case, label: str) -> str | None:
+        """Whom an acceleration rate is measured against: X for GO-X if X is here, or else the baseline."""
+        if own := self.samples.get((case, label)):
+            inner = own.cell.spec.algorithm.removeprefix(GO_PREFIX)
+            plain = [s.cell.label for s in self.of_case(case) if s.cell.spec.algorithm == inner]
+            if inner != own.cell.spec.algorithm and plain:
+                return self.baseline if self.baseline in plain else plain[0]
+        return None if label == self.baseline else self.baseline
+
+    def acceleration(self, case: Case, label: str) -> float | None:
+        rival = self.rival_of(case, label)
+        own, other = (self.figure(case, name or "", "evaluations") for name in (label, rival))
+        return statistics.acceleration_rate(other.centre, own.centre) if own and other else None
+
+    def failures(self) -> list[str]:
+        return [
+            f"{label} on {case}, seed {row.seed}, failed: {row.error}"
+            for (case, label), sample in self.samples.items()
+            for row in sample.rows
+            if row.error
+        ]
+
+    def _gather_published(self) -> dict[tuple[Case, str], dict[str, float]]:
+        unselected = {cell.label for cell in self.experiment.all_cells} - set(self.labels)
+        gathered: dict[tuple[Case, str], dict[str, float]] = {}
+        self.sources: list[str] = []
+        for entry in self.experiment.published:
+            for case in self.cases:
+                if entry.describes(case) and entry.label not in unselected:
+                    gathered.setdefault((case, entry.label), {}).update(entry.figures)
+                    if entry.source not in self.sources:
+                        self.sources.append(entry.source)
+        return gathered
