@@ -10,10 +10,7 @@ from bilevel_core.search.ga import ga_search
 
 
 def search(box: BlackBox, settings: NbleaSettings, rng: Rng) -> Search:
-    follower = GaFollower(
-        box, rng, settings.quadratic_try, settings.lower_population, settings.lower_variance_ratio
-    )
-    return NestedGa(box, settings, follower, rng).run()
+    return NestedGa(box, settings, GaFollower(box, settings, rng), rng).run()
 
 
 ALGORITHM = Algorithm(

@@ -1,5 +1,7 @@
 """Three ways to solve the follower: by the GA, by SQP, or by whichever the problem turns out to need."""
 
+import itertools
+import math
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
@@ -9,6 +11,7 @@ from typing import TypeAlias
 import numpy as np
 
 from bilevel_core.algorithms.bleaq.program import Program, columns, exact_fit_tolerance
+from bilevel_core.algorithms.bleaq.settings import FollowerGaSettings, NbleaSettings
 from bilevel_core.algorithms.repair import evaluate_replies
 from bilevel_core.arrays import Array, Matrix, Rng, Vector
 from bilevel_core.blackbox import BlackBox
@@ -22,15 +25,16 @@ Reply: TypeAlias = LocalResult
 
 HINTS = 4
 """How many known replies a warm solve is offered. The first is the likeliest."""
-_MAX_GENERATIONS = 2000
+_OFFSPRING = 3
 _GENERATIONS_PER_TEST = 10
-_STALL_GENERATIONS = 100
 _AS_GOOD = 1e-6  # of the typical distance of f from its best value
 _SQP_TRIALS = 5
 _FAILED_TRIES = 3
 
 
-def evolve_replies(box: BlackBox, x: Matrix, members: Array, tolerance: float, rng: Rng) -> list[Reply]:
+def evolve_replies(
+    box: BlackBox, x: Matrix, members: Array, settings: FollowerGaSettings, tolerance: float, rng: Rng
+) -> list[Reply]:
     """The GA of Table VI for every row of x at once, from `members`: (rows, population, variables).
 
     A search ends when its variance is `tolerance` times that of a uniform population (eq. 4), or when its
@@ -40,25 +44,25 @@ def evolve_replies(box: BlackBox, x: Matrix, members: Array, tolerance: float, r
     points, values = evaluate_replies(
         box, x.repeat(members.shape[1], axis=0), members.reshape(-1, len(bounds))
     )
-    stack = GaStack(bounds, points.reshape(members.shape), values)
+    stack = GaStack(bounds, points.reshape(members.shape), values, _OFFSPRING)
     running, replies = np.arange(len(x)), {}
 
     def standing() -> Matrix:
         return np.minimum(np.column_stack([stack.objective[:, 0], stack.violation[:, 0]]), 1e300)
 
     first = standing()
-    history = deque([first], maxlen=1 + _STALL_GENERATIONS // _GENERATIONS_PER_TEST)
-    for generation in range(_GENERATIONS_PER_TEST, _MAX_GENERATIONS + 1, _GENERATIONS_PER_TEST):
-        stack.advance(
-            partial(evaluate_replies, box, x[running].repeat(3, axis=0)), _GENERATIONS_PER_TEST, rng
-        )
+    per_test = _OFFSPRING * _GENERATIONS_PER_TEST
+    history = deque([first], maxlen=1 + math.ceil(settings.lower_window / per_test))
+    for spent in itertools.count(members.shape[1] + per_test, per_test):
+        evaluate = partial(evaluate_replies, box, x[running].repeat(_OFFSPRING, axis=0))
+        stack.advance(evaluate, _GENERATIONS_PER_TEST, rng)
         now = first.copy()
         now[running] = standing()
         history.append(now)
         converged = total_variance(stack.points, bounds) < tolerance * len(bounds) / 12
-        if generation >= _STALL_GENERATIONS:
+        if len(history) == history.maxlen:
             converged |= (np.abs(now - history[0]) <= tolerance * np.abs(now - first)).all(axis=1)[running]
-        ended = converged | (generation == _MAX_GENERATIONS)
+        ended = converged | (spent + per_test > settings.lower_limit)
         for row in np.flatnonzero(ended):
             best = Values.of(stack.objective[row, :1].copy())
             best.violation[0] = stack.violation[row, 0]
@@ -160,12 +164,10 @@ class Follower(ABC):
 class GaFollower(Follower):
     """NBLEA's follower: a full GA for every x, with the nearest parent's reply among its first members."""
 
-    def __init__(
-        self, box: BlackBox, rng: Rng, quadratic_try: bool, population: int | None, tolerance: float
-    ) -> None:
-        super().__init__(box, rng, quadratic_try)
-        self._population = population or default_population(len(self._bounds))
-        self._tolerance = tolerance
+    def __init__(self, box: BlackBox, settings: NbleaSettings, rng: Rng) -> None:
+        super().__init__(box, rng, settings.quadratic_try)
+        self._settings, self._tolerance = settings, settings.lower_variance_ratio
+        self._population = settings.lower_population or default_population(len(self._bounds))
 
     def warm(self, x: Matrix, hints: Array) -> list[Reply]:
         # The try keeps its start's place among tied replies; a mutated start lets the leader select on it.
@@ -185,7 +187,7 @@ class GaFollower(Follower):
         return self._evolve(x[None], self._random(1, self._population), self._tolerance * 1e-4)[0]
 
     def _evolve(self, x: Matrix, members: Array, tolerance: float) -> list[Reply]:
-        return evolve_replies(self._box, x, members, tolerance, self._rng)
+        return evolve_replies(self._box, x, members, self._settings, tolerance, self._rng)
 
 
 class SqpFollower(Follower):
@@ -210,9 +212,10 @@ class AdaptiveFollower(Follower):
     matched the GA at every x tried, and no later cold solve has found a better reply.
     """
 
-    def __init__(self, box: BlackBox, rng: Rng, quadratic_try: bool, population: int | None) -> None:
-        super().__init__(box, rng, quadratic_try)
-        self._population = population or default_population(len(self._bounds))
+    def __init__(self, box: BlackBox, settings: FollowerGaSettings, rng: Rng) -> None:
+        super().__init__(box, rng, settings.quadratic_try)
+        self._settings = settings
+        self._population = settings.lower_population or default_population(len(self._bounds))
         self._agreements = 0
         self._sqp_refuted = False
 
@@ -255,5 +258,5 @@ class AdaptiveFollower(Follower):
         return [replies[row] for row in range(len(x))]
 
     def _evolve(self, x: Matrix, members: Array) -> list[Reply]:
-        found = evolve_replies(self._box, x, members, 1e-4, self._rng)
+        found = evolve_replies(self._box, x, members, self._settings, 1e-4, self._rng)
         return [self._descend(choice, reply.point) for choice, reply in zip(x, found, strict=True)]

@@ -33,7 +33,7 @@ class NestedGa:
         self.members = Members(box.upper_bounds)
         self.generation = 0
         self._stop = settings
-        self._size = settings.population or default_population(len(box.upper_bounds))
+        self._size = settings.upper_population or default_population(len(box.upper_bounds))
         self._audited: Member | None = None
 
     def run(self) -> Search:
@@ -100,9 +100,13 @@ class NestedGa:
         return np.array([min(violation, 1e300), F if violation == 0 else 0.0])
 
     def _next_generation(self) -> Iterator[Event]:
-        offspring = self.solve(self.members.breed(self.offspring, self.rng))
+        offspring = yield from self._offspring()
         self.members.admit(offspring, self.rng)
         yield from self.report(offspring)
+
+    def _offspring(self) -> Generator[Event, None, list[Member]]:
+        yield from ()  # subclasses report how they chose
+        return self.solve(self.members.breed(self.offspring, self.rng))
 
     def _finish(self) -> Iterator[Event]:
         yield from self._audit(self._size)

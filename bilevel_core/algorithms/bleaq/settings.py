@@ -9,7 +9,7 @@ from bilevel_core.settings import option
 
 @dataclass(frozen=True)
 class NestedSettings:
-    population: int | None = option(
+    upper_population: int | None = option(
         None,
         "Members of the leader's population. By default 10 per variable, from 20 to 50.",
         minimum=SMALLEST_POPULATION,
@@ -24,20 +24,22 @@ class NestedSettings:
 
 
 @dataclass(frozen=True)
-class _FollowerGaSettings(NestedSettings):
+class FollowerGaSettings(NestedSettings):
     lower_population: int | None = option(
         None,
         "Members of the follower's population. By default 10 per variable, from 20 to 50.",
         minimum=SMALLEST_POPULATION,
         maximum=1000,
     )
+    lower_limit: int = option(6000, "The most evaluations that one follower GA may make.", minimum=1)
+    lower_window: int = option(300, "Evaluations without progress that end a follower GA.", minimum=1)
     quadratic_try: bool = option(
         True, "First test whether the follower's problem is a convex quadratic program, and solve it as one."
     )
 
 
 @dataclass(frozen=True)
-class NbleaSettings(_FollowerGaSettings):
+class NbleaSettings(FollowerGaSettings):
     lower_variance_ratio: float = option(
         1e-5, "End a follower's search when the variance of y falls to this share.", minimum=0, maximum=1
     )
@@ -58,7 +60,7 @@ class NestedSqpSettings(LocalSearchSettings):
 
 
 @dataclass(frozen=True)
-class BleaqSettings(LocalSearchSettings, _FollowerGaSettings):
+class BleaqSettings(LocalSearchSettings, FollowerGaSettings):
     solve_probability: float = option(
         0.0,
         "The chance that an offspring is solved though it could be predicted. The authors' code uses 1.",

@@ -1,0 +1,129 @@
+"""Local quadratic models: of the mappings Ψ and φ (section IV), and of each level's own functions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bilevel_core.algorithms.bleaq.members import Member, Origin
+from bilevel_core.algorithms.bleaq.program import Program, columns, exact_fit_tolerance
+from bilevel_core.arrays import Array, Indices, Matrix, Vector
+from bilevel_core.events.mappings import MappingKind
+from bilevel_core.search.base import widths
+from bilevel_core.search.fitting import Quadratic, fit, fit_best, nearest, richest_form, term_count
+from bilevel_core.values import Values
+
+_KEPT_NEIGHBOURHOODS = 20
+_SAME_PLACE = 1e-7  # of the box
+_NEGLIGIBLE_ERROR = 1e-12
+_LARGEST = 1e100  # beyond this, squared errors would overflow
+
+
+def neighbourhood_size(dimension: int, n_upper: int) -> int:
+    """Enough points for a quadratic in `dimension` variables, and some to validate it."""
+    return term_count(dimension, richest_form(dimension)) + 3 * n_upper
+
+
+@dataclass(frozen=True, eq=False)
+class Mappings:
+    """Ψ (eq. 1) and φ (eq. 2), fitted to the same solved pairs."""
+
+    model: Quadratic
+    x: Matrix
+    y: Matrix
+    f: Vector
+    errors: dict[MappingKind, float]
+    """Leave-one-out mean squared errors, each divided by its data's variance so that the two compare."""
+
+    @classmethod
+    def fitted(cls, x: Matrix, y: Matrix, f: Vector, lower_bounds: Matrix) -> "Mappings":
+        model = fit_best(x, np.column_stack([y, f]))
+        weights = widths(lower_bounds) ** -2.0
+        # The floors keep the rounding noise of a constant mapping from counting as a bad fit.
+        psi = model.error[:-1] @ weights / (y.var(axis=0) @ weights + 1e-14)
+        phi = model.error[-1] / (f.var() + 1e-20 * np.abs(f).max() ** 2 + 1e-300)
+        errors = {MappingKind.PSI: psi, MappingKind.PHI: phi}
+        return cls(model, x, y, f, {kind: max(float(e), _NEGLIGIBLE_ERROR) for kind, e in errors.items()})
+
+    def psi(self, x: Array) -> Array:
+        return self.model(x)[..., :-1]
+
+    def phi(self, x: Array) -> Array:
+        return self.model(x)[..., -1]
+
+    @property
+    def phi_deviation(self) -> float:
+        """φ's root mean squared error."""
+        return float(np.sqrt(min(self.model.error[-1], self.f.var())))
+
+    def ranked(self, allowed: tuple[MappingKind, ...]) -> list[MappingKind]:
+        """The better mapping first; Ψ on a tie (Table V, step 3b)."""
+        return sorted(allowed, key=lambda kind: (self.errors[kind], kind is MappingKind.PHI))
+
+    def surrounds(self, x: Vector) -> bool:
+        return bool(((self.x.min(axis=0) <= x) & (x <= self.x.max(axis=0))).all())
+
+
+class Archive:
+    """The latest members whose follower was truly solved, one per x."""
+
+    def __init__(self, upper_bounds: Matrix, lower_bounds: Matrix) -> None:
+        self._width, self._lower_bounds = widths(upper_bounds), lower_bounds
+        self._neighbours = neighbourhood_size(len(upper_bounds), len(upper_bounds))
+        self._x = np.empty((0, len(upper_bounds)))
+        self._last_fit: tuple[list[Member], Mappings] | None = None
+        self.members: list[Member] = []
+
+    def add(self, member: Member) -> None:
+        if member.origin is not Origin.SOLVED or abs(member.f) > _LARGEST:
+            return
+        apart = np.abs((self._x - member.x) / self._width).max(axis=1) > _SAME_PLACE
+        kept = np.flatnonzero(apart)[-_KEPT_NEIGHBOURHOODS * self._neighbours :]
+        self.members = [*(self.members[row] for row in kept), member]
+        self._x = np.vstack([self._x[kept], member.x])
+
+    def mappings_near(self, x: Vector) -> Mappings | None:
+        """None while the archive is too small to validate even a linear model."""
+        if len(self.members) < len(x) + 2:
+            return None
+        rows = np.sort(nearest(self._x, x, self._neighbours, self._width))
+        support = [self.members[row] for row in rows]
+        if self._last_fit is None or self._last_fit[0] != support:
+            y, f = np.array([member.y for member in support]), np.array([member.f for member in support])
+            self._last_fit = support, Mappings.fitted(self._x[rows], y, f, self._lower_bounds)
+        return self._last_fit[1]
+
+
+class LevelModels:
+    """Models of one level's objective and constraints over (x, y), from the pairs evaluated so far.
+
+    Solved pairs lie on the graph of Ψ and say little of the ground beside it. So a function that is
+    quadratic over the start sample keeps that model for as long as nearby pairs bear it out.
+    """
+
+    def __init__(self, bounds: Matrix, n_upper: int, points: Matrix, values: Values) -> None:
+        self._width, self._neighbours = widths(bounds), neighbourhood_size(len(bounds), n_upper)
+        self._equalities = values.equalities.shape[1]
+        self._points, self._observed = points[:0], columns(values)[:0]
+        self.add(points, values)
+        self._overall = fit(self._points, self._observed) if len(self._points) else None
+        self._tolerance = exact_fit_tolerance(self._observed) if len(self._points) else None
+
+    def add(self, points: Matrix, values: Values) -> None:
+        observed, kept = columns(values), -_KEPT_NEIGHBOURHOODS * self._neighbours
+        usable = (np.abs(observed) < _LARGEST).all(axis=1)
+        self._points = np.vstack([self._points[kept:], points[usable]])
+        self._observed = np.vstack([self._observed[kept:], observed[usable]])
+
+    def around(self, point: Vector) -> Program | None:
+        """None if the level was undefined all over the start sample."""
+        if self._overall is None or self._tolerance is None:
+            return None
+        rows: Indices = nearest(self._points, point, self._neighbours, self._width)
+        points, observed = self._points[rows], self._observed[rows]
+        program = Program.of(self._overall, point, self._equalities)
+        inexact = (np.abs(self._overall(points) - observed) > self._tolerance).any(axis=0)
+        inexact |= self._overall.error > self._tolerance**2 * 1e4
+        if inexact.any():
+            local = fit_best(points, observed[:, inexact]).expansion(point)
+            program.values[inexact], program.gradients[inexact], program.hessians[inexact] = local
+        return program
