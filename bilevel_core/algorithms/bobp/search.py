@@ -1,0 +1,125 @@
+"""BOBP's loop (Kieffer et al. 2017, algorithm 1): model, choose, sample."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bilevel_core.algorithms.base import Search
+from bilevel_core.algorithms.bobp.belief import CONFIDENCE, Belief, training_sets
+from bilevel_core.algorithms.bobp.samples import Sampler
+from bilevel_core.algorithms.bobp.settings import BobpSettings
+from bilevel_core.arrays import Matrix, Rng, Vector
+from bilevel_core.blackbox import BlackBox
+from bilevel_core.events import Best, Event, Population
+from bilevel_core.events.bayesian import BayesianChoice, BayesianSamples
+from bilevel_core.search.base import from_unit, to_unit
+from bilevel_core.search.design import latin_hypercube
+from bilevel_core.search.fitting import nearest
+from bilevel_core.search.gaussian_process import KernelFit, first_guess, tuned
+from bilevel_core.stopping import StopReason
+
+_DEFAULT_SAMPLES = 200
+_RETUNING_GROWTH = 1.15
+_REPEAT = 1e-6
+"""A proposal this near a sample, in box widths, tells nothing new."""
+_CONVERGED = 1e-6
+_PROGRESS = 1e-6
+"""The least gain that counts, as a share of F's spread over the samples."""
+
+
+def bobp(box: BlackBox, settings: BobpSettings, rng: Rng) -> Search:
+    size = len(box.upper_bounds)
+    sampler, chooser = Sampler(box, settings, rng), _Chooser(box, settings, rng)
+    design = latin_hypercube(settings.initial_samples or max(5, size + 1), size, rng)
+    for x in from_unit(design, box.upper_bounds):
+        yield from _sample(sampler, x)
+    cap = box.budget.upper or box.upper_evaluations + _DEFAULT_SAMPLES
+    window, patience = 12, 40 + 2 * min(size, 20)
+    mark, idle = sampler.best.pair, 0
+    while box.upper_evaluations < cap:
+        samples = sampler.event()
+        choice = chooser.choose(samples)
+        yield choice
+        yield from _sample(sampler, choice.x)
+
+        best = sampler.best.pair
+        if best.violation < mark.violation or mark.F - _PROGRESS * _spread(samples) > best.F:
+            mark, idle = best, 0
+        elif (idle := idle + 1) >= patience:
+            return StopReason.STAGNATED
+        recent = np.array(chooser.proposals[-window:])
+        if len(recent) == window and best.violation == 0 and variance_ratio(recent, design) < _CONVERGED:
+            return StopReason.CONVERGED
+    return StopReason.UPPER_BUDGET
+
+
+def variance_ratio(recent: Matrix, initial: Matrix) -> float:
+    """BLEAQ's stopping measure (Sinha et al. 2020, eq. 4), which BOBP takes over its latest points."""
+    return float(recent.var(axis=0).sum() / initial.var(axis=0).sum())
+
+
+def _spread(samples: BayesianSamples) -> float:
+    finite = samples.F[np.isfinite(samples.F)]
+    return float(np.ptp(finite)) if len(finite) else 0.0
+
+
+def _sample(sampler: Sampler, x: Vector) -> Iterator[Event]:
+    taken = sampler.take(x)
+    yield sampler.event()
+    yield Population.of([sample.pair for sample in taken])
+    yield Best(sampler.best.pair)
+
+
+class _Chooser:
+    """Keeps the models' hyperparameters from step to step, and turns samples into the next x."""
+
+    def __init__(self, box: BlackBox, settings: BobpSettings, rng: Rng) -> None:
+        self._box, self._settings, self._rng = box, settings, rng
+        self._fits: list[KernelFit | None] = [None] * 3
+        self._tuned_at = [0] * 3
+        self._caution, self._safety = -CONFIDENCE, CONFIDENCE
+        self.proposals: list[Vector] = []
+        """The acquisition's best point at each step, in the unit cube."""
+
+    def choose(self, samples: BayesianSamples) -> BayesianChoice:
+        box, settings = self._box, self._settings
+        self._retune(samples)
+        self._adapt_caution(samples)
+        belief = Belief(samples, box.upper_bounds, self._fits, self._caution)
+        seed = int(self._rng.integers(2**31))
+        point = belief.preferred(settings.acquisition, settings.k, seed, box.checkpoint)
+        self.proposals.append(point)
+        exploring = bool(np.abs(belief.points - point).max(axis=1).min() < _REPEAT)
+        return BayesianChoice(
+            samples=len(samples.x),
+            objective_fit=self._fits[0],
+            constraint_fit=self._fits[1],
+            margin_fit=self._fits[2],
+            caution=self._caution,
+            acquisition=settings.acquisition,
+            k=settings.k,
+            seed=seed,
+            x=from_unit(belief.emptiest(self._rng) if exploring else point, box.upper_bounds),
+            exploring=exploring,
+        )
+
+    def _adapt_caution(self, samples: BayesianSamples) -> None:
+        """Hope alone nears an active constraint from outside and never yields a feasible pair.
+
+        So a miss is followed by a cautious step, whose safety distance shrinks while such steps succeed.
+        """
+        if not self.proposals or samples.violation.min() > 0:
+            return
+        tried = nearest(to_unit(samples.x, self._box.upper_bounds), self.proposals[-1], 1)[0]
+        missed = samples.violation[tried] > 0
+        if self._caution > 0:
+            self._safety = min(4 * self._safety, CONFIDENCE) if missed else self._safety / 3
+        self._caution = self._safety if missed else -CONFIDENCE
+
+    def _retune(self, samples: BayesianSamples) -> None:
+        """Every sample enters the posterior, but hyperparameters wait until the data have grown by a share."""
+        for model, data in enumerate(training_sets(samples, self._box.upper_bounds)):
+            if data is not None and len(data[0]) >= _RETUNING_GROWTH * self._tuned_at[model]:
+                start = self._fits[model] or first_guess(self._settings.kernel, samples.x.shape[1])
+                self._fits[model] = tuned(*data, start, self._box.checkpoint)
+                self._tuned_at[model] = len(data[0])

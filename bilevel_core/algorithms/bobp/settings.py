@@ -1,0 +1,38 @@
+"""BOBP's settings."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from bilevel_core.settings import option
+
+
+@dataclass(frozen=True)
+class BobpSettings:
+    acquisition: Literal["lcb", "ei", "mpi"] = option(
+        "lcb",
+        "How the next x is chosen: lower confidence bound, expected improvement or maximum probability "
+        "of improvement.",
+    )
+    k: float = option(
+        2.0,
+        "Deviations below the mean in the lower confidence bound. More explores more.",
+        minimum=0,
+        maximum=100,
+    )
+    kernel: Literal["matern52", "squared-exponential"] = option(
+        "matern52", "The covariance function of the Gaussian processes."
+    )
+    initial_samples: int | None = option(
+        None,
+        "Latin-hypercube samples before the first model. By default one more than the leader has variables, "
+        "and at least 5.",
+        minimum=2,
+        maximum=500,
+    )
+    restarts: int = option(
+        2,
+        "Further SLSQP starts for a follower that found no feasible reply, or whose reply would make a new "
+        "best pair.",
+        minimum=0,
+        maximum=100,
+    )
