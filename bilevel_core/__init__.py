@@ -6,7 +6,10 @@ The names below are the public surface. Submodules are internal and may change.
 from bilevel_core.algorithms.registry import algorithm_names
 from bilevel_core.errors import InputError
 from bilevel_core.follower_check import Check, Verdict, check
+from bilevel_core.grouping import find_groups
 from bilevel_core.problem import Level, Optimum, Problem
+from bilevel_core.problems import get_problem, problem_names
+from bilevel_core.problems.formula import load_problem
 from bilevel_core.result import Result
 from bilevel_core.solving import solve
 from bilevel_core.stopping import Budget, StopReason
@@ -23,5 +26,9 @@ __all__ = [
     "Verdict",
     "algorithm_names",
     "check",
+    "find_groups",
+    "get_problem",
+    "load_problem",
+    "problem_names",
     "solve",
 ]

@@ -34,7 +34,7 @@ def whole_number(name: str, value: object, minimum: float = -math.inf, maximum: 
 
 def finite_number(name: str, value: object, minimum: float = -math.inf, maximum: float = math.inf) -> float:
     """`value` as a finite float within the limits."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) < math.inf:
+    if isinstance(value, bool) or not isinstance(value, Real) or not _is_finite(value):
         raise InputError(f"{name} must be a finite number, not {value!r}.")
     _require_within(name, float(value), minimum, maximum)
     return float(value)
@@ -46,6 +46,13 @@ def positive_number(name: str, value: object) -> float:
     if number <= 0:
         raise InputError(f"{name} must be above 0, not {value!r}.")
     return number
+
+
+def _is_finite(value: Real) -> bool:
+    try:
+        return math.isfinite(value)
+    except OverflowError:
+        return False
 
 
 def _require_within(name: str, value: float, minimum: float, maximum: float) -> None:

@@ -128,3 +128,32 @@ class Evaluator:
 
     def checkpoint(self) -> None:
         self._checkpoint()
+
+
+class Forgiving:
+    """One level of an evaluator, with an exception counted as an undefined point.
+
+    Checks and pictures roam the whole box, so they must survive what would end a run.
+    """
+
+    def __init__(self, evaluate: Callable[[Array, Array], Values]) -> None:
+        self._evaluate = evaluate
+        self._constraint_counts = 0, 0
+
+    def __call__(self, x: Array, y: Matrix) -> Values:
+        if (values := self._attempt(x, y)) is not None:
+            return values
+        xs = np.broadcast_to(x, (len(y), x.shape[-1]))
+        rows = [self._attempt(xs[row], y[row]) for row in range(len(y))] if len(y) > 1 else [None]
+        undefined = Values.of(
+            np.array([np.nan]), *(np.zeros((1, count)) for count in self._constraint_counts)
+        )
+        return Values.joined([undefined if row is None else row for row in rows])
+
+    def _attempt(self, x: Array, y: Array) -> Values | None:
+        try:
+            values = self._evaluate(x, y)
+        except EvaluationFailed:
+            return None
+        self._constraint_counts = values.inequalities.shape[1], values.equalities.shape[1]
+        return values

@@ -11,10 +11,21 @@ DEFAULT_ALGORITHM = "drc-cma-es"
 
 # name: "module under bilevel_core.algorithms:attribute"
 _ALGORITHMS = {
+    "auto": "auto:ALGORITHM",
     "bl-cma-es": "cma_family.bl:ALGORITHM",
     "tlea-cma-es": "cma_family.tlea:ALGORITHM",
     "drc-cma-es": "cma_family.drc:ALGORITHM",
+    "nblea": "nblea:ALGORITHM",
+    "bide": "bide:ALGORITHM",
+    "blma": "blma:ALGORITHM",
+    "nested-sqp": "bleaq:NESTED_SQP",
+    "bleaq": "bleaq:BLEAQ",
+    "bleaq2": "bleaq:BLEAQ2",
+    "tcea": "tcea:ALGORITHM",
+    "qbca2": "qbca2:ALGORITHM",
+    "bobp": "bobp:ALGORITHM",
 }
+GO_PREFIX = "go-"
 
 
 def algorithm_names() -> list[str]:
@@ -23,7 +34,7 @@ def algorithm_names() -> list[str]:
     >>> "drc-cma-es" in algorithm_names()
     True
     """
-    return list(_ALGORITHMS)
+    return [*_ALGORITHMS, *(GO_PREFIX + name for name in _ALGORITHMS if name != "auto")]
 
 
 def get_algorithm(name: str) -> Algorithm[Any]:
@@ -32,8 +43,21 @@ def get_algorithm(name: str) -> Algorithm[Any]:
     return _load(name)
 
 
+def algorithm_label(name: str) -> str:
+    """The name as the papers print it."""
+    return get_algorithm(name).label
+
+
 @cache
 def _load(name: str) -> Algorithm[Any]:
-    module, attribute = _ALGORITHMS[name].split(":")
-    algorithm: Algorithm[Any] = getattr(import_module(f"{__package__}.{module}"), attribute)
+    algorithm: Algorithm[Any]
+    if name.startswith(GO_PREFIX):
+        algorithm = _attribute("go:grouped")(_load(name.removeprefix(GO_PREFIX)))
+    else:
+        algorithm = _attribute(_ALGORITHMS[name])
     return algorithm
+
+
+def _attribute(location: str) -> Any:
+    module, attribute = location.split(":")
+    return getattr(import_module(f"{__package__}.{module}"), attribute)

@@ -8,10 +8,10 @@ from enum import StrEnum
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bilevel_core.arrays import Array, Matrix, Rng, Vector
+from bilevel_core.arrays import Matrix, Rng, Vector
 from bilevel_core.blas import one_blas_thread
 from bilevel_core.errors import whole_number
-from bilevel_core.evaluator import EvaluationFailed, Evaluator
+from bilevel_core.evaluator import Evaluator, Forgiving
 from bilevel_core.follower_check.replies import ReplySearch
 from bilevel_core.problem import Problem, checked_point, require_problem
 from bilevel_core.search.base import clip, to_unit, uniform_points
@@ -75,35 +75,13 @@ def check_pair(
     return _Examination(problem, x, y, rng, checkpoint).conclude()
 
 
-class _Forgiving:
-    """One level, with an exception counted as an undefined point: a check roams where a run may not."""
-
-    def __init__(self, evaluate: Callable[[Array, Array], Values]) -> None:
-        self._evaluate = evaluate
-        self._shape = 0, 0
-
-    def __call__(self, x: Array, y: Matrix) -> Values:
-        try:
-            values = self._evaluate(x, y)
-        except EvaluationFailed:
-            if len(y) == 1:
-                return Values.of(np.array([np.nan]), *(np.zeros((1, count)) for count in self._shape))
-            xs = np.broadcast_to(x, (len(y), x.shape[-1]))
-            rows = [self(xs[row], y[row : row + 1]) for row in range(len(y))]
-            # Rows that failed before any succeeded did not know the number of constraints.
-            blank = Values.of(np.array([np.nan]), *(np.zeros((1, count)) for count in self._shape))
-            return Values.joined([row if np.isfinite(row.violation[0]) else blank for row in rows])
-        self._shape = values.inequalities.shape[1], values.equalities.shape[1]
-        return values
-
-
 class _Examination:
     def __init__(
         self, problem: Problem, x: Vector, y: Vector, rng: Rng, checkpoint: Callable[[], None]
     ) -> None:
         self._problem, self._rng = problem, rng
         self._box = box = Evaluator(problem, checkpoint=checkpoint)
-        self._upper, self._lower = _Forgiving(box.upper), _Forgiving(box.lower)
+        self._upper, self._lower = Forgiving(box.upper), Forgiving(box.lower)
         self._x, self._y = clip(x, box.upper_bounds), clip(y, box.lower_bounds)
         self._outside = float(max(np.abs(self._x - x).max(), np.abs(self._y - y).max()))
         self._leader, self._follower = (

@@ -7,8 +7,8 @@ from typing import TypeAlias
 import numpy as np
 
 from bilevel_core.arrays import Array, Indices, Mask, Matrix
-from bilevel_core.evaluator import Evaluator
-from bilevel_core.follower_check.verdict import FEASIBILITY_TOLERANCE, _Forgiving
+from bilevel_core.evaluator import Evaluator, Forgiving
+from bilevel_core.follower_check.verdict import FEASIBILITY_TOLERANCE, Forgiving
 from bilevel_core.problem import Problem
 from bilevel_core.search.base import from_unit
 from bilevel_core.values import Values
@@ -45,7 +45,7 @@ class Probe:
         self.upper_sign = -1.0 if problem.upper.maximize else 1.0
         self.lower_sign = -1.0 if problem.lower.maximize else 1.0
         box = Evaluator(problem, checkpoint=lambda: report(self.done))
-        self._upper, self._lower = _Forgiving(box.upper), _Forgiving(box.lower)
+        self._upper, self._lower = Forgiving(box.upper), Forgiving(box.lower)
         self._batch = min(_LARGEST_BATCH, _LARGEST_BATCH_CELLS // (problem.n_upper + problem.n_lower))
 
     def upper(self, x: Matrix, y: Matrix) -> Values:

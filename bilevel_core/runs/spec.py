@@ -6,6 +6,8 @@ from typing import Any, Literal
 from bilevel_core.driver import Run
 from bilevel_core.problem import Problem
 from bilevel_core.problems import get_problem
+from bilevel_core.problems.formula import problem_from_document
+from bilevel_core.problems.python_file import python_problem
 from bilevel_core.stopping import Budget
 
 
@@ -23,6 +25,10 @@ class ProblemSpec:
     kind: Literal["builtin", "formula", "python"] = "builtin"
 
     def build(self) -> Problem:
+        if self.kind == "formula":
+            return problem_from_document(self.parameters)
+        if self.kind == "python":
+            return python_problem(self.name)
         return get_problem(self.name, **self.parameters)
 
 

@@ -1,0 +1,23 @@
+"""The home page. `streamlit run app.py` starts the whole dashboard."""
+
+import streamlit as st
+from pages.widgets.home_picture import show_home_picture
+
+from pages.widgets.demos import DEMOS, show_demo
+from pages.widgets.frame import open_page, script_of
+
+open_page(
+    "Home",
+    "A leader decides first. A follower replies by solving a problem of its own. "
+    "The leader must plan for that reply.",
+    title="Bilevel Lab",
+)
+
+picture, demos = st.columns([3, 2], gap="medium")
+with picture:
+    show_home_picture()
+with demos:
+    st.subheader("Start a demo", anchor=False)
+    for demo in DEMOS:
+        show_demo(demo)
+    st.page_link(script_of("Tour"), label="New here? Take the tour", icon=":material/school:")

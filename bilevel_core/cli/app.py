@@ -1,0 +1,65 @@
+"""`bilevel app`: serve the dashboard from this process."""
+
+import argparse
+import ipaddress
+import os
+import runpy
+import sys
+from pathlib import Path
+
+from bilevel_core.errors import whole_number
+from bilevel_core.paths import DASHBOARD
+from bilevel_core.runs.given import give_file
+from bilevel_core.runs.limits import SHARED, SHARED_VARIABLE
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", nargs="?", type=Path, help="a .py, .toml or .json problem to offer on every page"
+    )
+    parser.add_argument("--port", type=int, help="default: 8501, or the next that is free")
+    parser.add_argument("--host", default="127.0.0.1", help="the address to listen on; default: %(default)s")
+    parser.add_argument(
+        "--shared",
+        action="store_true",
+        help="for a class: keep visitors apart and apply limits; implied by a host other than loopback",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    flags = streamlit_flags(arguments.host, arguments.port, arguments.shared)
+    if is_shared(arguments.host, arguments.shared):
+        os.environ[SHARED_VARIABLE] = "1"
+    if arguments.file:
+        give_file(arguments.file)
+    # In this process, so that the pages find the problems just loaded and never load code themselves.
+    sys.argv = ["streamlit", "run", str(DASHBOARD / "app.py"), *flags]
+    runpy.run_module("streamlit", run_name="__main__")
+    return 0
+
+
+def is_shared(host: str, asked: bool) -> bool:
+    return asked or not _is_loopback(host)
+
+
+def streamlit_flags(host: str, port: int | None, shared: bool) -> list[str]:
+    flags = [f"--server.address={host}"]
+    if port is not None:
+        flags.append(f"--server.port={whole_number('The port', port, 1, 65535)}")
+    if is_shared(host, shared):
+        flags += [
+            f"--server.maxUploadSize={SHARED.upload_bytes // 1_000_000}",
+            "--client.showErrorDetails=none",
+        ]
+    if not _is_loopback(host) and "STREAMLIT_SERVER_ALLOWED_HOSTS" not in os.environ:
+        flags.append("--server.allowedHosts=*")  # the names by which a class reaches the server are unknown
+    elif _is_loopback(host) and host not in ("127.0.0.1", "localhost", "::1"):
+        flags.append(f"--server.allowedHosts={host}")
+    return flags
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"

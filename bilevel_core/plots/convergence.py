@@ -1,0 +1,116 @@
+"""How the best answer, its violation and the cost develop over one run or several."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+import plotly.graph_objects as go
+
+from bilevel_core.algorithms.registry import algorithm_label
+from bilevel_core.events import Best
+from bilevel_core.plots import style
+from bilevel_core.trace import Record, Trace
+
+_SMALLEST_DISTANCE = 1e-12
+_HEIGHT = 270
+
+
+def objective_figure(
+    traces: Sequence[Trace], level: Literal["F", "f"] = "F", log_x: bool = False
+) -> go.Figure:
+    """The best pair's F or f. Where the optimum is known, its distance from that on a log axis."""
+    optimum = traces[0].info.optimum_F if level == "F" else traces[0].info.optimum_f
+    lines = []
+    for number, trace in enumerate(traces):
+        records = _answers(trace)
+        sign = trace.info.upper_sign if level == "F" else trace.info.lower_sign
+        values = sign * np.array([getattr(record.event.pair, level) for record in records])
+        shown = values if optimum is None else np.maximum(np.abs(values - optimum), _SMALLEST_DISTANCE)
+        lines.append(
+            _line(traces, number, records, shown)
+            | {"customdata": values, "hovertemplate": f"{level} = %{{customdata:.8g}} after %{{x:,}}"}
+        )
+    owner = "Leader" if level == "F" else "Follower"
+    return style.figure(
+        lines,
+        title=f"{owner}: {level}" if optimum is None else f"{owner}: distance from {level}*",
+        height=_HEIGHT,
+        xaxis=_evaluations_axis(log_x),
+        yaxis=style.axis(level) if optimum is None else style.axis(f"|{level} − {level}*|", type="log"),
+        showlegend=len(traces) > 1,
+    )
+
+
+def violation_figure(traces: Sequence[Trace], log_x: bool = False) -> go.Figure:
+    """How far the best pair is from meeting both levels' constraints."""
+    lines, worst = [], 0.0
+    for number, trace in enumerate(traces):
+        records = trace.records(Best)
+        violation = np.array([record.event.pair.violation for record in records])
+        worst = max(worst, violation.max(initial=0.0))
+        lines.append(_line(traces, number, records, violation))
+    return style.figure(
+        lines,
+        title="Constraint violation",
+        height=_HEIGHT,
+        xaxis=_evaluations_axis(log_x),
+        yaxis=style.axis("violation", **({"rangemode": "tozero"} if worst else {"range": [-0.05, 1]})),
+        annotations=[] if worst else [style.note("No constraint broken")],
+        showlegend=len(traces) > 1,
+    )
+
+
+def evaluations_figure(trace: Trace) -> go.Figure:
+    """The evaluations spent at each level, iteration by iteration."""
+    records = trace.records(Best)
+    iterations = np.array([record.index for record in records])
+    levels = (
+        ("Follower (f)", [record.lower_evaluations for record in records], style.FOLLOWER, "dash"),
+        ("Leader (F)", [record.upper_evaluations for record in records], style.LEADER, "solid"),
+    )
+    lines = [
+        {"x": iterations, "y": np.array(counts), "name": name, "mode": "lines", "line_color": colour}
+        | {"type": "scatter", "line_dash": dash}
+        for name, counts, colour, dash in levels
+    ]
+    return style.figure(
+        lines,
+        title="Evaluations per level",
+        height=_HEIGHT,
+        xaxis=style.axis("iteration"),
+        yaxis=style.axis("evaluations", type="log", dtick=1),
+    )
+
+
+def _answers(trace: Trace) -> list[Record[Best]]:
+    """Pairs whose follower was not solved yet are shown only until there is a curve without them."""
+    records = trace.records(Best)
+    solved = [record for record in records if not record.event.provisional]
+    return solved if len(solved) > 1 else records
+
+
+def _line(traces: Sequence[Trace], number: int, records: list[Record[Best]], y: Any) -> dict[str, Any]:
+    info = traces[number].info
+    colour = style.algorithm_colour(info.algorithm)
+    alike = sum(style.algorithm_colour(other.info.algorithm) == colour for other in traces[:number])
+    return {
+        "type": "scatter",
+        "x": np.array([record.evaluations for record in records]),
+        "y": np.where(np.isfinite(y), y, np.nan),
+        "name": f"{algorithm_label(info.algorithm)}, seed {info.seed}",
+        "mode": "lines+markers",
+        "line": {"color": colour, "shape": "hv", "dash": style.DASHES[alike % len(style.DASHES)]},
+        "line_width": 1.6 if number else 2.8,
+        # Only the latest point is marked, with a shape of its own for each run.
+        "marker": {
+            "size": 10 * (np.arange(len(records)) == len(records) - 1),
+            "symbol": style.SYMBOLS[number % len(style.SYMBOLS)],
+            "opacity": 1,
+            "line_width": 0,
+        },
+    }
+
+
+def _evaluations_axis(log_x: bool) -> dict[str, Any]:
+    title = "evaluations, both levels"
+    return style.axis(title, type="log") if log_x else style.axis(title, rangemode="tozero")

@@ -1,0 +1,92 @@
+"""The look that all figures share. The colours, after Okabe and Ito and Paul Tol, suit colour blindness."""
+
+import html
+from collections.abc import Sequence
+from typing import Any
+
+import plotly.graph_objects as go
+
+from bilevel_core.algorithms.registry import GO_PREFIX
+
+# Near black and near white. The dashboard swaps exactly these for the theme's text and background colours.
+INK = "rgb(33,34,35)"
+PAPER = "rgb(254,253,252)"
+GREY = "#8a8f98"
+GRID = "rgba(138,143,152,0.22)"
+
+BLUE, ORANGE, GREEN, RED = "#1f83c4", "#e69f00", "#009e73", "#d55e00"
+PINK, SKY, PURPLE, OLIVE = "#cc79a7", "#56b4e9", "#8f63d2", "#999933"
+CATEGORIES = (BLUE, ORANGE, GREEN, RED, PINK, SKY, PURPLE, OLIVE)
+LEADER, FOLLOWER = BLUE, ORANGE
+SEQUENTIAL = "Viridis"
+DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
+SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross", "x", "star", "triangle-down")
+
+_ALGORITHM_COLOURS = {
+    "auto": GREEN,
+    "bl-cma-es": BLUE,
+    "tlea-cma-es": ORANGE,
+    "drc-cma-es": RED,
+    "nblea": GREY,
+    "bide": SKY,
+    "blma": OLIVE,
+    "nested-sqp": "#a6761d",
+    "bleaq": PINK,
+    "bleaq2": "#aa4499",
+    "tcea": "#44aa99",
+    "qbca2": "#cc6677",
+    "bobp": PURPLE,
+}
+
+
+def algorithm_colour(name: str) -> str:
+    """An algorithm's colour everywhere. `go-X` has X's, and is told apart by `algorithm_dash`."""
+    return _ALGORITHM_COLOURS.get(name.removeprefix(GO_PREFIX), GREY)
+
+
+def algorithm_dash(name: str) -> str:
+    return "dash" if name.startswith(GO_PREFIX) else "solid"
+
+
+def plain(text: str) -> str:
+    """Users' text, made safe for Plotly's labels, which read tags and hover templates."""
+    return html.escape(text, quote=False).replace("%{", "%&#123;")
+
+
+def axis(title: str = "", **more: Any) -> dict[str, Any]:
+    return {
+        "title": {"text": title, "standoff": 6},
+        "gridcolor": GRID,
+        "linecolor": GREY,
+        "zeroline": False,
+        "automargin": True,
+        "exponentformat": "power" if more.get("type") == "log" else "SI",
+        **more,
+    }
+
+
+def figure(traces: Sequence[Any] = (), *, title: str = "", height: int = 320, **layout: Any) -> go.Figure:
+    """A figure in the house style. `layout` adds to it; pass axes made by `axis`."""
+    common = {
+        "template": {},
+        "height": height,
+        "title": {"text": title, "x": 0, "xref": "container", "y": 1, "yanchor": "top", "pad": {"t": 8}},
+        "title_font": {"size": 15, "weight": 600},
+        "font": {"color": INK, "size": 13},
+        "paper_bgcolor": "rgba(0,0,0,0)",
+        "plot_bgcolor": "rgba(0,0,0,0)",
+        "colorway": CATEGORIES,
+        "margin": {"l": 10, "r": 10, "t": 34 if title else 10, "b": 10},
+        "legend": {"orientation": "h", "x": 0, "yref": "container", "y": 0, "yanchor": "bottom"},
+        "hoverlabel": {"bgcolor": PAPER, "font": {"color": INK}},
+        "modebar": {"bgcolor": "rgba(0,0,0,0)", "color": GREY, "activecolor": INK},
+        "xaxis": axis(),
+        "yaxis": axis(),
+    }
+    return go.Figure(data=list(traces), layout={**common, **layout})
+
+
+def note(text: str) -> dict[str, Any]:
+    """An annotation in the middle of a chart that has nothing else to show."""
+    centre = {"xref": "paper", "yref": "paper", "x": 0.5, "y": 0.5}
+    return {"text": text, "showarrow": False, "font": {"color": GREY, "size": 14}, **centre}

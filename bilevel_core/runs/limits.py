@@ -1,0 +1,77 @@
+"""What a page may ask of the server: generous on one's own machine, modest when a class shares it."""
+
+import os
+from dataclasses import dataclass, replace
+
+from bilevel_core.errors import InputError
+from bilevel_core.problem import Problem
+from bilevel_core.stopping import Budget
+
+SHARED_VARIABLE = "BILEVEL_SHARED"
+
+
+@dataclass(frozen=True)
+class Limits:
+    """None means no limit."""
+
+    shared: bool
+    variables_per_level: int
+    runs_at_once: int
+    unfinished_runs_per_visitor: int
+    upload_bytes: int
+    seconds_per_run: float | None = None
+    saved_runs_per_visitor: int | None = None
+    runs_per_experiment: int | None = None
+    experiments_at_once: int | None = None
+    abandoned_after_seconds: float | None = None
+    """A run that nobody has looked at for this long gives up its place until somebody does."""
+    expired_after_seconds: float | None = None
+    """And after this long it is stopped and saved."""
+
+    def require_size(self, problem: Problem) -> None:
+        if max(problem.n_upper, problem.n_lower) > self.variables_per_level:
+            raise InputError(
+                f"This server solves problems with at most {self.variables_per_level} variables per level, "
+                f"and this one has {problem.n_upper} and {problem.n_lower}. Choose a smaller size."
+            )
+
+    def capped(self, budget: Budget) -> Budget:
+        """The budget, with this server's limit on seconds if it names none."""
+        if self.seconds_per_run is None:
+            return budget
+        if budget.seconds is not None and budget.seconds > self.seconds_per_run:
+            raise InputError(f"A run on this server may take at most {self.seconds_per_run:g} seconds.")
+        return replace(budget, seconds=budget.seconds or self.seconds_per_run)
+
+    def require_upload(self, size: int) -> None:
+        if size > self.upload_bytes:
+            raise InputError(
+                f"The file has {size / 1e6:.1f} MB, and this server takes at most "
+                f"{self.upload_bytes / 1e6:g} MB."
+            )
+
+
+LOCAL = Limits(
+    shared=False,
+    variables_per_level=1000,
+    runs_at_once=4,
+    unfinished_runs_per_visitor=40,
+    upload_bytes=50_000_000,
+)
+SHARED = Limits(
+    shared=True,
+    variables_per_level=100,
+    runs_at_once=3,
+    unfinished_runs_per_visitor=6,
+    upload_bytes=5_000_000,
+    seconds_per_run=120,
+    saved_runs_per_visitor=200,
+    runs_per_experiment=100,
+    experiments_at_once=1,
+    abandoned_after_seconds=90,
+    expired_after_seconds=900,
+)
+
+
+def current_limits() -> Limits:
+    return SHARED if os.environ.get(SHARED_VARIABLE) == "1" else LOCAL

@@ -1,0 +1,107 @@
+"""All the runs of one server: it admits them, saves them and finds them again by id."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from bilevel_core.errors import InputError
+from bilevel_core.result import Result
+from bilevel_core.runs.limits import Limits
+from bilevel_core.runs.live import LiveRun, WatchedRun
+from bilevel_core.runs.places import Places
+from bilevel_core.runs.spec import RunSpec
+from bilevel_core.runs.store import SavedRun, Store, StoreError
+
+_ENDED_RUNS_KEPT = 40
+_ENDED_BYTES_KEPT = 150_000_000
+
+
+class RunManager:
+    def __init__(self, store: Store, limits: Limits) -> None:
+        self.store, self.limits = store, limits
+        self._places = Places(limits.runs_at_once)
+        self._runs: OrderedDict[str, WatchedRun] = OrderedDict()  # least recently seen first
+        self._lock = threading.Lock()
+
+    def start(
+        self,
+        specs: Sequence[RunSpec],
+        owner: str,
+        page: str,
+        *,
+        pace: float = 0.0,
+        stepping: bool = False,
+        replacing: Sequence[LiveRun] = (),
+    ) -> list[LiveRun]:
+        """Start all of `specs` and stop the runs they replace, or change nothing and raise InputError."""
+        runs = []
+        for asked in specs:
+            spec = replace(asked, budget=self.limits.capped(asked.budget))
+            prepared = spec.prepare()
+            self.limits.require_size(prepared.problem)
+            runs.append(LiveRun(spec, prepared, owner, page, self._places, self.limits))
+        with self._lock:
+            most = self.limits.unfinished_runs_per_visitor
+            if len({*self._unfinished(owner)} - {*replacing}) + len(runs) > most:
+                raise InputError(
+                    f"One visitor may have {most} unfinished runs at a time. Stop one, or let it end."
+                )
+            for run in replacing:
+                run.stop()
+            for run in runs:
+                run.pace = pace
+                if stepping:
+                    run.step()
+                self._runs[run.id] = run
+                run.start(self._save)
+            self._trim()
+        return runs
+
+    def find(self, run_id: str) -> WatchedRun | None:
+        """A run from memory, or else from the store (which may raise StoreError)."""
+        with self._lock:
+            if run := self._runs.get(run_id):
+                self._runs.move_to_end(run_id)
+                return run
+        if (saved := self.store.load(run_id)) is None:
+            return None
+        with self._lock:
+            run = self._runs.setdefault(run_id, WatchedRun.reopened(saved))
+            self._trim()
+        return run
+
+    def unfinished(self, owner: str) -> list[LiveRun]:
+        with self._lock:
+            return self._unfinished(owner)
+
+    def forget(self, run_ids: Iterable[str], owner: str | None) -> None:
+        """Drop deleted runs from memory. An owner of None may drop anybody's."""
+        with self._lock:
+            for run_id in run_ids:
+                if (run := self._runs.get(run_id)) and run.ended and owner in (None, run.owner):
+                    del self._runs[run_id]
+
+    def _unfinished(self, owner: str) -> list[LiveRun]:
+        runs = self._runs.values()
+        return [run for run in runs if isinstance(run, LiveRun) and run.owner == owner and run.under_way]
+
+    def _save(self, run: LiveRun, result: Result) -> None:
+        most = self.limits.saved_runs_per_visitor
+        try:
+            if most is not None and self.store.count(run.owner) >= most:
+                run.save_warning = f"One visitor may keep {most} runs. Delete some on the Runs page."
+            else:
+                self.store.save(SavedRun(run.id, run.spec, result, owner=run.owner, page=run.page))
+        except StoreError as error:
+            run.save_warning = "The server's store cannot be written." if self.limits.shared else str(error)
+
+    def _trim(self) -> None:
+        """Bound the memory of ended runs. Those that the store can give back go first."""
+        ended = sorted(
+            (run for run in self._runs.values() if run.ended), key=lambda run: bool(run.save_warning)
+        )
+        size = sum(run.trace.size for run in ended)
+        while len(ended) > _ENDED_RUNS_KEPT or size > _ENDED_BYTES_KEPT:
+            size -= ended[0].trace.size
+            del self._runs[ended.pop(0).id]

@@ -1,0 +1,60 @@
+"""The Python lines and the command that repeat a run."""
+
+import json
+import shlex
+from dataclasses import asdict
+
+from bilevel_core.runs.spec import RunSpec
+
+FORMULA_FILE = "problem.toml"
+_SIZE_FLAGS = {"n_upper": "--upper", "n_lower": "--lower"}
+_BUDGET_FLAGS = {"upper": "--upper-budget", "lower": "--lower-budget", "seconds": "--seconds"}
+
+
+def python_lines(spec: RunSpec) -> str:
+    problem = spec.problem
+    if problem.kind == "builtin":
+        parameters = "".join(f", {name}={value!r}" for name, value in problem.parameters.items())
+        making = f"bl.get_problem({problem.name!r}{parameters})"
+    elif problem.kind == "formula":
+        making = f"bl.load_problem({FORMULA_FILE!r})"
+    else:
+        making = f"...  # {problem.name!r}, from your own file"
+    arguments = ["problem", repr(spec.algorithm), f"seed={spec.seed}"]
+    if caps := ", ".join(f"{name}={cap!r}" for name, cap in asdict(spec.budget).items() if cap is not None):
+        arguments.append(f"budget=bl.Budget({caps})")
+    if spec.target is not None:
+        arguments.append(f"target={spec.target!r}")
+    if spec.options:
+        arguments.append(f"options={spec.options!r}")
+    return (
+        f"import bilevel_core as bl\n\nproblem = {making}\nresult = bl.solve({', '.join(arguments)})\n"
+        "print(result.x, result.y, result.F, result.check)"
+    )
+
+
+def command_line(spec: RunSpec) -> str:
+    problem, words = spec.problem, ["bilevel", "solve"]
+    if problem.kind == "builtin":
+        words.append(problem.name)
+        for name, value in problem.parameters.items():
+            words += (
+                [_SIZE_FLAGS[name], str(value)]
+                if name in _SIZE_FLAGS
+                else ["--parameter", _pair(name, value)]
+            )
+    else:
+        words += [FORMULA_FILE] if problem.kind == "formula" else ["YOUR_FILE.py", "--name", problem.name]
+    words += ["--algorithm", spec.algorithm, "--seed", str(spec.seed)]
+    for name, cap in asdict(spec.budget).items():
+        if cap is not None:
+            words += [_BUDGET_FLAGS[name], str(cap)]
+    if spec.target is not None:
+        words += ["--target", repr(spec.target)]
+    for name, value in spec.options.items():
+        words += ["--option", _pair(name, value)]
+    return shlex.join(words)
+
+
+def _pair(name: str, value: object) -> str:
+    return f"{name}={value if isinstance(value, str) else json.dumps(value, separators=(',', ':'))}"

@@ -1,0 +1,24 @@
+"""A result in plain words, for pages and the command line alike."""
+
+from bilevel_core.follower_check import Verdict
+from bilevel_core.stopping import StopReason
+
+STOP_REASONS = {
+    StopReason.TARGET: "F came within the target distance of the known optimum",
+    StopReason.CONVERGED: "the search converged",
+    StopReason.STAGNATED: "the best F stopped improving",
+    StopReason.UPPER_BUDGET: "the leader's evaluations were used up",
+    StopReason.LOWER_BUDGET: "the follower's evaluations were used up",
+    StopReason.TIME_BUDGET: "the time was used up",
+    StopReason.ITERATION_LIMIT: "the algorithm reached its last iteration",
+    StopReason.STOPPED: "it was asked to stop; this is the best answer up to then",
+    StopReason.ERROR: "one of the problem's functions raised an error; this is the best answer up to then",
+}
+
+VERDICTS = {
+    Verdict.PASSED: "Check passed",
+    Verdict.FOLLOWER_NOT_OPTIMAL: "Do not trust this answer",
+    Verdict.INFEASIBLE: "No feasible answer",
+}
+
+NO_FEASIBLE_PAIR = "The run found no pair that meets all constraints; this is the least violating one."

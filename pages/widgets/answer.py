@@ -1,0 +1,93 @@
+"""The end of a run: whether to trust it, the answer itself, and how to repeat it."""
+
+import numpy as np
+import streamlit as st
+
+from bilevel_core.arrays import Vector
+from bilevel_core.events import Best, Finding
+from bilevel_core.follower_check import Check, Verdict
+from bilevel_core.problems.formula import document_text
+from bilevel_core.result import Result
+from bilevel_core.runs.live import WatchedRun
+from bilevel_core.runs.repeat import FORMULA_FILE, command_line, python_lines
+from bilevel_core.trace import RunInfo
+from bilevel_core.wording import NO_FEASIBLE_PAIR, STOP_REASONS, VERDICTS
+from pages.widgets.text import literal, show_error
+
+
+def show_check(check: Check, preface: str = "") -> None:
+    message = f"**{VERDICTS[check.verdict]}.** {preface} {literal(check.message)}"
+    if check.verdict is Verdict.PASSED:
+        st.success(message, icon=":material/verified:")
+    else:
+        st.error(message, icon=":material/report:")
+
+
+def show_verdict(run: WatchedRun) -> None:
+    """Whether the answer can be trusted, and anything that went wrong. Nothing while the run goes on."""
+    if run.failure:
+        show_error(run.failure)
+    if run.result is None:
+        return
+    if run.result.error:
+        show_error(str(run.result.error))
+    if run.result.check:
+        infeasible = run.result.check.verdict is Verdict.INFEASIBLE
+        show_check(run.result.check, NO_FEASIBLE_PAIR if infeasible else "")
+    if run.save_warning:
+        st.warning(f"This run was not saved. {literal(run.save_warning)}", icon=":material/save:")
+
+
+def show_findings(run: WatchedRun) -> None:
+    """What the algorithm says it found out and did."""
+    if findings := run.trace.records(Finding):
+        st.markdown("\n".join(f"- {literal(record.event.text)}" for record in findings))
+
+
+def show_answer(run: WatchedRun) -> None:
+    """F, f, x and y beside the optimum, and why the run ended."""
+    result, info = run.result, run.trace.info
+    if result is None:
+        return
+    st.markdown(f"The run ended after {result.seconds:.1f} s because {STOP_REASONS[result.stop_reason]}.")
+    if (stride := run.trace.stride(Best)) > 1:
+        st.caption(f"The run was long, so its curves keep one iteration in {stride}.")
+    leader, follower = st.columns(2)
+    with leader:
+        _show_level("Leader", "F", result.F, info.optimum_F, info.upper_sign)
+        _show_variables(info.upper_names, {"x": result.x})
+    with follower:
+        _show_level("Follower", "f", result.f, info.optimum_f, info.lower_sign)
+        _show_variables(info.lower_names, {"y": result.y} | _better_reply(result))
+
+
+def show_repeat(run: WatchedRun) -> None:
+    st.code(python_lines(run.spec), language="python", wrap_lines=True)
+    st.code(command_line(run.spec), language="bash", wrap_lines=True)
+    if run.spec.problem.kind == "formula":
+        document = document_text(run.spec.problem.parameters)
+        st.download_button(f"Download {FORMULA_FILE}", document, FORMULA_FILE, icon=":material/download:")
+
+
+def distance_note(result: Result, info: RunInfo) -> str:
+    """The check speaks of the follower; this says how the leader did, where that is known."""
+    if info.optimum_F is None:
+        return f"F = {result.F:.6g}."
+    return f"F = {result.F:.6g}, which is {abs(result.F - info.optimum_F):.2g} from the best known value."
+
+
+def _show_level(owner: str, symbol: str, value: float, optimum: float | None, sign: float) -> None:
+    sense = "maximised" if sign < 0 else "minimised"
+    known = None if optimum is None else f"best known: {optimum:.8g}"
+    st.metric(f"{owner}'s {symbol} ({sense})", f"{value:.8g}", known, delta_color="off", delta_arrow="off")
+
+
+def _better_reply(result: Result) -> dict[str, Vector]:
+    check = result.check
+    differs = check is not None and check.verdict is not Verdict.PASSED and not np.allclose(check.y, result.y)
+    return {"the follower's better reply": check.y} if check and differs else {}
+
+
+def _show_variables(names: tuple[str, ...], columns: dict[str, Vector]) -> None:
+    table = {"variable": names} | {title: [f"{v:.8g}" for v in values] for title, values in columns.items()}
+    st.dataframe(table, hide_index=True, height=min(35 * len(names) + 38, 250))

@@ -1,0 +1,54 @@
+"""The chart of every page. Unlike `st.plotly_chart`, it keeps zoom and camera when its data change."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import plotly
+import plotly.graph_objects as go
+import streamlit as st
+from streamlit.components.v1 import declare_component
+
+from bilevel_core.plots.style import INK, PAPER
+from pages.widgets import memory
+from pages.widgets.frame import asset
+
+_DEFAULT_HEIGHT = 320
+
+
+def chart(
+    figure: go.Figure, name: str, how_to_read: str, *, view: object = None, clickable: bool = False
+) -> dict[str, Any] | None:
+    """Draw `figure` with a line (Markdown) on how to read it. `name` must be unique on the page.
+
+    Zoom lasts until the page's run or `view` changes. If `clickable`, the rerun that follows a click
+    returns the point's x, y, curve and customdata.
+    """
+    component = st.components.v2.component("live_chart", js=asset("live_chart.js"), isolate_styles=False)
+    data = {
+        "figure": figure.to_json(validate=False),
+        "name": name,
+        "description": figure.layout.title.text or how_to_read,
+        "height": figure.layout.height or _DEFAULT_HEIGHT,
+        "revision": f"{memory.recall('run')}:{view}",
+        "clickable": clickable,
+        "plotly": _plotly_url(),
+        "ink": INK,
+        "paper": PAPER,
+    }
+    with st.container(gap="xxsmall"):
+        shown = component(
+            data=data, key=f"chart-{name}", height=data["height"], on_clicked_change=lambda: None
+        )
+        if how_to_read:
+            st.caption(how_to_read)
+    clicked: dict[str, Any] | None = shown.get("clicked")
+    return clicked
+
+
+@cache
+def _plotly_url() -> str:
+    """Streamlit serves a declared component's folder, so the browser fetches Plotly's own script once."""
+    served = declare_component("plotly", path=Path(plotly.__file__).parent / "package_data")
+    base = str(st.get_option("server.baseUrlPath")).strip("/")
+    return f"{'/' + base if base else ''}/component/{served.name}/plotly.min.js?v={plotly.__version__}"

@@ -1,0 +1,112 @@
+"""Input widgets whose values survive a change of page and travel in the URL under their `name`.
+
+Values from a link or a browser are validated here. Keyword arguments go to the Streamlit widget.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import streamlit as st
+
+from bilevel_core.errors import InputError, finite_number, unknown_name, whole_number
+from pages.widgets import memory
+from pages.widgets.text import literal
+
+T = TypeVar("T")
+_LARGEST_EXACT = 2**53 - 1
+
+
+def choice(
+    label: str, name: str, options: Sequence[T], default: T, *, buttons: bool = False, **more: Any
+) -> T:
+    """One of `options`, from a list or with `buttons` from a row. Options go in the URL as their text."""
+    by_text = {memory.as_text(option): option for option in options}
+
+    def parse(text: str) -> T:
+        if text not in by_text:
+            raise unknown_name(name, text, by_text)
+        return by_text[text]
+
+    def draw(value: T, key: str) -> T | None:
+        if buttons:
+            return st.segmented_control(label, options, default=value, required=True, key=key, **more)
+        return st.selectbox(label, options, list(options).index(value), key=key, **more)
+
+    return _field(name, default, parse, draw)
+
+
+def switch(label: str, name: str, default: bool = False, **more: Any) -> bool:
+    def parse(text: str) -> bool:
+        if text not in ("true", "false", "1", "0"):
+            raise InputError(f"{name} must be true or false, not {text!r}.")
+        return text in ("true", "1")
+
+    return _field(name, default, parse, lambda value, key: st.toggle(label, value, key=key, **more))
+
+
+def integer(label: str, name: str, default: int, minimum: float, maximum: float, **more: Any) -> int:
+    value = optional_integer(label, name, default, minimum, maximum, **more)
+    return default if value is None else value
+
+
+def real(label: str, name: str, default: float, minimum: float, maximum: float, **more: Any) -> float:
+    value = optional_real(label, name, default, minimum, maximum, **more)
+    return default if value is None else value
+
+
+def optional_integer(
+    label: str, name: str, default: int | None, minimum: float, maximum: float = math.inf, **more: Any
+) -> int | None:
+    """With a default of None, the visitor may leave it empty. `slider=True` draws a slider."""
+    limits = int(max(minimum, -_LARGEST_EXACT)), int(min(maximum, _LARGEST_EXACT))
+    return _number(label, name, default, limits, whole_number, more)
+
+
+def optional_real(
+    label: str, name: str, default: float | None, minimum: float, maximum: float = math.inf, **more: Any
+) -> float | None:
+    limits = float(max(minimum, -1e300)), float(min(maximum, 1e300))
+    start = None if default is None else float(default)
+    return _number(label, name, start, limits, finite_number, {"format": "%g", **more})
+
+
+def _number(
+    label: str,
+    name: str,
+    default: T | None,
+    limits: tuple[T, T],
+    check: Callable[..., T],
+    more: dict[str, Any],
+) -> T | None:
+    widget: Any = st.slider if more.pop("slider", False) else st.number_input
+
+    def parse(text: str) -> T | None:
+        try:
+            number = float(text)
+        except ValueError:
+            raise InputError(f"{name} must be a number, not {text!r}.") from None
+        return check(name, number, *limits)
+
+    def draw(value: T | None, key: str) -> Any:
+        if default is not None:
+            return widget(label, *limits, value, key=f"{key}:{limits}", **more)
+        # Only a number input whose own default is None can be emptied again.
+        st.session_state.setdefault(key, value)
+        return widget(label, *limits, None, key=key, **more)
+
+    return _field(name, default, parse, draw)
+
+
+def _field(name: str, default: T, parse: Callable[[str], T], draw: Callable[[T, str], T | None]) -> T:
+    def valid(text: str | None) -> T:
+        try:
+            return default if text is None else parse(text)
+        except InputError as error:
+            st.toast(literal(f"{error} The default is used."), icon=":material/warning:", duration="long")
+            return default
+
+    drawn = draw(valid(memory.recall(name)), f"{memory.widget_key(name)}:{default}")
+    value = valid(None if drawn is None else memory.as_text(drawn))
+    memory.remember(name, None if value == default else memory.as_text(value))
+    return value

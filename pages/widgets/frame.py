@@ -1,0 +1,71 @@
+"""What surrounds every page. Each page calls `open_page` first, since a deep link skips app.py."""
+
+from functools import cache
+
+import streamlit as st
+
+from bilevel_core.paths import ASSETS
+from pages.widgets import memory
+from pages.widgets.links import run_link
+from pages.widgets.problem_keys import unpack_problem
+from pages.widgets.server import VISITOR_COOKIE, manager, visitor
+from pages.widgets.text import errors_shown
+
+# name: (script, icon)
+PAGES = {
+    "Home": ("app.py", "home"),
+    "Tour": ("pages/0_Tour.py", "school"),
+    "Solve": ("pages/1_Solve.py", "play_circle"),
+    "Allocation": ("pages/2_Allocation.py", "scatter_plot"),
+    "Grouping": ("pages/3_Grouping.py", "grid_view"),
+    "Bayesian": ("pages/4_Bayesian.py", "ssid_chart"),
+    "Mappings": ("pages/5_Mappings.py", "conversion_path"),
+    "Edge pricing": ("pages/6_Edge_pricing.py", "cell_tower"),
+    "Your problem": ("pages/7_Your_problem.py", "edit_note"),
+    "Compare": ("pages/8_Compare.py", "leaderboard"),
+    "Runs": ("pages/9_Runs.py", "history"),
+}
+
+
+def open_page(name: str, purpose: str, title: str = "") -> None:
+    """Set the page up, read its link, and draw the navigation and the heading."""
+    st.set_page_config(f"{name} · Bilevel Lab", asset("icon.svg"), layout="wide", initial_sidebar_state=200)
+    st.logo(asset("logo.svg"), icon_image=asset("icon.svg"), size="large")
+    st.html(f"<style>{asset('styles.css')}</style>")
+    linked = memory.enter(name)
+    with st.sidebar, st.container(gap="xxsmall"):
+        for page, (script, icon) in PAGES.items():
+            if (ASSETS.parent / script).exists():
+                st.page_link(script, label=page, icon=f":material/{icon}:", width="stretch")
+    with st.container(key="page-script"):
+        script_of_page = st.components.v2.component("page", js=asset("page.js"))
+        script_of_page(data={"cookie": VISITOR_COOKIE, "visitor": visitor()}, key="page-script-mount")
+    with st.container(gap="xxsmall"):
+        st.title(title or name, anchor=False)
+        st.caption(purpose)
+        if linked:
+            _complete_link()
+    for run in manager().unfinished(visitor()):
+        run.mark_seen()
+
+
+def script_of(page: str) -> str:
+    """What `st.page_link` and `st.switch_page` take."""
+    return PAGES[page][0]
+
+
+@cache
+def asset(name: str) -> str:
+    return (ASSETS / name).read_text(encoding="utf-8")
+
+
+def _complete_link() -> None:
+    """A link may name only a run, whose settings then fill the page, or carry a whole problem."""
+    with errors_shown():
+        if memory.recalled_names() == ["run"] and (
+            run := manager().find(str(memory.recall("run")).split(",")[0])
+        ):
+            memory.overwrite(run_link(run.spec))
+        if key := memory.recall("problem"):
+            memory.remember("problem", None)
+            memory.remember("problem", unpack_problem(key))

@@ -1,0 +1,133 @@
+"""The controls from which a page builds a run's spec. Draw them inside `control_row()`."""
+
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
+
+from bilevel_core.algorithms.registry import algorithm_label, get_algorithm
+from bilevel_core.problems.catalog import catalog_entry
+from bilevel_core.runs.given import given_problems
+from bilevel_core.runs.limits import current_limits
+from bilevel_core.runs.spec import ProblemSpec
+from bilevel_core.settings import Option, options_of
+from bilevel_core.stopping import Budget
+from pages.widgets import fields, memory
+from pages.widgets.links import OPTION_PREFIX
+from pages.widgets.problem_keys import pickable_problems, problem_label
+
+PACES = {"full": 0.0, "demo": 0.12, "slow": 0.7}
+_PACE_LABELS = {"full": "Full speed", "demo": "Demo", "slow": "Slow motion"}
+DEFAULT_PACE = "demo"
+
+
+def control_row() -> DeltaGenerator:
+    return st.container(horizontal=True, vertical_alignment="bottom")
+
+
+def pick_problem(default: str = "smd1", sizes: tuple[int, int] | None = None) -> ProblemSpec:
+    """A problem and, if it scales, its sizes. `build_problem` may still refuse a size."""
+    problems = pickable_problems()
+    if given_problems():  # the server was started to show these, and they come first
+        default = next(iter(problems))
+    labels = {key: problem_label(spec) for key, spec in problems.items()}
+    spec = problems[
+        fields.choice("Problem", "problem", list(problems), default, format_func=labels.get, width=200)
+    ]
+    if spec.kind != "builtin" or spec.parameters or not (entry := catalog_entry(spec.name)).scalable:
+        return spec
+    n_upper, n_lower = sizes or (entry.n_upper, entry.n_lower)
+    most = current_limits().variables_per_level
+    return ProblemSpec(
+        spec.name,
+        {
+            "n_upper": fields.integer("Leader variables", "upper", n_upper, 1, most, width=125),
+            "n_lower": fields.integer("Follower variables", "lower", n_lower, 1, most, width=125),
+        },
+    )
+
+
+def pick_algorithm(names: Sequence[str], default: str, label: str = "Algorithm") -> str:
+    return fields.choice(label, "algorithm", names, default, format_func=algorithm_label, width=180)
+
+
+def pick_seed(default: int = 1) -> int:
+    return fields.integer("Seed", "seed", default, 0, 2**31, width=80)
+
+
+def settings_popover() -> DeltaGenerator:
+    """Where the budget, the pace and an algorithm's options are folded away."""
+    return st.popover("Settings", icon=":material/tune:")
+
+
+def pick_budget(upper: int | None = None, lower: int | None = None) -> Budget:
+    most_seconds = current_limits().seconds_per_run
+    look: dict[str, Any] = {"width": 165, "placeholder": "no cap"}
+    with control_row():
+        return Budget(
+            upper=fields.optional_integer("Leader evaluations", "upper_budget", upper, 1, **look),
+            lower=fields.optional_integer("Follower evaluations", "lower_budget", lower, 1, **look),
+            seconds=fields.optional_real(
+                "Seconds",
+                "seconds",
+                None,
+                0.01,
+                most_seconds or 1e9,
+                width=165,
+                placeholder=f"{most_seconds:g} at most" if most_seconds else "no cap",
+            ),
+        )
+
+
+def pick_target(default: float | None = None) -> float | None:
+    return fields.optional_real(
+        "Stop this close to the known F*",
+        "target",
+        default,
+        1e-15,
+        placeholder="never; the papers use 1e-6",
+        help="Only for problems whose optimum is known. The algorithm itself never sees the optimum.",
+        width=345,
+    )
+
+
+def pick_pace() -> None:
+    """`run_buttons` reads the choice, and applies it to runs that are already going too."""
+    fields.choice(
+        "Speed",
+        "speed",
+        list(PACES),
+        DEFAULT_PACE,
+        buttons=True,
+        format_func=_PACE_LABELS.get,
+        help="Demo and slow motion hold back the first iterations so that you can follow them. "
+        "The result is the same.",
+    )
+
+
+def pick_options(algorithm: str, hidden: Collection[str] = ()) -> dict[str, Any]:
+    """A form made from the algorithm's settings type. Returns what differs from the defaults."""
+    described = get_algorithm(algorithm)
+    options = [option for option in options_of(described.settings) if option.name not in hidden]
+    known = {OPTION_PREFIX + option.name for option in options_of(described.settings)}
+    for name in memory.recalled_names():
+        if name.startswith(OPTION_PREFIX) and name not in known:
+            memory.remember(name, None)
+    st.markdown(f"**{described.label}**")
+    st.caption(f"{described.summary} {described.source}.", width=525)
+    with st.container(horizontal=True, vertical_alignment="bottom", width=530):
+        chosen = {option.name: _option_field(option) for option in options}
+    return {option.name: chosen[option.name] for option in options if chosen[option.name] != option.default}
+
+
+def _option_field(option: Option) -> object:
+    label, name = option.name.replace("_", " ").capitalize(), OPTION_PREFIX + option.name
+    look: dict[str, Any] = {"help": option.help, "width": 165}
+    if option.choices:
+        choices = (None, *option.choices) if option.default is None else option.choices
+        return fields.choice(label, name, choices, option.default, **look)
+    if option.type is bool:
+        return fields.switch(label, name, option.default, **look)
+    field = fields.optional_integer if option.type is int else fields.optional_real
+    return field(label, name, option.default, option.minimum, option.maximum, placeholder="automatic", **look)

@@ -1,0 +1,26 @@
+"""A problem's story, formulas, optimum and source."""
+
+import streamlit as st
+
+from bilevel_core.problem import Problem
+from pages.widgets.text import literal
+
+
+def show_problem(problem: Problem) -> None:
+    about, optimum = problem.about, problem.optimum
+    sizes = f"{problem.n_upper} leader and {problem.n_lower} follower variables"
+    st.markdown(f"**{literal(problem.name)}** · {sizes}. {literal(about.description)}")
+    with st.container(gap="xxsmall"):
+        for line in about.latex:
+            st.latex(line, width="content")
+    facts = []
+    if optimum:
+        facts.append(
+            f"Best known: F* = {optimum.F:.8g}" + ("." if optimum.f is None else f", f* = {optimum.f:.8g}.")
+        )
+    if about.note:
+        facts.append(about.note)
+    if about.source:
+        facts.append(f"Source: {about.source.rstrip('.')}.")
+    if facts:
+        st.caption(literal(" ".join(facts)))

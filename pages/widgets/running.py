@@ -1,0 +1,166 @@
+"""Starts a page's runs, controls them, and redraws while they go."""
+
+import time
+from collections.abc import Callable, Sequence
+
+import streamlit as st
+
+from bilevel_core.algorithms.registry import algorithm_label
+from bilevel_core.errors import InputError
+from bilevel_core.events import Best
+from bilevel_core.runs.live import LiveRun, State, WatchedRun
+from bilevel_core.runs.spec import RunSpec
+from pages.widgets import memory
+from pages.widgets.pickers import DEFAULT_PACE, PACES
+from pages.widgets.replay import replaying
+from pages.widgets.server import manager, visitor
+from pages.widgets.text import errors_shown, show_error
+
+POLL_SECONDS = 0.5
+_MOST_RUNS_IN_A_LINK = 8
+_EARLIER_RUNS_KEPT = 30
+
+
+def page_runs() -> list[WatchedRun]:
+    """The runs that this page shows: those named in its URL."""
+    ids = [run_id for run_id in (memory.recall("run") or "").split(",") if run_id][:_MOST_RUNS_IN_A_LINK]
+    with errors_shown():
+        runs = [run for run_id in ids if (run := manager().find(run_id))]
+        if len(runs) < len(ids):
+            st.toast("A run in this link no longer exists. Its settings are kept.", icon=":material/info:")
+            memory.remember("run", ",".join(run.id for run in runs) or None)
+        return runs
+    return []
+
+
+def earlier_run_ids() -> list[str]:
+    """The runs that this visitor has started since opening the dashboard, oldest first."""
+    ids: list[str] = st.session_state.setdefault("started runs", [])
+    return ids
+
+
+def run_buttons(specs: Sequence[RunSpec], *, autostart: bool = False, label: str = "Run") -> list[WatchedRun]:
+    """Run, Pause or Resume, Step and Stop for the page's runs, which it returns.
+
+    Run starts `specs` in place of those runs. So does a link with `start=1`, and with `autostart` the first
+    visit to a page that has none. With no specs, Run is disabled.
+    """
+    # The buttons act through their stored state, so that they can be drawn as they are afterwards.
+    pressed = next(
+        (name for name in ("run", "pause", "step", "stop") if st.session_state.get(_key(name))), ""
+    )
+    runs = page_runs()
+    going = _controllable(runs)
+    first_visit = autostart and not runs and not st.session_state.get(_key("visited"))
+    st.session_state[_key("visited")] = True
+    linked = memory.recall("start") is not None
+    memory.remember("start", None)
+    pace = PACES.get(memory.recall("speed") or DEFAULT_PACE, 0.0)
+
+    refusal = ""
+    if specs and (pressed == "run" or linked or first_visit or (pressed == "step" and not going)):
+        try:
+            runs = _start(specs, going, pace, stepping=pressed == "step")
+        except InputError as error:
+            refusal = str(error)
+    else:
+        _control(going, pressed)
+    going = _controllable(runs)
+    for run in going:
+        run.pace = pace
+
+    paused = bool(going) and all(run.state is State.PAUSED for run in going)
+    with st.container(horizontal=True, gap="xsmall", width="content"):
+        st.button(label, key=_key("run"), type="primary", icon=":material/play_arrow:", disabled=not specs)
+        st.button(
+            "Resume" if paused else "Pause",
+            key=_key("pause"),
+            icon=":material/resume:" if paused else ":material/pause:",
+            disabled=not going,
+        )
+        st.button("Step", key=_key("step"), icon=":material/skip_next:", disabled=not (going or specs))
+        st.button("Stop", key=_key("stop"), icon=":material/stop:", disabled=not going)
+    if refusal:
+        with st.container(width=2000):  # a line of its own in a row of controls
+            show_error(refusal)
+    st.session_state[_key("states")] = _outline(runs)
+    return runs
+
+
+def keep_drawing(runs: Sequence[WatchedRun], draw: Callable[[], None]) -> None:
+    """Call `draw` now, and again twice a second while a run is busy or a replay is playing."""
+    outline = st.session_state.pop(_key("states"), None) or _outline(runs)
+    playing = replaying()
+
+    @st.fragment(run_every=POLL_SECONDS if playing or any(busy for busy, _ in outline) else None)
+    def redraw() -> None:
+        for run in runs:
+            if isinstance(run, LiveRun):
+                run.mark_seen()
+        draw()
+        if _outline(runs) != outline or replaying() != playing:
+            st.rerun()  # the buttons, and whether to poll, have changed
+
+    redraw()
+
+
+def show_status(runs: Sequence[WatchedRun]) -> None:
+    """One line per run: its state or place in the queue, and its cost. Call it from `draw`."""
+    with st.container(horizontal=True, gap="medium", key=f"status-{len(runs)}"):
+        for run in runs:
+            upper, lower = run.evaluations
+            cost = f"{upper:,} leader and {lower:,} follower evaluations"
+            if len(runs) > 1:
+                cost = f"{upper + lower:,} evaluations"
+            st.markdown(f"{_badge(run)} **{algorithm_label(run.spec.algorithm)}** · {cost}", width="content")
+
+
+def _badge(run: WatchedRun) -> str:
+    if isinstance(run, LiveRun) and run.state is State.QUEUED and (place := run.queue_position):
+        return f":orange-badge[:material/hourglass_top: Queued: number {place} in line]"
+    return {
+        State.PAUSED: ":orange-badge[:material/pause: Paused]",
+        State.CHECKING: ":violet-badge[:material/fact_check: Checking the answer]",
+        State.FINISHED: ":gray-badge[:material/flag: Finished]",
+        State.FAILED: ":red-badge[:material/error: No result]",
+    }.get(run.state, ":blue-badge[:material/autorenew: Running]")
+
+
+def _start(specs: Sequence[RunSpec], going: list[LiveRun], pace: float, stepping: bool) -> list[WatchedRun]:
+    started = manager().start(
+        specs, visitor(), memory.current_page(), pace=pace, stepping=stepping, replacing=going
+    )
+    memory.remember("run", ",".join(run.id for run in started))
+    earlier_run_ids().extend(run.id for run in started)
+    del earlier_run_ids()[:-_EARLIER_RUNS_KEPT]
+    _briefly_await(lambda: started[0].state is not State.RUNNING or started[0].trace.latest(Best) is not None)
+    return list(started)
+
+
+def _control(going: list[LiveRun], pressed: str) -> None:
+    paused = all(run.state is State.PAUSED for run in going)
+    for run in going:
+        actions = {"pause": run.resume if paused else run.pause, "step": run.step, "stop": run.stop}
+        if pressed in actions:
+            actions[pressed]()
+    if pressed == "step":
+        _briefly_await(lambda: not any(run.busy for run in going))
+
+
+def _controllable(runs: Sequence[WatchedRun]) -> list[LiveRun]:
+    return [run for run in runs if isinstance(run, LiveRun) and run.under_way and run.owner == visitor()]
+
+
+def _outline(runs: Sequence[WatchedRun]) -> list[tuple[bool, bool]]:
+    return [(run.busy, run.ended) for run in runs]
+
+
+def _briefly_await(ready: Callable[[], bool]) -> None:
+    """What takes only a moment should show in this rerun, not after the next poll."""
+    deadline = time.monotonic() + 0.15
+    while not ready() and time.monotonic() < deadline:
+        time.sleep(0.005)
+
+
+def _key(name: str) -> str:
+    return f"{name}-{memory.current_page().replace(' ', '-')}"

@@ -1,0 +1,31 @@
+"""What all pages share: the server's runs, and who the visitor is."""
+
+import re
+
+import streamlit as st
+
+from bilevel_core.runs.limits import current_limits
+from bilevel_core.runs.manager import RunManager
+from bilevel_core.runs.store import Store, new_id
+
+VISITOR_COOKIE = "bilevel_visitor"
+
+
+@st.cache_resource(show_spinner=False)
+def manager() -> RunManager:
+    return RunManager(Store(), current_limits())
+
+
+def visitor() -> str:
+    """The owner of what this browser starts: a secret kept in a cookie if the server is shared, else ""."""
+    if not current_limits().shared:
+        return ""
+    if "visitor" not in st.session_state:
+        cookie = str(st.context.cookies.get(VISITOR_COOKIE, ""))
+        st.session_state["visitor"] = cookie if re.fullmatch(r"[\w-]{16,64}", cookie) else new_id()
+    return str(st.session_state["visitor"])
+
+
+def owner_filter() -> str | None:
+    """Whose saved runs this visitor may list and change; None means everybody's."""
+    return visitor() if current_limits().shared else None

@@ -1,0 +1,38 @@
+"""Users' text in places where Streamlit reads Markdown."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import streamlit as st
+
+from bilevel_core.errors import InputError
+from bilevel_core.runs.store import StoreError
+
+_PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
+# Streamlit makes icons, emoji, links and arrows of these even when they are escaped.
+_TRIGGERS = re.compile(r"(?<=[:@])(?=\S)|(?<=www)(?=\.)|(?<=[-<>~])(?=[->=])")
+
+
+def literal(text: str) -> str:
+    """Markdown that shows `text` as it is: `2*x*y` stays `2*x*y`."""
+    return _PUNCTUATION.sub(lambda mark: "\\" + mark[0], _TRIGGERS.sub("\u2060", text))
+
+
+def show_error(message: str) -> None:
+    """Lines after the first, such as a pointer into a formula, keep their layout."""
+    headline, _, detail = message.partition("\n")
+    st.error(literal(headline), icon=":material/error:")
+    if detail:
+        st.code(detail, language=None)
+
+
+@contextmanager
+def errors_shown(*, stop: bool = False) -> Iterator[None]:
+    """Show bad input as a message, not a traceback. With `stop`, the rest of the page is left out."""
+    try:
+        yield
+    except (InputError, StoreError) as error:
+        show_error(str(error))
+        if stop:
+            st.stop()
