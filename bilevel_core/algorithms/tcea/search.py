@@ -1,0 +1,140 @@
+"""TCEA's loop (Liu et al. 2022, steps 1 to 7)."""
+
+from collections.abc import Iterator
+from itertools import count
+
+import numpy as np
+
+from bilevel_core.algorithms.base import Search
+from bilevel_core.algorithms.repair import repair_choices
+from bilevel_core.algorithms.solved_pairs import Pairs, batches
+from bilevel_core.algorithms.tcea import follower
+from bilevel_core.algorithms.tcea.screening import clustered, solve_chances
+from bilevel_core.algorithms.tcea.settings import TceaSettings
+from bilevel_core.algorithms.tcea.variation import offspring
+from bilevel_core.arrays import Array, Mask, Matrix, Rng, Vector
+from bilevel_core.blackbox import BlackBox
+from bilevel_core.events import Best, Event
+from bilevel_core.events.clusters import ClusterGeneration, SolveTally
+from bilevel_core.search.base import from_unit, to_unit
+from bilevel_core.search.design import uniform_design
+from bilevel_core.search.merit import merit
+from bilevel_core.stopping import StopReason
+
+_FIRST_BATCH = 10
+_ARCHIVE_SIZE = 2000
+_PATIENCE = 20
+_PROGRESS = 1e-6
+
+
+def tcea(box: BlackBox, settings: TceaSettings, rng: Rng) -> Search:
+    state = _Evolution(box, settings, rng)
+    yield from state.start()
+    planned = settings.planned_generations(len(box.upper_bounds))
+    open_ended = settings.generations is None and box.budget.upper is not None
+    mark, marked_at = state.archive.pair(0), 0
+    for generation in count(1):
+        yield from state.advance(min(generation / planned, 1.0))
+        best = state.archive.pair(0)
+        if best.violation != mark.violation or abs(best.F - mark.F) > _PROGRESS * (1 + abs(mark.F)):
+            mark, marked_at = best, generation
+        if generation >= planned and (not open_ended or generation - marked_at >= _PATIENCE):
+            break
+    return StopReason.STAGNATED if open_ended else StopReason.ITERATION_LIMIT
+
+
+class _Evolution:
+    archive: Pairs
+    """The paper's D, best first. Its leading rows are the population."""
+
+    def __init__(self, box: BlackBox, settings: TceaSettings, rng: Rng) -> None:
+        self._box, self._settings, self._rng = box, settings, rng
+        self._members = settings.members(len(box.upper_bounds))
+        self._confirmed = np.zeros(0, dtype=bool)
+        self._solves = self._skipped = 0
+
+    def start(self) -> Iterator[Event]:
+        """Steps 1 and 2, a few members at a time, so that a small budget still buys an answer."""
+        box = self._box
+        design = from_unit(uniform_design(self._members, len(box.upper_bounds), self._rng), box.upper_bounds)
+        for rows in batches(len(design), box, _FIRST_BATCH):
+            if self._solves:
+                x, guessed = self._with_guesses(design[rows])
+            else:
+                x = repair_choices(box, design[rows], box.lower_bounds.mean(axis=1))
+                guessed = np.empty((len(x), 0, len(box.lower_bounds)))
+            yield from self._solve_and_select(x, guessed)
+
+    def advance(self, progress: float) -> Iterator[Event]:
+        """Steps 3 to 6."""
+        bounds, settings = self._box.upper_bounds, self._settings
+        population = self.archive[np.arange(self._members)]
+        children = offspring(to_unit(population.x, bounds), progress, settings, self._rng)
+        x, guessed = self._with_guesses(from_unit(children, bounds))
+        clusters = clustered(population, x, self._rng)
+        bar = round(settings.promising_share * (self._members - 1))
+        if settings.solve_all:
+            predicted, chance = np.empty(0), np.ones(len(x))
+        else:
+            predicted, chance = self._screened(x, guessed, bar, clusters.correlation[clusters.offspring])
+        solved = self._rng.random(len(x)) < chance
+        self._skipped += int(np.count_nonzero(~solved))
+        yield ClusterGeneration(
+            x=population.x,
+            F=population.F,
+            f=population.f,
+            cluster=clusters.members,
+            correlation=clusters.correlation,
+            correlation_threshold=settings.correlation_threshold,
+            offspring_x=x,
+            offspring_cluster=clusters.offspring,
+            predicted_F=predicted,
+            threshold_F=float(population.F[bar]),
+            chance=chance,
+            solved=solved,
+        )
+        yield from self._solve_and_select(x[solved], guessed[solved])
+
+    def _with_guesses(self, x: Matrix) -> tuple[Matrix, Array]:
+        box, defined = self._box, np.isfinite(self.archive.f)
+        nodes, best = self.archive[defined] if defined.any() else self.archive, self.archive[:1]
+        x = repair_choices(box, x, best.y[0])
+        return x, follower.guesses(box, nodes, best, x)
+
+    def _screened(self, x: Matrix, guessed: Array, bar: int, correlation: Vector) -> tuple[Vector, Vector]:
+        """Each offspring's predicted F, and its chance of a solve when member `bar` sets the threshold."""
+        leader = self._box.upper(x, follower.predicted_replies(self._box, x, guessed))
+        scores = merit(
+            np.append(leader.objective, self.archive.F[bar]),
+            np.append(leader.violation, self.archive.violation[bar]),
+        )
+        strong = self._settings.correlation_threshold
+        return leader.objective, solve_chances(scores[:-1], scores[-1], correlation, strong)
+
+    def _solve_and_select(self, x: Matrix, guessed: Array) -> Iterator[Event]:
+        box, found = self._box, []
+        for rows in batches(len(x), box, len(x)):
+            replies = follower.solve(box, x[rows], guessed[rows], self._settings.lower_limit, self._rng)
+            found.append(Pairs.evaluated(box, x[rows], *replies))
+        new = Pairs.joined(*found)
+        confirmed = np.append(self._confirmed, np.zeros(len(new), dtype=bool))
+        self._keep(Pairs.joined(self.archive, new) if self._solves else new, confirmed)
+        self._solves += len(new)
+        self._confirm_best()
+        yield SolveTally(self._solves, self._skipped)
+        yield new.event()
+        yield Best(self.archive.pair(0))
+
+    def _confirm_best(self) -> None:
+        """Selection favours followers that were badly solved, so no pair leads until it is solved again."""
+        while not self._confirmed[0]:
+            self._confirmed[0] = True
+            self._solves += 1
+            x = self.archive.x[:1]
+            if reply := follower.better_reply(self._box, x[0], self.archive.y[0], self._rng):
+                corrected = Pairs.evaluated(self._box, x, *reply)
+                self._keep(Pairs.joined(corrected, self.archive[1:]), self._confirmed)
+
+    def _keep(self, pairs: Pairs, confirmed: Mask) -> None:
+        order = pairs.ranking()[:_ARCHIVE_SIZE]
+        self.archive, self._confirmed = pairs[order], confirmed[order]
