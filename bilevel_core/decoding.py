@@ -1,6 +1,7 @@
 """Text from a file, however an editor or a spreadsheet saved it."""
 
 import codecs
+import re
 
 from bilevel_core.errors import InputError
 
@@ -12,12 +13,16 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DOS_END_OF_FILE = "\x1a"
+_NOT_UTF8 = re.compile("[\udc80-\udcff]")
+# Western words have few accented letters in a row; those of other scripts have nothing else.
+_OTHER_SCRIPT = re.compile(rb"(?!(.)\1\1)[\x80-\x9f\xa1-\xff]{4}|([\x81-\x84][\x40-\xfc]){3}")
 
 
 def decode_text(data: bytes) -> str:
     """`data` as text with "\\n" line ends and no byte-order mark.
 
-    Reads UTF-8, UTF-16 and UTF-32; anything else is taken as the Western Windows code page, 1252.
+    Reads UTF-8, UTF-16, UTF-32 and the Western Windows code page, 1252. Nothing in a file tells the other
+    code pages apart, so text that is plainly in one of them is refused.
 
     >>> decode_text("Zoë\\r\\n".encode("utf-16")), decode_text(b"Zo\\xeb\\r")
     ('Zoë\\n', 'Zoë\\n')
@@ -37,7 +42,22 @@ def _decoded(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        return _from_code_page(data.removeprefix(codecs.BOM_UTF8))
+
+
+def _from_code_page(data: bytes) -> str:
+    text = data.decode("utf-8", errors="surrogateescape")
+    strays = len(_NOT_UTF8.findall(text))
+    if sum(not character.isascii() for character in text) >= 2 * strays:
+        # UTF-8, with a few characters pasted in from a code page.
+        return _NOT_UTF8.sub(lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace"), text)
+    if foreign := _OTHER_SCRIPT.search(data):
+        line = len(data[: foreign.end()].splitlines())
+        raise InputError(
+            f"Line {line} is in a code page that the file does not name. Save the file in UTF-8 "
+            '(in Excel: "CSV UTF-8").'
+        )
+    return data.decode("cp1252", errors="replace")
 
 
 def _wide_encoding(data: bytes) -> str | None:

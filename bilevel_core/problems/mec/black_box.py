@@ -82,7 +82,7 @@ def _about(scenario: Scenario, optimum: Optimum | None) -> About:
         ),
         latex=(
             rf"\max_v\; F = \sum_i ({v} r_i - v_E\, o_i W_i)",
-            rf"\max_{{o, r}}\; f = \sum_i \left(\theta - {v} r_i - v_L (p\, a_i o_i + e (1 - o_i) W_i)\right)",
+            rf"\max_{{o, r}}\; f = \sum_i [\theta - {v} r_i - v_L (p\, a_i o_i + e (1 - o_i) W_i)]",
             *capacity,
             r"\text{follower: } o_i W_i \le r_i (T - a_i o_i), \quad (1 - o_i) W_i \le T r_L",
             r"v \text{ price, } o \text{ offloaded share, } r \text{ speed bought, }"

@@ -60,6 +60,11 @@ class Outcome:
     def sold_ghz(self) -> float:
         return float(self.purchases_ghz.sum())
 
+    @property
+    def mean_price(self) -> float:
+        """Weighted by the purchases; NaN if nothing is sold."""
+        return float(self.prices @ self.purchases_ghz) / self.sold_ghz if self.sold_ghz else np.nan
+
 
 class Scenario:
     """The arrays have an entry per user. Methods broadcast over leading axes, so they take batches."""

@@ -29,6 +29,14 @@ class Users:
     def __len__(self) -> int:
         return len(self.names)
 
+    def as_parameters(self) -> dict[str, Any]:
+        """The keyword arguments that fix these users."""
+        return {
+            "user_names": list(self.names),
+            "positions_m": self.positions_m.tolist(),
+            "data_kbit": self.data_kbit.tolist(),
+        }
+
 
 class GivenUsers:
     """What the caller fixed of the users, checked. The rest is drawn."""
