@@ -92,6 +92,8 @@ def _problem(arguments: argparse.Namespace) -> Problem:
         from bilevel_core.problems.mec import users_from_file
 
         parameters = users_from_file(arguments.users) | parameters
+    if "name" in parameters:
+        raise InputError("--parameter cannot set the name; that is the command's first argument.")
     return get_problem(arguments.problem, **parameters)
 
 

@@ -55,7 +55,7 @@ def plain(text: str) -> str:
 
 def axis(title: str = "", **more: Any) -> dict[str, Any]:
     return {
-        "title": {"text": title, "standoff": 6},
+        "title": {"text": title, "standoff": 6, "font": {"size": 13}},
         "gridcolor": GRID,
         "linecolor": GREY,
         "zeroline": False,

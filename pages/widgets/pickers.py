@@ -33,7 +33,7 @@ def pick_problem(default: str = "smd1", sizes: tuple[int, int] | None = None) ->
         default = next(iter(problems))
     labels = {key: problem_label(spec) for key, spec in problems.items()}
     spec = problems[
-        fields.choice("Problem", "problem", list(problems), default, format_func=labels.get, width=200)
+        fields.choice("Problem", "problem", list(problems), default, format_func=labels.get, width=190)
     ]
     if spec.kind != "builtin" or spec.parameters or not (entry := catalog_entry(spec.name)).scalable:
         return spec

@@ -14,6 +14,9 @@ class _Position:
     step: int | None = None
     """None follows the latest step."""
     playing: bool = False
+    drawn: int = -1
+    edition: int = 0
+    """Raised when code moves the slider. A new widget cannot take a late poll's old value for a drag."""
 
 
 def replaying() -> bool:
@@ -36,10 +39,13 @@ def replay_slider(label: str, steps: list[int], *, name: str = "step", start: in
         position.step = (position.step or 0) + 1
         if position.step >= last:
             position.step, position.playing = None, False
-    index = last if position.step is None else min(position.step, last)
+    index = last if position.step is None else max(0, min(position.step, last))
+    if index != position.drawn:
+        position.drawn, position.edition = index, position.edition + 1
+    slider_key = f"{key}:{run}:{position.edition}"
 
     def dragged() -> None:
-        chosen = st.session_state[key]
+        position.drawn = chosen = st.session_state[slider_key]
         position.step, position.playing = (chosen if chosen < last else None), False
 
     def toggled() -> None:
@@ -47,13 +53,11 @@ def replay_slider(label: str, steps: list[int], *, name: str = "step", start: in
         if position.playing and index == last:
             position.step = -2  # the two reruns that start the polling each advance it by one
 
-    index = max(index, 0)
-    st.session_state[key] = index
     with st.container(horizontal=True, vertical_alignment="bottom"):
         icon = ":material/pause_circle:" if position.playing else ":material/play_circle:"
         st.button("Hold" if position.playing else "Play", key=f"{key}:play", icon=icon, on_click=toggled)
         look: dict[str, Any] = {"format_func": lambda step: str(steps[step]), "on_change": dragged}
-        st.select_slider(label, range(len(steps)), key=key, **look)
+        st.select_slider(label, range(len(steps)), index, key=slider_key, **look)
     return index
 
 

@@ -1,0 +1,94 @@
+"""The check's tolerances, and the replies that it must and must not object to."""
+
+import math
+
+import numpy as np
+import pytest
+
+import bilevel_core as bl
+
+
+def problem(f, F=lambda x, y: x[..., 0] + y[..., 0], size=1, G=None, **follower):
+    upper = bl.Level(F, [(0, 1)], inequalities=G)
+    return bl.Problem(upper, bl.Level(f, [(-5, 5)] * size, **follower), vectorized=True)
+
+
+@pytest.mark.parametrize("factor", [1e-6, 1, 1e6])
+@pytest.mark.parametrize("constant", [0, 1e6])
+def test_neither_a_factor_nor_a_constant_in_f_changes_the_verdict(factor, constant):
+    scaled = problem(lambda x, y: factor * ((y[:, 0] - x[:, 0]) ** 2 + constant), F=lambda x, y: x[:, 0])
+    assert bl.check(scaled, [0.5], [0.5001]).verdict == "passed"
+    missed = bl.check(scaled, [0.5], [0.55])
+    assert missed.verdict == "follower-not-optimal"
+    assert missed.follower_gap == pytest.approx(factor * 0.0025, rel=1e-3)
+
+
+def test_a_small_gain_that_moves_F_a_lot_fails():
+    nearly_flat = problem(
+        lambda x, y: (y[:, 1:] ** 2).sum(axis=1) + 1e-6 * y[:, 0], F=lambda x, y: -y[:, 0], size=6
+    )
+    check = bl.check(nearly_flat, [0], [5, 0, 0, 0, 0, 0])
+    assert (check.verdict, check.follower_gap) == ("follower-not-optimal", pytest.approx(1e-5))
+    assert pytest.approx(5) == check.F
+    assert "moves F from -5 to 5" in str(check)
+
+
+@pytest.mark.parametrize("distance", [np.square, np.abs])
+@pytest.mark.parametrize("miss", [0, 1e-6])
+def test_a_reply_that_is_merely_as_good_is_no_failure(distance, miss):
+    tied = problem(lambda x, y: distance(y[:, 0] - y[:, 1]), F=lambda x, y: (y**2).sum(axis=1), size=2)
+    check = bl.check(tied, [0], [miss, 0])
+    assert check.verdict == "passed"
+    assert pytest.approx(0, abs=1e-3) == check.F
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_local_minimum_of_one_variable_in_twenty_is_found(seed):
+    rugged = problem(lambda x, y: (y**2 - 10 * np.cos(2 * np.pi * y)).sum(axis=1), size=20)
+    y = np.zeros(20)
+    y[7] = 0.99495864
+    assert bl.check(rugged, [0], y, seed=seed).follower_gap == pytest.approx(0.99495906)
+
+
+def test_the_gap_and_the_values_are_in_the_problems_own_sense():
+    check = bl.check(problem(lambda x, y: 3 - (y[:, 0] - 2) ** 2, maximize=True), [1], [1])
+    assert (check.follower_gap, check.f, check.F) == pytest.approx((1, 3, 3))
+
+
+def test_a_better_reply_must_meet_the_followers_constraints():
+    circle = problem(lambda x, y: y.sum(axis=1), size=2, equalities=lambda x, y: (y**2).sum(axis=1) - 2)
+    assert bl.check(circle, [0], [-1, -1]).verdict == "passed"
+    assert bl.check(circle, [0], [1, 1]).follower_gap == pytest.approx(4)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "x", "cause"),
+    [
+        ({"G": lambda x, y: 1 - y}, 0, "leader's constraints by 1"),
+        ({"inequalities": lambda x, y: 2 - y}, 0, "follower's constraints by 2"),
+        ({"F": lambda x, y: np.log(x[:, 0])}, 0, "no finite value"),
+        ({}, 1.5, "0.5 outside the bounds"),
+    ],
+)
+def test_an_infeasible_answer_is_told_why(arguments, x, cause):
+    check = bl.check(problem(lambda x, y: y[:, 0] ** 2, **arguments), [x], [0])
+    assert check.verdict == "infeasible"
+    assert cause in str(check)
+
+
+def test_an_exception_elsewhere_in_the_box_does_not_end_the_check():
+    level = bl.Level(lambda x, y: y[0] - 2 * math.sqrt(y[0]), [(-5, 5)])
+    assert bl.check(bl.Problem(level, level), [0], [4]).follower_gap == pytest.approx(1)
+
+
+def test_it_reports_its_evaluations_and_leaves_the_global_random_state_alone():
+    calls, state = [], np.random.get_state()[1].tolist()  # noqa: NPY002
+    check = bl.check(problem(lambda x, y: calls.append(len(y)) or y[:, 0] ** 2), [0], [0])
+    assert check.lower_evaluations == sum(calls)
+    assert f"no better reply was found in {sum(calls):,} evaluations" in str(check)
+    assert np.random.get_state()[1].tolist() == state  # noqa: NPY002
+
+
+def test_a_point_of_the_wrong_size_is_refused():
+    with pytest.raises(bl.InputError, match="y must be a list of 3"):
+        bl.check(bl.get_problem("smd1"), [0, 0], [0, 0])

@@ -1,0 +1,124 @@
+"""Background runs: their controls, the queue and the limits of a shared server."""
+
+import time
+from dataclasses import replace
+
+import pytest
+
+import bilevel_core as bl
+from bilevel_core.events import Best
+from bilevel_core.runs.limits import LOCAL, SHARED
+from bilevel_core.runs.manager import RunManager
+from bilevel_core.runs.spec import ProblemSpec, RunSpec
+from bilevel_core.runs.store import Store
+
+QUICK = RunSpec(ProblemSpec("smd1"), "drc-cma-es", budget=bl.Budget(upper=300), check=False)
+HELD_BACK = 600.0  # a pace at which a run keeps its place for the whole test
+
+
+def until(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.005)
+
+
+@pytest.fixture
+def manager_with():
+    managers = []
+
+    def make(limits=LOCAL, store=None, **changes):
+        managers.append(RunManager(store or Store(), replace(limits, **changes)))
+        return managers[-1]
+
+    yield make
+    for run in [run for manager in managers for owner in ("", "a", "b") for run in manager.unfinished(owner)]:
+        run.stop()
+        until(lambda run=run: run.ended)
+
+
+def iterations(run):
+    return run.trace.latest(Best).index if run.trace.latest(Best) else 0
+
+
+def test_stepping_and_resuming_change_nothing_in_the_result(manager_with):
+    (run,) = manager_with().start([QUICK], "", "Solve", stepping=True)
+    for step in (1, 2, 3):
+        until(lambda: run.state == "paused")
+        assert iterations(run) == step
+        run.step()
+    run.resume()
+    until(lambda: run.ended)
+    direct = QUICK.prepare().execute()
+    assert (run.result.F, run.evaluations) == (direct.F, (direct.upper_evaluations, direct.lower_evaluations))
+
+
+def test_a_stopped_run_keeps_its_best_answer_and_outlives_the_server(manager_with):
+    (run,) = manager_with().start([replace(QUICK, check=True)], "", "Solve", stepping=True)
+    until(lambda: run.state == "paused")
+    run.stop()
+    until(lambda: run.ended)
+    reopened = manager_with().find(run.id)
+    assert reopened.result.stop_reason == "stopped"
+    assert reopened.result.F == run.trace.latest(Best).event.pair.F
+    assert reopened.result.check.verdict == run.result.check.verdict
+
+
+def test_runs_queue_in_order_and_a_paused_one_gives_up_its_place(manager_with):
+    manager = manager_with(runs_at_once=1)
+    (first,) = manager.start([QUICK], "", "Solve", pace=HELD_BACK)
+    second, third = manager.start([QUICK, QUICK], "", "Solve")
+    assert [run.queue_position for run in (first, second, third)] == [None, 1, 2]
+    first.pause()
+    until(lambda: third.ended)
+    assert (first.state, second.state) == ("paused", "finished")
+
+
+def test_a_queued_run_can_be_withdrawn(manager_with):
+    _, queued = manager_with(runs_at_once=1).start([QUICK, QUICK], "", "Solve", pace=HELD_BACK)
+    queued.stop()
+    until(lambda: queued.ended)
+    assert (queued.evaluations, queued.failure) == ((0, 0), "The run was stopped before it began.")
+
+
+def test_an_abandoned_run_gives_up_its_place_and_is_later_stopped(manager_with):
+    manager = manager_with(SHARED, runs_at_once=1, abandoned_after_seconds=0.2, expired_after_seconds=3)
+    (abandoned,) = manager.start([replace(QUICK, budget=bl.Budget())], "a", "Solve", pace=0.1)
+    (watched,) = manager.start([QUICK], "b", "Solve")
+    until(lambda: watched.mark_seen() or watched.ended)
+    until(lambda: abandoned.ended)
+    assert watched.result.stop_reason == "upper-budget"
+    assert abandoned.result is None or abandoned.result.stop_reason == "stopped"
+
+
+@pytest.mark.parametrize(
+    ("specs", "cause"),
+    [
+        (
+            [replace(QUICK, problem=ProblemSpec("smd1", {"n_upper": 101, "n_lower": 60}))],
+            "at most 100 variables",
+        ),
+        ([replace(QUICK, budget=bl.Budget(seconds=121))], "at most 120 seconds"),
+        ([QUICK] * 7, "6 unfinished runs"),
+    ],
+)
+def test_a_shared_server_refuses_what_is_past_its_limits(manager_with, specs, cause):
+    manager = manager_with(SHARED)
+    with pytest.raises(bl.InputError, match=cause):
+        manager.start(specs, "a", "Solve")
+    assert manager.unfinished("a") == []
+
+
+def test_a_shared_server_caps_the_time_of_every_run(manager_with):
+    (run,) = manager_with(SHARED).start([QUICK], "a", "Solve")
+    assert run.spec.budget == bl.Budget(upper=300, seconds=120)
+
+
+def test_a_run_that_cannot_be_saved_stays_with_a_warning(manager_with, tmp_path):
+    damaged = tmp_path / "damaged.sqlite"
+    damaged.write_text("not a database " * 100)
+    manager = manager_with(store=Store(damaged))
+    (run,) = manager.start([QUICK], "", "Solve")
+    until(lambda: run.ended)
+    assert manager.find(run.id).result.stop_reason == "upper-budget"
+    assert "damaged" in run.save_warning

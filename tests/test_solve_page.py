@@ -1,0 +1,96 @@
+"""Solve and Allocation in a real browser."""
+
+import re
+
+from playwright.sync_api import expect
+
+POINTS = "chart => chart._fullData[0].x.length"
+
+
+def wait_for_points(dashboard, count):
+    dashboard.page.wait_for_function(
+        """count => document.querySelector('[data-chart="F"]')?._fullData?.[0].x.length >= count""", arg=count
+    )
+
+
+def test_a_visitor_solves_smd1_with_drc_and_is_told_to_trust_it(dashboard):
+    dashboard.open("Solve", speed="full")
+    dashboard.enter("Leader variables", 10)
+    dashboard.enter("Follower variables", 10)
+    dashboard.choose("Algorithm", "DRC-CMA-ES")
+    expect(dashboard.page).to_have_url(re.compile("algorithm=drc-cma-es"))
+    dashboard.press("Run")
+    dashboard.see("Check passed")
+    dashboard.see("bilevel solve smd1 --upper 10 --lower 10 --algorithm drc-cma-es --seed 1")
+    assert dashboard.chart("F").evaluate("chart => chart._fullData[0].y.at(-1)") < 1e-4
+
+
+def test_a_run_can_be_steered_and_survives_zoom_navigation_and_reload(dashboard):
+    page = dashboard.page
+    dashboard.open("Solve", algorithm="bl-cma-es", upper=4, lower=4, speed="slow", start=1)
+    wait_for_points(dashboard, 3)
+
+    chart = dashboard.chart("F")
+    box = chart.bounding_box()
+    page.mouse.move(box["x"] + 150, box["y"] + 60)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 330, box["y"] + 170, steps=5)
+    page.mouse.up()
+    page.wait_for_function("chart => !chart._fullLayout.xaxis.autorange", arg=chart.element_handle())
+    zoom = chart.evaluate("chart => chart._fullLayout.xaxis.range")
+    wait_for_points(dashboard, chart.evaluate(POINTS) + 2)
+    assert chart.evaluate("chart => chart._fullLayout.xaxis.range") == zoom
+
+    dashboard.press("Pause")
+    dashboard.see("Paused")
+    dashboard.go_to("Runs")
+    expect(page.get_by_role("heading", level=1)).to_have_text("Runs")
+    dashboard.go_to("Solve")
+    dashboard.see("Paused")
+    dashboard.settle()
+    page.reload()
+    dashboard.see("Paused")
+    expect(page.get_by_label("Leader variables")).to_have_value("4")
+
+    before = dashboard.chart("F").evaluate(POINTS)
+    dashboard.press("Step")
+    wait_for_points(dashboard, before + 1)
+    dashboard.settle()
+    assert dashboard.chart("F").evaluate(POINTS) == before + 1
+    dashboard.press("Resume")
+    wait_for_points(dashboard, before + 3)
+    dashboard.press("Stop")
+    dashboard.see("it was asked to stop")
+
+
+def test_a_second_run_has_the_first_laid_over_it(dashboard):
+    dashboard.open("Solve", algorithm="bl-cma-es", upper_budget=60, speed="full", start=1)
+    dashboard.see("The run ended")
+    dashboard.enter("Seed", 2)
+    expect(dashboard.page).to_have_url(re.compile("seed=2"))
+    dashboard.press("Run")
+    expect(dashboard.chart("F").locator(".legendtext")).to_have_text(
+        ["BL-CMA-ES, seed 2", "BL-CMA-ES, seed 1"]
+    )
+
+
+def test_bad_settings_in_a_link_are_explained(dashboard):
+    dashboard.open("Solve", problem="pmm1", upper=8, lower=2, seed="many", run="gone")
+    dashboard.see("seed must be a number")
+    dashboard.see("no longer exists")
+    expect(dashboard.page.get_by_test_id("stAlertContentError")).to_contain_text("n_lower")
+    expect(dashboard.page.get_by_role("button", name="Run").last).to_be_disabled()
+
+
+def test_allocation_opens_on_three_algorithms_and_replays_their_generations(dashboard):
+    dashboard.open("Allocation", speed="full", upper_budget=300)
+    expect(dashboard.page.get_by_text("Finished", exact=False).filter(has_text="evaluations")).to_have_count(
+        3
+    )
+    dashboard.settle()
+    parts = dashboard.chart("probabilities").evaluate("chart => chart._fullData.map(part => part.name)")
+    assert parts == ["basic", "performance", "potential"]
+    slider = dashboard.page.get_by_role("slider", name="Generation", exact=True)
+    assert int(slider.get_attribute("aria-valuetext")) > 20
+    dashboard.press("Play")
+    expect(slider).to_have_attribute("aria-valuetext", re.compile("^[2-9]$"))
