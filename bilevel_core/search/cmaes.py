@@ -42,9 +42,9 @@ class Constants:
 
 
 @cache
-def constants(dimension: int) -> Constants:
+def constants(dimension: int, population: int | None = None) -> Constants:
     k = dimension
-    population = 4 + int(3 * math.log(k))
+    population = population or 4 + int(3 * math.log(k))
     parents = population // 2
     weights = math.log(parents + 0.5) - np.log(np.arange(1, parents + 1))
     weights /= weights.sum()
@@ -81,9 +81,10 @@ class CmaStack:
         *,
         count: int = 1,
         path: Vector | None = None,
+        population: int | None = None,
     ) -> None:
         size = len(bounds)
-        self.constants = constants(size)
+        self.constants = constants(size, population)
         self._low, self._high = bounds[:, 0].copy(), bounds[:, 1].copy()
         self.mean = np.full((count, size), mean)
         self.sigma = np.full(count, float(sigma))
