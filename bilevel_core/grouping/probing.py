@@ -5,17 +5,21 @@ All pairs share one base point and one second value per variable, so a pair cost
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
-from functools import partial
 from typing import Literal, TypeAlias
 
 import numpy as np
 
-from bilevel_core.arrays import Array, Indices, Matrix, Rng, Vector
+from bilevel_core.arrays import Rng, Vector
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.events.grouping import LevelProbes, Probes
-from bilevel_core.grouping.links import PRINTED_THRESHOLD, SAFE_THRESHOLD, groups_of, links_of, magnitude
-from bilevel_core.grouping.retesting import hidden_links
+from bilevel_core.grouping.links import PRINTED_THRESHOLD, SAFE_THRESHOLD, groups_of, links_of
+from bilevel_core.grouping.retesting import (
+    constraint_changes,
+    each_moved,
+    joint_bounds,
+    joint_levels,
+    retested,
+)
 from bilevel_core.search.base import from_unit, uniform_points
 from bilevel_core.values import Objective, Values
 
@@ -24,21 +28,10 @@ InteractionTest: TypeAlias = Literal["safe", "printed"]
 _MARGIN = 0.1  # of each range: functions such as tan and ln are huge or undefined at their bounds
 _SNAPSHOTS = 20
 _RETEST_ROUNDS = 3
+RETEST_COST = 3 * _RETEST_ROUNDS
+"""Roughly, in evaluations of each level per variable."""
 _BASE_ATTEMPTS = 50
 _MOVE_ATTEMPTS = 6
-
-
-def joint_bounds(box: BlackBox) -> Matrix:
-    return np.vstack([box.upper_bounds, box.lower_bounds])
-
-
-def joint_levels(box: BlackBox) -> tuple[Objective, Objective]:
-    """The leader's and the follower's functions, of points that hold x and then y."""
-    split = len(box.upper_bounds)
-    return (
-        lambda points: box.upper(points[:, :split], points[:, split:]),
-        lambda points: box.lower(points[:, :split], points[:, split:]),
-    )
 
 
 def interior_point(box: BlackBox, rng: Rng) -> tuple[Vector, Values, Values]:
@@ -54,16 +47,24 @@ def interior_point(box: BlackBox, rng: Rng) -> tuple[Vector, Values, Values]:
 
 
 def probe_cost(n_upper: int, n_lower: int, test: InteractionTest = "safe") -> tuple[int, int]:
-    """The upper and lower evaluations of the pairwise probes. The safe test adds a few per variable."""
+    """The upper and lower evaluations of the pairwise probes. The safe test's retests add a few per group."""
     size = n_upper + n_lower
     pairs, leader_pairs = math.comb(size, 2), math.comb(n_upper, 2)
     return 1 + size + (pairs if test == "safe" else leader_pairs), 1 + size + pairs - leader_pairs
 
 
 def probe(
-    box: BlackBox, rng: Rng, test: InteractionTest = "safe", threshold: float | None = None
+    box: BlackBox,
+    rng: Rng,
+    test: InteractionTest = "safe",
+    threshold: float | None = None,
+    *,
+    thrifty: bool = False,
 ) -> Iterator[Probes]:
-    """Probe all pairs, yielding what is known now and then. The last snapshot is complete."""
+    """Probe all pairs, yielding what is known now and then. The last snapshot is complete.
+
+    A `thrifty` safe test probes only the printed test's pairs, and leaves F's other links to the retests.
+    """
     bounds, n_upper, safe = joint_bounds(box), len(box.upper_bounds), test == "safe"
     if threshold is None:
         threshold = SAFE_THRESHOLD if safe else PRINTED_THRESHOLD
@@ -73,15 +74,12 @@ def probe(
         return Probes(test, threshold, n_upper, base, moved, upper.stored(), lower.stored(), variables_done)
 
     for variable in range(1, len(bounds)):
-        if safe or variable < n_upper:
+        if variable < n_upper or (safe and not thrifty):
             upper.pair_with_earlier(variable, base, moved)
         if variable >= n_upper:  # how f ties two leader variables cannot change the follower's reply
             lower.pair_with_earlier(variable, base, moved)
         if variable % math.ceil(len(bounds) / _SNAPSHOTS) == 0 and variable < len(bounds) - 1:
             yield snapshot(variable + 1)
-    if safe:
-        for level in (upper, lower):
-            level.look_elsewhere_at_constraints(bounds, rng)
     probes = snapshot(len(bounds))
     yield _retested(box, probes, rng) if safe else probes
 
@@ -93,21 +91,13 @@ class _Level:
         size = len(one_moved)
         self._evaluate, self._at_base, self._one_moved = evaluate, at_base, one_moved
         self._two_moved = np.full(math.comb(size, 2), np.nan)
-        self._changes = np.zeros((size, _constraints(at_base).shape[1]))
-        self._note_changes(at_base, one_moved)
+        self._changes = constraint_changes(at_base, one_moved)
 
     def pair_with_earlier(self, variable: int, base: Vector, moved: Vector) -> None:
-        points = _each_moved(base, moved, np.arange(variable))
+        points = each_moved(base, moved, np.arange(variable))
         points[:, variable] = moved[variable]
         start = math.comb(variable, 2)
         self._two_moved[start : start + variable] = self._evaluate(points).objective
-
-    def look_elsewhere_at_constraints(self, bounds: Matrix, rng: Rng) -> None:
-        """A constraint may ignore a variable at the base point only, as max(a, b) does."""
-        for _ in range(_RETEST_ROUNDS if self._changes.size else 0):
-            base, moved = uniform_points(bounds, 2, rng)
-            points = _each_moved(base, moved, np.arange(len(base)))
-            self._note_changes(self._evaluate(base[None]), self._evaluate(points))
 
     def stored(self) -> LevelProbes:
         return LevelProbes(
@@ -118,18 +108,12 @@ class _Level:
             inequality_count=self._at_base.inequalities.shape[1],
         )
 
-    def _note_changes(self, before: Values, after: Values) -> None:
-        with np.errstate(invalid="ignore"):
-            changes = np.nan_to_num(np.abs(_constraints(after) - _constraints(before)), posinf=0.0)
-        sizes = np.nan_to_num(np.abs(_constraints(before)), posinf=0.0) + changes.sum(axis=0)
-        self._changes = np.maximum(self._changes, np.where(changes > SAFE_THRESHOLD * sizes, changes, 0.0))
-
 
 def _printed_start(box: BlackBox, rng: Rng) -> tuple[Vector, Vector, _Level, _Level]:
     """Algorithm 2: from the lower bounds to a random value."""
     bounds = joint_bounds(box)
     base, moved = bounds[:, 0].copy(), uniform_points(bounds, 1, rng)[0]
-    points = _each_moved(base, moved, np.arange(len(base)))
+    points = each_moved(base, moved, np.arange(len(base)))
     upper, lower = (_Level(level, level(base[None]), level(points)) for level in joint_levels(box))
     return base, moved, upper, lower
 
@@ -141,46 +125,23 @@ def _safe_start(box: BlackBox, rng: Rng) -> tuple[Vector, Vector, _Level, _Level
     inner = from_unit(np.array([[_MARGIN], [1 - _MARGIN]]), bounds)
     span = inner[1] - inner[0]
     moved = inner[0] + (base - inner[0] + rng.uniform(0.2, 0.8, len(base)) * span) % span
-    points = _each_moved(base, moved, np.arange(len(base)))
+    points = each_moved(base, moved, np.arange(len(base)))
     leader, follower = upper(points), lower(points)
     for _ in range(_MOVE_ATTEMPTS):
         undefined = np.flatnonzero(np.isinf(leader.objective) | np.isinf(follower.objective))
         if not len(undefined):
             break
         moved[undefined] = (moved[undefined] + base[undefined]) / 2
-        points = _each_moved(base, moved, undefined)
+        points = each_moved(base, moved, undefined)
         leader[undefined], follower[undefined] = upper(points), lower(points)
     return base, moved, _Level(upper, at_base[0], leader), _Level(lower, at_base[1], follower)
 
 
 def _retested(box: BlackBox, probes: Probes, rng: Rng) -> Probes:
-    """Test each group against all other variables at fresh points, until several rounds find nothing new."""
-    bounds, (upper, lower) = joint_bounds(box), joint_levels(box)
-    follower = np.arange(len(bounds)) >= probes.n_upper
-    quiet_rounds = 0
-    groups = groups_of(links_of(probes), probes.n_upper)
-    while quiet_rounds < _RETEST_ROUNDS and len(groups) > 1:
-        quiet_rounds += 1
-        members = np.array([np.isin(range(len(bounds)), group.variables(probes.n_upper)) for group in groups])
-        base, moved = uniform_points(bounds, 2, rng)
-        search = partial(hidden_links, base=base, moved=moved, threshold=probes.threshold)
-        by_F = search(upper, members, ~members, magnitude(probes.upper))
-        by_f = search(lower, members & follower, ~members, magnitude(probes.lower))
-        if by_F or by_f:
-            probes = replace(
-                probes,
-                upper=replace(probes.upper, retests=(*probes.upper.retests, *by_F)),
-                lower=replace(probes.lower, retests=(*probes.lower.retests, *by_f)),
-            )
-            groups, quiet_rounds = groups_of(links_of(probes), probes.n_upper), 0
+    """Retest the groups between random points, until several rounds in a row join none."""
+    quiet_rounds, count = 0, len(groups_of(links_of(probes), probes.n_upper))
+    while quiet_rounds < _RETEST_ROUNDS and count > 1:
+        probes = retested(box, probes, *uniform_points(joint_bounds(box), 2, rng))
+        before, count = count, len(groups_of(links_of(probes), probes.n_upper))
+        quiet_rounds = quiet_rounds + 1 if count == before else 0
     return probes
-
-
-def _each_moved(base: Vector, moved: Vector, variables: Indices) -> Matrix:
-    points = np.tile(base, (len(variables), 1))
-    points[np.arange(len(variables)), variables] = moved[variables]
-    return points
-
-
-def _constraints(values: Values) -> Array:
-    return np.hstack([values.inequalities, values.equalities])

@@ -1,21 +1,81 @@
 """Finds links that one base point hides, such as a penalty that is active in part of the box only."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from bilevel_core.arrays import Mask, Vector
-from bilevel_core.events.grouping import Retest
-from bilevel_core.grouping.links import double_difference, relative_difference
-from bilevel_core.values import Objective
+from bilevel_core.arrays import Indices, Mask, Matrix, Vector
+from bilevel_core.blackbox import BlackBox
+from bilevel_core.events.grouping import LevelProbes, Probes, Retest
+from bilevel_core.grouping.links import (
+    SAFE_THRESHOLD,
+    double_difference,
+    groups_of,
+    links_of,
+    magnitude,
+    relative_difference,
+)
+from bilevel_core.values import Objective, Values
 
 
-def hidden_links(
+def joint_bounds(box: BlackBox) -> Matrix:
+    return np.vstack([box.upper_bounds, box.lower_bounds])
+
+
+def joint_levels(box: BlackBox) -> tuple[Objective, Objective]:
+    """The leader's and the follower's functions, of points that hold x and then y."""
+    split = len(box.upper_bounds)
+    return (
+        lambda points: box.upper(points[:, :split], points[:, split:]),
+        lambda points: box.lower(points[:, :split], points[:, split:]),
+    )
+
+
+def each_moved(base: Vector, moved: Vector, variables: Indices) -> Matrix:
+    points = np.tile(base, (len(variables), 1))
+    points[np.arange(len(variables)), variables] = moved[variables]
+    return points
+
+
+def constraint_changes(at_base: Values, one_moved: Values, known: Matrix | None = None) -> Matrix:
+    """How much each variable moved each constraint, beyond rounding and at least as much as is `known`."""
+    before, after = (np.hstack([values.inequalities, values.equalities]) for values in (at_base, one_moved))
+    with np.errstate(invalid="ignore"):
+        changes = np.nan_to_num(np.abs(after - before), posinf=0.0)
+    changes = changes if known is None else np.maximum(changes, known)
+    sizes = np.nan_to_num(np.abs(before), posinf=0.0) + changes.sum(axis=0)
+    return np.where(changes > SAFE_THRESHOLD * sizes, changes, 0.0 if known is None else known)
+
+
+def retested(box: BlackBox, probes: Probes, base: Vector, moved: Vector) -> Probes:
+    """`probes`, and what shows when each group is tested against all the rest between two other points."""
+    variables = np.arange(len(base))
+    groups = groups_of(links_of(probes), probes.n_upper)
+    members = np.array([np.isin(variables, group.variables(probes.n_upper)) for group in groups])
+
+    def updated(level: LevelProbes, evaluate: Objective, firsts: Mask) -> LevelProbes:
+        changes = level.constraint_changes
+        if changes.size:
+            one_moved = evaluate(each_moved(base, moved, variables))
+            changes = constraint_changes(evaluate(base[None]), one_moved, changes)
+        found = _hidden_links(evaluate, firsts, ~members, base, moved, magnitude(level), probes.threshold)
+        return replace(level, constraint_changes=changes, retests=(*level.retests, *found))
+
+    upper, lower = joint_levels(box)
+    return replace(
+        probes,
+        upper=updated(probes.upper, upper, members),
+        lower=updated(probes.lower, lower, members & (variables >= probes.n_upper)),
+    )
+
+
+def _hidden_links(
     evaluate: Objective,
     firsts: Mask,
     seconds: Mask,
-    magnitude: float,
-    *,
     base: Vector,
     moved: Vector,
+    scale: float,
     threshold: float,
 ) -> list[Retest]:
     """Apply eq. 5 to whole sets of variables, a row of `firsts` against the same row of `seconds`.
@@ -30,7 +90,7 @@ def hidden_links(
     corners = np.column_stack([np.full(len(rows), objective[0]), objective[1:].reshape(3, -1).T])
 
     def interact(values: Vector) -> bool:
-        return bool(np.isfinite(values).all()) and relative_difference(values, magnitude) > threshold
+        return bool(np.isfinite(values).all()) and relative_difference(values, scale) > threshold
 
     suspects = (
         _narrowed(evaluate, first, second, base, moved, values)

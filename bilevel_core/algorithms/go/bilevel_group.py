@@ -4,7 +4,6 @@ from contextlib import closing, suppress
 
 import numpy as np
 
-from bilevel_core.algorithms.go.convergence import Stall, collapsed
 from bilevel_core.algorithms.go.many_optima import leaders_favourite, slide_towards_leader
 from bilevel_core.algorithms.go.one_level import Turns, polish, spread_starts
 from bilevel_core.algorithms.go.settings import inner_settings
@@ -12,6 +11,7 @@ from bilevel_core.algorithms.go.solvers import GroupSolver
 from bilevel_core.algorithms.go.subproblem import ShareSpent
 from bilevel_core.arrays import Matrix, Vector
 from bilevel_core.events import Best, Population
+from bilevel_core.search.convergence import Stall, collapsed
 from bilevel_core.search.sqp import LocalResult, sqp
 from bilevel_core.stopping import StopReason
 from bilevel_core.values import Pair, Values, ranking

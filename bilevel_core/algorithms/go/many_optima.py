@@ -60,7 +60,7 @@ def ties(reply: LocalResult, optimum: LocalResult, box: SubProblem) -> bool:
 
 
 def slide_towards_leader(box: SubProblem, x: Vector, start: Vector) -> LocalResult:
-    """A follower's optimum that suits the leader: minimise F + w f for rising w, and at last f alone.
+    """Seek a follower's optimum that suits the leader: minimise F + w f for rising w, then f alone.
 
     Eq. 10 can trade f for F, and a point that has done so is no reply at all.
     """
@@ -75,7 +75,12 @@ def slide_towards_leader(box: SubProblem, x: Vector, start: Vector) -> LocalResu
         point = sqp(
             penalised, point, box.lower_bounds, max_iterations=30, tolerance=1e-14, central=True
         ).point
-    return polish(lambda y: box.lower(x, y), point, box.lower_bounds)
+
+    def follower_within_G(y: Matrix) -> Values:
+        follower = box.lower(x, y)
+        return with_constraints_of(box.upper(x, y), follower) if box.upper_view.constrained else follower
+
+    return polish(follower_within_G, point, box.lower_bounds)
 
 
 def leaders_favourite(box: SubProblem, x: Vector, replies: Iterable[LocalResult]) -> LocalResult:

@@ -6,10 +6,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from bilevel_core.algorithms.go.convergence import Stall, collapsed, level
 from bilevel_core.algorithms.go.settings import GoSettings
 from bilevel_core.arrays import Matrix, Rng, Vector
 from bilevel_core.search.base import SingleLevelSearch, from_unit
+from bilevel_core.search.convergence import Stall, collapsed, unchanged
 from bilevel_core.search.equalities import onto_equalities
 from bilevel_core.search.sqp import LocalResult, sqp
 from bilevel_core.stopping import StopReason
@@ -88,7 +88,7 @@ class OneLevelSearch:
         for _ in range(_MOST_ROUNDS):
             before = self.best
             self._round_of_starts()
-            if before and self.best and all(map(level, before.rank, self.best.rank)):
+            if before and self.best and all(map(unchanged, before.rank, self.best.rank)):
                 if self._method.settings.polish_groups:
                     self.ends.append(polish(self._evaluate, self.best.point, self._bounds))
                 return StopReason.STAGNATED
@@ -96,18 +96,25 @@ class OneLevelSearch:
         return StopReason.ITERATION_LIMIT
 
     def _restarts(self, enough: Callable[[Matrix, Values], bool]) -> Turns:
-        """Search afresh until two searches agree on the best value."""
+        """Search afresh until two searches agree on the best point or its value."""
         for _ in range(_MOST_SEARCHES):
             end, reason = yield from self._evolve(enough)
             if not self._method.settings.polish_groups:
                 self.ends.append(end)
                 return reason
             self.ends.append(polish(self._evaluate, end.point, self._bounds))
-            first, *others = sorted(end.rank for end in self.ends)
-            if reason is StopReason.ITERATION_LIMIT or (others and all(map(level, first, others[0]))):
+            if reason is StopReason.ITERATION_LIMIT or self._best_found_twice():
                 return reason
             yield
         return StopReason.ITERATION_LIMIT
+
+    def _best_found_twice(self) -> bool:
+        if len(self.ends) < 2:
+            return False
+        first, second, *_ = sorted(self.ends, key=lambda end: end.rank)
+        return all(map(unchanged, first.rank, second.rank)) or collapsed(
+            np.array([first.point, second.point]), self._bounds
+        )
 
     def _evolve(
         self, enough: Callable[[Matrix, Values], bool]

@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from bilevel_core.blackbox import BlackBox
-from bilevel_core.grouping import Group, InteractionTest
+from bilevel_core.grouping import Group
 from bilevel_core.settings import option
 
 # Table III and section III-E, by total number of variables.
@@ -19,7 +19,7 @@ _MEMBERS_PER_VARIABLE = 10
 
 @dataclass(frozen=True)
 class GoSettings:
-    interaction_test: InteractionTest = option(
+    interaction_test: Literal["safe", "printed"] = option(
         "safe", "How links are found. The printed test misses those made by F or G through a lower variable."
     )
     link_threshold: float | None = option(

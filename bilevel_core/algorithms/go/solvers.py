@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from bilevel_core.algorithms.base import Algorithm
-from bilevel_core.algorithms.go.convergence import level
 from bilevel_core.algorithms.go.many_optima import (
     aggregated,
     has_many_optima,
@@ -18,6 +17,7 @@ from bilevel_core.algorithms.go.one_level import Method, OneLevelSearch, Turns, 
 from bilevel_core.algorithms.go.settings import GoSettings, GroupLimits
 from bilevel_core.algorithms.go.subproblem import ShareSpent, SubProblem, with_constraints_of
 from bilevel_core.arrays import Matrix, Rng
+from bilevel_core.search.convergence import unchanged
 from bilevel_core.search.sqp import LocalResult, sqp
 from bilevel_core.stopping import StopReason
 from bilevel_core.values import Objective, Values
@@ -98,7 +98,7 @@ class FollowerGroup(GroupSolver):
     def _solve_then_break_ties(self) -> Turns:
         reason = yield from self._search.run(self._look_for_many_optima)
         ends = sorted(self._search.ends, key=lambda end: end.rank)
-        tied = [ends[0], *(end for end in ends[1:] if level(end.objective, ends[0].objective))]
+        tied = [ends[0], *(end for end in ends[1:] if unchanged(end.objective, ends[0].objective))]
         self._look_for_many_optima(
             np.array([end.point for end in tied]), Values.joined([end.values for end in tied])
         )

@@ -1,0 +1,161 @@
+"""BLMA, interpreted: differential evolution and local search at both levels, by phase of the run.
+
+The idea is that of Islam, Singh, Ray and Sinha (2017). The schedule and its constants are ours.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from bilevel_core.algorithms.base import Algorithm, Search
+from bilevel_core.algorithms.nested_de import (
+    DeSettings,
+    Leaders,
+    evolved_replies,
+    first_pairs,
+    population_option,
+)
+from bilevel_core.arrays import Matrix, Rng, Vector
+from bilevel_core.blackbox import BlackBox
+from bilevel_core.events import Best, Population
+from bilevel_core.search.base import Generation, to_unit
+from bilevel_core.search.convergence import unchanged
+from bilevel_core.search.de import de_search
+from bilevel_core.search.sqp import LocalResult, sqp
+from bilevel_core.settings import option
+from bilevel_core.stopping import StopReason
+from bilevel_core.values import Objective, Pair, Values
+
+_UPPER_LIMIT = 3000
+_LOWER_LIMIT = 2000
+_POPULATION = 50
+_EVOLVING_SHARE = 0.6
+"""Of the upper evaluations; the rest are for the leader's local search."""
+_NARROW = 1e-2
+_CHOICES_PER_DESCENT = 200
+
+
+@dataclass(frozen=True)
+class BlmaSettings(DeSettings):
+    upper_population: int = population_option(_POPULATION, "leader")
+    lower_population: int = population_option(_POPULATION, "follower")
+    global_generations: int = option(
+        8,
+        "Leader generations in which the follower is solved by DE, before local search takes over.",
+        minimum=0,
+    )
+
+
+class _Follower:
+    """The follower's two solvers."""
+
+    def __init__(self, box: BlackBox, settings: BlmaSettings, rng: Rng) -> None:
+        self._box, self._settings, self._rng = box, settings, rng
+        self.limit = settings.lower_limit or _LOWER_LIMIT
+
+    def evolved(self, x: Matrix) -> list[Pair]:
+        return evolved_replies(self._box, x, self._settings, self.limit, self._rng)
+
+    def reply(self, x: Vector, start: Vector, exact: bool = False) -> LocalResult:
+        box, tolerance = self._box, 1e-14 if exact else 1e-10
+        return sqp(lambda y: box.lower(x, y), start, box.lower_bounds, tolerance=tolerance, central=exact)
+
+    def pair(self, x: Vector, reply: LocalResult) -> Pair:
+        leader = self._box.upper(x, reply.point)
+        violation = float(leader.violation[0]) + reply.violation
+        return Pair(x, reply.point, float(leader.objective[0]), reply.objective, violation)
+
+    def local(self, x: Vector, start: Vector) -> Pair:
+        return self.pair(x, self.reply(x, start))
+
+    def confirmed(self, pair: Pair) -> Pair:
+        """Solve afresh with both solvers, and take the new reply if the follower prefers it."""
+        (fresh,) = self.evolved(pair.x[None])
+        held, rival = (self.reply(pair.x, start, exact=True) for start in (pair.y, fresh.y))
+        tied = all(map(unchanged, held.rank, rival.rank))
+        return self.pair(pair.x, held if tied or held.rank < rival.rank else rival)
+
+
+def _search(box: BlackBox, settings: BlmaSettings, rng: Rng) -> Search:
+    upper_limit = settings.upper_limit or box.budget.upper or _UPPER_LIMIT
+    follower = _Follower(box, settings, rng)
+    pairs = yield from first_pairs(box, settings, follower.limit, rng)
+    leaders = Leaders(box, settings, [follower.local(pair.x, pair.y) for pair in pairs])
+    confirmed: Pair | None = None
+    for generation in count():
+        if (best := leaders.best) is not confirmed:
+            confirmed = leaders.members[leaders.members.index(best)] = follower.confirmed(best)
+        yield Population.of(pairs)
+        yield Best(leaders.best)
+        narrow = to_unit(leaders.x, box.upper_bounds).std(axis=0).mean() < _NARROW
+        if narrow or leaders.stalled() or box.upper_evaluations >= _EVOLVING_SHARE * upper_limit:
+            break
+        x = leaders.trials(rng)
+        if generation < settings.global_generations:
+            # A trial that would win is searched locally first, lest it win by a badly solved follower.
+            pairs = [
+                follower.local(trial.x, trial.y) if trial.rank <= member.rank else trial
+                for trial, member in zip(follower.evolved(x), leaders.members, strict=True)
+            ]
+        else:
+            pairs = [follower.local(choice, _nearest(choice, leaders, box).y) for choice in x]
+        leaders.select(pairs)
+    return (yield from _descend(box, follower, follower.confirmed(leaders.best), upper_limit))
+
+
+def _nearest(x: Vector, leaders: Leaders, box: BlackBox) -> Pair:
+    offsets = to_unit(leaders.x, box.upper_bounds) - to_unit(x, box.upper_bounds)
+    return leaders.members[int(np.vecdot(offsets, offsets).argmin())]
+
+
+def _descend(box: BlackBox, follower: _Follower, best: Pair, upper_limit: int) -> Search:
+    """The last phase: local search on the leader's choice, over locally solved followers."""
+    iterations = max(2, _CHOICES_PER_DESCENT // (2 * len(best.x) + 2))
+    while box.upper_evaluations < upper_limit:
+        tried: list[Pair] = []
+        nested = _nested_objective(box, follower, best.y, tried)
+        sqp(nested, best.x, box.upper_bounds, max_iterations=iterations, central=True)
+        found = follower.confirmed(min(tried, key=lambda pair: pair.rank))
+        before, best = best, min(best, found, key=lambda pair: pair.rank)
+        yield Population.of(tried)
+        yield Best(best)
+        if all(unchanged(old, new, 1e-9) for old, new in zip(before.rank, best.rank, strict=True)):
+            return StopReason.CONVERGED
+    return StopReason.UPPER_BUDGET
+
+
+def _nested_objective(box: BlackBox, follower: _Follower, start: Vector, tried: list[Pair]) -> Objective:
+    """The leader's values at the follower's local replies. Every pair is added to `tried`."""
+
+    def objective(x: Matrix) -> Values:
+        replies = [follower.reply(choice, start, exact=True) for choice in x]
+        y, unsolvable = np.array([r.point for r in replies]), np.array([r.violation for r in replies])
+        leader = box.upper(x, y)
+        numbers = (
+            leader.objective.tolist(),
+            [r.objective for r in replies],
+            (leader.violation + unsolvable).tolist(),
+        )
+        tried.extend(Pair(*parts) for parts in zip(x, y, *numbers, strict=True))
+        return Values.of(
+            leader.objective, np.column_stack([leader.inequalities, unsolvable]), leader.equalities
+        )
+
+    return objective
+
+
+def _single_level(objective: Objective, bounds: Matrix, rng: Rng) -> Iterator[Generation]:
+    return de_search(objective, bounds, rng, min(10 * len(bounds), _POPULATION))
+
+
+ALGORITHM = Algorithm(
+    name="blma",
+    label="BLMA",
+    summary="An interpretation: differential evolution first and local search later, at both levels.",
+    source="after Islam, Singh, Ray and Sinha (2017)",
+    settings=BlmaSettings,
+    search=_search,
+    single_level=_single_level,
+)

@@ -1,0 +1,56 @@
+"""Differential evolution, and the two bilevel algorithms built on it."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import bilevel_core as bl
+from bilevel_core.search.de import DeStack, de_search, three_others, trial_points
+from bilevel_core.values import Values
+
+
+@pytest.mark.parametrize("size", [4, 5])
+def test_the_three_others_are_every_ordered_choice_and_never_the_member(size):
+    others = three_others(500, size, np.random.default_rng(0))
+    for member in range(size):
+        rest = set(range(size)) - {member}
+        assert set(map(tuple, others[:, :, member].T)) == set(itertools.permutations(rest, 3))
+
+
+def test_populations_of_a_stack_do_not_mix_and_one_coordinate_always_crosses():
+    rng = np.random.default_rng(0)
+    members = rng.random((3, 6, 4)) + 100 * np.arange(3)[:, None, None]
+    trials = trial_points(members, np.array([[-10.0, 300.0]] * 4), rng, crossover=0.0)
+    assert ((trials != members).sum(axis=2) == 1).all()
+    assert np.abs(trials - members).max() < 1.4
+
+
+def test_a_trial_replaces_its_member_if_no_worse_by_the_feasibility_rule():
+    stack = DeStack(np.zeros((2, 4, 1)), Values.of(np.ones(8)))
+    tried = Values.of(np.array([0.0, 1, 2, 0]), np.array([[0.0], [0], [0], [1]]))
+    stack.select(np.array([1]), np.ones((1, 4, 1)), tried)
+    assert stack.members[:, :, 0].tolist() == [[0, 0, 0, 0], [1, 1, 0, 0]]
+
+
+def test_de_finds_a_constrained_optimum():
+    def objective(points):
+        return Values.of((points**2).sum(axis=1), 1 - points[:, :1])
+
+    search = de_search(objective, np.array([[-5.0, 5.0]] * 2), np.random.default_rng(0))
+    points, values = next(itertools.islice(search, 150, None))
+    assert points[values.best()] == pytest.approx([1, 0], abs=1e-3)
+
+
+@pytest.mark.parametrize(("algorithm", "tolerance"), [("bide", 1e-4), ("blma", 1e-8)])
+def test_a_conflict_between_the_levels_is_solved(algorithm, tolerance):
+    options = {"upper_population": 12, "lower_population": 20}
+    result = bl.solve(bl.get_problem("smd2"), algorithm, seed=1, options=options)
+    assert abs(result.F) < tolerance
+    assert result.check.verdict == "passed"
+
+
+def test_bide_gives_each_follower_run_at_most_its_limit():
+    options = {"upper_limit": 60, "lower_limit": 90}
+    result = bl.solve(bl.get_problem("smd1"), "bide", seed=1, options=options, check=False)
+    assert result.lower_evaluations - 1 == 90 * (result.upper_evaluations - 1)
