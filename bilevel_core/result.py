@@ -12,6 +12,7 @@ from bilevel_core.trace import Trace
 
 if TYPE_CHECKING:
     import pandas as pd
+    import plotly.graph_objects as go
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -59,3 +60,15 @@ class Result(Progress):
         import pandas as pd  # here, so that importing the package stays quick
 
         return pd.DataFrame(history_columns(self._trace))
+
+    def figures(self) -> "dict[str, go.Figure]":
+        """Plotly figures by name: the curves of any run, then those special to the algorithm.
+
+        >>> import bilevel_core as bl
+        >>> result = bl.solve(bl.get_problem("tp1"), seed=1, budget=bl.Budget(upper=30), check=False)
+        >>> list(result.figures())[:4]
+        ['F', 'f', 'evaluations', 'violation']
+        """
+        from bilevel_core.plots.overview import overview  # here, since it loads Plotly
+
+        return {chart.name: chart.figure for chart in overview(self._trace)}

@@ -1,0 +1,89 @@
+"""A result and its charts as one HTML file that needs no network."""
+
+from html import escape
+
+from plotly.offline import get_plotlyjs
+
+from bilevel_core.algorithms.registry import algorithm_label
+from bilevel_core.arrays import Vector
+from bilevel_core.events import Best
+from bilevel_core.plots import style
+from bilevel_core.plots.overview import Chart, overview
+from bilevel_core.result import Result
+from bilevel_core.wording import STOP_REASONS, VERDICTS
+
+# The browser itself then refuses any request that the file might make.
+_OFFLINE = (
+    "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; "
+    "img-src data: blob:"
+)
+_STYLES = f"""
+body {{ font: 16px/1.5 system-ui, sans-serif; color: {style.INK}; background: {style.PAPER};
+  max-width: 1200px; margin: 1.5rem auto; padding: 0 1.5rem; overflow-wrap: anywhere; }}
+h1 {{ font-size: 1.6rem; margin: 0; }}
+h2 {{ font-size: 1.2rem; }}
+.verdict {{ padding: .6rem 1rem; border-left: 5px solid {style.RED}; background: #f3f4f6; }}
+.verdict.passed {{ border-color: {style.GREEN}; }}
+.grid {{ display: grid; gap: 1.5rem 2rem; align-items: start;
+  grid-template-columns: repeat(auto-fill, minmax(min(100%, 440px), 1fr)); }}
+figure {{ margin: 0; min-width: 0; break-inside: avoid; }}
+figcaption {{ font-size: .9rem; color: #555b66; }}
+table {{ border-collapse: collapse; }}
+th, td {{ text-align: left; padding: .2rem .6rem; border-bottom: 1px solid {style.GRID}; }}
+pre {{ padding: 1rem; background: #f3f4f6; white-space: pre-wrap; }}
+"""
+
+
+def report_html(result: Result, label: str = "", repeat: str = "") -> str:
+    """The verdict, every chart of `overview` and the answer. `repeat` is code that repeats the run."""
+    info = result._trace.info
+    subject = f"{algorithm_label(result.algorithm)} on {info.problem}, seed {result.seed}"
+    parts = [
+        f"<h1>{escape(label or subject)}</h1>",
+        f"<p>{escape(subject)}</p>" if label else "",
+        _verdict(result),
+        *(f"<p>{escape(sentence)}</p>" for sentence in _account(result)),
+        f'<div class="grid">{"".join(map(_figure, overview(result._trace)))}</div>',
+        '<h2>The answer</h2><div class="grid">',
+        _level("Leader's F", result.F, info.upper_names, result.x),
+        _level("Follower's f", result.f, info.lower_names, result.y),
+        "</div>",
+        f"<h2>Repeat this run</h2><pre>{escape(repeat)}</pre>" if repeat else "",
+    ]
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<meta http-equiv="Content-Security-Policy" content="{_OFFLINE}">'
+        f"<title>{escape(label or subject)} · Bilevel Lab</title><style>{_STYLES}</style>"
+        f"<script>{get_plotlyjs()}</script></head>\n<body>{''.join(parts)}</body></html>\n"
+    )
+
+
+def _verdict(result: Result) -> str:
+    if (check := result.check) is None:
+        return '<p class="verdict"><b>Not checked.</b> The follower may have a better reply than this.</p>'
+    return f'<p class="verdict {check.verdict}"><b>{VERDICTS[check.verdict]}.</b> {escape(check.message)}</p>'
+
+
+def _account(result: Result) -> list[str]:
+    sentences = [
+        f"F = {result.F:.8g} after {result.upper_evaluations:,} leader and {result.lower_evaluations:,} "
+        f"follower evaluations in {result.seconds:.1f} s. "
+        f"The run ended because {STOP_REASONS[result.stop_reason]}."
+    ]
+    if result.error:
+        sentences.append(str(result.error))
+    if (stride := result._trace.stride(Best)) > 1:
+        sentences.append(f"The run was long, so its curves keep one iteration in {stride}.")
+    return [*sentences, *result.findings]
+
+
+def _figure(chart: Chart) -> str:
+    config = {"displaylogo": False, "modeBarButtons": [["zoom2d", "pan2d", "resetViews", "toImage"]]}
+    plot = chart.figure.to_html(config, full_html=False, include_plotlyjs=False, div_id=f"chart-{chart.name}")
+    return f"<figure>{plot}<figcaption>{escape(chart.how_to_read)}</figcaption></figure>"
+
+
+def _level(objective: str, value: float, names: tuple[str, ...], point: Vector) -> str:
+    rows = (f"<tr><td>{escape(name)}<td>{entry:.8g}" for name, entry in zip(names, point, strict=True))
+    return f"<table><tr><th>{objective}<th>{value:.8g}{''.join(rows)}</table>"
