@@ -44,10 +44,10 @@ def test_an_entry_replaces_the_protocol_and_adds_options():
 
 def test_the_quick_size_narrows_only_what_is_left_open():
     assert len(selected(full=True)) == 9
-    assert selected() == ["smd1 (2+3) bl-cma-es 1", "smd1 (2+3) Alone 1"]
-    assert selected(only=("SMD2", "drc-*")) == ["smd2 (2+3) Alone 1"]
-    assert selected(only=("tp1",), seeds=3) == ["tp1 (2+2) Alone 3"]
-    assert selected(only=("5+5", "bl-cma-es"), full=True) == [f"smd{n} (5+5) bl-cma-es 5" for n in (1, 2)]
+    assert selected() == ["SMD1 (2+3) bl-cma-es 1", "SMD1 (2+3) Alone 1"]
+    assert selected(only=("SMD2", "drc-*")) == ["SMD2 (2+3) Alone 1"]
+    assert selected(only=("tp1",), seeds=3) == ["TP1 (2+2) Alone 3"]
+    assert selected(only=("5+5", "bl-cma-es"), full=True) == [f"SMD{n} (5+5) bl-cma-es 5" for n in (1, 2)]
     with pytest.raises(InputError, match="Did you mean 'smd2'"):
         selected(only=("smd22",))
 
@@ -105,7 +105,7 @@ QUOTED = {"source": "A paper", "algorithm": "bl-cma-es", "columns": ["F"], "rows
         ({"problems": [{"names": "smd1", "algorithms": ["bide"]}]}, "Unknown algorithm of this experiment"),
         ({"algorithms": ["bl-cmaes"]}, "Did you mean 'bl-cma-es'"),
         ({"algorithms": ["bide", "bide"]}, "Give one of them a label"),
-        ({"algorithms": [{"name": "bl-cma-es", "options": {"lower_limt": 1}}]}, "on smd1 .*'lower_limit'"),
+        ({"algorithms": [{"name": "bl-cma-es", "options": {"lower_limt": 1}}]}, "on SMD1 .*'lower_limit'"),
         ({"budget": 100}, "budget must be a table"),
         ({"budget": {"upper": -1}}, "at least 1"),
         ({"target": "1e-6"}, "target must be a finite number"),
@@ -143,14 +143,14 @@ def test_every_run_of_a_ready_experiment_can_start(name):
 @pytest.mark.parametrize(
     ("name", "case", "label", "measure", "figure"),
     [
-        ("drc", "smd12 (2+3)", "SA-BL-IMODE", "lower_evaluations", Figure(1.37e5, 9.43e4)),
-        ("drc", "smd1 (10+10)", "BL-CMA-ES", "evaluations", Figure(2.05e5)),
-        ("drc", "decision-making (3+3)", "NBLEA", "F", Figure(-935)),
-        ("go", "smd8 (50+50)", "GO-BL-CMA-ES", "evaluations", Figure(1.14e4 + 1.54e5)),
-        ("bleaq2", "smd11 (2+3)", "BLEAQ-II", "lower_evaluations", Figure(134_916)),
-        ("bleaq2", "smd6 (2+3)", "BLEAQ", "evaluations", None),
-        ("tcea", "pmm4 (5+5)", "BL-CMA-ES", "success_rate", Figure(0.36)),
-        ("bobp", "tp7 (2+2)", "BOBP", "F", Figure(-1.6747)),
+        ("drc", "SMD12 (2+3)", "SA-BL-IMODE", "lower_evaluations", Figure(1.37e5, 9.43e4)),
+        ("drc", "SMD1 (10+10)", "BL-CMA-ES", "evaluations", Figure(2.05e5)),
+        ("drc", "Decision making (3+3)", "NBLEA", "F", Figure(-935)),
+        ("go", "SMD8 (50+50)", "GO-BL-CMA-ES", "evaluations", Figure(1.14e4 + 1.54e5)),
+        ("bleaq2", "SMD11 (2+3)", "BLEAQ-II", "lower_evaluations", Figure(134_916)),
+        ("bleaq2", "SMD6 (2+3)", "BLEAQ", "evaluations", None),
+        ("tcea", "PMM4 (5+5)", "BL-CMA-ES", "success_rate", Figure(0.36)),
+        ("bobp", "TP7 (2+2)", "BOBP", "F", Figure(-1.6747)),
     ],
 )
 def test_published_figures_land_in_their_cells(name, case, label, measure, figure):

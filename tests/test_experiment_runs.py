@@ -61,7 +61,7 @@ def test_a_row_from_a_later_version_still_reads():
 
 def test_an_edited_file_makes_only_its_new_runs(file, stored, inline, capsys):
     assert command(file) == 0
-    assert "| smd2    | 2+3  | drc-cma-es | 2 " in capsys.readouterr().out
+    assert "| SMD2    | 2+3  | drc-cma-es | 2 " in capsys.readouterr().out
     before = stored.rows()
     file.write_text(SMALL.replace("seeds = 2", "seeds = 3"))
     command(file)
@@ -87,7 +87,7 @@ def test_a_failing_run_is_recorded_and_the_rest_go_on(file, stored, inline, monk
 
     monkeypatch.setattr(Run, "execute", failing)
     assert command(file) == 0
-    assert "drc-cma-es on smd2 (2+3), seed 1, failed: ZeroDivisionError: by design" in capsys.readouterr().err
+    assert "drc-cma-es on SMD2 (2+3), seed 1, failed: ZeroDivisionError: by design" in capsys.readouterr().err
     assert sorted(bool(row.error) for row in stored.rows().values()) == [False] * 6 + [True] * 2
 
 
@@ -146,7 +146,7 @@ def test_an_interrupt_and_a_kill_neither_lose_nor_repeat_a_run(file, stored):
     for stop, status in ((signal.SIGINT, 130), (signal.SIGKILL, -9), (None, 0)):
         with start_command(file, "--workers", 1) as process:
             if stop:
-                wait_until(lambda count=len(seen): len(stored.rows()) > count)
+                wait_until(lambda before=seen: len(stored.rows()) > len(before))
                 process.send_signal(stop)
             # The workers share these pipes, so this returns only once they have gone too.
             _, errors = process.communicate(timeout=120)

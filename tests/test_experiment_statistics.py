@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from bilevel_core.plots.comparison import ecdf_figure, measure_figure, median_convergence_figure
 from bilevel_core.runs.experiments import statistics
 from bilevel_core.runs.experiments.exports import rows_csv, table_csv, to_latex, to_markdown
 from bilevel_core.runs.experiments.results import Figure
@@ -68,12 +69,22 @@ def test_holm_steps_down_and_never_decreases():
 
 def test_a_target_counts_from_when_the_error_stays_within_it():
     evaluations, errors = np.array([10, 20, 30, 40, 50]), np.array([np.nan, 1e-9, 5, 0.1, 0.01])
-    assert [statistics.runtime(evaluations, errors, target) for target in (9, 0.1, 0.01, 1e-3)] == [
-        20,
-        40,
-        50,
-        INF,
-    ]
+    times = statistics.runtimes(evaluations, errors, np.array([9, 0.1, 0.01, 1e-3]))
+    assert times.tolist() == [20, 40, 50, INF]
+
+
+def test_targets_are_cocos_51_down_to_1e_8():
+    assert statistics.coco_targets(1e-8) == pytest.approx(np.logspace(2, -8, 51), rel=1e-12, abs=0)
+    assert statistics.coco_targets(50).tolist() == pytest.approx([100, 10**1.8, 50])
+    assert statistics.coco_targets(500).tolist() == [500]
+
+
+def test_simulated_restarts_average_to_the_expected_running_time():
+    rng, spent = np.random.default_rng(0), np.array([150.0, 1000, 300])
+    totals = statistics.simulated_restarts(np.array([100, INF, 300]), spent, 30_000, rng)
+    assert totals.mean() == pytest.approx(700, rel=0.02)
+    assert set(totals % 1000) == {100, 300}
+    assert statistics.simulated_restarts(np.full(3, INF), spent, 2, rng).tolist() == [INF, INF]
 
 
 def test_ecdf_matches_scipy_and_counts_misses():
@@ -87,9 +98,9 @@ def test_a_thinned_curve_keeps_the_time_to_every_power_of_ten(seed):
     errors = np.exp(np.cumsum(np.random.default_rng(seed).normal(-0.02, 0.2, size=1000)))
     evaluations, kept = np.arange(1000.0), telling_points(errors)
     assert len(kept) < 250
-    for target in 10.0 ** np.arange(-9, 2):
-        thinned = statistics.runtime(evaluations[kept], errors[kept], target)
-        assert thinned == statistics.runtime(evaluations, errors, target)
+    targets = 10.0 ** np.arange(-9, 2)
+    thinned = statistics.runtimes(evaluations[kept], errors[kept], targets)
+    assert thinned.tolist() == statistics.runtimes(evaluations, errors, targets).tolist()
 
 
 def test_a_failed_check_is_counted_apart_and_is_no_success():
@@ -202,3 +213,35 @@ def test_time_left_follows_the_most_similar_runs():
     quick, slow = (next(iter(cell.runs)) for cell in plan.cells[:2])
     rows = {quick: row(seconds_with_check=1.0), slow: row(seconds_with_check=9.0)}
     assert str(Standing.of(plan, rows, workers=2)) == "2 of 8 runs, about 15 s left"
+
+
+def test_the_convergence_chart_takes_quartiles_of_step_curves():
+    curves = [[[2, 8.0], [10, 4.0]], [[2, 8.0], [20, 2.0]], [[2, None], [30, 1.0]]]
+    rows = [row(curve[-1][1], curve[-1][0], curve=curve) for curve in curves]
+    results = results_of(experiment(), rows)
+    low, high, median = median_convergence_figure(results, results.cases[0]).data
+    assert median.y.tolist() == [8 if x < 20 else 4 if x < 30 else 2 for x in median.x]
+    assert (low.y[-1], high.y[-1]) == (1.5, 3)
+
+
+def test_the_ecdf_counts_pairs_of_run_and_target_per_variable():
+    rows = [row(0.0, 500), row(0.0, 500, verdict="infeasible")]
+    results = results_of(experiment(success={"tolerance": 1.0}), rows)
+    (line,) = ecdf_figure(results, restarts=False).data
+    # Of 11 targets, the first answer's error of 50 meets two. The second run's check failed.
+    assert (line.x[:2].tolist(), line.y[:2].tolist()) == ([2 / 5, 100], [2 / 22, 0.5])
+    assert ecdf_figure(results, restarts=True).data[0].y[-1] == 1
+
+
+def test_the_overview_draws_ours_filled_and_the_papers_hollow():
+    quoted = {
+        "source": "A paper",
+        "algorithm": "bl-cma-es",
+        "columns": ["evaluations"],
+        "rows": {"smd1": [7]},
+    }
+    ours, theirs = measure_figure(
+        results_of(experiment(published=[quoted]), costing(10, 20, 40)), "evaluations"
+    ).data
+    assert (list(ours.y), list(ours.error_y.array), list(ours.error_y.arrayminus)) == ([20], [10], [5])
+    assert (list(theirs.y), theirs.marker.symbol) == ([7], "circle-open")

@@ -47,7 +47,9 @@ def cases_of(group: Section) -> Iterator[Case]:
 def _case(spec: ProblemSpec, label: str, parameters: dict[str, object]) -> Case:
     problem = spec.build()
     stated = ", ".join(f"{key}={value}" for key, value in parameters.items() if key not in SIZES)
+    title = catalog_entry(spec.name).label if spec.kind == "builtin" else spec.name
     return Case(
+        title=label or f"{title} {stated}".strip(),
         problem=label or f"{spec.name} {stated}".strip(),
         size=(problem.n_upper, problem.n_lower),
         spec=spec,

@@ -14,11 +14,26 @@ from bilevel_core.spreadsheet import to_csv
 _MARK_WORDS = {BETTER: "better", ALIKE: "alike", WORSE: "worse"}
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
-    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "’": "'",
-    "<": "$<$", ">": "$>$", "|": "$|$", "−": "$-$", "≈": r"$\approx$", "∞": r"$\infty$",
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "’": "'",
+    "<": "$<$",
+    ">": "$>$",
+    "|": "$|$",
+    "−": "$-$",
+    "≈": r"$\approx$",
+    "∞": r"$\infty$",
     # After a line's \\, LaTeX would read a bare [ or * as part of that command.
-    "×": r"$\times$", "÷": r"$\div$", "[": "{[}", "*": "{*}",
-    "Ψ": r"$\Psi$", "ψ": r"$\psi$", "φ": r"$\varphi$", "σ": r"$\sigma$", "ρ": r"$\rho$",
+    "×": r"$\times$",
+    "÷": r"$\div$",
+    "[": "{[}",
+    "*": "{*}",
+    "Ψ": r"$\Psi$",
+    "ψ": r"$\psi$",
+    "φ": r"$\varphi$",
+    "σ": r"$\sigma$",
+    "ρ": r"$\rho$",
 }
 
 

@@ -21,6 +21,8 @@ class Case:
 
     problem: str
     size: tuple[int, int]
+    title: str = field(compare=False)
+    """The problem as tables print it: SMD1 for smd1."""
     spec: ProblemSpec = field(compare=False)
     optimum_F: float | None = field(compare=False)
     upper_maximizes: bool = field(compare=False)
@@ -31,7 +33,7 @@ class Case:
         return f"{self.size[0]}+{self.size[1]}"
 
     def __str__(self) -> str:
-        return f"{self.problem} ({self.size_text})"
+        return f"{self.title} ({self.size_text})"
 
 
 @dataclass(frozen=True)
@@ -130,7 +132,7 @@ class Experiment:
 
 
 _NAMES: dict[str, Callable[[Cell], tuple[str, ...]]] = {
-    "problem": lambda cell: (cell.case.problem, cell.case.spec.name),
+    "problem": lambda cell: (cell.case.problem, cell.case.title, cell.case.spec.name),
     "size": lambda cell: (cell.case.size_text,),
     "algorithm": lambda cell: (cell.label, cell.spec.algorithm),
 }

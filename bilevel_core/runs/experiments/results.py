@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bilevel_core.algorithms.registry import GO_PREFIX
-from bilevel_core.arrays import Vector
+from bilevel_core.arrays import Matrix, Vector
 from bilevel_core.runs.experiments import statistics
 from bilevel_core.runs.experiments.measures import ERRORS
 from bilevel_core.runs.experiments.plan import Case, Cell, Experiment
@@ -83,21 +83,23 @@ class Sample:
         optimum = self.cell.case.optimum_F
         return evaluations, F if optimum is None else np.abs(F - optimum)
 
-    def runtimes(self, target: float) -> list[float]:
-        """Each run's evaluations to an error of `target`. A run whose check failed never gets there."""
-        return [
-            statistics.runtime(*self.curve(row), target) if row.trusted else math.inf for row in self.rows
-        ]
+    @property
+    def spent(self) -> Vector:
+        return np.array([row.evaluations for row in self.rows], dtype=float)
+
+    def runtimes(self, targets: Vector) -> Matrix:
+        """Evaluations to each target error, a row per run. A run whose check failed reaches none."""
+        never = np.full(len(targets), np.inf)
+        return np.array(
+            [statistics.runtimes(*self.curve(row), targets) if row.trusted else never for row in self.rows]
+        )
 
     def expected_running_time(self) -> float | None:
         if self.tolerance is None or not self.rows:
             return None
-        # The final answer decides success, so a success hits at its last evaluation at the latest.
-        runtimes = [
-            min(runtime, row.evaluations) if self.is_success(row) else math.inf
-            for row, runtime in zip(self.rows, self.runtimes(self.tolerance), strict=True)
-        ]
-        return statistics.expected_running_time(runtimes, [row.evaluations for row in self.rows])
+        times = self.runtimes(np.array([self.tolerance]))[:, 0]
+        successes = [self.is_success(row) for row in self.rows]
+        return statistics.expected_running_time(np.where(successes, times, np.inf), self.spent)
 
 
 class Results:

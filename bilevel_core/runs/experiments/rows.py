@@ -14,6 +14,7 @@ from bilevel_core.driver import Supervisor
 from bilevel_core.events import Best
 from bilevel_core.follower_check.verdict import FEASIBILITY_TOLERANCE, Verdict
 from bilevel_core.result import Result
+from bilevel_core.runs.experiments.statistics import worst_from_here
 from bilevel_core.runs.spec import RunSpec
 from bilevel_core.stopping import StopReason
 from bilevel_core.trace import Trace
@@ -144,8 +145,7 @@ def _curve(trace: Trace, result: Result) -> list[list[Any]]:
 
 def telling_points(errors: Vector) -> Indices:
     """The points of a curve to keep: some evenly spaced, and those around each lasting drop in the error."""
-    worst_from_here = np.maximum.accumulate(np.nan_to_num(errors, nan=1e300)[::-1])[::-1]
-    level = np.ceil(_LEVELS_PER_DECADE * np.log10(np.maximum(worst_from_here, _SMALLEST_ERROR)))
+    level = np.ceil(_LEVELS_PER_DECADE * np.log10(worst_from_here(errors).clip(_SMALLEST_ERROR, 1e300)))
     before_drop = np.flatnonzero(np.diff(level))
     even = np.linspace(0, len(errors) - 1, _EVEN_POINTS).round().astype(int)
     return np.unique(np.concatenate([even, before_drop, before_drop + 1]))

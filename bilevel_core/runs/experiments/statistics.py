@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bilevel_core.arrays import Vector
+from bilevel_core.arrays import Rng, Vector
 
 SIGNIFICANCE = 0.05
 BETTER, ALIKE, WORSE = "+", "≈", "−"
@@ -63,28 +63,52 @@ def acceleration_rate(baseline_evaluations: float, evaluations: float) -> float:
     return (baseline_evaluations - evaluations) / baseline_evaluations
 
 
-def runtime(evaluations: Vector, errors: Vector, target: float) -> float:
-    """The evaluations after which the error is within `target` for good; infinite if it ends outside.
+def worst_from_here(errors: Vector) -> Vector:
+    """At each point of a curve, the largest error that is still to come. NaN counts as infinite."""
+    return np.maximum.accumulate(np.where(np.isnan(errors), np.inf, errors)[::-1])[::-1]
+
+
+def runtimes(evaluations: Vector, errors: Vector, targets: Vector) -> Vector:
+    """For each target, the evaluations after which the error is within it for good; infinite if never.
 
     A badly solved follower can carry F through the optimum, so a passing visit does not count.
     """
-    outside = np.flatnonzero(~(errors <= target))
-    first = outside[-1] + 1 if len(outside) else 0
-    return float(evaluations[first]) if first < len(evaluations) else math.inf
+    return np.append(evaluations, np.inf)[np.searchsorted(-worst_from_here(errors), -targets)]
 
 
-def expected_running_time(runtimes: Sequence[float], spent: Sequence[float]) -> float:
+def coco_targets(final: float) -> Vector:
+    """Five errors per decade from 100 down, ending at `final`."""
+    steps = max(0, math.ceil(5 * (2 - math.log10(final)) - 1e-9))
+    return np.append(10 ** (2 - np.arange(steps) / 5), final)
+
+
+def simulated_restarts(times: Vector, spent: Vector, count: int, rng: Rng) -> Vector:
+    """COCO's bootstrap: after a run that missed the target, runs are drawn at random until one hits it."""
+    hit = np.isfinite(times)
+    if not hit.any():
+        return np.full(count, np.inf)
+    cost = np.where(hit, times, spent)
+    drawn = np.arange(count) % len(times)  # Every run comes first equally often.
+    total, searching = cost[drawn], np.flatnonzero(~hit[drawn])
+    while len(searching):
+        drawn = rng.integers(len(times), size=len(searching))
+        total[searching] += cost[drawn]
+        searching = searching[~hit[drawn]]
+    return total
+
+
+def expected_running_time(times: ArrayLike, spent: ArrayLike) -> float:
     """COCO's ERT: the evaluations of all runs, each until it hit the target or ended, per successful run.
 
     >>> expected_running_time([100, math.inf, 300], spent=[150, 1000, 300])
     700.0
     """
-    successes = int(np.isfinite(runtimes).sum())
-    return float(np.minimum(runtimes, spent).sum()) / successes if successes else math.inf
+    successes = int(np.isfinite(times).sum())
+    return float(np.minimum(times, spent).sum()) / successes if successes else math.inf
 
 
-def ecdf(runtimes: Sequence[float]) -> tuple[Vector, Vector]:
+def ecdf(times: ArrayLike) -> tuple[Vector, Vector]:
     """Each finite runtime, and the share of all runtimes, the infinite ones too, that are no longer."""
-    values = np.asarray(runtimes, dtype=float)
+    values = np.asarray(times, dtype=float)
     steps, counts = np.unique(values[np.isfinite(values)], return_counts=True)
     return steps, np.cumsum(counts) / max(len(values), 1)

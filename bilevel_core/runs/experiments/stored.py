@@ -59,8 +59,11 @@ class StoredExperiment:
             raise StoreError(f"{self.file('lock')} cannot be used ({error}).") from error
         with closing(lock):
             try:
+                lock.execute("PRAGMA journal_mode = OFF")
                 lock.execute("BEGIN IMMEDIATE")
-            except sqlite3.OperationalError:
+            except sqlite3.Error as error:
+                if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY:
+                    raise StoreError(f"{self.file('lock')} cannot be used ({error}). Delete it.") from error
                 raise AlreadyRunning(
                     "This experiment is already running. Wait for it or stop it; --stored prints its table."
                 ) from None

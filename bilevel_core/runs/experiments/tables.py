@@ -86,7 +86,7 @@ def measure_table(results: Results, measure: str) -> Table:
     lines: list[Line] = []
     for case in results.cases:
         marks = results.marks(case, measure)
-        line: Line = {"Problem": case.problem, "Size": case.size_text}
+        line: Line = {"Problem": case.title, "Size": case.size_text}
         for label in results.labels + results.quoted_labels:
             line[_distinct(label)] = _entry(measure, results.figure(case, label, measure), marks.get(label))
             line[f"{label}, published"] = _entry(measure, results.published(case, label, measure))
@@ -126,7 +126,7 @@ def _distinct(label: str) -> str:
 
 
 def _start(case: Case, algorithm: str) -> Line:
-    return {"Problem": case.problem, "Size": case.size_text, "Algorithm": algorithm}
+    return {"Problem": case.title, "Size": case.size_text, "Algorithm": algorithm}
 
 
 def _entry(measure: str, figure: Figure | None, mark: str | None = None) -> Entry | str:

@@ -1,0 +1,60 @@
+"""Does an experiment that is killed at random moments lose or repeat a run?"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from bilevel_core.runs.experiments.files import load_experiment
+from bilevel_core.runs.experiments.rows import Row
+from bilevel_core.runs.experiments.stored import StoredExperiment, experiment_id
+from bilevel_core.runs.store import Store
+
+KILLS = 20
+# Runs this short make the command spend much of its time storing them.
+EXPERIMENT = """
+problems = ["smd1"]
+algorithms = ["bl-cma-es"]
+seeds = 5000
+budget = { upper = 2 }
+check = false
+"""
+
+
+def kill_repeatedly(folder: Path) -> None:
+    file = folder / "killed.toml"
+    file.write_text(EXPERIMENT, encoding="utf-8")
+    order = list(load_experiment(file).runs)
+    stored = StoredExperiment(Store(), experiment_id(file.stem))
+    command = [sys.executable, "-m", "bilevel_core", "compare", str(file), "--workers", "1"]
+    seen: dict[str, Row] = {}
+    lost_or_repeated = 0
+    for delay in np.random.default_rng(0).uniform(0, 0.3, KILLS):
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+            while len(stored.store.experiments.keys(stored.id)) == len(seen) and process.poll() is None:
+                time.sleep(0.05)
+            seen = stored.rows() | seen
+            time.sleep(delay)
+            process.kill()
+        rows = stored.rows()
+        # A repeated run would have other times, and one worker stores its runs in order.
+        lost_or_repeated += sum(rows.get(key) != row for key, row in seen.items())
+        lost_or_repeated += len(set(order[: len(rows)]) - rows.keys())
+        seen = rows
+    print(
+        f"{KILLS} kills: the store opened every time; {len(seen)} runs, {lost_or_repeated} lost or repeated"
+    )
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["BILEVEL_HOME"] = folder
+        kill_repeatedly(Path(folder))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,279 @@
+"""Figures of an experiment's results."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from bilevel_core.arrays import Array, Vector
+from bilevel_core.plots import style
+from bilevel_core.runs.experiments import statistics
+from bilevel_core.runs.experiments.measures import ERRORS, MEASURES
+from bilevel_core.runs.experiments.plan import Case
+from bilevel_core.runs.experiments.results import Results, Sample
+
+_HEIGHT = 340
+_SMALLEST_ERROR = 1e-12
+_CURVE_POINTS = 200
+_RESTARTS_PER_TARGET = 100
+_WAITING = "No run has ended yet"
+
+
+@dataclass(frozen=True)
+class _Look:
+    name: str
+    colour: str
+    dash: str
+    symbol: str
+
+
+def _looks(results: Results) -> dict[str, _Look]:
+    """An algorithm keeps its colour. Each label has a symbol too, and those of one colour differ in dash."""
+    algorithms = {cell.label: cell.spec.algorithm for cell in results.experiment.cells}
+    symbols = (*style.SYMBOLS, "pentagon", "hexagram", "bowtie", "hourglass")
+    looks: dict[str, _Look] = {}
+    for number, label in enumerate(results.labels + results.quoted_labels):
+        algorithm = algorithms.get(label, "")
+        colour = style.algorithm_colour(algorithm) if algorithm else style.INK
+        taken = {look.dash for look in looks.values() if look.colour == colour}
+        free = [dash for dash in (style.algorithm_dash(algorithm), *style.DASHES) if dash not in taken]
+        looks[label] = _Look(style.plain(label), colour, (free or ["dot"])[0], symbols[number % len(symbols)])
+    return looks
+
+
+def measure_figure(results: Results, measure: str) -> go.Figure:
+    """One measure on every case: ours as filled marks with their quartiles, the paper's as hollow ones."""
+    traces, place = [], _placer(results)
+    for label, look in _looks(results).items():
+        traces += _figures_of(results, label, look, measure, results.cases, place(label), "markers")
+    return _chart(traces, MEASURES[measure].title, _cases_axis(results), _measure_axis(measure))
+
+
+def scaling_figure(results: Results, problem: str, measure: str) -> go.Figure:
+    """One measure against the number of variables."""
+    cases = sorted((case for case in results.cases if case.title == problem), key=_variables)
+    traces = []
+    for label, look in _looks(results).items():
+        traces += _figures_of(results, label, look, measure, cases, _variables, "lines+markers")
+    ticks = {"tickvals": [_variables(case) for case in cases], "ticktext": [case.size_text for case in cases]}
+    xaxis = style.axis("leader + follower variables", type="log", **ticks)
+    return _chart(traces, f"{MEASURES[measure].title} against size", xaxis, _measure_axis(measure))
+
+
+def ert_figure(results: Results) -> go.Figure:
+    """The expected running time on every case. Without a success it is infinite, and marked at the top."""
+    times = {key: time for key, sample in results.samples.items() if (time := sample.expected_running_time())}
+    traces, never, place = [], [], _placer(results)
+    for label, look in _looks(results).items():
+        cases = [case for case in results.cases if (case, label) in times]
+        solved = [case for case in cases if np.isfinite(times[case, label])]
+        if cases:
+            x, y = [place(label)(case) for case in solved], [times[case, label] for case in solved]
+            traces.append(_series(look, x or [None], y or [None], "markers", solved))
+        top = {"text": "∞", "y": 1, "yref": "paper", "showarrow": False}
+        font = {"color": look.colour, "size": 18}
+        never += [top | {"x": place(label)(case), "font": font} for case in cases if case not in solved]
+    yaxis = style.axis("evaluations per success", type="log")
+    return _chart(traces, "Expected running time", _cases_axis(results), yaxis, never)
+
+
+def ecdf_figure(results: Results, restarts: bool = True) -> go.Figure:
+    """COCO's runtime distribution, over the cases with an optimum on which every algorithm has a run."""
+    started = [label for label in results.labels if any(sample.rows for sample in results.of_label(label))]
+    cases = [
+        case
+        for case in results.cases
+        if case.optimum_F is not None
+        and all((case, label) in results.samples and results.samples[case, label].rows for label in started)
+    ]
+    curves = {
+        label: statistics.ecdf(np.concatenate([_times(results.samples[c, label], restarts) for c in cases]))
+        for label in (started if cases else ())
+    }
+    end = 1.5 * max((steps[-1] for steps, _ in curves.values() if len(steps)), default=1.0)
+    traces, looks = [], _looks(results)
+    for label, (steps, shares) in curves.items():
+        kept = np.unique(np.linspace(0, len(steps) - 1, min(len(steps), 3 * _CURVE_POINTS)).round()).astype(
+            int
+        )
+        x, y = np.append(steps[kept], end), np.append(shares[kept], shares[-1] if len(shares) else 0.0)
+        traces.append(_curve(looks[label], x, y) | {"hovertemplate": "%{y:.0%} after %{x:,.0f}"})
+    xaxis = style.axis("evaluations per variable", type="log")
+    yaxis = style.axis("targets reached", range=[-0.03, 1.04], tickformat=".0%")
+    return _chart(traces, f"ECDF of evaluations to target, {len(cases)} problem(s)", xaxis, yaxis)
+
+
+def median_convergence_figure(results: Results, case: Case, log_x: bool = False) -> go.Figure:
+    """The median answer as the evaluations go, in a band of its quartiles. An ended run keeps its answer."""
+    traces, looks = [], _looks(results)
+    for sample in results.of_case(case):
+        if not sample.answered:
+            continue
+        look, end = looks[sample.cell.label], max(row.evaluations for row in sample.answered)
+        start = min(row.curve[min(1, len(row.curve) - 1)][0] for row in sample.answered)
+        grid = (np.geomspace if log_x else np.linspace)(start, end, _CURVE_POINTS)
+        low, median, high = _quartile_curves(sample, grid)
+        banded = ~np.isnan(low + high)
+        edge = {"x": grid[banded], "mode": "lines", "line": {"width": 0, "shape": "hv"}, "hoverinfo": "skip"}
+        edge |= {"type": "scatter", "showlegend": False, "legendgroup": look.name}
+        rejected = sum(row.rejected for row in sample.rows)
+        name = look.name + (f" ({rejected} of {len(sample.rows)} failed the check)" if rejected else "")
+        traces += [
+            edge | {"y": low[banded]},
+            edge | {"y": high[banded], "fill": "tonexty", "fillcolor": _translucent(look.colour)},
+            _curve(look, grid, median) | {"name": name, "hovertemplate": "%{y:.4g} after %{x:,.0f}"},
+        ]
+    xaxis = style.axis("evaluations, both levels", **({"type": "log"} if log_x else {"rangemode": "tozero"}))
+    yaxis = style.axis("F") if case.optimum_F is None else style.axis("|F − F*|", type="log")
+    return _chart(traces, f"Median convergence on {style.plain(str(case))}", xaxis, yaxis)
+
+
+def _quartile_curves(sample: Sample, grid: Vector) -> Array:
+    """A run without a feasible answer counts as the worst; a quartile among such runs is NaN."""
+    known = sample.cell.case.optimum_F is not None
+    sign = 1.0 if known else sample.sign("F")
+    losses = []
+    for row in sample.answered:
+        evaluations, values = sample.curve(row)
+        steps = np.append(np.inf, np.where(np.isnan(values), np.inf, sign * values))
+        losses.append(steps[np.searchsorted(evaluations, grid, side="right")])
+    curves = statistics.quartiles(losses)
+    if known:
+        curves = np.maximum(curves, _SMALLEST_ERROR)
+    return np.where(np.isfinite(curves), sign * curves, np.nan)
+
+
+def _times(sample: Sample, restarts: bool) -> Vector:
+    """Evaluations per variable, for every pair of run and target."""
+    times = sample.runtimes(statistics.coco_targets(sample.tolerance or 1.0))
+    if restarts:
+        rng, count = np.random.default_rng(0), len(times) * -(-_RESTARTS_PER_TARGET // len(times))
+        times = np.array([statistics.simulated_restarts(each, sample.spent, count, rng) for each in times.T])
+    return times.ravel() / _variables(sample.cell.case)
+
+
+def _figures_of(
+    results: Results,
+    label: str,
+    look: _Look,
+    measure: str,
+    cases: Sequence[Case],
+    place: Callable[[Case], float],
+    mode: str,
+) -> list[dict[str, Any]]:
+    """An algorithm's own series and its published one, each if it has any point."""
+    floor = _SMALLEST_ERROR if measure in ERRORS else -np.inf
+    traces = []
+    ours = {case: figure.centre for case in cases if (figure := results.figure(case, label, measure))}
+    if ours := {case: max(centre, floor) for case, centre in ours.items() if np.isfinite(centre)}:
+        trace = _series(look, list(map(place, ours)), list(ours.values()), mode, list(ours))
+        if results.experiment.statistic == "median":
+            quartiles = [statistics.quartiles(results.samples[case, label].values(measure)) for case in ours]
+            low, centre, high = np.maximum(quartiles, floor).T
+            above = np.where(np.isfinite(high), high - centre, 0.0)
+            bars = {"array": above.tolist(), "arrayminus": (centre - low).tolist(), "width": 0}
+            trace["error_y"] = bars | {"color": look.colour, "thickness": 2}
+        traces.append(trace)
+    if theirs := {
+        case: figure.centre for case in cases if (figure := results.published(case, label, measure))
+    }:
+        trace = _series(look, list(map(place, theirs)), list(theirs.values()), mode, list(theirs))
+        trace["marker"] = {
+            "color": look.colour,
+            "symbol": f"{look.symbol}-open",
+            "size": 13,
+            "line_width": 1.6,
+        }
+        trace["line"] |= {"width": 1, "dash": "dot"}
+        traces.append(trace | {"name": f"{look.name}, published", "showlegend": not ours})
+    return traces
+
+
+def _series(look: _Look, x: Any, y: Any, mode: str, cases: Sequence[Case] = ()) -> dict[str, Any]:
+    return {
+        "type": "scatter",
+        "x": x,
+        "y": y,
+        "mode": mode,
+        "name": look.name,
+        "legendgroup": look.name,
+        "line": {"color": look.colour, "dash": look.dash, "width": 2.4},
+        "marker": {"color": look.colour, "symbol": look.symbol, "size": 9},
+        "text": [style.plain(str(case)) for case in cases],
+        "hovertemplate": "%{text}: %{y:,.6~g}",
+        "hoverlabel": {"namelength": -1},
+    }
+
+
+def _curve(look: _Look, x: Vector, y: Vector) -> dict[str, Any]:
+    """A step line whose end carries the algorithm's symbol."""
+    trace = _series(look, x, y, "lines+markers")
+    trace["line"]["shape"] = "hv"
+    trace["marker"] |= {"size": 11 * (np.arange(len(x)) % 40 == (len(x) - 1) % 40), "opacity": 1}
+    trace["marker"]["line"] = {"width": 0}
+    return trace
+
+
+def _placer(results: Results) -> Callable[[str], Callable[[Case], float]]:
+    """Sets the algorithms side by side above each case's tick."""
+    labels = results.labels + results.quoted_labels
+    ticks = {case: tick for tick, case in enumerate(results.cases)}
+    return lambda label: lambda case: ticks[case] + 0.7 * ((labels.index(label) + 0.5) / len(labels) - 0.5)
+
+
+def _cases_axis(results: Results) -> dict[str, Any]:
+    cases = results.cases
+    one_size = len({case.size for case in cases}) == 1
+    return style.axis(
+        f"{cases[0].size_text} variables" if one_size else "",
+        tickvals=list(range(len(cases))),
+        ticktext=[style.plain(case.title if one_size else str(case)) for case in cases],
+        range=[-0.5, len(cases) - 0.5],
+        showgrid=False,
+        minor={"tickvals": [tick + 0.5 for tick in range(len(cases) - 1)], "showgrid": True}
+        | {"gridcolor": style.GRID},
+    )
+
+
+def _measure_axis(measure: str) -> dict[str, Any]:
+    if measure in ("F", "f"):
+        return style.axis(measure)
+    if measure in ERRORS:
+        return style.axis("distance from the optimum", type="log")
+    unit = "seconds" if measure == "seconds" else "evaluations"
+    digits = {"exponentformat": "none", "separatethousands": True, "minorloglabels": "complete"}
+    return style.axis(unit, type="log") | digits
+
+
+def _chart(
+    traces: list[dict[str, Any]],
+    title: str,
+    xaxis: dict[str, Any],
+    yaxis: dict[str, Any],
+    annotations: Sequence[dict[str, Any]] = (),
+) -> go.Figure:
+    if not traces:
+        xaxis = yaxis = {"visible": False}
+        annotations = [style.note(_WAITING)]
+    elif yaxis.get("type") == "log":
+        yaxis = yaxis | _log_ticks(traces)
+    layout = {"xaxis": xaxis, "yaxis": yaxis, "annotations": list(annotations), "showlegend": True}
+    return style.figure(traces, title=title, height=_HEIGHT, **layout)
+
+
+def _log_ticks(traces: list[dict[str, Any]]) -> dict[str, Any]:
+    """Ticks at 1, 2 and 5 over a few decades, where Plotly would crowd in all nine digits."""
+    values = np.concatenate([np.asarray(trace["y"], dtype=float) for trace in traces])
+    decades = np.ptp(np.log10(shown)) if len(shown := values[values > 0]) else 0.0
+    return {"dtick": "D2"} if 0.6 < decades < 3 else {}
+
+
+def _variables(case: Case) -> int:
+    return sum(case.size)
+
+
+def _translucent(colour: str) -> str:
+    red, green, blue = bytes.fromhex(colour.removeprefix("#"))
+    return f"rgba({red},{green},{blue},0.18)"

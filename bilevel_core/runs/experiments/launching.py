@@ -1,0 +1,129 @@
+"""Runs experiments for the dashboard, each as a process of the command line, within the server's limits."""
+
+import os
+import subprocess
+import sys
+import threading
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import bilevel_core
+from bilevel_core.errors import InputError
+from bilevel_core.runs.experiments.executors import local_cores
+from bilevel_core.runs.experiments.files import parse_experiment
+from bilevel_core.runs.experiments.plan import Experiment
+from bilevel_core.runs.experiments.stored import AlreadyRunning, StoredExperiment, experiment_id
+from bilevel_core.runs.limits import Limits
+from bilevel_core.runs.store import Store, data_folder
+from bilevel_core.stopping import Budget
+
+SHARED_EXPERIMENTS_PER_VISITOR = 20
+_BAD_INPUT, _STOPPED = 2, 130
+
+
+def time_limited(experiment: Experiment, limits: Limits) -> Experiment:
+    """The experiment with the server's limit on seconds in every budget."""
+    if limits.seconds_per_run is None:
+        return experiment
+
+    def capped(table: dict[str, Any]) -> dict[str, Any]:
+        budget = asdict(limits.capped(Budget(**table.get("budget", {}))))
+        return table | {"budget": {name: cap for name, cap in budget.items() if cap is not None}}
+
+    document = capped(experiment.document)
+    if isinstance(entries := document["problems"], list):
+        document["problems"] = [capped(e) if isinstance(e, dict) and "budget" in e else e for e in entries]
+    elif isinstance(entries, dict) and "budget" in entries:
+        document["problems"] = capped(entries)
+    return parse_experiment(document).selecting(experiment.selection)
+
+
+class Launcher:
+    """One per server. An experiment can be killed at any moment, so that is how it is stopped."""
+
+    def __init__(self, store: Store, limits: Limits) -> None:
+        self._store = store
+        self.limits = limits
+        self.workers = max(1, local_cores() // 2) if limits.shared else local_cores()
+        self._processes: dict[str, subprocess.Popen[bytes]] = {}
+        self._lock = threading.RLock()
+
+    def stored(self, experiment: Experiment, owner: str) -> StoredExperiment:
+        return StoredExperiment(self._store, experiment_id(experiment.name, owner))
+
+    def start(self, experiment: Experiment, owner: str) -> None:
+        experiment = time_limited(experiment, self.limits)
+        stored = self.stored(experiment, owner)
+        self._require_allowed(experiment, stored, owner)
+        experiment.validate()
+        with self._lock:
+            if self.is_busy(stored):
+                raise AlreadyRunning("This experiment is already running.")
+            running = sum(process.poll() is None for process in self._processes.values())
+            if self.limits.experiments_at_once is not None and running >= self.limits.experiments_at_once:
+                raise InputError("This server is busy with another experiment. Try again in a few minutes.")
+            stored.save(experiment, owner)
+            self._processes[stored.id] = process = self._spawn(stored)
+        if (turn := self.limits.expired_after_seconds) is not None:
+            threading.Thread(target=self._end_turn, args=(stored, process, turn), daemon=True).start()
+
+    def is_busy(self, stored: StoredExperiment) -> bool:
+        process = self._processes.get(stored.id)
+        return (process is not None and process.poll() is None) or stored.is_running()
+
+    def stop(self, stored: StoredExperiment) -> None:
+        with self._lock:
+            if (process := self._processes.pop(stored.id, None)) and process.poll() is None:
+                process.kill()
+                process.wait()
+            elif stored.is_running():
+                stored.request_stop()
+
+    def failure(self, stored: StoredExperiment) -> str:
+        """Why the experiment's last process ended early, if nobody stopped it."""
+        process = self._processes.get(stored.id)
+        if process is None or process.poll() in (None, 0, _STOPPED):
+            return ""
+        cause = f"Its process ended with exit code {process.returncode}."
+        if not self.limits.shared and (log := stored.file("log")).exists():
+            lines = log.read_text(encoding="utf-8", errors="replace").strip().splitlines()
+            cause = lines[-1] if lines and process.returncode == _BAD_INPUT else f"{cause} See {log}."
+        return f"The experiment broke off; the runs that ended are kept. {cause}"
+
+    def _require_allowed(self, experiment: Experiment, stored: StoredExperiment, owner: str) -> None:
+        most = self.limits.runs_per_experiment
+        if most is not None and len(experiment.runs) > most:
+            raise InputError(
+                f"This server takes at most {most:,} runs in an experiment, and this one has "
+                f"{len(experiment.runs):,}. Choose fewer problems, algorithms or seeds."
+            )
+        for case in dict.fromkeys(cell.case for cell in experiment.cells):
+            self.limits.require_size(case.spec.build())
+        if self.limits.shared:
+            others = [saved for saved in self._store.experiments.owned_by(owner) if saved.id != stored.id]
+            if len(others) >= SHARED_EXPERIMENTS_PER_VISITOR:
+                raise InputError(
+                    f"This server keeps {len(others)} experiments per visitor. Delete one first."
+                )
+
+    def _spawn(self, stored: StoredExperiment) -> "subprocess.Popen[bytes]":
+        command = ["-m", "bilevel_core", "compare", "--resume", stored.id, "--workers", str(self.workers)]
+        try:
+            with stored.file("log").open("wb") as log:
+                return subprocess.Popen(
+                    [sys.executable, *command],
+                    cwd=Path(bilevel_core.__file__).parent.parent,  # finds the package even if not installed
+                    env={**os.environ, "BILEVEL_HOME": str(data_folder().resolve()), "PYTHONUTF8": "1"},
+                    stdin=subprocess.DEVNULL,
+                    stdout=subprocess.DEVNULL,
+                    stderr=log,
+                )
+        except OSError as error:
+            raise InputError(f"The experiment's process cannot be started: {error.strerror}.") from error
+
+    def _end_turn(self, stored: StoredExperiment, process: "subprocess.Popen[bytes]", seconds: float) -> None:
+        try:
+            process.wait(seconds)
+        except subprocess.TimeoutExpired:
+            self.stop(stored)

@@ -1,0 +1,151 @@
+"""The form with which a visitor builds an experiment of their own."""
+
+import json
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import streamlit as st
+
+from bilevel_core.algorithms.registry import algorithm_label, algorithm_names
+from bilevel_core.errors import InputError
+from bilevel_core.problems.catalog import SIZES, catalog_entry
+from bilevel_core.runs.experiments.files import DEFAULT_TOLERANCE, parse_experiment
+from bilevel_core.runs.experiments.plan import Experiment
+from bilevel_core.runs.limits import current_limits
+from bilevel_core.runs.spec import ProblemSpec
+from pages.widgets import fields, memory, pickers
+from pages.widgets.problem_keys import pickable_problems, problem_label
+
+MOST_SEEDS = 1000
+_DEFAULT_NAME = "My comparison"
+_DEFAULT_ALGORITHMS = ("bl-cma-es", "drc-cma-es")
+_USUAL_SIZES = ("2+3", "5+5", "10+10", "25+25", "50+50", "100+100")
+_MOST_CHOICES = 60
+
+
+def chosen(name: str, default: Sequence[str] = ()) -> list[str]:
+    """What `several` holds under this name."""
+    text = memory.recall(name)
+    parts = list(default) if text is None else [part for part in text.split(",") if part]
+    return list(dict.fromkeys(parts))[:_MOST_CHOICES]
+
+
+def several(
+    label: str, name: str, options: Sequence[str], default: Sequence[str] = (), **more: Any
+) -> list[str]:
+    """Any number of `options`, kept in the URL like the fields. They must hold no comma."""
+    start = [part for part in chosen(name, default) if part in options]
+    picked: list[str] = st.multiselect(label, options, start, key=memory.widget_key(name), **more)
+    memory.remember(name, None if picked == list(default) else ",".join(picked))
+    return picked[:_MOST_CHOICES]
+
+
+def own_experiment_form() -> Callable[[], Experiment]:
+    """Draw the form. The function returned makes its experiment, or raises an InputError."""
+    problems = {key: spec for key, spec in pickable_problems().items() if spec.kind != "python"}
+    with pickers.control_row():
+        keys = several(
+            "Problems",
+            "problems",
+            list(problems),
+            ("smd1", "smd2"),
+            format_func=lambda key: problem_label(problems[key]),
+            width=250,
+        )
+        sizes = several(
+            "Sizes",
+            "sizes",
+            list(dict.fromkeys([*_USUAL_SIZES, *chosen("sizes")])),
+            ("2+3",),
+            accept_new_options=True,
+            help="Leader + follower variables, for the problems that scale. You can type others.",
+            width=170,
+        )
+        variants = [token for token in chosen("algorithms") if ":" in token and _entrant(token)]
+        tokens = several(
+            "Algorithms",
+            "algorithms",
+            [*algorithm_names(), *variants],
+            _DEFAULT_ALGORITHMS,
+            format_func=lambda token: _entrant(token)["label"],
+            width=340,
+        )
+        seeds = fields.integer("Seeds", "own_seeds", 5, 1, MOST_SEEDS, width=70)
+        with pickers.settings_popover():
+            protocol = _protocol()
+            st.divider()
+            _variant_form()
+
+    def build() -> Experiment:
+        if not keys or not tokens:
+            raise InputError("Choose at least one problem and one algorithm.")
+        pairs = [_size(text) for text in sizes]
+        entries = [_entry(problems[key], pairs) for key in keys]
+        entrants = [_entrant(token) for token in tokens]
+        return parse_experiment(protocol | {"seeds": seeds, "algorithms": entrants, "problems": entries})
+
+    return build
+
+
+def _protocol() -> dict[str, Any]:
+    typed = st.text_input(
+        "Name",
+        (memory.recall("name") or _DEFAULT_NAME)[:80],
+        max_chars=80,
+        key=memory.widget_key("name"),
+        help="The experiment is stored under this name, and runs already stored under it are reused.",
+    )
+    name = typed.strip()[:80] or _DEFAULT_NAME
+    memory.remember("name", None if name == _DEFAULT_NAME else name)
+    budget, target = pickers.pick_budget(), pickers.pick_target()
+    with pickers.control_row():
+        tolerance = fields.real("Success: F within", "tolerance", DEFAULT_TOLERANCE, 1e-15, 1e15, width=165)
+        statistic = fields.choice("Statistic", "statistic", ("median", "mean"), "median", buttons=True)
+        relative = fields.switch("× max(1, |F*|)", "relative")
+    return {
+        "name": name,
+        "statistic": statistic,
+        "budget": {level: cap for level, cap in asdict(budget).items() if cap is not None},
+        "success": {"tolerance": tolerance, "relative": relative},
+    } | ({"target": target, "accuracy_floor": target} if target else {})
+
+
+def _variant_form() -> None:
+    algorithm = pickers.pick_algorithm(
+        algorithm_names(), "drc-cma-es", "Add an algorithm with other settings"
+    )
+    options = pickers.pick_options(algorithm)
+    token = ":".join([algorithm, *(f"{name}={json.dumps(value)}" for name, value in options.items())])
+    tokens = ",".join([*chosen("algorithms", _DEFAULT_ALGORITHMS), token])
+    st.button("Add to the algorithms", on_click=memory.overwrite, args=({"algorithms": tokens},))
+
+
+def _entrant(token: str) -> dict[str, Any]:
+    """The algorithm that a token such as `bobp:k=3` stands for; empty if there is none."""
+    name, *settings = token.split(":")
+    try:
+        options = {key: json.loads(value) for key, value in (setting.split("=") for setting in settings)}
+        label = algorithm_label(name)
+    except (ValueError, RecursionError):
+        return {}
+    stated = ", ".join(settings).replace('"', "")
+    return {"name": name, "label": f"{label} ({stated})" if options else label, "options": options}
+
+
+def _size(text: str) -> list[int]:
+    most = current_limits().variables_per_level
+    found = re.fullmatch(r"\s*(\d{1,6})\s*[+x× ]\s*(\d{1,6})\s*", text)
+    if not found or not all(1 <= int(count) <= most for count in found.groups()):
+        raise InputError(f"Write a size like 10+10, with 1 to {most} variables per level, not {text!r}.")
+    return [int(count) for count in found.groups()]
+
+
+def _entry(spec: ProblemSpec, sizes: list[list[int]]) -> dict[str, Any]:
+    entry: dict[str, Any] = {"label": problem_label(spec)}
+    if spec.kind == "formula":
+        return entry | {"formula": spec.parameters}
+    if catalog_entry(spec.name).scalable and not set(SIZES) & set(spec.parameters):
+        return entry | {"names": [spec.name], "sizes": sizes}
+    return entry | {"names": [spec.name], "parameters": spec.parameters}

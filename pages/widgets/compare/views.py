@@ -1,0 +1,199 @@
+"""The charts and tables of an experiment's results."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Literal
+
+import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
+
+from bilevel_core.plots import comparison
+from bilevel_core.runs.experiments import exports, tables
+from bilevel_core.runs.experiments.measures import MEASURES
+from bilevel_core.runs.experiments.plan import Experiment, Selection
+from bilevel_core.runs.experiments.results import Results
+from bilevel_core.runs.experiments.rows import Row
+from pages.widgets import fields, pickers
+from pages.widgets.chart import chart
+from pages.widgets.text import literal
+
+_VIEWS = {
+    "overview": "Overview",
+    "table": "Full table",
+    "convergence": "Convergence",
+    "targets": "Time to target",
+    "scaling": "Scaling",
+}
+_DOWNLOADS = {"CSV": ("csv", "csv"), "Markdown": ("markdown", "md"), "LaTeX": ("latex", "tex")}
+_FAILURES_SHOWN = 50
+_LINES_WITHOUT_SCROLLING = 16
+
+
+def show_results(experiment: Experiment, rows: Mapping[str, Row]) -> None:
+    row = pickers.control_row()
+    with row:
+        view = fields.choice("View", "view", list(_VIEWS), "overview", buttons=True, format_func=_VIEWS.get)
+    results = Results(experiment, rows)
+    if view == "overview":
+        _overview(row, results, rows)
+    elif view == "table":
+        _full_table(_with_tests(row, results, rows))
+    elif view == "convergence":
+        _convergence(row, results)
+    elif view == "targets":
+        _targets(row, results)
+    else:
+        _scaling(row, Results(experiment.selecting(Selection(True, tuple(results.labels))), rows))
+    if failures := results.failures():
+        with st.expander(f"{len(failures):,} run(s) ended in an error", icon=":material/error:"):
+            st.text("\n".join(failures[:_FAILURES_SHOWN]))
+    if experiment.description:
+        st.caption(literal(experiment.description))
+
+
+def _with_tests(row: DeltaGenerator, results: Results, rows: Mapping[str, Row]) -> Results:
+    if len(results.labels) < 2:
+        return results
+    with row:
+        baseline = fields.choice("Test against", "baseline", results.labels, results.baseline, width=160)
+        holm = fields.switch("Holm", "holm", help="Holm's correction, for making several tests on a problem.")
+    return Results(results.experiment, rows, baseline, holm)
+
+
+def _overview(row: DeltaGenerator, results: Results, rows: Mapping[str, Row]) -> None:
+    measures = tables.shown_measures(results)
+    quoted = [
+        name
+        for name in ("evaluations", *measures)
+        if any(results.published(case, label, name) for case, label in results.samples)
+    ]
+    with row:
+        measure = fields.choice(
+            "Measure",
+            "measure",
+            measures,
+            (quoted or ["evaluations"])[0],
+            format_func=lambda name: MEASURES[name].title,
+            width=175,
+        )
+    results = _with_tests(row, results, rows)
+    centre = "means" if results.experiment.statistic == "mean" else "medians, with a bar over the middle half"
+    chart(
+        comparison.measure_figure(results, measure),
+        "measure",
+        f"Filled marks are our {centre}."
+        + (" Hollow marks are published figures." if results.sources else "")
+        + ("" if measure in ("F", "f") else " Lower is better."),
+        view=(measure, str(results.cases)),
+    )
+    rows_so_far = [row for sample in results.samples.values() for row in sample.rows]
+    if rejected := sum(row.rejected for row in rows_so_far):
+        st.warning(
+            f"{rejected:,} of {len(rows_so_far):,} runs failed the check. They are in these figures, as in "
+            "the papers, but are never successes; the full table counts them apart.",
+            icon=":material/warning:",
+        )
+    _show_table(tables.measure_table(results, measure), measure)
+
+
+def _full_table(results: Results) -> None:
+    if results.done:
+        _show_table(tables.summary_table(results), "summary")
+    _show_table(tables.full_table(results), "comparison")
+    if results.done:
+        with st.container(horizontal=True):
+            _download("Every run, CSV", partial(exports.rows_csv, results), "runs.csv")
+            _download("Every run, JSON", partial(exports.rows_json, results), "runs.json")
+
+
+def _convergence(row: DeltaGenerator, results: Results) -> None:
+    with row:
+        case = fields.choice("Problem", "case", results.cases, results.cases[0], width=200)
+        log_x = fields.switch("Log scale", "log")
+    chart(
+        comparison.median_convergence_figure(results, case, log_x),
+        "convergence",
+        "Each line is the median over the seeds, and its band holds the middle half of the runs. A run that "
+        "has ended keeps its last answer, and a line starts once half of the runs are feasible.",
+        view=(str(case), log_x),
+    )
+
+
+def _targets(row: DeltaGenerator, results: Results) -> None:
+    if all(case.optimum_F is None for case in results.cases):
+        st.info("A target is a distance from the optimum, and none of these problems states one.")
+        return
+    with row:
+        restarts = fields.switch(
+            "Simulated restarts",
+            "restarts",
+            True,
+            help="As in COCO, a run that misses a target is followed by others until one hits it.",
+        )
+    left, right = st.columns(2)
+    with left:
+        chart(
+            comparison.ecdf_figure(results, restarts),
+            "ecdf",
+            "The share of targets reached, from an error of 100 down to the success tolerance. Up and to "
+            "the left is better. A run whose check failed reaches none.",
+            view=str(results.cases),
+        )
+    with right:
+        chart(
+            comparison.ert_figure(results),
+            "ert",
+            "The evaluations to expect for one success, if every failure is followed by a new run. Lower is "
+            "better, and ∞ means that no run succeeded.",
+            view=str(results.cases),
+        )
+
+
+def _scaling(row: DeltaGenerator, results: Results) -> None:
+    """Of every size in the experiment, selected or not."""
+    names = [case.title for case in results.cases]
+    problems = [name for name in dict.fromkeys(names) if names.count(name) > 1]
+    if not problems:
+        st.info("This experiment has each problem at one size. Add sizes to see how the cost grows.")
+        return
+    with row:
+        problem = fields.choice("Problem", "scaled", problems, problems[0], width=200)
+    readings = {
+        "evaluations": "A steeper line scales worse. Hollow marks are published figures.",
+        "seconds": "Time of the search alone. To add sizes to a paper's experiment, use Choose runs.",
+    }
+    for column, (measure, reading) in zip(st.columns(2), readings.items(), strict=True):
+        with column:
+            chart(comparison.scaling_figure(results, problem, measure), measure, reading, view=problem)
+
+
+def _show_table(table: tables.Table, name: str) -> None:
+    if not any(isinstance(cell, tables.Entry) for line in table.rows for cell in line):
+        st.caption("The table fills in as runs end.")
+        return
+    columns = {title: [str(line[i]) for line in table.rows] for i, title in enumerate(table.header)}
+    pinned = [title for title in table.header[:3] if title in ("Problem", "Size", "Algorithm")]
+    height: Literal["content"] | int = "content" if len(table.rows) <= _LINES_WITHOUT_SCROLLING else 560
+    with st.container(gap="xsmall"):
+        st.dataframe(
+            columns,
+            height=height,
+            hide_index=True,
+            column_config={title: st.column_config.TextColumn(pinned=True) for title in pinned},
+        )
+        st.caption(literal(" ".join(table.notes)))
+        with st.container(horizontal=True):
+            for label, (kind, suffix) in _DOWNLOADS.items():
+                _download(label, partial(exports.TABLE_FORMATS[kind], table), f"{name}.{suffix}")
+
+
+def _download(label: str, text: Callable[[], str], file_name: str) -> None:
+    encoding = "utf-8-sig" if file_name.endswith(".csv") else "utf-8"
+    st.download_button(
+        label,
+        lambda: text().encode(encoding),
+        file_name,
+        key=file_name,
+        icon=":material/download:",
+        on_click="ignore",
+    )
