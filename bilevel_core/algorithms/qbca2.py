@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 
 from bilevel_core.algorithms.base import Algorithm, Search
 from bilevel_core.algorithms.repair import evaluate_replies, repair_choices
-from bilevel_core.algorithms.solved_pairs import Pairs, batches, polished
+from bilevel_core.algorithms.solved_pairs import Pairs, batches, polished, settled
 from bilevel_core.arrays import Indices, Matrix, Rng, Vector
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.events import Best, Event
@@ -85,11 +85,12 @@ class _Evolution:
 
     @property
     def converged(self) -> bool:
-        F, violation = self.members.F, self.members.violation
-        if not np.isfinite(violation).all():
-            return False
-        with np.errstate(over="ignore"):
-            return bool(F.var() + violation.var() < _CONVERGED_VARIANCE)
+        # Relative too, or a problem in small units would count as converged from the start.
+        return self._variance() <= _CONVERGED_VARIANCE * min(1.0, self._first_variance)
+
+    def _variance(self) -> float:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return float(self.members.F.var() + self.members.violation.var())
 
     def start(self) -> Iterator[Event]:
         box, solved = self._box, []
@@ -100,6 +101,7 @@ class _Evolution:
             self._keep(Pairs.joined(*solved))
             yield solved[-1].event()
             yield Best(self.members.pair(0))
+        self._first_variance = self._variance()
 
     def advance(self) -> Pairs:
         """Give every member a child. One that beats its parent takes the place of the worst member."""
@@ -108,12 +110,11 @@ class _Evolution:
         x = eca.centre_moves(members.x[None], merits[None], _GROUP_SIZE, box.upper_bounds, self._rng)[0]
         x = repair_choices(box, x, members.y)
         starts = self._expected_replies(x)
-        children = Pairs.joined(
-            *(
-                Pairs.evaluated(box, x[rows], *polished(box, x[rows], starts[rows], self._iterations))
-                for rows in batches(len(x), box, len(x))
-            )
-        )
+        solved = []
+        for rows in batches(len(x), box, len(x)):
+            replies = polished(box, x[rows], starts[rows], self._iterations)
+            solved.append(settled(box, Pairs.evaluated(box, x[rows], *replies), self._iterations))
+        children = Pairs.joined(*solved)
         families = [(children.pair(row), members.pair(row)) for row in range(len(x))]
         won = [
             child.rank < parent.rank and not looks_pseudo_feasible(child, parent)
@@ -149,10 +150,8 @@ class _Evolution:
         margin = _TIE * (1 + np.abs(found.objective))
         better = beats(found.objective + margin, found.violation, held.objective, held.violation)
         if better.any():
-            order = np.arange(self._size)
-            order[rows[better]] = self._size + np.arange(better.sum())
             corrected = Pairs.evaluated(box, x[better], y[better], found[better])
-            self.members = Pairs.joined(self.members, corrected)[order]
+            self.members = self.members.replaced(rows[better], corrected)
 
     def _full_solve(self, x: Matrix) -> tuple[Matrix, Values]:
         """ECA from cold, then Nelder–Mead, then the local solve."""

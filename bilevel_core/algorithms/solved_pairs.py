@@ -8,6 +8,7 @@ import numpy as np
 from bilevel_core.arrays import Indices, Mask, Matrix, Vector
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.events import Population
+from bilevel_core.search.equalities import onto_equalities
 from bilevel_core.search.quasi_newton import bfgs
 from bilevel_core.search.sqp import sqp
 from bilevel_core.values import Pair, Values, ranking
@@ -42,6 +43,11 @@ class Pairs:
     def __getitem__(self, rows: slice | Indices | Mask | list[int]) -> "Pairs":
         return Pairs(*(getattr(self, part.name)[rows] for part in fields(self)))
 
+    def replaced(self, rows: Indices, others: "Pairs") -> "Pairs":
+        order = np.arange(len(self))
+        order[rows] = len(self) + np.arange(len(rows))
+        return Pairs.joined(self, others)[order]
+
     def ranking(self) -> Indices:
         return ranking(self.F, self.violation)
 
@@ -60,7 +66,7 @@ def batches(count: int, box: BlackBox, most: int) -> list[Indices]:
 
 
 def polished(box: BlackBox, x: Matrix, starts: Matrix, iterations: int) -> tuple[Matrix, Values]:
-    """A local follower solve from each start: BFGS on all at once, or SLSQP on each if there are constraints."""
+    """A local follower solve from each start: BFGS on all at once, or under constraints SLSQP on each."""
     values = box.lower(x, starts)
     if not values.inequalities.size and not values.equalities.size:
         return bfgs(lambda rows, y: box.lower(x[rows], y), starts, values, box.lower_bounds, iterations)
@@ -69,3 +75,17 @@ def polished(box: BlackBox, x: Matrix, starts: Matrix, iterations: int) -> tuple
         for choice, start in zip(x, starts, strict=True)
     ]
     return np.array([result.point for result in found]), Values.joined([result.values for result in found])
+
+
+def settled(box: BlackBox, pairs: Pairs, iterations: int) -> Pairs:
+    """Move solved pairs onto the leader's equalities, which an x repaired for a guessed y can still miss."""
+    missed = np.flatnonzero((pairs.violation > 0) & np.isfinite(pairs.violation))
+    if not box.upper_has_equalities or not len(missed):
+        return pairs
+    starts = pairs.y[missed]
+
+    def leader_values(rows: Indices, x: Matrix) -> Values:
+        return box.upper(x, polished(box, x, starts[rows], iterations)[0])
+
+    x, _ = onto_equalities(leader_values, pairs.x[missed], box.upper_bounds)
+    return pairs.replaced(missed, Pairs.evaluated(box, x, *polished(box, x, starts, iterations)))

@@ -1,4 +1,4 @@
-"""The evolutionary centres algorithm: members move along the line from a group's worst point to its centre."""
+"""The evolutionary centres algorithm: members move the way from a group's worst point to its centre."""
 
 from collections.abc import Callable, Iterator
 
@@ -25,7 +25,7 @@ def masses(merits: Array) -> Array:
 
 
 def centre_moves(members: Array, merits: Matrix, group_size: int, bounds: Matrix, rng: Rng) -> Array:
-    """One child per member. Both have shape (populations, members, dimension); `merits` lacks the last axis."""
+    """One child per member, in shape (populations, members, dimension). `merits` lacks the last axis."""
     count, size, _ = members.shape
     groups = rng.permutation(size)[(np.arange(size)[:, None] + np.arange(min(group_size, size))) % size]
     points, values = members[:, groups], merits[:, groups]
@@ -37,7 +37,7 @@ def centre_moves(members: Array, merits: Matrix, group_size: int, bounds: Matrix
 
 
 def survivors(members: Array, values: Values, children: Array, tried: Values) -> tuple[Array, Values]:
-    """Children that beat their parents take the places of the worst. Each population comes back best first."""
+    """Children that beat their parents take the places of the worst. Populations come back best first."""
     count, size, dimension = members.shape
     both = Values.joined([values, tried])
     rows = np.arange(len(both)).reshape(2, count, size).transpose(1, 0, 2).reshape(count, -1)

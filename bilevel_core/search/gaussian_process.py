@@ -67,7 +67,7 @@ def _usual_lengthscale(dimension: int) -> float:
 
 
 class GaussianProcess:
-    """A posterior over the unit cube. The columns of `values` share one kernel. Not to be shared by threads."""
+    """A posterior over the unit cube. The columns of `values` share one kernel. Keep it to one thread."""
 
     def __init__(self, points: Matrix, values: Matrix, fit: KernelFit) -> None:
         GPy, GPyOpt = _libraries()

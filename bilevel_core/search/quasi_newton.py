@@ -65,7 +65,7 @@ def bfgs(
 def _derivatives(
     evaluate: StackedObjective, rows: Indices, unit: Matrix, height: Vector, bounds: Matrix
 ) -> tuple[Matrix, Matrix]:
-    """Slopes and pure second derivatives by central differences; one-sided at a bound or an undefined point."""
+    """Slopes and curvatures by central differences, or one-sided next to a bound or an undefined point."""
     size = unit.shape[1]
     steps = np.stack([np.minimum(_PROBE, 1 - unit), -np.minimum(_PROBE, unit)], axis=1)
     probes = from_unit(unit[:, None, None] + steps[..., None] * np.eye(size), bounds)

@@ -28,6 +28,10 @@ def usable(samples: BayesianSamples) -> Mask:
     return known
 
 
+def best_sample(samples: BayesianSamples) -> int:
+    return int(ranking(samples.F, np.where(usable(samples), samples.violation, np.inf))[0])
+
+
 def training_sets(samples: BayesianSamples, bounds: Matrix) -> list[tuple[Matrix, Matrix] | None]:
     """Points and values for the models of F, the leader's constraints and the follower's margin."""
     points, rows, measured = to_unit(samples.x, bounds), usable(samples), np.isfinite(samples.margin)
@@ -64,8 +68,7 @@ class Belief:
         self._inequality_count, self._caution = samples.inequalities.shape[1], caution
         known = usable(samples)
         self._blind = ~known & (samples.replied | ~np.isfinite(samples.margin))
-        self._order = ranking(samples.F, np.where(known, samples.violation, np.inf))
-        best = self._order[0]
+        best = best_sample(samples)
         self.best_point: Vector = self.points[best]
         self._best_F = float(samples.F[best])
         self._leeway: Vector | float = 0.0

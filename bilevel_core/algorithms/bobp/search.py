@@ -117,7 +117,7 @@ class _Chooser:
         self._caution = self._safety if missed else -CONFIDENCE
 
     def _retune(self, samples: BayesianSamples) -> None:
-        """Every sample enters the posterior, but hyperparameters wait until the data have grown by a share."""
+        """Every sample enters the posterior, but hyperparameters wait until the data have grown."""
         for model, data in enumerate(training_sets(samples, self._box.upper_bounds)):
             if data is not None and len(data[0]) >= _RETUNING_GROWTH * self._tuned_at[model]:
                 start = self._fits[model] or first_guess(self._settings.kernel, samples.x.shape[1])

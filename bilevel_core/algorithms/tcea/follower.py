@@ -13,7 +13,7 @@ from bilevel_core.search.isodata import nearest_centre
 from bilevel_core.values import Values, ranking
 
 _MEMBERS = 20
-_POLISH_ITERATIONS = 60
+POLISH_ITERATIONS = 60
 _SAME_BASIN = 5e-3
 """Starts that are closer than this share of the box are polished once."""
 _NEARLY_FEASIBLE = 1e-6
@@ -24,7 +24,7 @@ _REAL_GAIN = 1e-9
 
 
 def guesses(box: BlackBox, archive: Pairs, best: Pairs, x: Matrix) -> Array:
-    """Three likely replies to each x: the polynomial's (eq. 4 to 6), the best pair's and the nearest pair's."""
+    """Likely replies to each x: the polynomial's (eq. 4 to 6), the best pair's and the nearest pair's."""
     bounds, size = box.upper_bounds, x.shape[1]
     nodes = archive[nearest(archive.x, best.x[0], 2 * term_count(size, richest_form(size)), widths(bounds))]
     polynomial = clip(np.nan_to_num(fit(nodes.x, nodes.y)(x)), box.lower_bounds)
@@ -41,7 +41,7 @@ def predicted_replies(box: BlackBox, x: Matrix, guessed: Array) -> Matrix:
 
 
 def solve(box: BlackBox, x: Matrix, guessed: Array, limit: int, rng: Rng) -> tuple[Matrix, Values]:
-    """Differential evolution for `limit` evaluations, then a polish from its best point and from the guesses."""
+    """Differential evolution for `limit` evaluations, then a polish of its best point and two guesses."""
     bounds, count = box.lower_bounds, len(x)
     members = uniform_points(bounds, count * _MEMBERS, rng).reshape(count, _MEMBERS, -1)
     members[:, : guessed.shape[1]] = guessed
@@ -56,7 +56,7 @@ def solve(box: BlackBox, x: Matrix, guessed: Array, limit: int, rng: Rng) -> tup
     starts = np.concatenate([search.members[search.best()][:, None], guessed[:, :2]], axis=1)
     apart = np.abs(starts[:, :, None] - starts[:, None]) / widths(bounds)
     owner, start = np.nonzero(~np.tril(apart.max(axis=3) < _SAME_BASIN, -1).any(axis=2))
-    y, values = polished(box, x[owner], starts[owner, start], _POLISH_ITERATIONS)
+    y, values = polished(box, x[owner], starts[owner, start], POLISH_ITERATIONS)
     order = values.ranking()
     winners = order[np.unique(owner[order], return_index=True)[1]]
     return y[winners], values[winners]
@@ -71,7 +71,7 @@ def better_reply(box: BlackBox, x: Vector, y: Vector, rng: Rng) -> tuple[Matrix,
     for _ in range(_ROUNDS):
         scanned, scale = _line_searches(box, x, y, held, rng)
         starts = np.vstack([scanned, _hops(y, box.lower_bounds, hops, rng)])
-        replies, values = polished(box, np.tile(x, (len(starts), 1)), starts, _POLISH_ITERATIONS)
+        replies, values = polished(box, np.tile(x, (len(starts), 1)), starts, POLISH_ITERATIONS)
         row = values.best()
         rival = values.violation[row], values.objective[row] + _REAL_GAIN * scale
         if not rival < (held.violation[0], held.objective[0]):
@@ -82,7 +82,7 @@ def better_reply(box: BlackBox, x: Vector, y: Vector, rng: Rng) -> tuple[Matrix,
 
 
 def _line_searches(box: BlackBox, x: Vector, y: Vector, held: Values, rng: Rng) -> tuple[Matrix, float]:
-    """Starts that take the best move of one variable, or of all, and a typical change in f along the lines."""
+    """Starts that take the best move of one variable or of all, and a typical change in f on the lines."""
     bounds, size = box.lower_bounds, len(y)
     variables = np.arange(size)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from bilevel_core.algorithms.base import Search
 from bilevel_core.algorithms.repair import repair_choices
-from bilevel_core.algorithms.solved_pairs import Pairs, batches
+from bilevel_core.algorithms.solved_pairs import Pairs, batches, settled
 from bilevel_core.algorithms.tcea import follower
 from bilevel_core.algorithms.tcea.screening import clustered, solve_chances
 from bilevel_core.algorithms.tcea.settings import TceaSettings
@@ -115,7 +115,7 @@ class _Evolution:
         box, found = self._box, []
         for rows in batches(len(x), box, len(x)):
             replies = follower.solve(box, x[rows], guessed[rows], self._settings.lower_limit, self._rng)
-            found.append(Pairs.evaluated(box, x[rows], *replies))
+            found.append(settled(box, Pairs.evaluated(box, x[rows], *replies), follower.POLISH_ITERATIONS))
         new = Pairs.joined(*found)
         confirmed = np.append(self._confirmed, np.zeros(len(new), dtype=bool))
         self._keep(Pairs.joined(self.archive, new) if self._solves else new, confirmed)
@@ -133,7 +133,7 @@ class _Evolution:
             x = self.archive.x[:1]
             if reply := follower.better_reply(self._box, x[0], self.archive.y[0], self._rng):
                 corrected = Pairs.evaluated(self._box, x, *reply)
-                self._keep(Pairs.joined(corrected, self.archive[1:]), self._confirmed)
+                self._keep(self.archive.replaced(np.arange(1), corrected), self._confirmed)
 
     def _keep(self, pairs: Pairs, confirmed: Mask) -> None:
         order = pairs.ranking()[:_ARCHIVE_SIZE]
