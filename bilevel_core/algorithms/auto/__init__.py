@@ -1,0 +1,45 @@
+"""`auto`: finds out what kind of problem it has, and spends evaluations only where that kind needs them.
+
+From the top down: `solver` splits the problem by `structure` and runs a `campaign` per group; a group's
+`leader` landscape has the `follower` and its `ties` inside; both levels are searched by `explore`, which
+builds on the `local` searches. All of them are `tasks`, whose evaluations the `scheduler` batches.
+"""
+
+import numpy as np
+
+from bilevel_core.algorithms.auto.reporter import Reporter
+from bilevel_core.algorithms.auto.scheduler import Scheduler
+from bilevel_core.algorithms.auto.solver import Settings, Solver
+from bilevel_core.algorithms.base import Algorithm, Search
+from bilevel_core.arrays import Rng
+from bilevel_core.blackbox import BlackBox
+from bilevel_core.search.cmaes import cma_search
+from bilevel_core.stopping import StopReason
+
+
+def search(box: BlackBox, settings: Settings, rng: Rng) -> Search:
+    scheduler = Scheduler(box)
+    solver = Solver(scheduler, settings, rng)
+    reporter, task = Reporter(solver, scheduler), solver.run()
+    while True:
+        try:
+            with np.errstate(all="ignore"):  # undefined points are infinite, and take part in arithmetic
+                requests = next(task)
+        except StopIteration as end:
+            yield from reporter.report()
+            return StopReason(end.value)
+        if reporter.is_due() or scheduler.would_exhaust(requests):
+            yield from reporter.report()
+        scheduler.serve(requests)
+
+
+ALGORITHM = Algorithm(
+    name="auto",
+    label="Auto",
+    summary="Splits the problem into independent groups, solves each by local models, and searches "
+    "globally at either level only where that proves needed.",
+    source="Bilevel Lab",
+    settings=Settings,
+    search=search,
+    single_level=cma_search,
+)

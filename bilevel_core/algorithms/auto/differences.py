@@ -1,0 +1,101 @@
+"""Derivatives by finite differences that stay inside the box and away from undefined points."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bilevel_core.algorithms.auto.landscape import FIRST_CONSTRAINT, OBJECTIVE, Landscape
+from bilevel_core.algorithms.auto.tasks import Task
+from bilevel_core.arrays import Matrix, Vector
+
+_HESSIAN_STEP = 1e-4
+_KINK_STRETCH = 10
+
+
+@dataclass(frozen=True)
+class Stencil:
+    step: float
+    central: bool
+
+
+@dataclass(slots=True, eq=False)
+class Derivatives:
+    """One row per variable, and the columns of a row of values."""
+
+    slopes: Matrix
+    bends: Matrix | None
+    """Second derivatives along each variable, which central differences give for free."""
+    blocked: bool = False
+    """Whether a neighbouring point was undefined."""
+
+
+def differentiate(landscape: Landscape, point: Vector, row: Vector, stencil: Stencil) -> Task[Derivatives]:
+    size, step = len(point), stencil.step
+    first = np.where(point > 1 - 2 * step, -step, step)
+    if stencil.central:
+        second = np.where((point < step) | (first < 0), 2 * first, -first)
+        offsets = np.concatenate([first, second])
+    else:
+        offsets = first
+    variables = np.arange(len(offsets)) % size
+    chords = yield from _chords(landscape, point, row, variables, offsets)
+    if not np.isfinite(chords[:, OBJECTIVE]).all():
+        return (yield from _one_sided(landscape, point, row, chords, first))
+    if not stencil.central:
+        return Derivatives(chords, None)
+    half_bends = (chords[:size] - chords[size:]) / (first - second)[:, None]
+    return Derivatives(chords[:size] - half_bends * first[:, None], 2 * half_bends)
+
+
+def _chords(
+    landscape: Landscape, point: Vector, row: Vector, variables: np.typing.NDArray[np.intp], offsets: Vector
+) -> Task[Matrix]:
+    points = point[None].repeat(len(offsets), axis=0)
+    points[np.arange(len(offsets)), variables] += offsets
+    chords: Matrix = ((yield from landscape.nearby(point, points)) - row) / offsets[:, None]
+    return chords
+
+
+def _one_sided(
+    landscape: Landscape, point: Vector, row: Vector, chords: Matrix, offsets: Vector
+) -> Task[Derivatives]:
+    """Difference each variable on whichever side is defined. With neither, its slope counts as zero."""
+    slopes = chords[: len(point)]
+    undefined = ~np.isfinite(slopes[:, OBJECTIVE])
+    retry = np.flatnonzero(undefined & (point - offsets >= 0) & (point - offsets <= 1))
+    if len(retry):
+        slopes[retry] = yield from _chords(landscape, point, row, retry, -offsets[retry])
+    return Derivatives(np.where(np.isfinite(slopes), slopes, 0.0), None, blocked=True)
+
+
+def is_kinked(landscape: Landscape, point: Vector, row: Vector, bends: Vector, step: float) -> Task[bool]:
+    """A kink inside the stencil passes for curvature, but that curvature fades with a longer step."""
+    reach = _KINK_STRETCH * step
+    sharpness = np.where((point > reach) & (point < 1 - reach), bends, 0.0)
+    variable = int(sharpness.argmax())
+    if sharpness[variable] * step**2 <= 100 * landscape.noise(row[OBJECTIVE]):
+        return False
+    offsets = np.array([reach, -reach])
+    chords = yield from _chords(landscape, point, row, np.array([variable, variable]), offsets)
+    return not 0.5 * sharpness[variable] < (chords[0, OBJECTIVE] - chords[1, OBJECTIVE]) / reach < np.inf
+
+
+def lagrangian_hessian(
+    landscape: Landscape, point: Vector, row: Vector, multipliers: Vector
+) -> Task[Matrix | None]:
+    """The Hessian of the Lagrangian, or None unless it is clearly positive definite."""
+    size = len(point)
+    steps = np.where(point > 1 - 2 * _HESSIAN_STEP, -_HESSIAN_STEP, _HESSIAN_STEP)
+    moves = np.diag(steps)
+    left, right = np.triu_indices(size)
+    rows = yield from landscape.rows(point + np.concatenate([moves, moves[left] + moves[right]]))
+    if not np.isfinite(rows[:, OBJECTIVE]).all():
+        return None
+    changes = rows - row
+    rises = changes[:, OBJECTIVE] + changes[:, FIRST_CONSTRAINT:] @ multipliers[: landscape.constraints]
+    hessian = np.empty((size, size))
+    mixed = (rises[size:] - rises[left] - rises[right]) / (steps[left] * steps[right])
+    hessian[left, right] = hessian[right, left] = mixed
+    curvatures = np.linalg.eigvalsh(hessian)
+    noise = landscape.noise(row[OBJECTIVE]) / _HESSIAN_STEP**2
+    return hessian if curvatures[0] > max(100 * noise, 1e-5 * curvatures[-1]) else None

@@ -1,0 +1,239 @@
+"""Global search of one landscape. It spends little while its local searches agree, and more once they differ."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bilevel_core.algorithms.auto.landscape import (
+    OBJECTIVE,
+    Axis,
+    Landscape,
+    Minimum,
+    Relaxed,
+    order_of,
+    rank_of,
+)
+from bilevel_core.algorithms.auto.line import Scan
+from bilevel_core.algorithms.auto.local import evolve, improves, settle, sharpen, suits_bracketing
+from bilevel_core.algorithms.auto.starts import basin_order, hop, latin_hypercube, trend_minimum
+from bilevel_core.algorithms.auto.tasks import Task, together
+from bilevel_core.arrays import Matrix, Rng, Vector
+
+SAME_POINT = 1e-4
+_SAME_VALUE = 1e-8
+_WAVE = 3
+_MAX_SWEEPS = 6
+_SWEEP_COST = 30
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How hard to look."""
+
+    breadth: float
+    """Multiplies the numbers of samples, starts and hops."""
+    allowance: float = 0.0
+    """Evaluations after which no optional stage begins. With none, the search is a quick survey."""
+
+
+class Explorer:
+    """Collects the local minima of a landscape in `minima`, best first."""
+
+    def __init__(self, landscape: Landscape, plan: Plan, rng: Rng) -> None:
+        self._landscape, self._plan, self._rng = landscape, plan, rng
+        self._limit = landscape.meter.count + plan.allowance
+        self.minima: list[Minimum] = []
+        self.several = False
+        """Whether there is more than one local minimum."""
+        self._samples = np.empty(0)
+        self._descents = 0
+        self._price = 1.0
+
+    @property
+    def scale(self) -> float:
+        """How far a fairly good random point lies from the best value."""
+        gaps = np.sort(np.abs(self._samples - self.minima[0].rank[1])) if self.minima else self._samples[:0]
+        gaps = gaps[(gaps > 0) & (gaps < math.inf)]
+        return float(gaps[len(gaps) // 4]) if len(gaps) else 0.0
+
+    def run(self, known: Iterable[Minimum] = (), hints: Iterable[Vector] = ()) -> Task[None]:
+        """Search from scratch, besides the minima already `known` and from the `hints` as well."""
+        for minimum in known:
+            self._keep(minimum)
+        if self._landscape.size == 1:
+            yield from self._scan_line()
+            yield from self._descend(hints)
+        else:
+            yield from self._search_box(list(hints))
+        self.several |= len(self.minima) > 1
+        yield from self._finish()
+
+    def _scan_line(self) -> Task[None]:
+        line, breadth = self._landscape, self._plan.breadth
+        scan = Scan(line, round(12 * breadth), finest=1 / (200 * breadth))
+        yield from scan.run(self._rng, self.minima)
+        self._samples = scan.first_rows[:, OBJECTIVE]
+        dips = scan.dips()
+        self.several = len(dips) > 1
+        # A follower's lesser minima are worth knowing too: at the next x one of them may be the best.
+        chosen = [index for index, hopeful in dips if hopeful or not line.nested][: round(2 + 2 * breadth)]
+        settled = {minimum.point.item() for minimum in self.minima}
+        chosen = [index for index in chosen if scan.places[index] not in settled]
+        if suits_bracketing(line):
+            for minimum in (yield from together(scan.bracket(index) for index in chosen)):
+                self._keep(minimum)
+        else:
+            yield from self._descend(scan.places[index : index + 1] for index in chosen)
+        if not self.minima:
+            self._keep(Minimum(scan.places[:1], scan.rows[0], smooth=False))
+
+    def _search_box(self, hints: list[Vector]) -> Task[None]:
+        landscape, breadth = self._landscape, self._plan.breadth
+        points, rows = yield from self._sample()
+        starts = list(points[basin_order(points, rows)])
+        if landscape.constraints:
+            # Constraints can wall a search in; the free minimum is often near the right side of them.
+            free = yield from settle(Relaxed(landscape), points[rows[:, OBJECTIVE].argmin()])
+            hints.append(free.point)
+        if (trend := trend_minimum(points, rows[:, OBJECTIVE])) is not None:
+            hints.append(trend)
+        least = round(2 * breadth) + (2 if landscape.nested and landscape.size <= 4 else 0)
+        yield from self._descend([*hints, *starts[:least]])
+        del starts[:least]
+        most = breadth * min(6 + 2 * landscape.size, 16)
+        while (
+            starts
+            and self._descents < min(most, 3 * breadth * (self._levels() - 1) + 1)
+            and self._can_spend()
+        ):
+            yield from self._descend(starts[:_WAVE])
+            del starts[:_WAVE]
+        if not self._plan.allowance:
+            return
+        rugged = self._levels() > max(3, self._descents / 2)
+        if rugged and not landscape.equalities and self._can_spend(300 * landscape.size):
+            yield from self._evolve_widely()
+        yield from self._sweep()
+        if self._levels() > 1:
+            yield from self._hop()
+
+    def _sample(self) -> Task[tuple[Matrix, Matrix]]:
+        landscape = self._landscape
+        count = 10 + 6 * landscape.size if not landscape.nested else min(8 * landscape.size, 30)
+        points = latin_hypercube(round(count * self._plan.breadth), landscape.size, self._rng)
+        before = landscape.meter.count
+        rows = yield from landscape.rows(points)
+        self._price = (landscape.meter.count - before) / len(points)
+        for _ in range(3):  # a small defined region takes more samples to find
+            if np.isfinite(rows[:, OBJECTIVE]).sum() > 2:
+                break
+            more = latin_hypercube(len(points), landscape.size, self._rng)
+            points, rows = np.vstack([points, more]), np.vstack([rows, (yield from landscape.rows(more))])
+        self._samples = rows[:, OBJECTIVE]
+        return points, rows
+
+    def _evolve_widely(self) -> Task[None]:
+        found = yield from evolve(
+            self._landscape,
+            self.minima[0].point,
+            self._rng,
+            sigma=0.25,
+            final_sigma=3e-3,
+            allowance=(self._limit - self._landscape.meter.count) / 2,
+            crowd=round(3 * self._plan.breadth),
+        )
+        yield from self._descend([found.point])
+
+    def _sweep(self) -> Task[None]:
+        """Scan each variable's whole range through the best point, for as long as that finds better basins."""
+        landscape = self._landscape
+        for _ in range(_MAX_SWEEPS):
+            if landscape.equalities or not self._can_spend(_SWEEP_COST * landscape.size):
+                return
+            best = self.minima[0]
+            moves = yield from together(
+                self._best_along(best, variable) for variable in range(landscape.size)
+            )
+            better = [
+                variable for variable, move in enumerate(moves) if improves(move, best, self._tolerance())
+            ]
+            if not better:
+                return
+            single, joint = best.point.copy(), best.point.copy()
+            first = min(better, key=lambda variable: moves[variable].rank)
+            single[first] = moves[first].point.item()
+            joint[better] = [moves[variable].point.item() for variable in better]
+            yield from self._descend([single, joint] if len(better) > 1 else [single])
+
+    def _best_along(self, best: Minimum, variable: int) -> Task[Minimum]:
+        axis = Axis(self._landscape, best.point, variable)
+        here = Minimum(best.point[variable : variable + 1], best.row)
+        scan = Scan(axis, round(6 * self._plan.breadth), finest=1 / (30 if axis.nested else 200))
+        yield from scan.run(self._rng, [here])
+        rivals = [index for index, hopeful in scan.dips() if hopeful and scan.places[index] != here.point[0]]
+        if rivals and not axis.constraints:
+            found = yield from together(scan.bracket(index) for index in rivals[:2])
+            return min(found, key=lambda minimum: minimum.rank)
+        index = order_of(scan.rows)[0]
+        return Minimum(scan.places[index : index + 1], scan.rows[index])
+
+    def _hop(self) -> Task[None]:
+        """Restart near the best minimum until that keeps failing."""
+        failures, patience = 0, self._plan.breadth * min(1 + self._landscape.size, 9)
+        while failures < patience and self._can_spend():
+            best = self.minima[0]
+            yield from self._descend(hop(best.point, self._rng) for _ in range(_WAVE))
+            failures = 0 if improves(self.minima[0], best, self._tolerance()) else failures + _WAVE
+
+    def _finish(self) -> Task[None]:
+        landscape = self._landscape
+        self._keep((yield from sharpen(landscape, self.minima[0])))
+        if landscape.size == 1 or landscape.equalities or not self._plan.allowance:
+            return
+        for sigma in (1e-2, 1e-3, 1e-2):
+            best = self.minima[0]
+            if best.smooth or best.rank[0] == math.inf:
+                return
+            found = yield from evolve(
+                landscape,
+                best.point,
+                self._rng,
+                sigma=sigma,
+                final_sigma=1e-8 if landscape.nested else 1e-10,
+                allowance=self._plan.allowance / 2,
+            )
+            self._keep(found)
+            if not improves(found, best, 100 * self._tolerance()):
+                return
+            yield from self._descend([found.point])
+
+    def _descend(self, starts: Iterable[Vector]) -> Task[None]:
+        yield from together(self._descend_one(start) for start in list(starts))
+
+    def _descend_one(self, start: Vector) -> Task[None]:
+        self._descents += 1
+        self._keep((yield from settle(self._landscape, start, known=self.minima)))
+
+    def _keep(self, minimum: Minimum) -> None:
+        for index, other in enumerate(self.minima):
+            if np.abs(other.point - minimum.point).max() < SAME_POINT:
+                noise = 8 * self._landscape.noise(other.rank[1])
+                if rank_of(minimum.row) >= (other.rank[0], other.rank[1] - noise):
+                    return
+                del self.minima[index]
+                break
+        self.minima.append(minimum)
+        self.minima.sort(key=lambda kept: kept.rank)
+
+    def _levels(self) -> int:
+        """How many different values the minima have."""
+        tolerance = 100 * self._tolerance()
+        return 1 + sum(improves(a, b, tolerance) for a, b in zip(self.minima, self.minima[1:], strict=False))
+
+    def _tolerance(self) -> float:
+        return _SAME_VALUE * self.scale + 8 * self._landscape.noise(self.minima[0].rank[1])
+
+    def _can_spend(self, points: float = 0.0) -> bool:
+        return self._landscape.meter.count + points * self._price < self._limit

@@ -1,0 +1,53 @@
+"""What `auto` has found out and done, in sentences."""
+
+from collections.abc import Iterator
+
+from bilevel_core.algorithms.auto.solver import Solver
+
+
+def findings(solver: Solver) -> Iterator[tuple[str, str]]:
+    """Each topic with its sentence."""
+    campaigns = list(solver.campaigns.values())
+    if not campaigns:
+        return
+    groups = [campaign.group for campaign in campaigns]
+    yield "groups", _structure(solver)
+
+    def where(count: int) -> str:
+        return "" if len(groups) == 1 else f" in {count} of the {len(groups)} groups"
+
+    if several := sum(any(block.several for block in group.blocks) for group in groups):
+        yield "follower", f"The follower has several minima{where(several)}, so it was searched globally."
+    else:
+        yield (
+            "follower",
+            "The follower showed one minimum wherever it was searched, so local solves sufficed.",
+        )
+    if tied := sum(group.broke_ties for group in groups):
+        yield "ties", f"The follower has equally good replies{where(tied)}; the leader's favourite was taken."
+    if rugged := sum(campaign.several for campaign in campaigns):
+        yield "leader", f"The leader has several local optima{where(rugged)}; the best one found was taken."
+    if overturned := sum(campaign.overturned for campaign in campaigns):
+        text = f"A thorough search of the follower overturned {_count(overturned, 'answer')}"
+        yield "escalation", f"{text}, so the search began again with more careful replies."
+    if solver.regroupings:
+        yield (
+            "regrouping",
+            "Near the answer more variables proved linked, so they were solved again together.",
+        )
+    if solver.rounds:
+        yield "budget", f"The budget left room to look further: {_count(solver.rounds, 'wider round')} begun."
+
+
+def _structure(solver: Solver) -> str:
+    sizes = [len(campaign.group.variables) for campaign in solver.campaigns.values()]
+    if len(sizes) > 1:
+        largest = _count(max(sizes), "variable")
+        return f"The problem splits into {len(sizes)} independent groups; the largest has {largest}."
+    if len(solver.blocks) > 1:
+        return f"The variables form one group, but the follower splits into {len(solver.blocks)} blocks."
+    return "All variables were solved together, as one group."
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"

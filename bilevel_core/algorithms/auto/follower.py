@@ -1,0 +1,246 @@
+"""The follower's reply in one block: predicted from solved neighbours, settled locally, and doubted in time."""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+import numpy as np
+
+from bilevel_core.algorithms.auto.descent import Descent
+from bilevel_core.algorithms.auto.differences import lagrangian_hessian
+from bilevel_core.algorithms.auto.explore import SAME_POINT, Explorer, Plan
+from bilevel_core.algorithms.auto.landscape import (
+    FIRST_CONSTRAINT,
+    ROUNDING,
+    Constraints,
+    Landscape,
+    Meter,
+    Minimum,
+    Relaxed,
+    Slice,
+    order_of,
+)
+from bilevel_core.algorithms.auto.line_search import inside
+from bilevel_core.algorithms.auto.local import CENTRAL, improves, settle, sharpen
+from bilevel_core.algorithms.auto.structure import Part
+from bilevel_core.algorithms.auto.tasks import Task, together
+from bilevel_core.arrays import Matrix, Rng, Vector
+
+_MEMORY = 400
+_TRACKED_MINIMA = 3
+_KEPT_MINIMA = 6
+_FAR = 0.2
+_TIE = 1e-10
+_REAL_GAIN = 1e-7
+
+
+class Effort(IntEnum):
+    LOCAL = 0
+    SURVEY = 1
+    THOROUGH = 2
+
+
+@dataclass(eq=False)
+class Reply:
+    """A block's local minima at one x, the best first."""
+
+    x: Vector
+    minima: list[Minimum]
+    slope: Matrix
+    """An estimate of how the best minimum moves with x."""
+    effort: Effort = Effort.LOCAL
+    hint: Vector | None = None
+    """The tied reply that the leader last chose."""
+    hessians: dict[Minimum, Matrix | None] = field(default_factory=dict)
+
+
+class Block:
+    """Follower variables that can be solved apart from the rest, for any value of their `inputs`."""
+
+    def __init__(self, part: Part, inequalities: int, context: Vector, breadth: float, rng: Rng) -> None:
+        self.variables, self.inputs = (
+            np.array(sorted(part.variables)),
+            np.array(sorted(part.inputs), dtype=int),
+        )
+        self.constraints = Constraints(False, list(part.constraints), inequalities)
+        self.context, self.meter = context, Meter()
+        self._breadth, self._rng = breadth, rng
+        self.scale = 0.0
+        self.several = False
+        """Whether several local minima have been seen at one x."""
+        self.tied = False
+        self.surprises = 0
+        """How often a global search has beaten the local one."""
+        self.distrust = 0
+        """How often a thorough search has overturned the leader's answer."""
+        self._replies: dict[bytes, Reply] = {}
+        self._recent: list[Reply] = []
+        self._places = np.empty((_MEMORY, len(self.inputs)))
+        self._count = 0
+        self._surveyed: list[Vector] = []
+        self._survey_cost = 0
+
+    def landscape(self, x: Vector, meter: Meter | None = None) -> Landscape:
+        context = self.context.copy()
+        context[self.inputs] = x
+        return Slice(context, self.variables, self.constraints, meter or self.meter)
+
+    def reply(self, x: Vector, effort: Effort = Effort.LOCAL) -> Task[Reply]:
+        reply = self._replies.get(x.tobytes())
+        if reply is None:
+            if self._wants_survey(x):
+                effort = max(effort, Effort.SURVEY)
+            reply = yield from self._follow(x)
+        if reply.effort < effort:
+            yield from self._explore(reply, effort)
+        if self._replies.get(x.tobytes()) is not reply:
+            self._remember(reply)
+        return reply
+
+    def nudge(self, base: Reply, chosen: Minimum, x: Vector) -> Task[Minimum]:
+        """The same local minimum, a finite-difference step away."""
+        landscape, shift = self.landscape(x), x - base.x
+        start = inside(chosen.point + base.slope @ shift)
+        if (hessian := base.hessians.get(chosen)) is not None:
+            moved = yield from Descent(landscape, CENTRAL, hessian).run(chosen.point, max_steps=1)
+        else:
+            moved = yield from self._settle(
+                landscape, start if chosen.smooth else chosen.point, chosen.hessian
+            )
+        base.slope = _secant(base.slope, shift, moved.point - chosen.point)
+        return moved
+
+    def prepare_nudges(self, base: Reply, chosen: Minimum) -> Task[None]:
+        """With many inputs, a measured Hessian pays: each nudge then takes a single Newton step."""
+        worthwhile = len(self.variables) > 1 and 4 * len(self.inputs) > len(self.variables) + 4
+        if worthwhile and chosen.smooth and chosen.multipliers is not None and chosen not in base.hessians:
+            landscape = self.landscape(base.x)
+            hessian = yield from lagrangian_hessian(landscape, chosen.point, chosen.row, chosen.multipliers)
+            base.hessians[chosen] = None if self.tied or chosen.rank[0] else hessian
+            chosen.hessian = chosen.hessian if hessian is None else hessian
+
+    def is_doubtful(self, reply: Reply) -> bool:
+        """Whether a survey is due before this reply may make the leader's best pair."""
+        return reply.effort == Effort.LOCAL and self.several and self._can_afford_survey()
+
+    def ties(self, reply: Reply) -> list[Minimum]:
+        best = reply.minima[0]
+        ceiling = 0.0, best.rank[1] + self.tie_tolerance(best.rank[1])
+        return [best, *(other for other in reply.minima[1:] if other.rank <= ceiling)]
+
+    def tie_tolerance(self, value: float) -> float:
+        return _TIE * self.scale + 16 * ROUNDING * abs(value)
+
+    def guides(self, minimum: Minimum) -> Vector:
+        """Per inequality and bound, minus its slack or its multiplier: zero where the active set changes."""
+        count = self.constraints.inequalities
+        slack = np.maximum(-minimum.row[FIRST_CONSTRAINT : FIRST_CONSTRAINT + count], 0.0)
+        guides = np.concatenate([slack, minimum.point, 1 - minimum.point])
+        if minimum.multipliers is not None:
+            guides[:count] += minimum.multipliers[:count]
+            guides[count:] += minimum.multipliers[-2 * len(minimum.point) :]
+        return np.where(guides > 1e-11, -guides, 0.0)
+
+    def forget_local_replies(self) -> None:
+        kept = [reply for reply in self._recent if reply.effort == Effort.THOROUGH]
+        self._replies, self._recent, self._count = {}, [], 0
+        for reply in kept:
+            self._remember(reply)
+
+    def _wants_survey(self, x: Vector) -> bool:
+        if self.distrust and (len(self.variables) <= 2 or self.distrust > 1):
+            return True
+        if self._surveyed:
+            far = np.abs(np.array(self._surveyed) - x).max(axis=1, initial=0.0).min() > _FAR
+            if not far or not (len(self._surveyed) < 3 or self._can_afford_survey()):
+                return False
+        self._surveyed.append(x)
+        return True
+
+    def _can_afford_survey(self) -> bool:
+        """Surveys get a share of the block's evaluations, which grows each time one proves needed."""
+        if len(self.variables) == 1 and (self.several or len(self._surveyed) < 6):
+            return True
+        share = (0.5 if self.several else 0.15) + 0.5 * min(self.surprises, 4)
+        price = self._survey_cost / max(len(self._surveyed) - self._pending(), 1)
+        return self._survey_cost + self._pending() * price <= share * (self.meter.count - self._survey_cost)
+
+    def _pending(self) -> int:
+        return sum(x.tobytes() not in self._replies for x in self._surveyed[-20:])
+
+    def _follow(self, x: Vector) -> Task[Reply]:
+        """Track the minima of the nearest solved x."""
+        landscape = self.landscape(x)
+        if not self._recent:
+            first = yield from self._settle(landscape, self.context[self.variables], None)
+            return Reply(x, [first], np.zeros((len(self.variables), len(x))))
+        offsets = self._places[: len(self._recent)] - x
+        near = self._recent[int(np.vecdot(offsets, offsets).argmin())]
+        best, shift = near.minima[0], x - near.x
+        origin = best.point if near.hint is None else near.hint
+        guesses = np.array([inside(origin + near.slope @ shift), origin])
+        rows = yield from landscape.rows(guesses)
+        pick = order_of(rows)[0]
+        searches = [self._settle(landscape, guesses[pick], best.hessian, rows[pick])]
+        rivals = near.minima[1:_TRACKED_MINIMA]
+        if self.tied and len(self.ties(near)) > _TRACKED_MINIMA:
+            rivals = []  # a whole face of equal replies, not separate basins
+        if self.several and landscape.constraints and landscape.size > 1 and rivals:
+            searches.append(self._from_free_minimum(landscape, guesses[pick]))
+        searches += [self._settle(landscape, rival.point, rival.hessian) for rival in rivals]
+        minima = _distinct((yield from together(searches)))
+        return Reply(x, minima, _secant(near.slope, shift, minima[0].point - origin))
+
+    def _from_free_minimum(self, landscape: Landscape, start: Vector) -> Task[Minimum]:
+        free = yield from settle(Relaxed(landscape), start)
+        return (yield from self._settle(landscape, free.point, free.hessian))
+
+    @staticmethod
+    def _settle(
+        landscape: Landscape, start: Vector, hessian: Matrix | None, row: Vector | None = None
+    ) -> Task[Minimum]:
+        minimum = yield from settle(landscape, start, row, hessian)
+        return minimum if minimum.smooth else (yield from sharpen(landscape, minimum))
+
+    def _explore(self, reply: Reply, effort: Effort) -> Task[None]:
+        breadth, size = self._breadth * (1 + self.distrust), len(self.variables)
+        thorough = effort == Effort.THOROUGH
+        plan = Plan(2 * breadth, breadth * (4000 + 1500 * size)) if thorough else Plan(breadth)
+        meter, before = Meter(), reply.minima[0]
+        explorer = Explorer(self.landscape(reply.x, meter), plan, self._rng)
+        yield from explorer.run(reply.minima)
+        self.meter.count += meter.count
+        self._survey_cost += meter.count
+        reply.minima, reply.effort = explorer.minima[:_KEPT_MINIMA], effort
+        self.scale = min(self.scale or explorer.scale, explorer.scale or self.scale)
+        if reply.minima[0].rank[0] == 0:
+            self.several |= explorer.several
+            self.tied |= len(self.ties(reply)) > 1
+        gain = _REAL_GAIN * explorer.scale + self.tie_tolerance(before.rank[1])
+        if self._recent and reply.minima[0].rank[0] == 0 and improves(reply.minima[0], before, gain):
+            self.surprises += 1
+            reply.hint = None
+
+    def _remember(self, reply: Reply) -> None:
+        slot = self._count % _MEMORY
+        if slot < len(self._recent):
+            self._replies.pop(self._recent[slot].x.tobytes(), None)
+        self._recent[slot : slot + 1] = [reply]
+        self._places[slot], self._replies[reply.x.tobytes()] = reply.x, reply
+        self._count += 1
+
+
+def _secant(slope: Matrix, shift: Vector, change: Vector) -> Matrix:
+    """Broyden's update: the nearest slope that explains this change."""
+    length = shift @ shift
+    if length < 1e-16:
+        return slope
+    updated: Matrix = slope + (change - slope @ shift)[:, None] * (shift / length)
+    return updated
+
+
+def _distinct(minima: list[Minimum]) -> list[Minimum]:
+    kept: list[Minimum] = []
+    for minimum in sorted(minima, key=lambda found: found.rank):
+        if all(np.abs(minimum.point - other.point).max() >= SAME_POINT for other in kept):
+            kept.append(minimum)
+    return kept

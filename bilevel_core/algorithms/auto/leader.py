@@ -1,0 +1,247 @@
+"""One group as the leader sees it: F as a function of x alone, with the follower's reply inside."""
+
+import math
+from collections import deque
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bilevel_core.algorithms.auto.follower import Block, Effort, Reply
+from bilevel_core.algorithms.auto.landscape import (
+    FIRST_CONSTRAINT,
+    OBJECTIVE,
+    VIOLATION,
+    Constraints,
+    Landscape,
+    Meter,
+    Minimum,
+    Rank,
+    Slice,
+    order_of,
+    rank_of,
+)
+from bilevel_core.algorithms.auto.structure import Part
+from bilevel_core.algorithms.auto.tasks import Task, together
+from bilevel_core.algorithms.auto.ties import Slider
+from bilevel_core.arrays import Matrix, Rng, Vector
+
+_MEMORY = 300
+_SHOWN = 40
+
+
+@dataclass(eq=False)
+class Outcome:
+    """A choice of the leader's with the follower's reply, as a whole pair in the unit cube."""
+
+    pair: Vector
+    row: Vector
+    replies: list[Reply]
+    chosen: list[Minimum]
+
+    @property
+    def rank(self) -> Rank:
+        return rank_of(self.row)
+
+
+class GroupMeter(Meter):
+    """A group's own evaluations together with those of its blocks."""
+
+    def __init__(self, meters: list[Meter]) -> None:
+        self._meters = meters
+
+    @property
+    def count(self) -> int:  # type: ignore[override]
+        return sum(meter.count for meter in self._meters)
+
+
+class Group(Landscape):
+    """The landscape of an independent part of the problem. It keeps the best outcome that it has seen.
+
+    Where the follower has constraints, its least violation is one more inequality of the leader's.
+    """
+
+    def __init__(
+        self, part: Part, blocks: list[Block], inequalities: int, context: Vector, n_upper: int, rng: Rng
+    ) -> None:
+        self.blocks, self.context, self._rng = blocks, context, rng
+        self.variables = np.array(sorted(part.variables))
+        self.choices = self.variables[self.variables < n_upper]
+        self.own_constraints = Constraints(True, list(part.constraints), inequalities)
+        self.own_meter = Meter()
+        self.meter = GroupMeter([self.own_meter, *(block.meter for block in blocks)])
+        self._level = Slice(context, self.variables, self.own_constraints, self.own_meter)
+        self._may_refuse = any(block.constraints.chosen for block in blocks)
+        self.size, self.nested = len(self.choices), bool(blocks)
+        self.inequalities = self._level.inequalities + self._may_refuse
+        self.equalities = self._level.equalities
+        self._guided = [block for block in blocks if len(block.inputs)] if self.size > 1 else []
+        self.best: Outcome | None = None
+        self.recent: deque[Outcome] = deque(maxlen=_SHOWN)
+        self.slider: Slider | None = None
+        """Set once sliding along tied replies has proved worth its cost."""
+        self.broke_ties = False
+        self._outcomes: dict[bytes, Outcome] = {}
+
+    def rows(self, points: Matrix) -> Task[Matrix]:
+        if not self.nested:
+            return (yield from self._plain_rows(points))
+        outcomes = yield from together(self.outcome(point) for point in points)
+        return np.array([outcome.row for outcome in outcomes])
+
+    def nearby(self, centre: Vector, points: Matrix) -> Task[Matrix]:
+        if not self.nested:
+            return (yield from self._level.rows(points))
+        base = yield from self.outcome(centre)
+        yield from together(map(Block.prepare_nudges, self.blocks, base.replies, base.chosen))
+        return np.array((yield from together(self._nudged_row(base, point) for point in points)))
+
+    def outcome(self, point: Vector) -> Task[Outcome]:
+        if (outcome := self._outcomes.get(point.tobytes())) is not None:
+            return outcome
+        pair = self._placed(point)
+        replies = yield from together(block.reply(pair[block.inputs]) for block in self.blocks)
+        outcome = yield from self._judge(pair, replies)
+        if self._leads(outcome) and any(map(Block.is_doubtful, self.blocks, replies)):
+            before = [reply.minima[:] for reply in replies]
+            yield from together(
+                block.reply(reply.x, Effort.SURVEY)
+                for block, reply in zip(self.blocks, replies, strict=True)
+                if block.is_doubtful(reply)
+            )
+            if before != [reply.minima for reply in replies]:
+                outcome = yield from self._judge(pair, replies)
+        self._record(point, outcome)
+        return outcome
+
+    def verified(self, point: Vector, effort: Effort) -> Task[Outcome]:
+        """The outcome at `point` after a global search for the reply and for ties. It is not recorded."""
+        pair = self._placed(point)
+        replies = yield from together(block.reply(pair[block.inputs], effort) for block in self.blocks)
+        outcome = yield from self._judge(pair, replies)
+        # A leader's constraint that the reply just misses may be met by one that is as good within rounding.
+        blocks = [block for block in self.blocks if block.tied or outcome.rank[0] > 0]
+        if not blocks or any(reply.minima[0].rank[0] for reply in replies):
+            return outcome
+        slider = Slider(blocks, self.own_constraints, self.own_meter, self._rng)
+        ties = [block.ties(reply) for block, reply in zip(self.blocks, replies, strict=True)]
+        starts = [[tied[turn % len(tied)] for tied in ties] for turn in range(max(map(len, ties)))]
+        slid = yield from together(self._judge(pair, replies, start, slider) for start in starts)
+        best = min(slid, key=lambda found: found.rank)
+        if not matters(best.rank, outcome.rank):
+            return outcome
+        self.broke_ties = True
+        if best.rank[0] == 0 or any(block.tied for block in blocks):
+            self.slider = slider
+        self._leave_hints(best)
+        return best
+
+    def restart_from(self, outcome: Outcome) -> None:
+        """Forget every value that rests on replies now in doubt."""
+        self._outcomes, self.best = {}, None
+        self._record(outcome.pair[self.choices], outcome)
+
+    def _placed(self, point: Vector) -> Vector:
+        pair = self.context.copy()
+        pair[self.choices] = point
+        return pair
+
+    def _plain_rows(self, points: Matrix) -> Task[Matrix]:
+        rows = yield from self._level.rows(points)
+        best = order_of(rows)[0] if len(rows) > 1 else 0
+        outcome = Outcome(self._placed(points[best]), rows[best], [], [])
+        self.recent.append(outcome)
+        if self._leads(outcome):
+            self.best = outcome
+        return rows
+
+    def _leads(self, outcome: Outcome) -> bool:
+        return self.best is None or outcome.rank < self.best.rank
+
+    def _record(self, point: Vector, outcome: Outcome) -> None:
+        if len(self._outcomes) >= _MEMORY:
+            del self._outcomes[next(iter(self._outcomes))]
+        self._outcomes[point.tobytes()] = outcome
+        self.recent.append(outcome)
+        if self.slider is not None:
+            self._leave_hints(outcome)
+        if self._leads(outcome):
+            self.best = outcome
+
+    def _leave_hints(self, outcome: Outcome) -> None:
+        for reply, minimum in zip(outcome.replies, outcome.chosen, strict=True):
+            reply.hint = minimum.point
+
+    def _nudged_row(self, base: Outcome, point: Vector) -> Task[Vector]:
+        pair, chosen = self._placed(point), base.chosen[:]
+        moved = pair != base.pair
+        affected = [index for index, block in enumerate(self.blocks) if moved[block.inputs].any()]
+        minima = yield from together(
+            self.blocks[index].nudge(base.replies[index], chosen[index], pair[self.blocks[index].inputs])
+            for index in affected
+        )
+        for index, minimum in zip(affected, minima, strict=True):
+            chosen[index] = minimum
+        if any(minimum.rank[0] for minimum in minima) and not any(m.rank[0] for m in base.chosen):
+            return np.full(len(base.row), math.inf)  # past the edge of the x that have a reply
+        return (yield from self._judge(pair, base.replies, chosen)).row
+
+    def _judge(
+        self,
+        pair: Vector,
+        replies: list[Reply],
+        chosen: list[Minimum] | None = None,
+        slider: Slider | None = None,
+    ) -> Task[Outcome]:
+        """Evaluate the leader's level at these replies, with ties broken in its favour."""
+        choose, pair = chosen is None, pair.copy()
+        chosen = [reply.minima[0] for reply in replies] if chosen is None else chosen[:]
+        for block, minimum in zip(self.blocks, chosen, strict=True):
+            pair[block.variables] = minimum.point
+        row = yield from self._level.row(pair[self.variables])
+        refusal = sum(minimum.rank[0] for minimum in chosen)
+        if choose and not refusal:
+            row = yield from self._choose_among_ties(pair, row, replies, chosen)
+        if (slider := slider or self.slider) is not None and not refusal:
+            pair, row = yield from slider.slide(pair, row)
+            for index, block in enumerate(self.blocks):
+                if block in slider.blocks:
+                    chosen[index] = replace(chosen[index], point=pair[block.variables])
+        return Outcome(pair, self._whole_row(row, refusal, chosen), replies, chosen)
+
+    def _choose_among_ties(
+        self, pair: Vector, row: Vector, replies: list[Reply], chosen: list[Minimum]
+    ) -> Task[Vector]:
+        """Try each block's equal minima in turn, editing `pair` and `chosen`."""
+        for index, (block, reply) in enumerate(zip(self.blocks, replies, strict=True)):
+            if len(reply.minima) < 2 or not (others := block.ties(reply)[1:]):
+                continue
+            trials = np.tile(pair, (len(others), 1))
+            trials[:, block.variables] = [other.point for other in others]
+            rows = yield from self._level.rows(trials[:, self.variables])
+            best = order_of(rows)[0]
+            if rank_of(rows[best]) < rank_of(row):
+                self.broke_ties |= matters(rank_of(rows[best]), rank_of(row))
+                pair[:], row, chosen[index] = trials[best], rows[best], others[best]
+        return row
+
+    def _whole_row(self, row: Vector, refusal: float, chosen: list[Minimum]) -> Vector:
+        parts = [row]
+        if self._may_refuse:
+            split = FIRST_CONSTRAINT + self._level.inequalities
+            parts = [row[:split], np.array([refusal]), row[split:]]
+        if self._guided:
+            parts += [
+                b.guides(minimum) for b, minimum in zip(self.blocks, chosen, strict=True) if len(b.inputs)
+            ]
+        whole = np.concatenate(parts)
+        whole[VIOLATION] += refusal
+        if whole[VIOLATION] == math.inf:
+            whole[OBJECTIVE:] = math.inf
+        return whole
+
+
+def matters(better: Rank, worse: Rank) -> bool:
+    """Whether one outcome beats another by more than the solves' own error."""
+    if better[0] or worse[0]:
+        return better[0] < 0.99 * worse[0]
+    return better[1] < worse[1] - 1e-7 * max(abs(worse[1]), 1e-2)

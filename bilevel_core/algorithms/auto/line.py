@@ -1,0 +1,228 @@
+"""Search in one variable: an adaptive scan of the whole range, and bracketing of one minimum.
+
+Both only compare points, so kinks, jumps and undefined stretches do them no harm.
+"""
+
+import math
+from bisect import bisect_left, insort
+
+import numpy as np
+
+from bilevel_core.algorithms.auto.landscape import OBJECTIVE, VIOLATION, Landscape, Minimum, Rank, order_of
+from bilevel_core.algorithms.auto.tasks import Task
+from bilevel_core.arrays import Mask, Matrix, Rng, Vector
+
+_GOLDEN = (3 - math.sqrt(5)) / 2
+_PARABOLA_SPACING = 4e-6
+_FINEST = 1e-11
+_FINEST_NESTED = 1e-9
+_FIRST_STRIDE = 0.05
+_MAX_STEPS = 120
+_MAX_SCAN_GROWTH = 16
+
+
+class Bracket:
+    """Closes in on one minimum by parabolas and golden sections (after Brent 1973)."""
+
+    def __init__(self, line: Landscape) -> None:
+        self._line = line
+        self._places: list[float] = []
+        self._ranks: dict[float, Rank] = {}
+        self._rows: dict[float, Vector] = {}
+        self._leaders: list[tuple[Rank, int, float]] = []
+        self._moves = [math.inf, math.inf]
+
+    def add(self, places: list[float], rows: Matrix) -> None:
+        """Take in evaluated points. Among equals, the earliest stays the best."""
+        for place, row in zip(places, rows, strict=True):
+            if place not in self._ranks:
+                rank = row.item(VIOLATION), row.item(OBJECTIVE)
+                self._ranks[place], self._rows[place] = rank, row
+                insort(self._places, place)
+                insort(self._leaders, (rank, len(self._places), place))
+
+    def visit(self, places: list[float]) -> Task[None]:
+        places = [min(max(place, 0.0), 1.0) for place in places]
+        self.add(places, (yield from self._line.rows(np.array(places)[:, None])))
+
+    def close(self) -> Task[Minimum]:
+        yield from self._narrow(_PARABOLA_SPACING)
+        low, best, high = self._around_best()
+        if low is None or high is None:
+            return self._at_bound(best, high if low is None else low)
+        ranks = self._ranks
+        if ranks[low][0] == ranks[best][0] == ranks[high][0] == 0:
+            value = ranks[best][1]
+            depth, noise = (ranks[low][1] + ranks[high][1]) / 2 - value, self._line.noise(value)
+            vertex, gain = self._parabola(best, low, high)
+            if depth <= 4 * noise or vertex is None:
+                return self._minimum(best, smooth=True)
+            yield from self.visit([vertex])
+            violation, found = ranks[vertex]
+            trust = 1e-2 if self._line.nested else 1e-3
+            if violation == 0 and abs(value - gain - found) <= trust * depth + 4 * noise:
+                return self._minimum(vertex, smooth=True)
+        yield from self._narrow(_FINEST_NESTED if self._line.nested else _FINEST)
+        return self._minimum(self._leaders[0][2], smooth=False)
+
+    def _around_best(self) -> tuple[float | None, float, float | None]:
+        places, best = self._places, self._leaders[0][2]
+        index = bisect_left(places, best)
+        return places[index - 1] if index else None, best, places[index + 1] if best < places[-1] else None
+
+    def _narrow(self, spacing: float) -> Task[None]:
+        """Until the best point has a neighbour or a bound close by on either side."""
+        for _ in range(_MAX_STEPS):
+            low, best, high = self._around_best()
+            sides = []
+            if best > 0 and (low is None or best - low > 2.5 * spacing):
+                sides.append(best - spacing)
+            if best < 1 and (high is None or high - best > 2.5 * spacing):
+                sides.append(best + spacing)
+            if not sides or self._leaders[0][0][0] == math.inf:
+                return
+            if low is not None and high is not None:
+                if self._is_level(low, best, high):
+                    return
+                place = self._inside(low, best, high)
+            else:
+                place = self._outward(best, high if low is None else low)
+            yield from self.visit([place] if abs(place - best) > spacing else sides)
+
+    def _is_level(self, low: float, best: float, high: float) -> bool:
+        violation, value = self._ranks[best]
+        ceiling = violation, value + self._line.noise(value)
+        return self._ranks[low] <= ceiling and self._ranks[high] <= ceiling and high - low < 1e-4
+
+    def _inside(self, low: float, best: float, high: float) -> float:
+        vertex, _ = self._parabola(best, self._leaders[1][2], self._leaders[2][2])
+        if vertex is not None and low < vertex < high and abs(vertex - best) < self._moves[0] / 2:
+            self._moves = [self._moves[1], abs(vertex - best)]
+            return vertex
+        if self._ranks[low] == self._ranks[best] or self._ranks[high] == self._ranks[best]:
+            if self._leaders[2][0] == self._ranks[best]:  # three equal values: a plateau
+                return best
+        wider = high - best if high - best > best - low else low - best
+        self._moves = [self._moves[1], abs(wider)]
+        return best + _GOLDEN * wider
+
+    def _outward(self, best: float, neighbour: float | None) -> float:
+        if neighbour is None or best in (0.0, 1.0):
+            return best
+        gap = best - neighbour
+        stride = math.copysign(max(3 * abs(gap), _FIRST_STRIDE), gap)
+        if len(self._leaders) > 2:
+            vertex, _ = self._parabola(best, self._leaders[1][2], self._leaders[2][2])
+            if vertex is not None:
+                # Past the first few steps the parabolas are creeping, so overshoot to get a bracket.
+                reach = (vertex - best) / stride * (1 if len(self._leaders) < 7 else 3)
+                return best + stride * min(reach, 1.0) if reach > 0 else best
+        return best + stride
+
+    def _parabola(self, best: float, second: float, third: float) -> tuple[float | None, float]:
+        """The lowest point of the parabola through three points, and how far it lies below the first."""
+        a, b, c = self._ranks[best], self._ranks[second], self._ranks[third]
+        if not a[0] == b[0] == c[0] == 0:
+            return None, 0.0
+        near, far = (b[1] - a[1]) / (second - best), (c[1] - a[1]) / (third - best)
+        bend = (far - near) / (third - second)
+        if not 0 < bend < math.inf:
+            return None, 0.0
+        move = (second - best - near / bend) / 2
+        return min(max(best + move, 0.0), 1.0), bend * move * move
+
+    def _at_bound(self, best: float, neighbour: float | None) -> Minimum:
+        minimum = self._minimum(best, smooth=True)
+        if neighbour is not None and self._ranks[neighbour][0] == 0 and not self._line.constraints:
+            slope = (self._ranks[neighbour][1] - self._ranks[best][1]) / abs(neighbour - best)
+            minimum.multipliers = np.array([slope * (1 - best), slope * best])
+        return minimum
+
+    def _minimum(self, place: float, smooth: bool) -> Minimum:
+        return Minimum(np.array([place]), self._rows[place], smooth)
+
+
+def bracket_from(line: Landscape, start: float, row: Vector | None = None) -> Task[Minimum]:
+    bracket = Bracket(line)
+    places = [start, start - _PARABOLA_SPACING, start + _PARABOLA_SPACING]
+    if row is not None:
+        bracket.add([places.pop(0)], row[None])
+    yield from bracket.visit(places)
+    return (yield from bracket.close())
+
+
+class Scan:
+    """Samples the whole range, then halves every interval whose curvature could hide a better point."""
+
+    places: Vector
+    rows: Matrix
+    first_rows: Matrix
+    """The values on the first, even grid."""
+
+    def __init__(self, line: Landscape, count: int, finest: float) -> None:
+        self._line, self._count, self._finest = line, count, finest
+
+    def run(self, rng: Rng, known: list[Minimum]) -> Task[None]:
+        grid = (np.arange(self._count) + rng.uniform(0.2, 0.8, self._count)) / self._count
+        self.places = np.concatenate([[0.0], grid, [1.0]])
+        self.rows = self.first_rows = yield from self._line.rows(self.places[:, None])
+        if known:
+            self._insert(np.array([m.point[0] for m in known]), np.array([m.row for m in known]))
+        while len(self.places) < _MAX_SCAN_GROWTH * self._count:
+            split = self._hopeful() & (self.places[1:] - self.places[:-1] > self._finest)
+            if not split.any():
+                break
+            middles = (self.places[:-1][split] + self.places[1:][split]) / 2
+            self._insert(middles, (yield from self._line.rows(middles[:, None])))
+
+    def dips(self) -> list[tuple[int, bool]]:
+        """Points no worse than their neighbours, best first, and whether each could hide the optimum."""
+        ranks = list(zip(self.rows[:, VIOLATION].tolist(), self.rows[:, OBJECTIVE].tolist(), strict=True))
+        walled = [(math.inf, math.inf), *ranks, (math.inf, math.inf)]
+        hopeful = [False, *self._hopeful().tolist(), False]
+        found = []
+        for index in order_of(self.rows).tolist():
+            sides = walled[index], walled[index + 2]
+            if ranks[index] <= min(sides) and ranks[index] < max(sides):
+                found.append((index, hopeful[index] or hopeful[index + 1] or not found))
+        return found
+
+    def bracket(self, index: int) -> Task[Minimum]:
+        bracket = Bracket(self._line)
+        around = [at for at in (index, index - 1, index + 1) if 0 <= at < len(self.places)]
+        bracket.add(self.places[around].tolist(), self.rows[around])
+        return bracket.close()
+
+    def _insert(self, places: Vector, rows: Matrix) -> None:
+        self.places, first = np.unique(np.concatenate([self.places, places]), return_index=True)
+        self.rows = np.concatenate([self.rows, rows])[first]
+
+    def _hopeful(self) -> Mask:
+        """Per interval: could it hold a feasible point that beats the best so far?"""
+        objective, violation = self.rows[:, OBJECTIVE], self.rows[:, VIOLATION]
+        least = violation.min()
+        if least == math.inf:
+            return np.ones(len(self.places) - 1, dtype=bool)
+        if least > 0:
+            return self._floor(violation) < least
+        feasible = violation == 0
+        best = objective[feasible].min()
+        hopeful = self._floor(objective) < best - 8 * self._line.noise(best)
+        if not feasible.all():
+            defined = violation < math.inf
+            hopeful &= feasible[:-1] | feasible[1:] | (self._floor(violation) <= 0)
+            # Nothing foretells the values beside an undefined stretch, so its edges are always traced.
+            hopeful |= (defined[:-1] != defined[1:]) & (feasible[:-1] | feasible[1:])
+        return hopeful
+
+    def _floor(self, values: Vector) -> Vector:
+        """How low each interval could reach, at several times the curvature seen at its ends."""
+        widths = self.places[1:] - self.places[:-1]
+        slopes = (values[1:] - values[:-1]) / widths
+        bends = np.zeros(len(values))
+        bends[1:-1] = np.abs(slopes[1:] - slopes[:-1]) / (widths[1:] + widths[:-1])
+        bends[~np.isfinite(bends)] = 0.0
+        floor: Vector = (
+            np.minimum(values[:-1], values[1:]) - 2 * np.maximum(bends[:-1], bends[1:]) * widths**2
+        )
+        return floor

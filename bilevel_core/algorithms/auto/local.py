@@ -1,0 +1,106 @@
+"""Local search: the cheapest method that suits the landscape, and sturdier ones where that stalls."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from bilevel_core.algorithms.auto.descent import Descent
+from bilevel_core.algorithms.auto.differences import Stencil
+from bilevel_core.algorithms.auto.landscape import VIOLATION, Landscape, Minimum, order_of, rank_of
+from bilevel_core.algorithms.auto.line import bracket_from
+from bilevel_core.algorithms.auto.tasks import Task
+from bilevel_core.arrays import Matrix, Rng, Vector
+from bilevel_core.search.cmaes import CmaStack
+
+CENTRAL = Stencil(4e-6, central=True)
+_FINE = Stencil(4e-9, central=True)
+_NESTED = Stencil(1e-6, central=False)
+_NESTED_FINE = Stencil(3e-7, central=True)
+_MAX_CROSSINGS = 20
+
+
+def suits_bracketing(landscape: Landscape) -> bool:
+    """SQP lands on a constraint in a few steps, but a leader's edges are often hidden from it."""
+    plain = not landscape.constraints or (landscape.nested and not landscape.equalities)
+    return landscape.size == 1 and plain
+
+
+def settle(
+    landscape: Landscape,
+    start: Vector,
+    row: Vector | None = None,
+    hessian: Matrix | None = None,
+    known: Sequence[Minimum] = (),
+) -> Task[Minimum]:
+    """The local minimum that `start` leads to."""
+    if suits_bracketing(landscape):
+        return (yield from bracket_from(landscape, start.item(), row))
+    stencil = _NESTED if landscape.nested else CENTRAL
+    minimum = yield from Descent(landscape, stencil, hessian, known).run(start, row)
+    for _ in range(_MAX_CROSSINGS):
+        if minimum.beyond is None or minimum in known:
+            break
+        beyond, minimum.beyond = minimum.beyond, None
+        row = yield from landscape.row(beyond)
+        if row[VIOLATION] > 0:
+            break
+        across = yield from Descent(landscape, stencil, known=[minimum, *known]).run(beyond, row)
+        if not improves(across, minimum, 1e-9 * abs(minimum.rank[1])):
+            break
+        minimum = across
+    return minimum
+
+
+def sharpen(landscape: Landscape, minimum: Minimum) -> Task[Minimum]:
+    """Go on from a kink or an edge, at a finer resolution."""
+    if minimum.smooth or suits_bracketing(landscape) or minimum.rank[0] == math.inf:
+        return minimum
+    if landscape.size == 1:
+        found = yield from bracket_from(landscape, minimum.point.item(), minimum.row)
+    else:
+        stencil = _NESTED_FINE if landscape.nested else _FINE
+        found = yield from Descent(landscape, stencil).run(minimum.point, minimum.row)
+    if found.rank >= minimum.rank:
+        return minimum
+    found.smooth, found.hessian = False, None
+    return found
+
+
+def improves(new: Minimum, old: Minimum, tolerance: float) -> bool:
+    """Whether `new` is better by a margin that matters."""
+    if new.rank[0] or old.rank[0]:
+        return new.rank[0] < old.rank[0] * (1 - 1e-3)
+    return new.rank[1] < old.rank[1] - tolerance
+
+
+def evolve(
+    landscape: Landscape,
+    start: Vector,
+    rng: Rng,
+    *,
+    sigma: float,
+    final_sigma: float,
+    allowance: float,
+    crowd: int = 1,
+) -> Task[Minimum]:
+    """The best point of a CMA-ES with `crowd` times the usual population. It needs no derivatives at all."""
+    size, limit = landscape.size, landscape.meter.count + allowance
+    population = crowd * (4 + int(3 * math.log(size)))
+    search = CmaStack(np.tile([0.0, 1.0], (size, 1)), start, sigma, np.eye(size), population=population)
+    best: Minimum | None = None
+    history = []
+    window = 20 + 30 * size // population
+    while True:
+        points = search.ask(rng)[0]
+        rows = yield from landscape.rows(points)
+        order = order_of(rows)
+        history.append(rank_of(rows[order[0]]))
+        if best is None or history[-1] < best.rank:
+            best = Minimum(points[order[0]], rows[order[0]], smooth=False)
+        search.tell(points[None, order[: search.constants.parents]])
+        search.rebalance()
+        spread = search.sigma[0] * math.sqrt(search.covariance[0].diagonal().max())
+        stale = len(history) > 2 * window and min(history[-window:]) >= min(history[-2 * window : -window])
+        if spread < final_sigma or stale or landscape.meter.count > limit:
+            return best

@@ -1,0 +1,64 @@
+"""Turns the solver's state into events, often enough to watch and seldom enough to cost little."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bilevel_core.algorithms.auto.findings import findings
+from bilevel_core.algorithms.auto.landscape import OBJECTIVE, VIOLATION
+from bilevel_core.algorithms.auto.scheduler import Scheduler
+from bilevel_core.algorithms.auto.solver import Solver
+from bilevel_core.arrays import Vector
+from bilevel_core.events import Best, Event, Finding, Population
+from bilevel_core.values import Pair
+
+_GROWTH = 0.06
+_LEAST_GAP, _MOST_GAP = 20, 2000
+_LEAST_UPPER_GAP = 4
+_SHOWN = 60
+
+
+class Reporter:
+    """The groups' best parts have never been evaluated as one pair, so each new answer costs an evaluation."""
+
+    def __init__(self, solver: Solver, scheduler: Scheduler) -> None:
+        self._solver, self._scheduler = solver, scheduler
+        self._answer: tuple[Vector, Pair] | None = None
+        self._due = self._upper_due = 0.0
+        self._told: dict[str, str] = {}
+
+    def is_due(self) -> bool:
+        return self._spent() >= self._due and self._scheduler.spent(True) >= self._upper_due
+
+    def report(self) -> Iterator[Event]:
+        for topic, text in findings(self._solver):
+            if self._told.get(topic) != text:
+                self._told[topic] = text
+                yield Finding(topic, text)
+        unit = self._solver.answer()
+        if self._answer is None or (unit != self._answer[0]).any():
+            self._answer = unit, self._scheduler.pair(unit)
+        pair = self._answer[1]
+        self._due = self._spent() + min(max(_GROWTH * self._spent(), _LEAST_GAP), _MOST_GAP)
+        self._upper_due = self._scheduler.spent(True) + _LEAST_UPPER_GAP * self._solver.has_reply
+        yield self._population() or Population.of([pair])
+        solved = all(campaign.group.best is not None for campaign in self._solver.campaigns.values())
+        yield Best(pair, provisional=not (self._solver.has_reply and solved))
+
+    def _spent(self) -> int:
+        return self._scheduler.spent(False) + self._scheduler.spent(True)
+
+    def _population(self) -> Population | None:
+        """A selection of the pairs tried since the last report."""
+        outcomes = []
+        for campaign in self._solver.campaigns.values():
+            outcomes += campaign.group.recent
+            campaign.group.recent.clear()
+        if not outcomes:
+            return None
+        outcomes = outcomes[:: 1 + len(outcomes) // _SHOWN]
+        x, y = self._scheduler.unscaled(np.array([outcome.pair for outcome in outcomes]))
+        F, violation = (
+            np.array([outcome.row[column] for outcome in outcomes]) for column in (OBJECTIVE, VIOLATION)
+        )
+        return Population(x, y, F, violation)

@@ -1,0 +1,141 @@
+"""Which variables belong together, found by moving whole sets at once (recursive grouping, Sun et al. 2018).
+
+Variables are numbered with the leader's first. Links are only ever added, so testing again is always safe.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from bilevel_core.algorithms.auto.landscape import FIRST_CONSTRAINT, OBJECTIVE
+from bilevel_core.algorithms.auto.tasks import Task, evaluate, together
+from bilevel_core.arrays import Matrix, Vector
+
+Variables: TypeAlias = frozenset[int]
+
+_OBJECTIVE_ROUNDING = 1e-12
+_CONSTRAINT_ROUNDING = 1e-14
+
+
+@dataclass(frozen=True)
+class Part:
+    """Variables that one level must treat together, and that level's constraints on them."""
+
+    variables: Variables
+    constraints: frozenset[int] = frozenset()
+    inputs: Variables = frozenset()
+    """For a block of the follower's: the leader's variables that its reply depends on."""
+
+
+class Prober:
+    """Tests one level between pairs of points: variables move from each `origin` to its `target`."""
+
+    def __init__(self, upper: bool, origins: Matrix, targets: Matrix) -> None:
+        self._upper, self._origins, self._targets = upper, origins, targets
+        self._rows: dict[Variables, Matrix] = {}
+        self._everything = frozenset(range(origins.shape[1]))
+
+    def reaches(self, constraint_count: int) -> Task[list[Variables]]:
+        """For each constraint, the variables that change it."""
+        if not constraint_count:
+            return []
+        singles = [frozenset([variable]) for variable in sorted(self._everything)]
+        forth = yield from self._moved([frozenset(), *singles])
+        back = yield from self._moved([self._everything, *(self._everything - single for single in singles)])
+        rows = np.concatenate([forth, back], axis=1)[:, :, FIRST_CONSTRAINT:]
+        changed = np.abs(rows[1:] - rows[0]) > _CONSTRAINT_ROUNDING * np.abs(rows[0])
+        return [frozenset(np.flatnonzero(column).tolist()) for column in changed.any(axis=1).T]
+
+    def components(self, units: list[Variables]) -> Task[list[Variables]]:
+        """Join the units that interact in the objective, directly or through others."""
+        remaining, joined = list(units), []
+        while remaining:
+            component = newest = remaining.pop(0)
+            while newest and remaining:
+                newest = yield from self.partners(newest, remaining)
+                component |= newest
+                remaining = [unit for unit in remaining if not unit <= newest]
+            joined.append(component)
+        return joined
+
+    def partners(self, variables: Variables, units: list[Variables]) -> Task[Variables]:
+        """The variables of all units that interact with `variables`."""
+        if not units or not (yield from self._interact(variables, frozenset().union(*units))):
+            return frozenset()
+        if len(units) == 1:
+            return units[0]
+        halves = units[: len(units) // 2], units[len(units) // 2 :]
+        first, second = yield from together(self.partners(variables, half) for half in halves)
+        return first | second
+
+    def _interact(self, left: Variables, right: Variables) -> Task[bool]:
+        rows = yield from self._moved([frozenset(), left, right, left | right, self._everything])
+        values = rows[:, :, OBJECTIVE]
+        # Terms that cancel leave rounding larger than their sum suggests, so typical sizes count too.
+        sizes: Vector = np.maximum(np.abs(values[:4]).max(axis=0), np.abs(values[4]).mean())
+        mixed = np.abs(values[0] - values[1] - values[2] + values[3])
+        return not (np.isfinite(mixed) & (mixed <= _OBJECTIVE_ROUNDING * sizes)).all()
+
+    def _moved(self, sets: list[Variables]) -> Task[Matrix]:
+        """Rows of values, by set of moved variables and by origin."""
+        if new := [moved for moved in dict.fromkeys(sets) if moved not in self._rows]:
+            masks = np.zeros((len(new), 1, len(self._everything)), dtype=bool)
+            for mask, moved in zip(masks, new, strict=True):
+                mask[0, list(moved)] = True
+            pairs = np.where(masks, self._targets, self._origins)
+            rows = yield from evaluate(self._upper, pairs.reshape(-1, pairs.shape[2]))
+            self._rows.update(zip(new, rows.reshape(len(new), len(self._origins), -1), strict=True))
+        return np.array([self._rows[moved] for moved in sets])
+
+
+def find_blocks(prober: Prober, known: list[Part], n_upper: int, constraint_count: int) -> Task[list[Part]]:
+    """Split the follower's problem into blocks that can be solved apart, none finer than those `known`."""
+    leaders = frozenset(range(n_upper))
+    reaches = _widened((yield from prober.reaches(constraint_count)), known)
+    # A constraint on x alone decides whether the follower has a reply at all; any block can carry it.
+    reaches = [reach | {n_upper} if reach <= leaders else reach for reach in reaches]
+    units = _merged([*(part.variables for part in known), *(reach - leaders for reach in reaches)])
+
+    def block(variables: Variables) -> Task[Part]:
+        own = frozenset(index for index, reach in enumerate(reaches) if reach & variables)
+        inputs = frozenset().union(
+            *(reaches[index] & leaders for index in own),
+            *(part.inputs for part in known if part.variables <= variables),
+        )
+        inputs |= yield from prober.partners(variables, singletons(leaders - inputs))
+        return Part(variables, own, inputs)
+
+    return (yield from together(map(block, (yield from prober.components(units)))))
+
+
+def find_groups(
+    prober: Prober, known: list[Part], blocks: list[Part], constraint_count: int
+) -> Task[list[Part]]:
+    """Split the whole problem into independent bilevel problems, none finer than those `known`."""
+    reaches = _widened((yield from prober.reaches(constraint_count)), known)
+    reaches = [reach or frozenset([0]) for reach in reaches]
+    units = _merged([*(part.variables | part.inputs for part in (*known, *blocks)), *reaches])
+    return [
+        Part(variables, frozenset(index for index, reach in enumerate(reaches) if reach & variables))
+        for variables in (yield from prober.components(units))
+    ]
+
+
+def singletons(variables: Iterable[int]) -> list[Variables]:
+    return [frozenset([variable]) for variable in sorted(variables)]
+
+
+def _widened(reaches: list[Variables], known: list[Part]) -> list[Variables]:
+    """Keep each constraint with the part that already has it."""
+    owners = {index: part.variables for part in known for index in part.constraints}
+    return [reach | owners.get(index, frozenset()) for index, reach in enumerate(reaches)]
+
+
+def _merged(sets: list[Variables]) -> list[Variables]:
+    """Join overlapping sets."""
+    merged: list[Variables] = []
+    for new in sets:
+        merged = [*(old for old in merged if not old & new), new.union(*(old for old in merged if old & new))]
+    return sorted(merged, key=min)
