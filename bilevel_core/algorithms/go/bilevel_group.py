@@ -89,6 +89,9 @@ class BilevelGroup(GroupSolver):
             if not np.array_equal(latest.x[row], best.x):
                 rival = self._with_true_reply(latest.x[row], latest.y[row])
                 self._best = min(self._best, rival, key=lambda pair: pair.rank)
+        if self._best.violation and not best.violation:
+            # At an active G the exact reply often lies just outside. The check says whether that matters.
+            self._best = best
 
     def _with_true_reply(self, x: Vector, y: Vector) -> Pair:
         box, bounds = self.box, self.box.lower_bounds

@@ -107,7 +107,7 @@ def solve_groups(
 
 
 def _round_robin(box: BlackBox, solvers: list[GroupSolver], point: Vector) -> Iterator[Event]:
-    """Give each running group a turn. The answer is assembled in `point` after each round, and in a long one."""
+    """Give each running group a turn. `point` is evaluated after each round, and within a long one."""
     n_upper = len(box.upper_bounds)
     answer: Pair | None = None
     answered_at = 0
