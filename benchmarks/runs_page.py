@@ -1,5 +1,6 @@
 """The CPU time of the Runs page, and of its queries alone, with 100 saved runs and with 10,000."""
 
+import logging
 import os
 import sqlite3
 import statistics
@@ -69,6 +70,7 @@ def query_times(store: Store, query: dict[str, str]) -> list[float]:
 
 
 def main() -> None:
+    logging.disable(logging.WARNING)  # Streamlit remarks on running without a server
     times: dict[str, dict[int, list[float]]] = {}
     with tempfile.TemporaryDirectory() as folder:
         for size in SIZES:

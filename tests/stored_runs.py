@@ -21,6 +21,19 @@ def saved_run(problem="smd1", algorithm="drc-cma-es", **changes):
     return replace(_executed(problem, algorithm), **{"id": new_id(), **changes})
 
 
+@cache
+def typed_run():
+    document = {
+        "name": "Tax and output",
+        "upper": {"variables": {"tax": [0, 10]}, "maximize": "tax * output"},
+        "lower": {"variables": {"output": [0, 10]}, "maximize": "(11 - output - tax) * output"},
+    }
+    spec = RunSpec(
+        ProblemSpec("Tax and output", document, "formula"), "bl-cma-es", budget=bl.Budget(upper=60)
+    )
+    return SavedRun(new_id(), spec, spec.prepare().execute())
+
+
 def contents(item):
     """Plain data that is equal only where every type, shape and bit is. It does not use the codec."""
     if isinstance(item, Trace):

@@ -13,10 +13,11 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 import bilevel_core as bl
+from bilevel_core.runs.limits import SHARED
 from bilevel_core.runs.store import Store, exchange
 from bilevel_core.runs.store.codec import decode, encode
 from bilevel_core.runs.store.exchange import export_csv, export_json, file_stem, import_json
-from tests.stored_runs import contents, saved_run
+from tests.stored_runs import contents, saved_run, typed_run
 
 ARRAYS = arrays.arrays(
     st.sampled_from(["?", "i1", "u1", "i4", "i8", "u8", "f4", "f8"]),
@@ -61,6 +62,22 @@ def test_an_export_imports_as_the_same_run_with_a_new_id_and_owner(encoding):
     imported = import_json(text.replace("\n", "\r\n").encode(encoding), owner="bob")
     assert imported.id != run.id
     assert contents(imported) == contents(replace(run, id=imported.id, owner="bob", created=imported.created))
+
+
+def test_a_typed_problem_travels_inside_its_run():
+    run = typed_run()
+    again = import_json(export_json(run).encode()).spec.prepare().execute()
+    assert (again.F, again.lower_evaluations) == (run.result.F, run.result.lower_evaluations)
+
+
+def test_a_run_on_a_python_problem_is_imported_without_its_code():
+    problem = {"name": "elsewhere.py", "parameters": {}, "kind": "python"}
+    assert import_json(edited(("spec", "problem"), problem)).result.F == saved_run().result.F
+
+
+def test_a_run_must_fit_the_servers_limits():
+    with pytest.raises(bl.InputError, match="at most 2 variables per level"):
+        import_json(export_json(saved_run()).encode(), limits=replace(SHARED, variables_per_level=2))
 
 
 def test_the_answer_is_readable_without_this_package():

@@ -27,8 +27,8 @@ _SCHEMA = (
         seconds REAL NOT NULL)""",
     "CREATE INDEX runs_by_time ON runs (created)",
     "CREATE INDEX runs_by_owner ON runs (owner, created)",
-    "CREATE INDEX runs_by_problem ON runs (problem, owner)",
-    "CREATE INDEX runs_by_algorithm ON runs (algorithm, owner)",
+    "CREATE INDEX runs_by_problem ON runs (problem, created)",
+    "CREATE INDEX runs_by_algorithm ON runs (algorithm, created)",
     """CREATE TABLE run_documents (
         id TEXT PRIMARY KEY REFERENCES runs ON DELETE CASCADE, document BLOB NOT NULL)""",
     """CREATE TABLE experiments (

@@ -62,7 +62,7 @@ def choose_runs(matching: RunFilter) -> list[RunSummary]:
         with st.container(horizontal=True, vertical_alignment="center"):
             caption, pages = st.empty(), math.ceil(count / PAGE_SIZE)
             page = (
-                st.pagination(pages, width=min(pages + 2, 9) * 40, key=f"runs-page:{matching}")
+                st.pagination(pages, width=min(pages + 4, 11) * 38, key=f"runs-page:{matching}")
                 if pages > 1
                 else 1
             )
