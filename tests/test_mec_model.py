@@ -189,7 +189,7 @@ def test_bad_parameters_name_their_cause(parameters, message):
         ({}, 0, "indifferent"),
         ({"capacitance": 1e-26}, 0, "at the cap"),
         ({"max_price": 100}, 1, "captive"),
-        ({"bandwidth_mhz": 0.08, "max_price": 10}, 1, "splitting"),
+        ({"bandwidth_mhz": 0.08, "data_kbit": [4, 5]}, 1, "splitting"),
         ({"user_energy_price": 0}, 0, "stays local"),
         ({"uniform_price": True}, 0, "would pay more"),
     ],

@@ -101,8 +101,8 @@ class Sweep:
         header = [axis.parameter.name for axis in self.axes]
         header += [f"{name}_{pricing}" for pricing in PRICINGS for name in MEASURES]
         rows = (
-            [*self._changes(index).values(), *self._measures[index].ravel(), OBSTACLES.get(self.cells[index])]
-            for index in np.ndindex(self.cells.shape)
+            [*self._changes(index).values(), *self._measures[index].ravel(), OBSTACLES.get(Cell(int(cell)))]
+            for index, cell in np.ndenumerate(self.cells)
         )
         return to_csv([*header, "obstacle"], rows)
 

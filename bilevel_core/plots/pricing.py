@@ -1,0 +1,163 @@
+"""Figures of the edge-pricing market: its users, one user's demand, and solvers against the exact profit."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+import plotly.graph_objects as go
+
+from bilevel_core.algorithms.registry import algorithm_label
+from bilevel_core.arrays import Vector
+from bilevel_core.plots import style
+from bilevel_core.problems.mec.exact import Equilibrium
+from bilevel_core.problems.mec.report import Position, demand_curve, positions
+from bilevel_core.problems.mec.scenario import Outcome, Scenario
+from bilevel_core.problems.mec.scoring import Scores
+
+_SYMBOLS = {
+    Position.INDIFFERENT: "circle",
+    Position.CAPTIVE: "square",
+    Position.AT_THE_CAP: "triangle-up",
+    Position.SPLITTING: "diamond",
+    Position.WILLING: "triangle-down",
+    Position.LOCAL: "x",
+}
+_HEIGHT = 330
+
+
+def user_map(
+    scenario: Scenario, outcome: Outcome, colour_by: Literal["price", "share"], selected: int
+) -> go.Figure:
+    """Each point's `customdata` is the user's index."""
+    users, market = scenario.users, scenario.market
+    x, y = users.positions_m.T
+    placed = positions(scenario, outcome)
+    sizes = (17 if len(users) <= 60 else 9) * np.sqrt(0.2 + 0.8 * users.data_kbit / users.data_kbit.max())
+    by_price = colour_by == "price"
+    marker = {
+        "size": sizes,
+        "symbol": [_SYMBOLS[position] for position in placed],
+        "color": outcome.prices if by_price else 100 * outcome.shares,
+        "cmin": market.min_price if by_price else 0,
+        "cmax": market.max_price if by_price else 100,
+        "colorscale": style.SEQUENTIAL,
+        "colorbar": {"title": {"text": "Price" if by_price else "Share, %"}, "thickness": 10, "xpad": 2},
+        "line": {"color": style.INK, "width": 0.7},
+        "opacity": 1,
+    }
+    hovers = [
+        f"<b>{style.plain(name)}</b>: {position}<br>"
+        f"price {price:.4g}, offloads {share:.0%} of {data:.3g} kbit"
+        for name, position, price, share, data in zip(
+            users.names, placed, outcome.prices, outcome.shares, users.data_kbit, strict=True
+        )
+    ]
+    ring = {"symbol": "circle-open", "size": sizes[selected] + 13, "color": style.RED, "line": {"width": 2.5}}
+    server = {"text": "Server", "textposition": "bottom center", "mode": "markers+text"}
+    traces = [
+        _points([0], [0], {"symbol": "star", "size": 14, "color": style.INK}, **server),
+        _points([x[selected]], [y[selected]], ring),
+        _points(x, y, marker, hovertext=hovers, hoverinfo="text", customdata=list(range(len(users)))),
+        *(
+            _points([None], [None], {"symbol": symbol, "size": 10, "color": style.GREY}, str(position))
+            for position, symbol in _SYMBOLS.items()
+            if position in placed
+        ),
+    ]
+    return style.figure(
+        traces,
+        height=_HEIGHT,
+        xaxis=style.axis(ticksuffix=" m", nticks=5),
+        yaxis=style.axis(ticksuffix=" m", nticks=5, scaleanchor="x"),
+        hovermode="closest",
+    )
+
+
+def demand_figure(scenario: Scenario, outcome: Outcome, user: int) -> go.Figure:
+    price = outcome.prices[user]
+    curve = demand_curve(scenario, user, price)
+    star = {"symbol": "star", "size": 15, "color": style.RED, "line": {"color": style.INK, "width": 0.7}}
+
+    def panel(values: Vector, chosen: float, name: str, colour: str, axis: str) -> list[dict[str, Any]]:
+        hover = f"price %{{x:.5g}}: %{{y:.4g}}<extra>{name}</extra>"
+        line = {"x": curve.prices, "y": values, "mode": "lines", "line": {"color": colour, "width": 2.5}}
+        return [
+            line | {"yaxis": axis, "hovertemplate": hover, "showlegend": False},
+            _points([price], [chosen], star, yaxis=axis, cliponaxis=False),
+        ]
+
+    traces = [
+        *panel(curve.purchases_ghz, outcome.purchases_ghz[user], "Gcycles/s", style.FOLLOWER, "y2"),
+        *panel(curve.provider_profits, outcome.provider_profits[user], "profit", style.LEADER, "y"),
+    ]
+    titles = [("Speed that the user buys (Gcycles/s)", 1.0), ("Provider's profit from this user", 0.44)]
+    look = {"xref": "paper", "yref": "paper", "x": 0, "yanchor": "bottom", "showarrow": False}
+    return style.figure(
+        traces,
+        height=_HEIGHT,
+        margin={"l": 10, "r": 14, "t": 24, "b": 10},
+        xaxis=style.axis("Price (money per Gcycle/s)"),
+        yaxis=style.axis(domain=[0, 0.44], rangemode="tozero", nticks=4),
+        yaxis2=style.axis(domain=[0.58, 1], rangemode="tozero", nticks=4, anchor="x"),
+        annotations=[{"text": f"<b>{text}</b>", "y": y, **look} for text, y in titles],
+        shapes=[_rule("x", price, style.RED)],
+    )
+
+
+def true_profit_figure(scores: Mapping[str, Scores], best: Equilibrium) -> go.Figure:
+    """`scores` is keyed by algorithm."""
+    traces = [_curve(name, scored.evaluations, scored.true) for name, scored in scores.items()]
+    over = [
+        (each.evaluations[~each.within_capacity], each.true[~each.within_capacity])
+        for each in scores.values()
+    ]
+    if any(len(x) for x, _ in over):
+        x, y = map(np.concatenate, zip(*over, strict=True))
+        traces.append(_points(x, y, {"symbol": "x", "size": 6, "color": style.INK}, "over capacity"))
+    label = {"text": f"{'exact' if best.exact else 'upper bound'}: {best.bound:.5g}", "textposition": "start"}
+    return _against_evaluations(
+        traces,
+        "Profit under the users' true response",
+        style.axis(autorangeoptions={"include": [0, 1.12 * best.bound]}),
+        _rule("y", best.bound, style.INK) | {"label": label | {"yanchor": "bottom"}},
+    )
+
+
+def flattery_figure(scores: Mapping[str, Scores]) -> go.Figure:
+    traces = [_curve(name, scored.evaluations, scored.flattery) for name, scored in scores.items()]
+    return _against_evaluations(
+        traces, "Claimed profit less true profit", style.axis(), _rule("y", 0, style.INK)
+    )
+
+
+def _against_evaluations(
+    traces: list[dict[str, Any]], title: str, yaxis: dict[str, Any], rule: dict[str, Any]
+) -> go.Figure:
+    xaxis = style.axis("Evaluations at both levels", rangemode="tozero")
+    return style.figure(
+        traces, title=title, height=300, xaxis=xaxis, yaxis=yaxis, shapes=[rule], showlegend=True
+    )
+
+
+def _curve(algorithm: str, x: Vector, y: Vector) -> dict[str, Any]:
+    colour = style.algorithm_colour(algorithm)
+    return {
+        "x": x,
+        "y": y,
+        "name": algorithm_label(algorithm),
+        "mode": "lines+markers",
+        "line": {"color": colour, "dash": style.algorithm_dash(algorithm), "shape": "hv", "width": 2.5},
+        "marker": {"size": 9 * (np.arange(len(x)) == len(x) - 1), "opacity": 1, "line": {"width": 0}},
+    }
+
+
+def _points(x: Any, y: Any, marker: dict[str, Any], name: str = "", **more: Any) -> dict[str, Any]:
+    common = {"mode": "markers", "hoverinfo": "skip", "name": name, "showlegend": bool(name)}
+    return {"x": x, "y": y, "marker": marker, **common, **more}
+
+
+def _rule(axis: Literal["x", "y"], at: float, colour: str) -> dict[str, Any]:
+    """A dotted line across the whole chart, where `axis` has the value `at`."""
+    across = "y" if axis == "x" else "x"
+    ends = {f"{axis}0": at, f"{axis}1": at, f"{across}ref": "paper", f"{across}0": 0, f"{across}1": 1}
+    return {"type": "line", "line": {"color": colour, "dash": "dot", "width": 1.2}, **ends}

@@ -1,0 +1,139 @@
+"""Black-box solvers side by side, each scored under the users' true response."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import streamlit as st
+
+from bilevel_core.algorithms.registry import GO_PREFIX, algorithm_label, algorithm_names, get_algorithm
+from bilevel_core.plots.pricing import flattery_figure, true_profit_figure
+from bilevel_core.problems.mec import build_scenario, equilibrium
+from bilevel_core.problems.mec.exact import Equilibrium
+from bilevel_core.problems.mec.scenario import Scenario
+from bilevel_core.problems.mec.scoring import Scores, score
+from bilevel_core.runs.live import WatchedRun
+from bilevel_core.runs.spec import RunSpec
+from bilevel_core.settings import options_of
+from bilevel_core.wording import VERDICTS
+from pages.widgets import fields, memory, pickers
+from pages.widgets.chart import chart
+from pages.widgets.frame import script_of
+from pages.widgets.links import problem_link
+from pages.widgets.pricing.market import Chosen, market_parameters
+from pages.widgets.pricing.users import columns_as_csv, download_csv
+from pages.widgets.running import keep_drawing, run_buttons, show_status
+from pages.widgets.text import show_error
+
+_DEFAULT_ALGORITHMS = ["bl-cma-es", "go-bl-cma-es"]
+_MOST_ALGORITHMS = 6
+_TASK_LIMIT = "lower_limit"
+
+
+def show_solvers(chosen: Chosen) -> None:
+    with pickers.control_row():
+        algorithms = _pick_algorithms()
+        seed = pickers.pick_seed()
+        with pickers.settings_popover():
+            budget = pickers.pick_budget(upper=8000, lower=500_000)
+            per_task = fields.integer(
+                "Evaluations per follower solve", _TASK_LIMIT, 1000, 20, 10**6, width=250
+            )
+            st.caption("The paper allows 8,000 leader and 8,000,000 follower evaluations, 1,000 per solve.")
+            pickers.pick_pace()
+    specs = [RunSpec(chosen.spec, name, seed, _options(name, per_task), budget) for name in algorithms]
+    with pickers.control_row():
+        runs = run_buttons(specs)
+        link = problem_link(chosen.spec) | {"start": "1"}
+        st.page_link(
+            script_of("Grouping"),
+            label="See how GO groups it",
+            icon=":material/grid_view:",
+            query_params=link,
+        )
+    runs = [run for run in runs if run.spec.problem == runs[0].spec.problem]
+    parameters = market_parameters(runs[0].spec.problem) if runs else None
+    if parameters is None:
+        runs, parameters = [], chosen.parameters
+    scenario = build_scenario(**parameters)
+    best = equilibrium(scenario)
+    if parameters != chosen.parameters:
+        st.caption("These runs are on the scenario that was chosen before. Press Run to solve the new one.")
+    keep_drawing(runs, lambda: _show_runs(runs, scenario, best))
+
+
+def _pick_algorithms() -> list[str]:
+    known, recalled = algorithm_names(), memory.recall("algorithm")
+    start = (
+        _DEFAULT_ALGORITHMS if recalled is None else [name for name in recalled.split(",") if name in known]
+    )
+    chosen = st.multiselect(
+        "Algorithms",
+        known,
+        list(dict.fromkeys(start))[:_MOST_ALGORITHMS],
+        format_func=algorithm_label,
+        max_selections=_MOST_ALGORITHMS,
+        key=memory.widget_key("algorithm"),
+    )
+    chosen = [name for name in chosen if name in known]
+    memory.remember("algorithm", None if chosen == _DEFAULT_ALGORITHMS else ",".join(chosen) or "none")
+    return chosen
+
+
+def _options(algorithm: str, per_task: int) -> dict[str, Any]:
+    takes_limit = any(option.name == _TASK_LIMIT for option in options_of(get_algorithm(algorithm).settings))
+    return {_TASK_LIMIT: per_task} if takes_limit else {}
+
+
+def _show_runs(runs: Sequence[WatchedRun], scenario: Scenario, best: Equilibrium) -> None:
+    scores = {run.spec.algorithm: score(scenario, run.trace) for run in runs}
+    if runs:
+        show_status(runs)
+    else:
+        st.caption(
+            "Press Run. The solvers see only a black box: neither the users' response nor the optimum."
+        )
+    for run in runs:
+        if fault := run.failure or (run.result and run.result.error):
+            show_error(f"{algorithm_label(run.spec.algorithm)}: {fault}")
+    left, right = st.columns(2)
+    with left:
+        how_to_read = "What each solver's best prices really earn. Reaching the dotted line early is best."
+        chart(true_profit_figure(scores, best), "true-profit", how_to_read)
+    with right:
+        how_to_read = "Above zero a solver flatters itself: its users buy more than real ones would."
+        chart(flattery_figure(scores), "flattery", how_to_read)
+    if scored := [run for run in runs if len(scores[run.spec.algorithm].true)]:
+        rows = [_row(run, scores[run.spec.algorithm], scenario, best, runs) for run in scored]
+        _show_table(rows, all(run.ended for run in runs))
+
+
+def _row(
+    run: WatchedRun, scored: Scores, scenario: Scenario, best: Equilibrium, runs: Sequence[WatchedRun]
+) -> dict[str, Any]:
+    name, check = run.spec.algorithm, run.result and run.result.check
+    inner = [sum(other.evaluations) for other in runs if GO_PREFIX + other.spec.algorithm == name]
+    share = scored.true[-1] / best.bound if best.bound > 0 else np.nan
+    capacity = {} if scenario.market.capacity_ghz is None else {"Fits": bool(scored.within_capacity[-1])}
+    return {
+        "Algorithm": algorithm_label(name),
+        "True profit": scored.true[-1],
+        "% of exact" if best.exact else "% of bound": 100 * share,
+        **capacity,
+        "Claimed": scored.claimed[-1],
+        "Flattered by": scored.flattery[-1],
+        "Evaluations": sum(run.evaluations),
+        "% saved by GO": 100 * (1 - sum(run.evaluations) / inner[0]) if any(inner) else np.nan,
+        "Check": VERDICTS[check.verdict] if check else "",
+    }
+
+
+def _show_table(rows: list[dict[str, Any]], finished: bool) -> None:
+    columns = {heading: [row[heading] for row in rows] for heading in rows[0]}
+    formats = dict.fromkeys(("True profit", "Claimed", "Flattered by"), "%.2f") | {"Evaluations": "localized"}
+    formats |= {heading: "%.1f" for heading in columns if heading.startswith("%")}
+    config = {heading: st.column_config.NumberColumn(format=form) for heading, form in formats.items()}
+    st.dataframe(columns, hide_index=True, column_config=config, placeholder="–")
+    st.caption("As the paper's Table V. A solver claims nothing while its own pair breaks a constraint.")
+    if finished:
+        download_csv("Download the scores", columns_as_csv(columns), "solvers.csv")
