@@ -5,12 +5,14 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bilevel_core.arrays import Mask, Matrix, Rng, Vector
+from bilevel_core.arrays import Indices, Mask, Matrix, Rng, Vector
 from bilevel_core.blas import one_blas_thread
 from bilevel_core.landscape.probe import Probe, Report, feasible, silent
 from bilevel_core.landscape.searches import DISTINCT, search_line, search_space
 from bilevel_core.problem import Problem
 from bilevel_core.search.base import from_unit
+
+_SAME_F = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,13 @@ class Replies:
     """Of the leader's constraints at `y`; where there is no reply, the least of the follower's."""
     spread: Vector
     """How much f typically varies over y's box: the yardstick for a gap in f."""
+
+    @classmethod
+    def joined(cls, parts: list["Replies"]) -> "Replies":
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+
+    def __getitem__(self, rows: Indices) -> "Replies":
+        return Replies(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     @property
     def allowed(self) -> Mask:
@@ -66,9 +75,7 @@ def solve_follower(problem: Problem, x: ArrayLike, report: Report = silent) -> R
             probe.done = start / len(choices)
             parts.append(_solve_chunk(probe, choices[start : start + chunk], rng))
     report(1.0)
-    return Replies(
-        *(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Replies))
-    )
+    return Replies.joined(parts)
 
 
 def _solve_chunk(probe: Probe, x: Matrix, rng: Rng) -> Replies:
@@ -91,7 +98,7 @@ def _solve_chunk(probe: Probe, x: Matrix, rng: Rng) -> Replies:
     tied = (highest - lowest).max(axis=1) > DISTINCT
     # Without a tie the near misses around the one reply must not be picked over for the leader's gain.
     only = np.where(optimal, found.candidates.objective, np.inf).argmin(axis=1)
-    kindest = np.lexsort((F, np.where(feasible(violation), 0.0, violation), ~optimal))[:, 0]
+    kindest = _kindest(F, violation, optimal, points[:, :, 0])
     best = np.where(tied, kindest, only)
     worst = np.where(tied, np.where(optimal, F, -np.inf).argmax(axis=1), only)
     between = (points[:, :, 0] > lowest[:, :1] + DISTINCT) & (points[:, :, 0] < highest[:, :1] - DISTINCT)
@@ -116,3 +123,13 @@ def _solve_chunk(probe: Probe, x: Matrix, rng: Rng) -> Replies:
         violation=np.where(solvable, violation[rows, best], found.candidates.violation.min(axis=1)),
         spread=found.spread,
     )
+
+
+def _kindest(F: Matrix, violation: Matrix, optimal: Mask, position: Matrix) -> Indices:
+    """The leader's favourite optimal reply. Of equals the highest, so that a curve keeps to one branch."""
+    breach = np.where(feasible(violation), 0.0, violation)
+    eligible = optimal & (breach == breach.min(axis=1, keepdims=True))
+    least = np.where(eligible, F, np.inf).min(axis=1, keepdims=True)
+    as_good = eligible & (least + _SAME_F * np.abs(least) >= F)
+    highest: Indices = np.where(as_good, position, -1.0).argmax(axis=1)
+    return highest

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from bilevel_core.arrays import Array, Indices, Mask, Matrix
 from bilevel_core.evaluator import Evaluator, Forgiving
-from bilevel_core.follower_check.verdict import FEASIBILITY_TOLERANCE, Forgiving
+from bilevel_core.follower_check.verdict import FEASIBILITY_TOLERANCE
 from bilevel_core.problem import Problem
 from bilevel_core.search.base import from_unit
 from bilevel_core.values import Values
@@ -30,6 +30,12 @@ def silent(done: float) -> None:
 def part_of(report: Report, start: float, end: float) -> Report:
     """The report of one stage of a longer job."""
     return lambda done: report(start + done * (end - start))
+
+
+def effort(problem: Problem) -> Literal["light", "medium", "heavy"]:
+    """What one follower solve costs, roughly. Functions that take a point at a time are far slower."""
+    size = problem.n_lower if problem.vectorized else 4 * problem.n_lower
+    return "light" if size <= 4 else "medium" if size <= 12 else "heavy"
 
 
 def feasible(violation: Array) -> Mask:

@@ -12,6 +12,7 @@ from bilevel_core.problems.formula.evaluation import Formulas, Scope, compile_tr
 from bilevel_core.problems.formula.faults import FormulaError, brief, located
 from bilevel_core.problems.formula.latex import level_latex, parameters_latex
 from bilevel_core.problems.formula.parser import parse_constraint, parse_formula
+from bilevel_core.problems.formula.tokens import plain_name
 from bilevel_core.problems.formula.tree import Chain, Node, Sense, Sum
 
 Document: TypeAlias = dict[str, Any]
@@ -63,7 +64,7 @@ def problem_from_document(document: Mapping[str, Any]) -> Problem:
             upper,
             lower,
             name=name or "Untitled problem",
-            optimum=_optimum(document["optimum"]) if "optimum" in document else None,
+            optimum=_optimum(document["optimum"], upper, lower) if "optimum" in document else None,
             vectorized=True,
             about=About(description=story.strip(), latex=(upper_latex, lower_latex, *values)),
         )
@@ -213,14 +214,21 @@ def _level_section(document: Mapping[str, Any], key: str) -> Mapping[str, Any]:
         return _section(key, f"under [{key}]", document[key], _LEVEL_KEYS)
 
 
-def _optimum(value: object) -> dict[str, Any]:
+def _optimum(value: object, upper: Level, lower: Level) -> dict[str, Any]:
     section = _section("optimum", "under [optimum]", value, _OPTIMUM_KEYS)
     if "F" not in section:
         raise InputError("[optimum] needs F, the leader's optimal value. x, y and f are optional.")
     optimum: dict[str, Any] = {}
     for key, entry in section.items():
         title = f"The optimum's {key}"
-        if key in ("x", "y") and isinstance(entry, list | tuple):
+        if key in ("x", "y") and isinstance(entry, Mapping):
+            names = (upper if key == "x" else lower).names or ()
+            named = {
+                plain_name(name): part for name, part in fields.table(title, entry, "{ x1 = 0 }").items()
+            }
+            fields.require_known_keys(f"in the optimum's {key}", named, names)
+            optimum[key] = [fields.number(f"The optimum's {name}", named.get(name)) for name in names]
+        elif key in ("x", "y") and isinstance(entry, list | tuple):
             optimum[key] = [fields.number(title, part) for part in entry]
         else:
             optimum[key] = fields.number(title, entry)

@@ -55,7 +55,7 @@ def parse_document(data: bytes, file_name: str) -> Document:
         )
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"{file_name} is larger than the limit of {MAX_FILE_BYTES:,} bytes.")
-    text = decode_text(data)
+    text = _without_fence(decode_text(data))
     if not text.strip():
         raise InputError(f"{file_name} is empty. A problem file has an [upper] and a [lower] section.")
     is_json = text.lstrip().startswith("{") or (file_name.lower().endswith(".json") and "=" not in text)
@@ -74,6 +74,12 @@ def parse_document(data: bytes, file_name: str) -> Document:
 def document_text(document: Mapping[str, Any]) -> str:
     """A document as a TOML file."""
     return tomli_w.dumps(document, multiline_strings=True)
+
+
+def _without_fence(text: str) -> str:
+    """Text copied from a chat or a manual may still be in its Markdown fence. Line numbers are kept."""
+    opening = re.match(r"\s*+```\w*", text)
+    return text[opening.end() :].rstrip().removesuffix("```") if opening else text
 
 
 def _toml(text: str) -> Document:

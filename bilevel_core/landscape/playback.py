@@ -1,0 +1,47 @@
+"""A run's evaluated pairs, generation by generation, and which of them lie off the reaction set."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bilevel_core.arrays import Mask, Matrix, Vector
+from bilevel_core.events import Best, Population
+from bilevel_core.follower_check.verdict import GAP_TOLERANCE
+from bilevel_core.landscape.follower import solve_follower
+from bilevel_core.landscape.probe import Probe, Report, effort, feasible, silent
+from bilevel_core.problem import Problem
+from bilevel_core.trace import Trace
+
+_MOST_PAIRS = {"light": 200, "medium": 60, "heavy": 12}
+
+
+@dataclass(frozen=True, eq=False)
+class Generation:
+    number: int
+    x: Matrix
+    y: Matrix
+    F: Vector
+    """In the problem's own sense."""
+    evaluated: int
+    """How many pairs it had. Each costs a follower solve to judge, so an even share may stand for them."""
+
+
+def generations_of(problem: Problem, trace: Trace) -> list[Generation]:
+    """For a run that has reported no population, its best pairs so far."""
+    recorded = [(record.index, record.event) for record in trace.records(Population) if len(record.event.F)]
+    recorded = recorded or [(best.index, Population.of([best.event.pair])) for best in trace.records(Best)]
+    most, generations = _MOST_PAIRS[effort(problem)], []
+    for index, pairs in recorded:
+        rows = slice(None, None, -(-len(pairs.F) // most))
+        F = trace.info.upper_sign * pairs.F[rows]
+        generations.append(Generation(index + 1, pairs.x[rows], pairs.y[rows], F, len(pairs.F)))
+    return generations
+
+
+def off_reaction_set(problem: Problem, x: Matrix, y: Matrix, report: Report = silent) -> Mask:
+    """Where y is infeasible for the follower, or a reply is better by more than the check's tolerance."""
+    replies, probe = solve_follower(problem, x, report), Probe(problem)
+    given = probe.lower(x, y)
+    with np.errstate(invalid="ignore"):
+        gap = given.objective - probe.lower_sign * replies.f
+    return ~feasible(given.violation) | (gap > GAP_TOLERANCE * replies.spread)

@@ -1,0 +1,43 @@
+"""F(x, y*(x)) over one or two leader variables, with the others held still."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bilevel_core.arrays import Vector
+from bilevel_core.landscape.follower import Replies, solve_follower
+from bilevel_core.landscape.probe import Report, effort, silent
+from bilevel_core.problem import Problem
+from bilevel_core.search.base import clip
+
+_GRID_POINTS = {"light": (161, 31), "medium": (81, 21), "heavy": (31, 9)}
+"""Along one variable, and along each of two."""
+
+
+@dataclass(frozen=True, eq=False)
+class Slice:
+    problem: Problem
+    variables: tuple[int, ...]
+    axes: tuple[Vector, ...]
+    anchor: Vector
+    """The x that the slice passes through."""
+    replies: Replies
+    """With two variables, the first changes fastest."""
+
+
+def slice_of(problem: Problem, variables: Sequence[int], anchor: Vector, report: Report = silent) -> Slice:
+    """The grid is coarser for a larger follower, and passes through the anchor exactly."""
+    on_line, on_side = _GRID_POINTS[effort(problem)]
+    anchor = clip(anchor, problem.upper.bounds)
+    axes = []
+    for variable in variables:
+        axis = np.linspace(*problem.upper.bounds[variable], on_line if len(variables) == 1 else on_side)
+        nearest = np.abs(axis - anchor[variable]).argmin()
+        if 0 < nearest < len(axis) - 1:
+            axis[nearest] = anchor[variable]
+        axes.append(axis)
+    grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(axes))
+    x = np.tile(anchor, (len(grid), 1))
+    x[:, list(variables)] = grid
+    return Slice(problem, tuple(variables), tuple(axes), anchor, solve_follower(problem, x, report))

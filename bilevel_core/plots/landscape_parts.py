@@ -1,0 +1,148 @@
+"""Traces that the landscape figures share, as plain dicts: curves that may jump, regions and pairs."""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from contourpy import contour_generator
+
+from bilevel_core.arrays import Array, Mask, Matrix, Vector
+from bilevel_core.landscape import Replies
+from bilevel_core.plots.style import GREEN, GREY, INK, PAPER, RED
+
+Trace: TypeAlias = dict[str, Any]
+
+INDUCIBLE = {"color": GREEN, "width": 4.5}
+WORST_CASE = {"color": RED, "width": 2.5, "dash": "dot"}
+STAR = {"symbol": "star", "size": 19, "color": INK, "line": {"color": PAPER, "width": 1}}
+TOP_LEGEND = {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "font": {"size": 12}}
+_LONGEST_TRAIL = 600
+_JUMP_SHARE, _JUMP_RATIO = 0.02, 5
+
+
+def curve(x: Vector, y: Vector, shown: Mask, name: str, line: dict[str, Any], **more: Any) -> Trace:
+    """y over x where `shown`, broken at jumps. A point with no neighbour becomes a dot."""
+    heights = np.where(shown, y, np.nan)
+    rises = np.abs(np.diff(heights))
+    slopes = np.pad(np.nan_to_num(rises / np.diff(x)), 1)
+    span = np.ptp(heights[np.isfinite(heights)]) if np.isfinite(heights).any() else 0.0
+    steep = slopes[1:-1] > _JUMP_RATIO * np.maximum(np.minimum(slopes[:-2], slopes[2:]), span / np.ptp(x))
+    alone = steep & (slopes[1:-1] > _JUMP_RATIO * np.maximum(slopes[:-2], slopes[2:]))
+    jumps = np.flatnonzero((alone & (rises > _JUMP_SHARE * span)) | (steep & (rises > 0.25 * span))) + 1
+    xs, ys = np.insert(x, jumps, np.nan), np.insert(heights, jumps, np.nan)
+    gaps = np.pad(np.isnan(ys), 1, constant_values=True)
+    lonely = ~gaps[1:-1] & gaps[:-2] & gaps[2:]
+    dots = {
+        "mode": "lines+markers",
+        "marker": {"size": np.where(lonely, 2.0 * line["width"], 0), "opacity": 1},
+    }
+    return {
+        "type": "scatter",
+        "x": xs,
+        "y": ys,
+        "name": name,
+        "line": line,
+        "showlegend": bool(np.isfinite(ys).any()),
+        "hovertemplate": "%{x:.4g}, %{y:.4g}",
+        **(dots if lonely.any() else {"mode": "lines"}),
+        **more,
+    }
+
+
+def matters_to_leader(replies: Replies) -> Mask:
+    """Where the follower has ties that change F."""
+    sizes = np.abs(replies.F[np.isfinite(replies.F)])
+    return replies.tied & (np.abs(replies.worst_F - replies.F) > 1e-5 * sizes.max(initial=0.0))
+
+
+def value_curves(x: Vector, replies: Replies, **more: Any) -> list[Trace]:
+    """F at the follower's reply: where the leader may go, where it may not, and the worst case of ties."""
+    ties = matters_to_leader(replies)
+    ruled_out = {"color": GREY, "width": 2, "dash": "dash"}
+    return [
+        curve(
+            x,
+            replies.F,
+            replies.solvable & ~replies.allowed,
+            "breaks the leader's constraints",
+            ruled_out,
+            **more,
+        ),
+        curve(x, replies.F, replies.allowed, "best case of ties" if ties.any() else "F", INDUCIBLE, **more),
+        curve(x, replies.worst_F, ties, "worst case of ties", WORST_CASE, **more),
+    ]
+
+
+def hatched(x: Vector, y: Vector, excess: Matrix, name: str, colour: str, hatch: str) -> list[Trace]:
+    """The region of a grid where `excess` is above 0, and its border."""
+    broken = excess > 1e-9
+    if not broken.any():
+        return []
+    tracer: Any = contour_generator(x, y, excess, fill_type="OuterOffset")
+    # Each hole is reached from the outline's start and left the same way, which the fill then skips.
+    outlines = [
+        np.vstack([part for ring in np.split(points, offsets[1:-1]) for part in (ring, points[:1])])
+        for points, offsets in zip(*tracer.filled(1e-9, np.inf), strict=True)
+    ]
+    pattern = {"shape": hatch, "fgcolor": colour, "fgopacity": 0.55, "size": 9, "solidity": 0.12}
+    fill = {"fill": "toself", "fillpattern": pattern | {"bgcolor": "rgba(138,143,152,0.16)"}}
+    region = polylines(outlines, name=name, legendgroup=name, line={"width": 0}, **fill)
+    border = level_line(x, y, excess - 1e-9, name, {"color": colour, "width": 1.5})
+    return [region, border | {"showlegend": False}]
+
+
+def level_line(x: Vector, y: Vector, values: Matrix, name: str, line: dict[str, Any]) -> Trace:
+    """Where the values of a grid cross 0."""
+    tracer: Any = contour_generator(x, y, np.ma.masked_invalid(values), line_type="Separate")
+    return polylines(tracer.lines(0.0), name=name, legendgroup=name, line=line)
+
+
+def polylines(paths: Sequence[Array], **more: Any) -> Trace:
+    gap = np.full((1, 2), np.nan)
+    points = np.vstack([part for path in paths for part in (path, gap)] or [gap])
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "x": points[:, 0],
+        "y": points[:, 1],
+        "hoverinfo": "skip",
+        **more,
+    }
+
+
+def dots(x: Any, y: Any, name: str, marker: dict[str, Any], **more: Any) -> Trace:
+    common = {
+        "type": "scatter",
+        "mode": "markers",
+        "cliponaxis": False,
+        "hovertemplate": "%{x:.5g}, %{y:.5g}",
+    }
+    return {**common, "x": x, "y": y, "name": name, "marker": marker, **more}
+
+
+def pair_dots(points: Matrix, off: Mask | None, earlier: Matrix, **more: Any) -> list[Trace]:
+    """A generation over the faint trail of earlier ones. `off` is None until the pairs are judged."""
+    edge = {"line": {"color": PAPER, "width": 1}}
+    groups = [("earlier pairs", earlier, {"size": 4, "color": GREY, "opacity": 0.55})]
+    if off is None:
+        groups.append(("pairs, not judged yet", points, {"size": 9, "color": INK, "symbol": "circle-open"}))
+    else:
+        groups.append(("pair on the reaction set", points[~off], {"size": 10, "color": INK, **edge}))
+        groups.append(("pair off it", points[off], {"size": 11, "color": RED, "symbol": "x", **edge}))
+    # An empty trace would drop out of the legend, and the chart would jump between generations.
+    nothing = np.full((1, 2), np.nan)
+    return [
+        dots(*(group if len(group) else nothing).T, name, marker, cliponaxis=True, **more)
+        for name, group, marker in groups
+    ]
+
+
+def trail(generations: Sequence[Matrix]) -> Matrix:
+    """The points of all generations but the last, evenly thinned."""
+    points = np.vstack([np.empty((0, 2)), *generations[:-1]])
+    return points[:: len(points) // _LONGEST_TRAIL + 1]
+
+
+def padded(low: float, high: float, share: float = 0.03) -> list[float]:
+    margin = share * (high - low) or max(abs(low), 1.0) * 0.1
+    return [float(low - margin), float(high + margin)]

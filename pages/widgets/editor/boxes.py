@@ -1,0 +1,154 @@
+"""The editor's boxes and sliders. Each fault is shown under the box that holds it."""
+
+import math
+from dataclasses import replace
+from itertools import count
+from typing import Any
+
+import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
+
+from bilevel_core.errors import InputError
+from bilevel_core.problems.formula import DocumentError
+from bilevel_core.problems.formula.document import OWNERS, SENSES
+from bilevel_core.problems.formula.draft import parameters_section, parameters_text
+from bilevel_core.problems.formula.fields import Parameter, read_parameters
+from bilevel_core.problems.formula.tree import FUNCTIONS
+from pages.widgets.editor.desk import Desk
+from pages.widgets.text import literal, show_error
+
+_PAUSE = "500ms"
+_MOST_ROWS = 12
+_MOST_SLIDERS = 12
+_SENSE_LABELS = {"minimize": "min", "maximize": "max"}
+_HELP = (
+    "**Variables:** `x in [0, 10]; 0 <= z <= 1`\n\n"
+    "**Formulas:** `+ - * / ^`, `2x`, `3(x+1)`, `x²`, `|x|`, `pi`, `e`, and "
+    f"{', '.join(FUNCTIONS)}.\n\n"
+    "**Constraints:** `<=`, `>=`, `==`, or a chain such as `0 <= y <= x`."
+)
+
+
+def show_editor(desk: Desk) -> bool:
+    """Draw the boxes and read them into `desk`. False if they hold a fault."""
+    places: dict[str, DeltaGenerator] = {}
+    with st.container(gap="xsmall", key="editor"):
+        st.html("<style>.st-key-editor input { font: 0.93rem 'Source Code Pro', monospace; }</style>")
+        for level in OWNERS:
+            places |= _level_boxes(desk, level)
+        places["parameters"] = st.container(gap="xxsmall")
+        with places["parameters"]:
+            _line(desk, "parameters", "**Parameters**", "cost = 1; demand = 8 in [0, 20]", labelled=True)
+            _sliders(desk)
+        with st.expander("Name and story"):
+            desk.draft["name"] = st.text_input("Name", key=_filled(desk, "name"))
+            desk.draft["description"] = st.text_area("Story", key=_filled(desk, "description"), height=150)
+        elsewhere = st.container()
+    try:
+        desk.read()
+    except DocumentError as error:
+        with places.get(".".join(error.place), elsewhere):
+            show_error(str(error))
+        return False
+    return True
+
+
+def _level_boxes(desk: Desk, level: str) -> dict[str, DeltaGenerator]:
+    owner = OWNERS[level].capitalize()
+    letter = "x" if level == "upper" else "y"
+    with st.container(gap="xxsmall"):
+        places = {
+            f"{level}.{part}": st.container(gap="xxsmall")
+            for part in ("variables", "objective", "subject_to")
+        }
+    with places[f"{level}.variables"]:
+        label = f"**{owner}'s variables**"
+        _line(desk, f"{level}.variables", label, f"{letter} in [0, 10]", labelled=True, help=_HELP)
+    with places[f"{level}.objective"], st.container(horizontal=True, gap="xxsmall"):
+        desk.draft[f"{level}.sense"] = st.selectbox(
+            f"{owner}'s aim",
+            SENSES,
+            format_func=_SENSE_LABELS.__getitem__,
+            key=_filled(desk, f"{level}.sense"),
+            label_visibility="collapsed",
+            width=84,
+        )
+        _line(desk, f"{level}.objective", f"{owner}'s objective", "the objective")
+    with places[f"{level}.subject_to"]:
+        _constraint_boxes(desk, f"{level}.subject_to", owner)
+    return places
+
+
+def _constraint_boxes(desk: Desk, box: str, owner: str) -> None:
+    """A line for each constraint and an empty one for the next; only single lines report every keystroke."""
+    lines = desk.draft[box].split("\n") if desk.draft[box] else []
+    if len(lines) > _MOST_ROWS:
+        desk.draft[box] = st.text_area(
+            f"{owner}'s constraints, one a line", key=_filled(desk, box), height=260
+        )
+        return
+    typed: list[str] = []
+    for row in count():
+        key = desk.key(f"{box}:{row}")
+        st.session_state.setdefault(key, lines[row] if row < len(lines) else "")
+        typed.append(_live_input(f"{owner}'s constraint {row + 1}", key, "add a constraint"))
+        if row >= len(lines) and not typed[-1]:
+            break
+    desk.draft[box] = "\n".join(typed).rstrip("\n")
+
+
+def _line(desk: Desk, box: str, label: str, placeholder: str, **more: Any) -> None:
+    desk.draft[box] = _live_input(label, _filled(desk, box), placeholder, **more)
+
+
+def _live_input(
+    label: str, key: str, placeholder: str, labelled: bool = False, help: str | None = None
+) -> str:
+    return st.text_input(
+        label,
+        key=key,
+        placeholder=placeholder,
+        help=help,
+        live=_PAUSE,
+        autocomplete="off",
+        label_visibility="visible" if labelled else "collapsed",
+    )
+
+
+def _filled(desk: Desk, box: str) -> str:
+    """The key of a box, which is given the draft's text if it is new on the page."""
+    st.session_state.setdefault(desk.key(box), desk.draft[box])
+    return desk.key(box)
+
+
+def _sliders(desk: Desk) -> None:
+    """The text of the parameters is the one truth: a slider shows it, and rewrites it when moved."""
+    try:
+        parameters = read_parameters(parameters_section(desk.draft["parameters"]))
+    except InputError:
+        return  # reading the whole draft reports it
+
+    def moved(name: str, key: str, span: tuple[float, float]) -> None:
+        value = float(f"{st.session_state[key]:.12g}")
+        text = parameters_text(parameters | {name: replace(parameters[name], value=value, span=span)})
+        desk.draft["parameters"] = st.session_state[desk.key("parameters")] = text
+
+    with st.container(horizontal=True, gap="medium"):
+        for name, parameter in list(parameters.items())[:_MOST_SLIDERS]:
+            low, high = span = parameter.span or _span_around(parameter)
+            if not 1e-12 < high - low < 1e15:
+                continue
+            key, step = desk.key(f"slider:{name}:{span}"), 10.0 ** math.floor(math.log10((high - low) / 25))
+            st.session_state[key] = parameter.value
+            look: dict[str, Any] = {
+                "format": "%g",
+                "width": 180,
+                "on_change": moved,
+                "args": (name, key, span),
+            }
+            st.slider(literal(name), low, high, step=step, key=key, **look)
+
+
+def _span_around(parameter: Parameter) -> tuple[float, float]:
+    doubled = 2 * parameter.value
+    return (min(doubled, 0.0), max(doubled, 0.0)) if doubled else (-1.0, 1.0)

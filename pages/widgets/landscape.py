@@ -1,0 +1,187 @@
+"""The landscape view of any problem, with a run's pairs playing over it."""
+
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from functools import partial
+
+import numpy as np
+import plotly.graph_objects as go
+import streamlit as st
+
+from bilevel_core.arrays import Mask, Vector
+from bilevel_core.landscape.plane import Plane, plane_of
+from bilevel_core.landscape.playback import Generation, generations_of, off_reaction_set
+from bilevel_core.landscape.probe import effort
+from bilevel_core.landscape.slices import slice_of
+from bilevel_core.plots.landscape import playback_figure, reply_figure
+from bilevel_core.plots.landscape_parts import matters_to_leader
+from bilevel_core.plots.landscape_slices import MOST_REPLY_CURVES, slice_figure
+from bilevel_core.problem import Problem, variable_names
+from bilevel_core.runs.limits import current_limits
+from bilevel_core.runs.live import WatchedRun
+from bilevel_core.runs.spec import ProblemSpec
+from pages.widgets import fields, memory
+from pages.widgets.chart import chart
+from pages.widgets.landscape_check import show_answer_check
+from pages.widgets.landscape_work import awaited, started
+from pages.widgets.pickers import control_row
+from pages.widgets.problem_keys import build_problem
+from pages.widgets.replay import replay_slider
+from pages.widgets.running import keep_drawing
+from pages.widgets.text import errors_shown
+
+_SOLVING = "Solving the follower's problem across the leader's choices"
+_CONTOURS = {"F": "Leader's F", "f": "Follower's f"}
+_NO_SECOND = -1
+
+Overlay = Callable[[Sequence[Generation], Mask | None], go.Figure]
+
+
+def show_landscape(spec: ProblemSpec, run: WatchedRun | None) -> None:
+    """`run`, if given, must be on this problem."""
+    with errors_shown():
+        problem, key = build_problem(spec), json.dumps(asdict(spec))
+        current_limits().require_size(problem)
+        with st.container():
+            show = _show_plane if problem.n_upper == problem.n_lower == 1 else _show_slice
+            show(problem, key, run)
+        show_answer_check(problem, key)
+
+
+def _show_plane(problem: Problem, key: str, run: WatchedRun | None) -> None:
+    with control_row():
+        look = {"buttons": True, "label_visibility": "collapsed"}
+        contours = fields.choice(
+            "Contours", "contours", list(_CONTOURS), "F", format_func=_CONTOURS.get, **look
+        )
+        playing = run is not None and fields.switch("Show the run", "playback", True)
+    plane = awaited("landscape", key, partial(plane_of, problem), _SOLVING)
+    if plane is None:
+        return
+    reading = (
+        f"Deeper colour is better for the {'leader' if contours == 'F' else 'follower'}. The reaction set is "
+        "the follower's best reply to each choice; the leader can reach only its green part."
+    )
+    view = problem.upper.bounds.tolist(), problem.lower.bounds.tolist()
+    if run and playing:
+        _play(problem, run, partial(playback_figure, plane, contours), reading, view)
+    else:
+        chart(_reply_figure(key, contours, plane), "landscape", reading, view=key)
+    if plane.optimum is None:
+        st.warning(_why_no_solution(plane), icon=":material/block:")
+
+
+@st.cache_resource(max_entries=16, show_spinner=False)
+def _reply_figure(key: str, contours: str, _plane: Plane) -> go.Figure:
+    return reply_figure(_plane, contours)
+
+
+def _why_no_solution(plane: Plane) -> str:
+    if not plane.replies.solvable.any():
+        return "No solution was found: the follower has no feasible reply to any choice that was tried."
+    if plane.single is None:
+        return "No solution was found: no pair that was tried meets both levels' constraints."
+    return (
+        "No solution was found. Some pairs meet every constraint, "
+        "but each of the follower's best replies breaks one of the leader's."
+    )
+
+
+def _show_slice(problem: Problem, key: str, run: WatchedRun | None) -> None:
+    controls = control_row()
+    with controls:
+        variables = _pick_variables(problem)
+        anchor = _pick_anchor(problem, run, variables)
+        playing = run is not None and fields.switch("Show the run", "playback", True)
+    request = "Compute the landscape" if effort(problem) == "heavy" else ""
+    work = partial(slice_of, problem, variables, anchor)
+    cut = awaited("landscape", (key, variables, anchor.tobytes()), work, _SOLVING, on_request=request)
+    if cut is None:
+        return
+    worst = False
+    if len(variables) == 2 and matters_to_leader(cut.replies).any():
+        with controls:
+            worst = fields.switch("Worst case of ties", "worst")
+    if len(variables) == 2:
+        reading = "F once the follower has replied, solved at each point. Yellow is best for the leader."
+    else:
+        some = f" (its first {MOST_REPLY_CURVES} variables)" * (problem.n_lower > MOST_REPLY_CURVES)
+        reading = f"Above, F once the follower has replied; below, that reply{some}. A gap means it has none."
+    if run and playing:
+        if len(variables) < problem.n_upper:
+            reading += " Pairs are projected: their other leader variables differ from the slice's."
+        _play(problem, run, partial(slice_figure, cut, worst=worst), reading, (key, variables))
+    else:
+        chart(slice_figure(cut, worst=worst), "landscape", reading, view=(key, variables))
+
+
+def _pick_variables(problem: Problem) -> tuple[int, ...]:
+    names, numbers = variable_names(problem)[0], range(1, problem.n_upper + 1)
+    if problem.n_upper == 1:
+        return (0,)
+    labels = {_NO_SECOND: "nothing"} | dict(zip(numbers, names, strict=True))
+    first = _choice("Across", "across", list(numbers), 1, labels)
+    others = [number for number in numbers if number != first]
+    default = others[0] if effort(problem) == "light" else _NO_SECOND
+    second = _choice("Up", "up", [_NO_SECOND, *others], default, labels)
+    return (first - 1,) if second == _NO_SECOND else (first - 1, second - 1)
+
+
+def _pick_anchor(problem: Problem, run: WatchedRun | None, variables: tuple[int, ...]) -> Vector:
+    """The x through which the slice passes."""
+    anchors: dict[int, Vector] = {}
+    if problem.optimum and problem.optimum.x is not None:
+        anchors[1] = problem.optimum.x
+    if run and run.result:
+        anchors[2] = run.result.x
+    anchors[3] = np.mean(problem.upper.bounds, axis=1)
+    default = next(iter(anchors))
+    if len(variables) == problem.n_upper:
+        return anchors[default]
+    labels = {1: "the known optimum", 2: "the run's answer", 3: "the middle of the box"}
+    return anchors[_choice("Hold the others at", "through", list(anchors), default, labels, width=200)]
+
+
+def _choice(
+    label: str, name: str, options: list[int], default: int, labels: dict[int, str], width: int = 130
+) -> int:
+    """A choice whose options change with the problem, so that one left over is dropped without a warning."""
+    if memory.recall(name) not in map(str, options):
+        memory.remember(name, None)
+    return fields.choice(label, name, options, default, format_func=labels.get, width=width)
+
+
+def _play(problem: Problem, run: WatchedRun, overlay: Overlay, reading: str, view: object) -> None:
+    def draw() -> None:
+        generations = generations_of(problem, run.trace)
+        if not generations:
+            st.caption("The run has evaluated no pair yet.")
+            return
+        chart_place = st.container()
+        index = replay_slider(
+            "Generation", [generation.number for generation in generations], name="landscape"
+        )
+        shown = generations[index]
+        key = run.id, shown.number, shown.x.tobytes(), shown.y.tobytes()
+        work = partial(off_reaction_set, problem, shown.x, shown.y)
+        if run.busy:  # the next poll comes anyway
+            job = started("pairs", key, work)
+            off = job.result if job.wait(0.25) else None
+        else:
+            off = awaited("pairs", key, work, "Solving the follower's problem for these pairs")
+        with chart_place:
+            figure = overlay(generations[: index + 1], off)
+            chart(figure, "landscape-run", f"{_tally(shown, off)} {reading}", view=view)
+
+    with st.container():
+        keep_drawing([run], draw)
+
+
+def _tally(generation: Generation, off: Mask | None) -> str:
+    count = len(generation.F)
+    pairs = f"{count} pair{'s' * (count > 1)}"
+    if count < generation.evaluated:
+        pairs += f" shown (of {generation.evaluated})"
+    judged = "" if off is None else f", {off.sum()} off the reaction set"
+    return f"**Generation {generation.number}: {pairs}{judged}.**"
