@@ -27,7 +27,7 @@ def test_the_page_opens_on_a_papers_figures_and_runs_ours_beside_them(dashboard)
     (line,) = csv.DictReader(io.StringIO(download.value.path().read_text("utf-8-sig")))
     assert float(line["BL-CMA-ES"]) == dashboard.chart("measure").evaluate(series)["BL-CMA-ES"]
     for view, name in (("Convergence", "convergence"), ("Time to target", "ecdf"), ("Scaling", "seconds")):
-        dashboard.press(view)
+        dashboard.page.get_by_role("radio", name=view).click()
         expect(dashboard.chart(name)).to_contain_text("BL-CMA-ES")
 
 

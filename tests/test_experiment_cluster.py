@@ -12,7 +12,7 @@ from bilevel_core.runs.experiments.cluster import DaskExecutor
 from bilevel_core.runs.experiments.running import run_missing
 from bilevel_core.runs.experiments.stored import StoredExperiment
 from bilevel_core.runs.store import Store
-from tests.experiment_helpers import ROOT, experiment, local_rows, untimed, wait_until
+from tests.experiment_helpers import ROOT, command, experiment, local_rows, untimed, wait_until
 
 distributed = pytest.importorskip("distributed")
 
@@ -62,6 +62,9 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_rows(cluster):
         assert killed_at[0] < 24
         assert executor.workers == 1
     assert untimed(stored.rows()) == local_rows(plan)
+
+    assert command("--resume", stored.id, "--seeds", 13, "--scheduler", scheduler.scheduler_address) == 0
+    assert len(stored.rows()) == 26
 
 
 def test_a_lost_scheduler_is_explained_and_fails_no_run(cluster):

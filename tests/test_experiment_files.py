@@ -76,6 +76,7 @@ def test_a_problem_file_travels_inside_the_experiment(tmp_path):
     (cell,) = experiment(**document).cells
     assert cell.case.problem == "Tax and output cost=3"
     assert cell.spec.problem.parameters["parameters"]["cost"] == 3
+    assert cell.case.optimum_F is None
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

@@ -1,6 +1,7 @@
 """The work of `bilevel compare`."""
 
 import argparse
+import io
 import math
 import sys
 import time
@@ -19,10 +20,10 @@ from bilevel_core.runs.experiments.results import Results
 from bilevel_core.runs.experiments.running import Standing, run_missing
 from bilevel_core.runs.experiments.stored import StoredExperiment, experiment_id, restored
 from bilevel_core.runs.experiments.tables import full_table, measure_table, summary_table
-from bilevel_core.runs.store import Store, StoreError
+from bilevel_core.runs.store import Store
 
 STOPPED = 130
-_ROW_FORMATS = {".json": rows_json, ".csv": rows_csv}
+_ROW_FORMATS = {".json": (rows_json, "utf-8"), ".csv": (rows_csv, "utf-8-sig")}
 _SECONDS_BETWEEN_LINES = 15
 _FAILURES_SHOWN = 5
 
@@ -30,17 +31,15 @@ _FAILURES_SHOWN = 5
 def compare(arguments: argparse.Namespace) -> int:
     if (path := arguments.rows) and (path.suffix.lower() not in _ROW_FORMATS or not path.parent.is_dir()):
         raise InputError(f"--rows needs a .json or .csv file in a folder that exists, not {path}.")
-    try:
-        experiment, stored, owner = _chosen(arguments)
-        complete = arguments.stored or _run(experiment, stored, owner, arguments)
-        results = Results(experiment, stored.rows(), holm=arguments.holm)
-    except StoreError as error:
-        raise InputError(str(error)) from error
+    experiment, stored, owner = _chosen(arguments)
+    complete = arguments.stored or _run(experiment, stored, owner, arguments)
+    results = Results(experiment, stored.rows(), holm=arguments.holm)
     _print_tables(results, arguments)
     _report_failures(results)
     if path:
         try:
-            path.write_text(_ROW_FORMATS[path.suffix.lower()](results), encoding="utf-8", newline="")
+            text_of, encoding = _ROW_FORMATS[path.suffix.lower()]
+            path.write_bytes(text_of(results).encode(encoding))
         except OSError as error:
             raise InputError(f"Cannot write {path}: {error.strerror}. The runs are stored.") from None
     if not complete:
@@ -118,6 +117,8 @@ def _print_tables(results: Results, arguments: argparse.Namespace) -> None:
         return
     if results.done and not arguments.measure and arguments.format != "csv":
         tables.append(summary_table(results))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", newline="")  # Windows' code pages have no ≈.
     print("\n".join(map(TABLE_FORMATS[arguments.format], tables)), end="")
 
 

@@ -18,6 +18,7 @@ _HEIGHT = 340
 _SMALLEST_ERROR = 1e-12
 _CURVE_POINTS = 200
 _RESTARTS_PER_TARGET = 100
+_PLAIN_DIGITS = {"exponentformat": "none", "separatethousands": True, "minorloglabels": "complete"}
 _WAITING = "No run has ended yet"
 
 
@@ -75,7 +76,7 @@ def ert_figure(results: Results) -> go.Figure:
         top = {"text": "∞", "y": 1, "yref": "paper", "showarrow": False}
         font = {"color": look.colour, "size": 18}
         never += [top | {"x": place(label)(case), "font": font} for case in cases if case not in solved]
-    yaxis = style.axis("evaluations per success", type="log")
+    yaxis = style.axis("evaluations per success", type="log") | _PLAIN_DIGITS
     return _chart(traces, "Expected running time", _cases_axis(results), yaxis, never)
 
 
@@ -100,9 +101,16 @@ def ecdf_figure(results: Results, restarts: bool = True) -> go.Figure:
         )
         x, y = np.append(steps[kept], end), np.append(shares[kept], shares[-1] if len(shares) else 0.0)
         traces.append(_curve(looks[label], x, y) | {"hovertemplate": "%{y:.0%} after %{x:,.0f}"})
-    xaxis = style.axis("evaluations per variable", type="log")
+    # Targets that the random first pair happens to meet would stretch the axis over empty decades.
+    start = min((step for steps, _ in curves.values() for step in steps[steps > 1][:1]), default=end / 10) / 2
+    xaxis = style.axis("evaluations per variable", type="log", range=np.log10([start, end]).tolist())
     yaxis = style.axis("targets reached", range=[-0.03, 1.04], tickformat=".0%")
-    return _chart(traces, f"ECDF of evaluations to target, {len(cases)} problem(s)", xaxis, yaxis)
+    return _chart(
+        traces,
+        f"ECDF of evaluations to target, over {len(cases)} of {len(results.cases)} problems",
+        xaxis,
+        yaxis,
+    )
 
 
 def median_convergence_figure(results: Results, case: Case, log_x: bool = False) -> go.Figure:
@@ -243,8 +251,7 @@ def _measure_axis(measure: str) -> dict[str, Any]:
     if measure in ERRORS:
         return style.axis("distance from the optimum", type="log")
     unit = "seconds" if measure == "seconds" else "evaluations"
-    digits = {"exponentformat": "none", "separatethousands": True, "minorloglabels": "complete"}
-    return style.axis(unit, type="log") | digits
+    return style.axis(unit, type="log") | _PLAIN_DIGITS
 
 
 def _chart(
@@ -266,8 +273,11 @@ def _chart(
 def _log_ticks(traces: list[dict[str, Any]]) -> dict[str, Any]:
     """Ticks at 1, 2 and 5 over a few decades, where Plotly would crowd in all nine digits."""
     values = np.concatenate([np.asarray(trace["y"], dtype=float) for trace in traces])
-    decades = np.ptp(np.log10(shown)) if len(shown := values[values > 0]) else 0.0
-    return {"dtick": "D2"} if 0.6 < decades < 3 else {}
+    powers = np.log10(values[values > 0])
+    if not len(powers) or not 0.5 < np.ptp(powers) < 3:
+        return {}
+    decades = 10.0 ** np.arange(np.floor(powers.min()) - 1, powers.max() + 2)
+    return {"tickvals": np.outer(decades, (1, 2, 5)).ravel().tolist()}
 
 
 def _variables(case: Case) -> int:

@@ -32,6 +32,7 @@ def cases_of(group: Section) -> Iterator[Case]:
         if parameters:
             stated = formula.section("parameters").data
             document["parameters"] = stated | group.section("parameters", list(stated)).data
+            document.pop("optimum", None)  # It was stated for other values.
         yield _case(ProblemSpec(formula.text("name", "formula"), document, "formula"), label, parameters)
         return
     if label and len(names) > 1:

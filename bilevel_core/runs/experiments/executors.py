@@ -53,7 +53,7 @@ class ProcessExecutor:
     def finished(self, timeout: float) -> dict[str, Row]:
         while len(self._processes) < min(self.workers, len(self._waiting) + len(self._busy)):
             self._start_worker()
-        rows = {}
+        rows: dict[str, Row] = {}
         for pipe in wait(list(self._processes), timeout):
             rows |= self._hear(pipe)
         return rows

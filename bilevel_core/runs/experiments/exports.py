@@ -38,7 +38,7 @@ _LATEX = {
 
 
 def to_markdown(table: Table) -> str:
-    lines = [[_markdown(cell) for cell in line] for line in (table.header, *table.rows)]
+    lines = [[_markdown(cell) for cell in line] for line in table.lines]
     widths = [max(3, *map(len, column)) for column in zip(*lines, strict=True)]
     lines.insert(1, ["-" * width for width in widths])
     body = ("| " + " | ".join(map(str.ljust, line, widths)) + " |" for line in lines)
@@ -47,7 +47,7 @@ def to_markdown(table: Table) -> str:
 
 def to_latex(table: Table) -> str:
     """A `tabular` that needs no package, with the notes as comments."""
-    head, *body = (" & ".join(map(_latex, line)) + r" \\" for line in (table.header, *table.rows))
+    head, *body = (" & ".join(map(_latex, line)) + r" \\" for line in table.lines)
     lines = [
         *(f"% {_one_line(note)}" for note in table.notes),
         rf"\begin{{tabular}}{{{'l' * len(table.header)}}}",

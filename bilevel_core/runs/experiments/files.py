@@ -16,6 +16,7 @@ from bilevel_core.runs.experiments.plan import (
     MAX_SEEDS,
     Cell,
     Experiment,
+    Published,
     Selection,
     Success,
     filters,
@@ -77,7 +78,7 @@ def parse_experiment(document: dict[str, Any]) -> Experiment:
     top = Section("the experiment", document, _TOP)
     entrants = _entrants(top)
     cells = _cells(top, entrants)
-    published = []
+    published: list[Published] = []
     for number, table in enumerate(top.items("published"), start=1):
         with located(f"[[published]] number {number}"):
             published += published_figures(table, cells)

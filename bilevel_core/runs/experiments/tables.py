@@ -39,6 +39,10 @@ class Table:
     rows: list[list[Entry | str]]
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def lines(self) -> list[list[Entry | str]]:
+        return [[*self.header], *self.rows]
+
     @classmethod
     def of(cls, header: list[str], lines: list[Line], notes: list[str]) -> "Table":
         """Columns in which no line has anything are left out."""
@@ -72,8 +76,8 @@ def full_table(results: Results) -> Table:
                 lines.append(_start(case, label) | figures | _outcomes(sample) | _savings(results, sample))
             if results.has_published(case, label):
                 lines.append(_published_line(results, case, label, measures))
-    header = ["Problem", "Size", "Algorithm", "Runs", *(MEASURES[name].title for name in measures)]
-    header += ["Ours ÷ published", "Acceleration", "Success", "Close", "Check failed", "Errors", "ERT"]
+    header = ["Problem", "Size", "Algorithm", "Runs", "Success", "Close", "Check failed", "Errors"]
+    header += [*(MEASURES[name].title for name in measures), "Ours ÷ published", "Acceleration", "ERT"]
     notes = [*_legend(results), _success_note(results), *_acceleration_note(results), *_credits(results)]
     return Table.of(header, lines, notes)
 

@@ -31,9 +31,8 @@ def pick_experiment(row: DeltaGenerator) -> Experiment:
         key = fields.choice(
             "Experiment", "experiment", list(names), _DEFAULT, format_func=names.get, width=320
         )
-    if st.session_state.setdefault("compared", key) != key:
-        st.session_state["compared"] = key
-        memory.overwrite(dict.fromkeys(("size", "only", "seeds", "baseline", "case", "scaled", "measure")))
+    if st.session_state.setdefault(memory.widget_key("shown experiment"), key) != key:
+        memory.overwrite(dict.fromkeys(("size", "only", "seeds", "baseline")))
         st.rerun()
     if key == OWN:
         experiment = own_experiment_form()()

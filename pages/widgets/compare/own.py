@@ -75,7 +75,6 @@ def own_experiment_form() -> Callable[[], Experiment]:
         seeds = fields.integer("Seeds", "own_seeds", 5, 1, MOST_SEEDS, width=70)
         with pickers.settings_popover():
             protocol = _protocol()
-            st.divider()
             _variant_form()
 
     def build() -> Experiment:
@@ -102,8 +101,8 @@ def _protocol() -> dict[str, Any]:
     budget, target = pickers.pick_budget(), pickers.pick_target()
     with pickers.control_row():
         tolerance = fields.real("Success: F within", "tolerance", DEFAULT_TOLERANCE, 1e-15, 1e15, width=165)
-        statistic = fields.choice("Statistic", "statistic", ("median", "mean"), "median", buttons=True)
         relative = fields.switch("× max(1, |F*|)", "relative")
+        statistic = fields.choice("Statistic", "statistic", ("median", "mean"), "median", buttons=True)
     return {
         "name": name,
         "statistic": statistic,
@@ -113,9 +112,8 @@ def _protocol() -> dict[str, Any]:
 
 
 def _variant_form() -> None:
-    algorithm = pickers.pick_algorithm(
-        algorithm_names(), "drc-cma-es", "Add an algorithm with other settings"
-    )
+    st.subheader("Add an algorithm with other settings", anchor=False)
+    algorithm = pickers.pick_algorithm(algorithm_names(), "drc-cma-es")
     options = pickers.pick_options(algorithm)
     token = ":".join([algorithm, *(f"{name}={json.dumps(value)}" for name, value in options.items())])
     tokens = ",".join([*chosen("algorithms", _DEFAULT_ALGORITHMS), token])
@@ -148,4 +146,5 @@ def _entry(spec: ProblemSpec, sizes: list[list[int]]) -> dict[str, Any]:
         return entry | {"formula": spec.parameters}
     if catalog_entry(spec.name).scalable and not set(SIZES) & set(spec.parameters):
         return entry | {"names": [spec.name], "sizes": sizes}
-    return entry | {"names": [spec.name], "parameters": spec.parameters}
+    stated = {name: value for name, value in spec.parameters.items() if value is not None}  # TOML has no None
+    return entry | {"names": [spec.name], "parameters": stated}

@@ -1,8 +1,8 @@
 """The charts and tables of an experiment's results."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Literal
+from typing import Any, Literal, TypeVar
 
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
@@ -13,9 +13,11 @@ from bilevel_core.runs.experiments.measures import MEASURES
 from bilevel_core.runs.experiments.plan import Experiment, Selection
 from bilevel_core.runs.experiments.results import Results
 from bilevel_core.runs.experiments.rows import Row
-from pages.widgets import fields, pickers
+from pages.widgets import fields, memory, pickers
 from pages.widgets.chart import chart
 from pages.widgets.text import literal
+
+T = TypeVar("T")
 
 _VIEWS = {
     "overview": "Overview",
@@ -51,11 +53,18 @@ def show_results(experiment: Experiment, rows: Mapping[str, Row]) -> None:
         st.caption(literal(experiment.description))
 
 
+def _choice(label: str, name: str, options: Sequence[T], default: T, **more: Any) -> T:
+    """A choice among what the experiment holds, dropped quietly when it no longer does."""
+    if memory.recall(name) not in map(str, options):
+        memory.remember(name, None)
+    return fields.choice(label, name, options, default, **more)
+
+
 def _with_tests(row: DeltaGenerator, results: Results, rows: Mapping[str, Row]) -> Results:
     if len(results.labels) < 2:
         return results
     with row:
-        baseline = fields.choice("Test against", "baseline", results.labels, results.baseline, width=160)
+        baseline = _choice("Test against", "baseline", results.labels, results.baseline, width=160)
         holm = fields.switch("Holm", "holm", help="Holm's correction, for making several tests on a problem.")
     return Results(results.experiment, rows, baseline, holm)
 
@@ -68,7 +77,7 @@ def _overview(row: DeltaGenerator, results: Results, rows: Mapping[str, Row]) ->
         if any(results.published(case, label, name) for case, label in results.samples)
     ]
     with row:
-        measure = fields.choice(
+        measure = _choice(
             "Measure",
             "measure",
             measures,
@@ -108,7 +117,7 @@ def _full_table(results: Results) -> None:
 
 def _convergence(row: DeltaGenerator, results: Results) -> None:
     with row:
-        case = fields.choice("Problem", "case", results.cases, results.cases[0], width=200)
+        case = _choice("Problem", "case", results.cases, results.cases[0], width=200)
         log_x = fields.switch("Log scale", "log")
     chart(
         comparison.median_convergence_figure(results, case, log_x),
@@ -157,7 +166,7 @@ def _scaling(row: DeltaGenerator, results: Results) -> None:
         st.info("This experiment has each problem at one size. Add sizes to see how the cost grows.")
         return
     with row:
-        problem = fields.choice("Problem", "scaled", problems, problems[0], width=200)
+        problem = _choice("Problem", "scaled", problems, problems[0], width=200)
     readings = {
         "evaluations": "A steeper line scales worse. Hollow marks are published figures.",
         "seconds": "Time of the search alone. To add sizes to a paper's experiment, use Choose runs.",
