@@ -1,18 +1,10 @@
 // A Plotly chart that is updated in place, so that zoom and camera survive new data.
 const charts = new WeakMap();
 
-function loadPlotly(url) {
-  window.bilevelLabPlotly ??= new Promise((resolve, reject) => {
-    const script = Object.assign(document.createElement("script"), { src: url });
-    script.onload = () => resolve(window.Plotly);
-    script.onerror = () => {
-      window.bilevelLabPlotly = undefined;
-      reject(new Error("Plotly could not be loaded"));
-    };
-    document.head.append(script);
-  });
-  return window.bilevelLabPlotly;
-}
+// page.js fetches Plotly.
+const plotlyLoaded = new Promise((resolve) =>
+  window.Plotly ? resolve() : window.addEventListener("plotly-loaded", resolve, { once: true }),
+);
 
 function themed(data, element) {
   const style = getComputedStyle(element);
@@ -36,7 +28,10 @@ function createChart(parent) {
   const release = () => setTimeout(() => ((chart.pointerDown = false), draw(chart)), 50);
   for (const type of ["pointerup", "pointercancel"]) window.addEventListener(type, release, { signal });
   chart.resizing = new ResizeObserver(() => {
-    if (element.layout && element.offsetWidth) window.Plotly.Plots.resize(element);
+    const width = element.offsetWidth;
+    if (width && element._fullLayout && Math.abs(element._fullLayout.width - width) > 1) {
+      window.Plotly.Plots.resize(element);
+    }
   });
   chart.resizing.observe(element);
   return chart;
@@ -47,17 +42,18 @@ async function draw(chart) {
   chart.drawing = true;
   const { element } = chart;
   try {
-    const Plotly = await loadPlotly(chart.pending.plotly);
+    await plotlyLoaded;
     const data = chart.pending;
     chart.pending = null;
     if (chart.listeners.signal.aborted) return;
     const figure = themed(data, element);
+    figure.layout.autosize = true;
     const first = !element.layout;
     const config = { displaylogo: false, modeBarButtons: [["zoom2d", "pan2d", "resetViews", "toImage"]] };
     if (figure.data.some((trace) => /3d|surface/.test(trace.type))) {
       config.modeBarButtons = [["resetCameraDefault3d", "toImage"]];
     }
-    await Plotly.react(element, figure.data, figure.layout, config);
+    await window.Plotly.react(element, figure.data, figure.layout, config);
     if (first && data.clickable) {
       element.on("plotly_click", ({ points: [point] }) =>
         chart.report("clicked", { x: point.x, y: point.y, curve: point.curveNumber, customdata: point.customdata }),
@@ -81,8 +77,9 @@ export default function ({ data, parentElement, setTriggerValue }) {
   return () => {
     chart.listeners.abort();
     chart.resizing.disconnect();
-    window.Plotly?.purge(chart.element);
     chart.element.remove();
+    // Plotly may still have a redraw or a resize under way, which would trip over a purged chart.
+    setTimeout(() => window.Plotly?.purge(chart.element), 10000);
     charts.delete(parentElement);
   };
 }

@@ -6,6 +6,11 @@ export default function ({ data }) {
   if (window.bilevelLabReady) return;
   window.bilevelLabReady = true;
 
+  // Fetched now, so that it is ready when the first chart is.
+  const script = Object.assign(document.createElement("script"), { src: data.plotly });
+  script.onload = () => window.dispatchEvent(new Event("plotly-loaded"));
+  document.head.append(script);
+
   // Settings live in the URL. A change of settings must not become a step for the Back button.
   const push = history.pushState.bind(history);
   history.pushState = (state, title, url) =>

@@ -1,13 +1,14 @@
 """Pick a problem and an algorithm, and watch it converge."""
 
 import streamlit as st
-from pages.widgets.landscape import show_landscape
 
 from bilevel_core.algorithms.registry import DEFAULT_ALGORITHM, algorithm_names
+from bilevel_core.events import Best
 from bilevel_core.runs.live import WatchedRun
 from bilevel_core.runs.spec import RunSpec
 from pages.widgets import answer, convergence, fields, pickers
 from pages.widgets.frame import open_page
+from pages.widgets.landscape import show_landscape
 from pages.widgets.problem_card import show_problem
 from pages.widgets.problem_keys import build_problem
 from pages.widgets.running import keep_drawing, run_buttons, show_status
@@ -55,6 +56,8 @@ def show_progress(run: WatchedRun, earlier: list[WatchedRun]) -> None:
         if run.spec.problem != problem_spec:
             st.caption("This run is on the problem that was chosen before. Press Run to solve the new one.")
         answer.show_verdict(run)
+    if run.trace.latest(Best) is None:
+        return
     convergence.show_objectives(traces, log_x)
     with st.container():
         answer.show_findings(run)

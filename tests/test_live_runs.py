@@ -110,8 +110,9 @@ def test_a_shared_server_refuses_what_is_past_its_limits(manager_with, specs, ca
 
 
 def test_a_shared_server_caps_the_time_of_every_run(manager_with):
-    (run,) = manager_with(SHARED).start([QUICK], "a", "Solve")
-    assert run.spec.budget == bl.Budget(upper=300, seconds=120)
+    (run,) = manager_with(SHARED, seconds_per_run=1e-9).start([QUICK], "a", "Solve")
+    until(lambda: run.ended)
+    assert (run.spec, run.result.stop_reason) == (QUICK, "time-budget")
 
 
 def test_a_run_that_cannot_be_saved_stays_with_a_warning(manager_with, tmp_path):

@@ -7,7 +7,7 @@ from typing import Any
 from bilevel_core.algorithms.base import Algorithm
 from bilevel_core.errors import unknown_name
 
-DEFAULT_ALGORITHM = "drc-cma-es"
+DEFAULT_ALGORITHM = "auto"
 
 # name: "module under bilevel_core.algorithms:attribute"
 _ALGORITHMS = {

@@ -127,7 +127,7 @@ class _Examination:
             return self._report(Verdict.FOLLOWER_NOT_OPTIMAL, gap, reply, message)
         message = (
             "The constraints hold, and no better reply that matters was found in {count}: "
-            "the follower can gain at most {gap}, and F is then {after}."
+            "the best gains the follower only {gap}."
         )
         return self._report(Verdict.PASSED, gap, reply, message)
 

@@ -35,12 +35,13 @@ class Limits:
                 f"and this one has {problem.n_upper} and {problem.n_lower}. Choose a smaller size."
             )
 
+    def require_time(self, budget: Budget) -> None:
+        if self.seconds_per_run is not None and (budget.seconds or 0) > self.seconds_per_run:
+            raise InputError(f"A run on this server may take at most {self.seconds_per_run:g} seconds.")
+
     def capped(self, budget: Budget) -> Budget:
         """The budget, with this server's limit on seconds if it names none."""
-        if self.seconds_per_run is None:
-            return budget
-        if budget.seconds is not None and budget.seconds > self.seconds_per_run:
-            raise InputError(f"A run on this server may take at most {self.seconds_per_run:g} seconds.")
+        self.require_time(budget)
         return replace(budget, seconds=budget.seconds or self.seconds_per_run)
 
     def require_upload(self, size: int) -> None:

@@ -14,6 +14,7 @@ from bilevel_core.runs.limits import Limits
 from bilevel_core.runs.places import Places
 from bilevel_core.runs.spec import RunSpec
 from bilevel_core.runs.store import SavedRun, new_id
+from bilevel_core.stopping import SearchStopped, StopReason
 from bilevel_core.trace import Trace
 
 # Slow motion fades out after this many iterations, so that it adds a bounded time to any run.
@@ -77,6 +78,9 @@ class LiveRun(WatchedRun, Supervisor):
         self._abandoned_after = limits.abandoned_after_seconds or math.inf
         self._expired_after = limits.expired_after_seconds or math.inf
         self._paused = self._stepping = self._stopping = self._checking = self._ended = False
+        # Not part of the budget, which an algorithm may take as leave to look further.
+        self._most_seconds = limits.seconds_per_run or math.inf
+        self._deadline = math.inf
         self._iterations = 0
         self._seen = self._iteration_began = time.monotonic()
         self._nudged = threading.Event()
@@ -133,6 +137,8 @@ class LiveRun(WatchedRun, Supervisor):
             began = time.monotonic()
             self._wait_for_turn()
             self.idle_seconds += time.monotonic() - began
+        if time.monotonic() - self.idle_seconds > self._deadline:
+            raise SearchStopped(StopReason.TIME_BUDGET)
         return self._stopping
 
     def on_iteration(self, progress: Progress) -> None:
@@ -160,6 +166,7 @@ class LiveRun(WatchedRun, Supervisor):
             if self._stopping:
                 self.failure = "The run was stopped before it began."
                 return
+            self._deadline = time.monotonic() + self._most_seconds
             result = self._run.execute(self)
             on_result(self, result)
             self.result = result

@@ -3,7 +3,6 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 
 from bilevel_core.errors import InputError
 from bilevel_core.result import Result
@@ -36,8 +35,8 @@ class RunManager:
     ) -> list[LiveRun]:
         """Start all of `specs` and stop the runs they replace, or change nothing and raise InputError."""
         runs = []
-        for asked in specs:
-            spec = replace(asked, budget=self.limits.capped(asked.budget))
+        for spec in specs:
+            self.limits.require_time(spec.budget)
             prepared = spec.prepare()
             self.limits.require_size(prepared.problem)
             runs.append(LiveRun(spec, prepared, owner, page, self._places, self.limits))

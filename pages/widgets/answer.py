@@ -14,9 +14,11 @@ from bilevel_core.trace import RunInfo
 from bilevel_core.wording import NO_FEASIBLE_PAIR, STOP_REASONS, VERDICTS
 from pages.widgets.text import literal, show_error
 
+_NEAR_OPTIMUM = 1e-3
 
-def show_check(check: Check, preface: str = "") -> None:
-    message = f"**{VERDICTS[check.verdict]}.** {preface} {literal(check.message)}"
+
+def show_check(check: Check, remark: str = "") -> None:
+    message = f"**{VERDICTS[check.verdict]}.** {literal(check.message)} {remark}"
     if check.verdict is Verdict.PASSED:
         st.success(message, icon=":material/verified:")
     else:
@@ -32,8 +34,7 @@ def show_verdict(run: WatchedRun) -> None:
     if run.result.error:
         show_error(str(run.result.error))
     if run.result.check:
-        infeasible = run.result.check.verdict is Verdict.INFEASIBLE
-        show_check(run.result.check, NO_FEASIBLE_PAIR if infeasible else "")
+        show_check(run.result.check, _remark(run.result.check, run.result.F, run.trace.info))
     if run.save_warning:
         st.warning(f"This run was not saved. {literal(run.save_warning)}", icon=":material/save:")
 
@@ -69,11 +70,16 @@ def show_repeat(run: WatchedRun) -> None:
         st.download_button(f"Download {FORMULA_FILE}", document, FORMULA_FILE, icon=":material/download:")
 
 
-def distance_note(result: Result, info: RunInfo) -> str:
-    """The check speaks of the follower; this says how the leader did, where that is known."""
+def _remark(check: Check, F: float, info: RunInfo) -> str:
+    """The check speaks of the follower alone, so a pass needs a word on how the leader did."""
+    if check.verdict is not Verdict.PASSED:
+        return NO_FEASIBLE_PAIR if check.verdict is Verdict.INFEASIBLE else ""
     if info.optimum_F is None:
-        return f"F = {result.F:.6g}."
-    return f"F = {result.F:.6g}, which is {abs(result.F - info.optimum_F):.2g} from the best known value."
+        return f"F = {F:.6g}; the check cannot tell whether another x is better."
+    distance = abs(F - info.optimum_F)
+    if distance <= _NEAR_OPTIMUM * max(1.0, abs(info.optimum_F)):
+        return f"F is within {max(distance, 1e-12):.2g} of the best known value."
+    return f"**But F is {distance:.3g} from the best known value.**"
 
 
 def _show_level(owner: str, symbol: str, value: float, optimum: float | None, sign: float) -> None:

@@ -1,17 +1,13 @@
 """The chart of every page. Unlike `st.plotly_chart`, it keeps zoom and camera when its data change."""
 
-from functools import cache
-from pathlib import Path
 from typing import Any
 
-import plotly
 import plotly.graph_objects as go
 import streamlit as st
-from streamlit.components.v1 import declare_component
 
 from bilevel_core.plots.style import INK, PAPER
 from pages.widgets import memory
-from pages.widgets.frame import asset
+from pages.widgets.static import asset
 
 _DEFAULT_HEIGHT = 320
 
@@ -32,7 +28,6 @@ def chart(
         "height": figure.layout.height or _DEFAULT_HEIGHT,
         "revision": f"{memory.recall('run')}:{view}",
         "clickable": clickable,
-        "plotly": _plotly_url(),
         "ink": INK,
         "paper": PAPER,
     }
@@ -44,11 +39,3 @@ def chart(
             st.caption(how_to_read)
     clicked: dict[str, Any] | None = shown.get("clicked")
     return clicked
-
-
-@cache
-def _plotly_url() -> str:
-    """Streamlit serves a declared component's folder, so the browser fetches Plotly's own script once."""
-    served = declare_component("plotly", path=Path(plotly.__file__).parent / "package_data")
-    base = str(st.get_option("server.baseUrlPath")).strip("/")
-    return f"{'/' + base if base else ''}/component/{served.name}/plotly.min.js?v={plotly.__version__}"

@@ -35,7 +35,7 @@ def show_objectives(traces: list[Trace], log_x: bool) -> None:
             if known
             else "The leader's objective at the best pair so far."
         )
-        caveat = " A step back means that a flattering reply was corrected."
+        caveat = " A step back corrects a flattering reply."
         chart(objective_figure(traces, "F", log_x), "F", how + caveat, view=log_x)
     with follower:
         how = (

@@ -1,7 +1,5 @@
 """What surrounds every page. Each page calls `open_page` first, since a deep link skips app.py."""
 
-from functools import cache
-
 import streamlit as st
 
 from bilevel_core.paths import ASSETS
@@ -9,6 +7,7 @@ from pages.widgets import memory
 from pages.widgets.links import run_link
 from pages.widgets.problem_keys import unpack_problem
 from pages.widgets.server import VISITOR_COOKIE, manager, visitor
+from pages.widgets.static import asset, plotly_url
 from pages.widgets.text import errors_shown
 
 # name: (script, icon)
@@ -39,7 +38,7 @@ def open_page(name: str, purpose: str, title: str = "") -> None:
                 st.page_link(script, label=page, icon=f":material/{icon}:", width="stretch")
     with st.container(key="page-script"):
         script_of_page = st.components.v2.component("page", js=asset("page.js"))
-        script_of_page(data={"cookie": VISITOR_COOKIE, "visitor": visitor()}, key="page-script-mount")
+        script_of_page(data={"cookie": VISITOR_COOKIE, "visitor": visitor(), "plotly": plotly_url()})
     with st.container(gap="xxsmall"):
         st.title(title or name, anchor=False)
         st.caption(purpose)
@@ -52,11 +51,6 @@ def open_page(name: str, purpose: str, title: str = "") -> None:
 def script_of(page: str) -> str:
     """What `st.page_link` and `st.switch_page` take."""
     return PAGES[page][0]
-
-
-@cache
-def asset(name: str) -> str:
-    return (ASSETS / name).read_text(encoding="utf-8")
 
 
 def _complete_link() -> None:

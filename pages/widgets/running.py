@@ -17,6 +17,7 @@ from pages.widgets.server import manager, visitor
 from pages.widgets.text import errors_shown, show_error
 
 POLL_SECONDS = 0.5
+_QUEUED_POLL_SECONDS = 2.0
 _MOST_RUNS_IN_A_LINK = 8
 _EARLIER_RUNS_KEPT = 30
 
@@ -91,8 +92,9 @@ def keep_drawing(runs: Sequence[WatchedRun], draw: Callable[[], None]) -> None:
     """Call `draw` now, and again twice a second while a run is busy or a replay is playing."""
     outline = st.session_state.pop(_key("states"), None) or _outline(runs)
     playing = replaying()
+    intervals = [interval for interval, _ in outline if interval] + [POLL_SECONDS] * playing
 
-    @st.fragment(run_every=POLL_SECONDS if playing or any(busy for busy, _ in outline) else None)
+    @st.fragment(run_every=min(intervals, default=None))
     def redraw() -> None:
         for run in runs:
             if isinstance(run, LiveRun):
@@ -151,8 +153,14 @@ def _controllable(runs: Sequence[WatchedRun]) -> list[LiveRun]:
     return [run for run in runs if isinstance(run, LiveRun) and run.under_way and run.owner == visitor()]
 
 
-def _outline(runs: Sequence[WatchedRun]) -> list[tuple[bool, bool]]:
-    return [(run.busy, run.ended) for run in runs]
+def _outline(runs: Sequence[WatchedRun]) -> list[tuple[float | None, bool]]:
+    """How often each run needs polling, and whether it has ended."""
+    intervals = {
+        State.QUEUED: _QUEUED_POLL_SECONDS,
+        State.RUNNING: POLL_SECONDS,
+        State.CHECKING: POLL_SECONDS,
+    }
+    return [(intervals.get(run.state), run.ended) for run in runs]
 
 
 def _briefly_await(ready: Callable[[], bool]) -> None:

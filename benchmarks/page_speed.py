@@ -1,0 +1,105 @@
+"""How soon Run and Stop show in Chromium, in idle round trips, and what a live update costs late in a run."""
+
+import argparse
+import statistics
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import bilevel_core as bl
+from bilevel_core.driver import Run
+from bilevel_core.plots.convergence import evaluations_figure, objective_figure, violation_figure
+from bilevel_core.trace import Trace
+from tests.dashboard import Dashboard, launch_chromium, serve
+
+# Clicks, and resolves to the milliseconds until the condition holds, both measured inside the page.
+_TIMED_CLICK = """([target, condition]) => new Promise(done => {
+    const holds = new Function(`return ${condition}`), started = performance.now();
+    target.click();
+    const timer = setInterval(() => holds() && (clearInterval(timer), done(performance.now() - started)), 4);
+})"""
+_CHART = """document.querySelector('[data-chart="F"]')"""
+_NOT_RUNNING = "/Checking the answer|Finished/.test(document.querySelector('.st-key-status-1').textContent)"
+
+
+def timed_click(visitor: Any, target: Any, condition: str) -> float:
+    return float(visitor.page.evaluate(_TIMED_CLICK, [target.element_handle(), condition]))
+
+
+def idle_round_trip(visitor: Any) -> float:
+    """From flipping a switch on a finished run to the chart showing it."""
+    visitor.open("Solve", algorithm="bl-cma-es", speed="full", overlay="false", start=1)
+    visitor.see("The run ended")
+    times = []
+    for axis in ("log", "linear") * 4:
+        visitor.settle()
+        switch = visitor.page.get_by_label("Log axis", exact=True)
+        times.append(timed_click(visitor, switch, f"{_CHART}._fullLayout.xaxis.type === '{axis}'"))
+    return statistics.median(times)
+
+
+def run_and_stop(visitor: Any, algorithm: str) -> tuple[float, float]:
+    visitor.open("Solve", upper=100, lower=100, algorithm=algorithm, speed="full", overlay="false")
+    visitor.settle()
+    visitor.page.wait_for_timeout(1000)  # as long as it takes to find the button
+    first = timed_click(visitor, visitor.page.locator(".st-key-run-Solve button"), f"{_CHART}?._fullData")
+    visitor.page.wait_for_timeout(1200)
+    stop = timed_click(visitor, visitor.page.locator(".st-key-stop-Solve button"), _NOT_RUNNING)
+    visitor.see("The run ended")
+    return first, stop
+
+
+def update_seconds(trace: Trace) -> float:
+    figures: list[Callable[[], Any]] = [
+        lambda: objective_figure([trace], "F"),
+        lambda: objective_figure([trace], "f"),
+        lambda: violation_figure([trace]),
+        lambda: evaluations_figure(trace),
+    ]
+    times = []
+    for _ in range(30):
+        started = time.process_time()
+        for make in figures:
+            make().to_json(validate=False)
+        times.append(time.process_time() - started)
+    return statistics.median(times)
+
+
+def report_long_run() -> None:
+    """Ten seconds of a real run, then its events added 59 times more."""
+    problem = bl.get_problem("smd8", n_upper=30, n_lower=30)
+    run = Run(problem, "drc-cma-es", seed=1, budget=bl.Budget(upper=10**9, seconds=10), check=False)
+    run.execute()
+    trace, early = run.trace, update_seconds(run.trace)
+    records = [record for _, series in trace.all_series() for record in series]
+    for record in records * 59:
+        trace.add(record.event, record.upper_evaluations, record.lower_evaluations, record.seconds)
+    late = update_seconds(trace)
+    print(
+        f"A live update: {1000 * early:.0f} ms after ten seconds, {late / early:.2f}× that after ten minutes"
+    )
+    print(f"The trace then holds {trace.size / 1e6:.1f} MB")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("algorithms", nargs="*", default=bl.algorithm_names())
+    algorithms = parser.parse_args().algorithms
+    report_long_run()
+    with (
+        tempfile.TemporaryDirectory() as home,
+        serve(Path(home)) as url,
+        launch_chromium() as browser,
+        Dashboard(browser, url) as visitor,
+    ):
+        idle = idle_round_trip(visitor)
+        print(f"Idle round trip: {idle:.0f} ms\n\n| Algorithm | First point | Stop |\n|---|---|---|")
+        for algorithm in algorithms:
+            first, stop = run_and_stop(visitor, algorithm)
+            print(f"| `{algorithm}` | {first / idle:.1f} | {stop / idle:.1f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,70 @@
+"""The wheel, installed outside the checkout, serves every page."""
+
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from pages.widgets.frame import PAGES
+from tests.dashboard import Dashboard, serve
+
+ROOT = Path(__file__).parent.parent
+RESEARCHERS_FILE = """
+import bilevel_core as bl
+assert "site" in bl.__file__, bl.__file__
+follower = bl.Level(lambda x, y: (y[0] - x[0]) ** 2, [(-2, 2)])
+black_box = bl.Problem(bl.Level(lambda x, y: (x[0] - 1) ** 2 + y[0] ** 2, [(-2, 2)]), follower)
+"""
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder]
+    subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
+    return next(folder.glob("*.whl"))
+
+
+def test_it_installs_one_name_and_carries_the_whole_dashboard(wheel):
+    names = set(zipfile.ZipFile(wheel).namelist())
+    assert {name.split("/")[0] for name in names if ".dist-info" not in name} == {"bilevel_core"}
+    sources = [
+        ROOT / "app.py",
+        *(p for folder in ("pages", "assets", ".streamlit") for p in (ROOT / folder).rglob("*")),
+    ]
+    files = [path.relative_to(ROOT) for path in sources if path.is_file() and "__pycache__" not in path.parts]
+    assert {f"bilevel_core/dashboard/{path.as_posix()}" for path in files} <= names
+
+
+def test_the_installed_command_serves_every_page_and_a_researchers_file(
+    wheel, browser, tmp_path, monkeypatch
+):
+    site = tmp_path / "site"
+    install = [
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "-q",
+        "--no-deps",
+        "--no-index",
+        "--target",
+        site,
+        wheel,
+    ]
+    subprocess.run(install, check=True)
+    (tmp_path / "mine.py").write_text(RESEARCHERS_FILE)
+    monkeypatch.setenv("PYTHONPATH", str(site))
+    command = [sys.executable, site / "bin" / "bilevel"]
+    with serve(tmp_path, "mine.py", command=command, cwd=tmp_path) as url, Dashboard(browser, url) as visitor:
+        visitor.open("Solve", start=1, speed="full")  # a deep link into a fresh server
+        visitor.see("Check passed")
+        visitor.see("--name black_box")
+        visitor.chart("F")
+        for page in PAGES:
+            visitor.go_to(page)
+            visitor.page.wait_for_function("page => document.title.startsWith(page)", arg=page)
+            visitor.settle()
+            assert visitor.page.get_by_test_id("stException").all_inner_texts() == [], page
