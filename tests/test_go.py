@@ -79,6 +79,29 @@ def test_ties_go_to_the_leader_but_f_is_never_traded_for_F(f, size, upper, expec
     assert result.y == pytest.approx(expected, abs=1e-3)
 
 
+def test_ties_go_to_the_leader_in_a_bilevel_group_too():
+    problem = problem_of(
+        lambda x, y: (x**2).sum(axis=0) + (y[0] - 2) ** 2 + y[1] ** 2,
+        lambda x, y: (y[0] + y[1] - x[0]) ** 2,
+        (2, 2),
+    )
+    assert abs(solve(problem).F - 4 / 3) < 1e-5
+
+
+def test_edge_pricing_falls_into_its_users_and_their_constant_rewards_do_no_harm():
+    problem = bl.get_problem("mec", n_users=4)
+    result = solve(problem)
+    groups = [(plan.event.upper, plan.event.lower) for plan in result._trace.records(GroupPlan)]
+    assert groups == [((user,), (user, 4 + user)) for user in range(4)]
+    assert pytest.approx(problem.optimum.F, rel=1e-4) == result.F
+
+
+def test_without_polish_the_papers_stop_rules_end_every_group():
+    result = solve(bl.get_problem("smd1", n_upper=4, n_lower=4), options={"polish_groups": False})
+    assert abs(result.F) < 1e-4
+    assert {group.stop for group in last_progress(result)} <= {"converged", "stagnated"}
+
+
 def test_a_constraint_that_the_context_breaks_does_not_blind_other_groups():
     problem = problem_of(
         lambda x, y: (x**2).sum(axis=0),

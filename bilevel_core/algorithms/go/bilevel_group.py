@@ -4,19 +4,22 @@ from contextlib import closing, suppress
 
 import numpy as np
 
-from bilevel_core.algorithms.go.many_optima import leaders_favourite, slide_towards_leader
-from bilevel_core.algorithms.go.one_level import Turns, polish, spread_starts
+from bilevel_core.algorithms.go.finishing import Finisher, paired
+from bilevel_core.algorithms.go.one_level import Turns
 from bilevel_core.algorithms.go.settings import inner_settings
 from bilevel_core.algorithms.go.solvers import GroupSolver
 from bilevel_core.algorithms.go.subproblem import ShareSpent
-from bilevel_core.arrays import Matrix, Vector
 from bilevel_core.events import Best, Population
+from bilevel_core.search.base import to_unit
 from bilevel_core.search.convergence import Stall, collapsed
-from bilevel_core.search.sqp import LocalResult, sqp
-from bilevel_core.stopping import StopReason
-from bilevel_core.values import Pair, Values, ranking
+from bilevel_core.search.sqp import sqp
+from bilevel_core.stopping import Budget, StopReason
+from bilevel_core.values import Pair, ranking
 
 _FEWEST_CHOICES = 10  # an algorithm may try one x per iteration, and one x has no spread
+# A lone leader variable goes to the line search once it has stayed this long in this share of its range.
+_RESTING_EVALUATIONS = 40
+_RESTING_RANGE = 0.05
 
 
 class BilevelGroup(GroupSolver):
@@ -36,17 +39,20 @@ class BilevelGroup(GroupSolver):
             reason = yield from self._search()
         except ShareSpent as spent:
             reason = spent.reason
-        if self._settings.polish_groups and self._best:
-            self.box.release_reserve()
+        if self._settings.polish_groups and (found := self._best):
+            self.box.budget = Budget()  # the share was the inner algorithm's
             with suppress(ShareSpent):
-                self._finish(self._best)
+                self._finish(found)
+            if self._best.violation and not found.violation:
+                # At an active G the exact reply often lies just outside. The check says whether that matters.
+                self._best = found
         return reason
 
     def _remove_other_groups_terms(self) -> None:
         """Count F and f from their values at the follower's local reply to the context."""
         box = self.box
         reply = sqp(lambda y: box.lower(self.x, y), self.y, box.lower_bounds, max_iterations=30)
-        pair = self._pair(self.x, reply)
+        pair = paired(box, self.x, reply)
         box.upper_view.move_zero_to(pair.F)
         box.lower_view.move_zero_to(pair.f)
         self.y = reply.point
@@ -55,6 +61,8 @@ class BilevelGroup(GroupSolver):
         box, limits = self.box, self._limits
         settings = inner_settings(self._inner.settings, self._settings, box.group, limits)
         stall, choices = Stall(limits.upper_window), np.empty((0, len(self.x)))
+        hands_over = self._settings.polish_groups and len(self.x) == 1 and not box.is_whole
+        resting = Stall(_RESTING_EVALUATIONS, _RESTING_RANGE)
         with closing(self._inner.search(box, settings, self._rng)) as events:
             while True:
                 try:
@@ -71,46 +79,37 @@ class BilevelGroup(GroupSolver):
                     return StopReason.CONVERGED
                 if not event.provisional and stall.after(box.upper_evaluations, *event.pair.rank):
                     return StopReason.STAGNATED
+                place = float(to_unit(event.pair.x, box.upper_bounds)[0])
+                if (
+                    hands_over
+                    and not event.pair.violation
+                    and resting.after(box.upper_evaluations, 0.0, place)
+                ):
+                    return StopReason.CONVERGED
                 if box.upper_evaluations >= limits.upper:
                     return StopReason.UPPER_BUDGET
                 if box.lower_evaluations >= limits.lower:
                     return StopReason.LOWER_BUDGET
                 yield
 
-    def _finish(self, best: Pair) -> None:
+    def _finish(self, found: Pair) -> None:
         """Solve the follower again for the best pair and for the latest generation's, and keep the better.
 
         The best pair may owe its F to a badly solved follower, which the search has since left behind.
         """
-        self._best = self._with_true_reply(best.x, best.y)
-        self.follower_solved = True
-        if latest := self._latest:
-            row = ranking(latest.F, latest.violation)[0]
-            if not np.array_equal(latest.x[row], best.x):
-                rival = self._with_true_reply(latest.x[row], latest.y[row])
-                self._best = min(self._best, rival, key=lambda pair: pair.rank)
-        if self._best.violation and not best.violation:
-            # At an active G the exact reply often lies just outside. The check says whether that matters.
-            self._best = best
-
-    def _with_true_reply(self, x: Vector, y: Vector) -> Pair:
-        box, bounds = self.box, self.box.lower_bounds
-
-        def follower(replies: Matrix) -> Values:
-            return box.lower(x, replies)
-
-        starts = spread_starts(follower, bounds, 3, self._rng)
-        elsewhere = min((sqp(follower, start, bounds) for start in starts), key=lambda end: end.rank)
-        replies = [polish(follower, start, bounds) for start in (y, elsewhere.point)]
-        pair = self._pair(x, leaders_favourite(box, x, replies))
-        if pair.violation > 0:  # the leader's constraints may hold at another of the follower's optima
-            pair = self._pair(x, leaders_favourite(box, x, [*replies, slide_towards_leader(box, x, y)]))
-        return pair
-
-    def _pair(self, x: Vector, reply: LocalResult) -> Pair:
-        leader = self.box.upper(x, reply.point)
-        violation = float(leader.violation[0]) + reply.violation
-        return Pair(x, reply.point, float(leader.objective[0]), reply.objective, violation)
+        finisher = Finisher(self.box, self._settings.optimistic_groups, self._rng)
+        with self.box.using_reserve():
+            self._best = finisher.confirmed(found.x, found.y)
+            self.follower_solved = True
+            if latest := self._latest:
+                row = ranking(latest.F, latest.violation)[0]
+                if not np.array_equal(latest.x[row], found.x):
+                    rival = finisher.confirmed(latest.x[row], latest.y[row])
+                    self._best = min(self._best, rival, key=lambda pair: pair.rank)
+        self.many_optima = finisher.ties_matter
+        if len(self.x) == 1:
+            for better in finisher.along_one_variable(self._best):
+                self._best = better
 
     def _after_turn(self) -> None:
         if best := self._best:

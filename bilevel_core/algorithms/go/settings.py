@@ -32,7 +32,7 @@ class GoSettings:
         0.5, "α: scales how long a group may go without progress.", minimum=0.01, maximum=100
     )
     optimistic_groups: bool = option(True, "Among a follower group's tied optima, seek the leader's best.")
-    polish_groups: bool = option(True, "Restart one-level searches, and finish every group with SQP.")
+    polish_groups: bool = option(True, "Add restarts and a final local search to the paper's method.")
 
 
 def last_evaluations(group_size: int, level_size: int, most: int, scale: float) -> int:

@@ -1,6 +1,8 @@
 """One group as a problem of its own, with every other variable held at the context vector."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -101,9 +103,14 @@ class SubProblem:
     def checkpoint(self) -> None:
         self._whole.checkpoint()
 
-    def release_reserve(self) -> None:
-        """Let the group finish its answer, leaving only what it takes to evaluate the assembled one."""
-        self.budget, self.reserve = Budget(), (1, 1)
+    @contextmanager
+    def using_reserve(self) -> Iterator[None]:
+        """Leave only what it takes to evaluate the assembled answer."""
+        reserve, self.reserve = self.reserve, (1, 1)
+        try:
+            yield
+        finally:
+            self.reserve = reserve
 
     def _completed(self, x: Array, y: Array, count: int) -> tuple[Array, Array]:
         whole_x, whole_y = self._x[None].repeat(count, axis=0), self._y[None].repeat(count, axis=0)
