@@ -15,7 +15,7 @@ from bilevel_core.plots.bayesian_step import BayesianStep
 
 ACQUISITIONS = {"lcb": "LCB", "ei": "EI", "mpi": "MPI"}
 _BAND = "rgba(143,99,210,0.22)"
-_HATCH = {"shape": "/", "fgcolor": style.GREY, "bgcolor": "rgba(0,0,0,0)", "size": 9, "solidity": 0.1}
+_HATCH = {"shape": "/", "fgcolor": style.GREY, "bgcolor": "rgba(0,0,0,0)", "size": 12, "solidity": 0.06}
 
 
 def rule_label(acquisition: str, k: float) -> str:
@@ -51,7 +51,7 @@ def marks(step: BayesianStep) -> Iterator[Marks]:
     feasible, outline = samples.violation == 0, {"color": style.PAPER, "width": 1}
     kinds = (
         ("Sample", feasible, {"symbol": "circle", "color": style.INK, "size": 9}),
-        ("Breaks a leader's constraint", known & ~feasible, {"symbol": "x", "color": style.RED, "size": 10}),
+        ("Infeasible", known & ~feasible, {"symbol": "x", "color": style.RED, "size": 10}),
         ("No reply", ~known, {"symbol": "square", "color": style.PINK, "size": 9}),
         (
             "Best",
@@ -72,7 +72,7 @@ def marks(step: BayesianStep) -> Iterator[Marks]:
             {"symbol": "star", "color": style.ORANGE, "size": 18},
         ),
         (
-            f"{rule_label(step.acquisition, step.k)} would pick",
+            "What if",
             step.alternative,
             {"symbol": "diamond", "color": style.SKY, "size": 12},
         ),
@@ -87,7 +87,7 @@ def curve_figure(step: BayesianStep, truth: Replies | None = None, height: int =
     """The posterior above and the acquisition below, over the one leader variable."""
     (x,), sign, outlook = step.ticks, step.info.upper_sign, step.outlook
     name, acquisition, higher_is_better = acquisition_view(step)
-    traces = []
+    traces = [go.Scatter(x=[], y=[], yaxis="y2", showlegend=False)]  # keeps the lower panel while it is empty
     if outlook is not None and acquisition is not None:
         mean, reach = sign * outlook.mean, 2 * outlook.deviation
         band = np.r_[x, x[::-1]], np.r_[mean + reach, (mean - reach)[::-1]]
@@ -100,7 +100,14 @@ def curve_figure(step: BayesianStep, truth: Replies | None = None, height: int =
     if truth is not None:
         along = truth.x[:, 0]
         traces += [
-            _line(along, truth.F, "True F, infeasible", color=style.GREY, width=1.5, dash="dot"),
+            _line(
+                along,
+                np.where(truth.allowed, np.nan, truth.F),
+                "True, infeasible",
+                color=style.GREY,
+                width=1.5,
+                dash="dot",
+            ),
             _line(along, np.where(truth.allowed, truth.F, np.nan), "True F", color=style.INK, dash="dash"),
         ]
         traces[-2].showlegend = bool((truth.solvable & ~truth.allowed).any())
@@ -116,15 +123,15 @@ def curve_figure(step: BayesianStep, truth: Replies | None = None, height: int =
         xaxis=style.axis(
             style.plain(step.info.upper_names[0]), anchor="y2", range=[low - margin, high + margin]
         ),
-        yaxis=style.axis("F at the follower's reply", domain=[0.36, 1]),
-        yaxis2=style.axis("Acquisition", domain=[0, 0.27], showticklabels=acquisition is not None),
+        yaxis=style.axis("F at the follower's reply", domain=[0.34, 1]),
+        yaxis2=style.axis("Acquisition", domain=[0, 0.25], showticklabels=acquisition is not None),
         yaxis3={"range": [0, 1], "visible": False, "fixedrange": True, "overlaying": "y"},
         yaxis4={"range": [0, 1], "visible": False, "fixedrange": True, "overlaying": "y2"},
         annotations=[
             {
                 **style.note("No model yet" if outlook is None else f"{name}: {best} is best"),
                 "x": 0,
-                "y": 0.27,
+                "y": 0.25,
                 "xanchor": "left",
                 "yanchor": "bottom",
                 "font": {"size": 13},
@@ -147,7 +154,7 @@ def _ruled_out(x: Vector, out: Mask) -> list[go.Scatter]:
     left, right = x[stretches[:, 0]], x[stretches[:, 1] - 1]
     corners = np.column_stack([left, left, right, right, np.full(len(left), np.nan)]).ravel()
     heights = np.tile([0, 1, 1, 0, np.nan], len(left))
-    look = {"name": "Believed infeasible", "legendgroup": "out", "fillpattern": _HATCH}
+    look = {"name": "Ruled out", "legendgroup": "out", "fillpattern": _HATCH}
     return [_area(corners, heights, yaxis=axis, showlegend=axis == "y3", **look) for axis in ("y3", "y4")]
 
 

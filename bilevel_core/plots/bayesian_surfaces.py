@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 import plotly.graph_objects as go
 from scipy.interpolate import interpn
+from scipy.ndimage import binary_dilation
 
 from bilevel_core.arrays import Mask, Matrix, Vector
 from bilevel_core.landscape import Replies
@@ -16,7 +17,14 @@ from bilevel_core.search.base import to_unit
 
 Quantity = Literal["mean", "deviation", "acquisition"]
 
-_VEIL = [[0, "rgba(138,143,152,0)"], [0.5, "rgba(138,143,152,0)"], [1, "rgba(200,203,208,0.55)"]]
+_VEIL = {
+    "contours": {"start": 0.5, "end": 0.5, "size": 1},
+    "colorscale": [[0, "rgba(0,0,0,0)"], [1, "rgba(225,227,230,0.5)"]],
+    "line": {"color": "white", "width": 1.5, "smoothing": 1.3},
+    "showscale": False,
+    "hoverinfo": "skip",
+}
+_GREYS = [[0, "#8a8f98"], [1, "#dfe1e5"]]
 _CROSSES_PER_SIDE = 15
 _CROSS = "#3b3f46"  # stands on the colour scale, whatever the theme
 _SYMBOLS_IN_3D = {"star": "cross"}
@@ -36,13 +44,13 @@ class _Ground:
     def grid(self, values: Any) -> Matrix:
         return np.reshape(values, (len(self.ticks[1]), len(self.ticks[0])))
 
-    def crosses(self) -> tuple[Vector, Vector, Vector]:
+    def crosses(self) -> tuple[Vector, Vector]:
         """A thin lattice over the infeasible ground, so that its shade is not the only sign."""
         stride = max(1, len(self.ticks[0]) // _CROSSES_PER_SIDE)
         lattice = (slice(stride // 2, None, stride),) * 2
-        x, y, z = (self.grid(part)[lattice] for part in (*np.meshgrid(*self.ticks), self.values))
+        x, y = (part[lattice] for part in np.meshgrid(*self.ticks))
         out = self.grid(self.infeasible)[lattice]
-        return x[out], y[out], z[out]
+        return x[out], y[out]
 
 
 def surface_figure(
@@ -90,26 +98,23 @@ def _axes(step: BayesianStep) -> list[dict[str, Any]]:
 def _contours(step: BayesianStep, ground: _Ground, height: int) -> go.Figure:
     traces, place = [], {"x": ground.ticks[0], "y": ground.ticks[1]}
     if ground.values is not None:
-        x, y, _ = ground.crosses()
+        x, y = ground.crosses()
         cross = {"symbol": "x-thin", "size": 4, "line": {"color": _CROSS, "width": 1}}
         traces += [
             go.Contour(
                 z=ground.grid(ground.values), ncontours=22, line={"width": 0.3}, **place, **_colours(ground)
             ),
-            go.Heatmap(
-                z=ground.grid(ground.infeasible).astype(np.int8),
-                **place,
-                colorscale=_VEIL,
-                zmin=0,
-                zmax=1,
-                showscale=False,
-                hoverinfo="skip",
-            ),
+            go.Contour(z=ground.grid(ground.infeasible).astype(np.int8), **place, **_VEIL),
             go.Scatter(x=x, y=y, name="Infeasible", mode="markers", marker=cross, hoverinfo="skip"),
         ]
     for mark in marks(step):
         x, y = mark.x[:, step.variables].T
-        marker = {**mark.marker, "opacity": _nearness(step, mark)}
+        # These stand on the colour scale, at one end of which the theme's ink would vanish.
+        marker = {**mark.marker, "opacity": _nearness(step, mark), "line": {"color": _CROSS, "width": 1}}
+        if marker["symbol"] == "circle":
+            marker["color"] = "white"
+        elif marker["symbol"] == "circle-open":
+            marker |= {"color": style.RED, "line": {"width": 2.5}}
         traces.append(go.Scatter(x=x, y=y, marker=marker, cliponaxis=False, **_dots(mark)))
     xaxis, yaxis = _axes(step)
     notes = [style.note("No model yet")] if ground.values is None else []
@@ -126,13 +131,14 @@ def _contours(step: BayesianStep, ground: _Ground, height: int) -> go.Figure:
 
 def _solid(step: BayesianStep, ground: _Ground, height: int, samples_at_F: bool) -> go.Figure:
     heights = ground.grid(ground.values)
-    x, y, z = ground.crosses()
-    cross = {"symbol": "x", "size": 1.3, "color": _CROSS}
+    out = ground.grid(ground.infeasible)
+    look = {"x": ground.ticks[0], "y": ground.ticks[1], "showscale": False, **_colours(ground)}
+    look |= {"cmin": heights.min(), "cmax": heights.max(), "lighting": {"ambient": 0.9, "specular": 0}}
+    # Plotly drops every cell that touches a gap, so the grey part reaches one cell further.
+    grey = np.where(binary_dilation(out, np.ones((3, 3))), heights, np.nan)
     traces = [
-        go.Surface(
-            x=ground.ticks[0], y=ground.ticks[1], z=heights, showscale=False, opacity=0.9, **_colours(ground)
-        ),
-        go.Scatter3d(x=x, y=y, z=z, name="Infeasible", mode="markers", marker=cross, hoverinfo="skip"),
+        go.Surface(z=np.where(out, np.nan, heights), **look),
+        go.Surface(z=grey, **look | {"colorscale": _GREYS}, name="Ruled out"),
     ]
     for mark in marks(step):
         places = mark.x[:, step.variables]
@@ -140,17 +146,22 @@ def _solid(step: BayesianStep, ground: _Ground, height: int, samples_at_F: bool)
         if samples_at_F and mark.x.shape[1] == 2:
             z = np.where(np.isfinite(mark.F), mark.F, z)
         symbol = _SYMBOLS_IN_3D.get(mark.marker["symbol"], mark.marker["symbol"])
-        size = mark.marker["size"] * (0.25 if symbol == "x" else 0.55)
+        size = mark.marker["size"] * (0.3 if symbol == "x" else 0.7)
         marker = {"symbol": symbol, "size": size, "color": mark.marker["color"]}
         traces.append(go.Scatter3d(x=places[:, 0], y=places[:, 1], z=z, marker=marker, **_dots(mark)))
     sides = [
-        {"title": side["title"]["text"], "gridcolor": style.GREY, "tickfont": {"size": 10}, "nticks": 5}
+        {
+            "title": {"text": side["title"]["text"], "font": {"size": 12}},
+            "gridcolor": style.GREY,
+            "tickfont": {"size": 10},
+            "nticks": 5,
+        }
         for side in (*_axes(step), style.axis())
     ]
     scene = {
         **dict(zip(("xaxis", "yaxis", "zaxis"), sides, strict=True)),
         "aspectratio": {"x": 1, "y": 1, "z": 0.75},
-        "camera": {"eye": {"x": -1.3, "y": -1.6, "z": 1.1}, "center": {"z": -0.15}},
+        "camera": {"eye": {"x": 1.15, "y": -1.45, "z": 1.15}, "center": {"z": -0.2}},
     }
     margin = {"l": 0, "r": 0, "t": 34, "b": 0}
     return style.figure(

@@ -88,7 +88,7 @@ def _story(step: BayesianStep, number: int, run: WatchedRun) -> str:
     elif choice.exploring:
         story = f"The best point was already known, so BOBP explored {_place(choice.x)}"
     else:
-        manner = ", kept well inside the constraints," if choice.caution > 0 else ""
+        manner = ", wary of the constraints," if choice.caution > 0 else ""
         story = f"{rule_label(choice.acquisition, choice.k)}{manner} chose {_place(choice.x)}"
     latest = run.trace.latest(BayesianSamples)
     if latest and len(latest.event.x) >= number:
@@ -114,11 +114,10 @@ def _place(x: Vector) -> str:
 
 def _show_curves(step: BayesianStep, run: WatchedRun) -> None:
     truth = _truth(run.spec.problem)
-    how = (
-        "The band closes at each sample. The next goes where the acquisition is best, outside the hatching. "
-        + ("BOBP never sees the true curve." if truth else "The true curve is too costly to draw.")
+    how = "The next sample goes where the acquisition is best, outside the hatching (may be infeasible). " + (
+        "BOBP never sees the true curve." if truth else "The true curve is too costly to draw."
     )
-    chart(curve_figure(step, truth, height=370), "posterior", how, view=step.acquisition)
+    chart(curve_figure(step, truth, height=395), "posterior", how, view=step.acquisition)
 
 
 def _show_surfaces(step: BayesianStep, solid: bool) -> None:
@@ -127,10 +126,16 @@ def _show_surfaces(step: BayesianStep, solid: bool) -> None:
             with column:
                 figure = surface_figure(step, quantity, solid=solid, height=320)
                 chart(figure, quantity, how, view=(step.variables, solid))
-        st.caption(
-            f"● sample · ◎ best · ✖ breaks a leader's constraint · ■ no reply · {'✚' if solid else '★'} next"
-            f"{' · ◆ what if' if step.alternative is not None else ''} · small crosses: believed infeasible"
-        )
+        key = [
+            "● sample",
+            "◎ best",
+            "✖ breaks a leader's constraint",
+            "■ no reply",
+            "✚ next" if solid else "★ next",
+        ]
+        key += ["◆ what if"] * (step.alternative is not None)
+        key += ["grey" if solid else "pale, with small crosses"]
+        st.caption(" · ".join(key) + ": ruled out by the models of the constraints")
         if len(step.info.upper_names) > 2:
             st.caption(
                 "This is a slice through the best sample. Other points are projected onto it, "
@@ -147,7 +152,7 @@ def _show_progress(step: BayesianStep, run: WatchedRun) -> None:
         )
     if planar and (truth := _truth(run.spec.problem)):
         with columns[1]:
-            how = "What the mean should come to look like. Small crosses mark truly infeasible ground."
+            how = "What the mean should come to look like. Pale ground is truly infeasible."
             chart(truth_figure(step, truth, height=320), "truth", how)
 
 
