@@ -4,7 +4,7 @@ import itertools
 import math
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import TypeAlias
 
@@ -27,7 +27,9 @@ HINTS = 4
 """How many known replies a warm solve is offered. The first is the likeliest."""
 _OFFSPRING = 3
 _GENERATIONS_PER_TEST = 10
-_AS_GOOD = 1e-6  # of the typical distance of f from its best value
+_TIE = 1e-7
+_AUDIT_STARTS = 4
+_LONG_DESCENT = 0.05  # of the box
 _SQP_TRIALS = 5
 _FAILED_TRIES = 3
 
@@ -101,6 +103,10 @@ def solve_if_convex_quadratic(box: BlackBox, x: Vector, start: Vector, rng: Rng)
     return Reply(y, values, converged=True)
 
 
+def _best(replies: Iterable[Reply]) -> Reply:
+    return min(replies, key=lambda reply: reply.rank)
+
+
 class Follower(ABC):
     """Finds a reply for each row of x."""
 
@@ -116,10 +122,17 @@ class Follower(ABC):
         """Solve from likely replies, shaped (rows of x, HINTS, variables)."""
         return self._try_first(x, hints[:, 0], lambda rows: self._warm(x[rows], hints[rows]))
 
-    def better_reply(self, x: Vector, rank: tuple[float, float]) -> Reply | None:
-        """Solve again from cold, to see whether a reply of this (violation, f) was really the best."""
-        (rival,) = self._try_first(x[None], self._random(1, 1)[0], lambda _: [self._thorough(x)])
-        return rival if self._clearly_beats(x, rival, rank) else None
+    def better_reply(self, x: Vector, reply: Reply) -> Reply | None:
+        """Solve again from cold, and return what is found if it shows that `reply` was not the best."""
+        (rival,) = self._try_first(x[None], reply.point[None], lambda _: [self._thorough(x, reply)])
+        return rival if self._clearly_beats(x, rival, reply) else None
+
+    def second_opinion(self, x: Vector, reply: Reply) -> Reply | None:
+        """Like `better_reply`, at the price of one SQP run. The quadratic try needs none."""
+        if self._tries_left:
+            return None
+        rival = self._descend(x, self._random(1, 1)[0, 0])
+        return rival if self._clearly_beats(x, rival, reply) else None
 
     @abstractmethod
     def _cold(self, x: Matrix) -> list[Reply]: ...
@@ -127,8 +140,11 @@ class Follower(ABC):
     @abstractmethod
     def _warm(self, x: Matrix, hints: Array) -> list[Reply]: ...
 
-    def _thorough(self, x: Vector) -> Reply:
-        return self._cold(x[None])[0]
+    def _thorough(self, x: Vector, reply: Reply) -> Reply:
+        """SQP from the reply itself, which keeps its place among ties, and from random points."""
+        refined = self._descend(x, reply.point)
+        rival = _best(self._descend(x, start) for start in self._random(1, _AUDIT_STARTS)[0])
+        return rival if self._clearly_beats(x, rival, refined) else refined
 
     def _try_first(
         self, x: Matrix, starts: Matrix, search: Callable[[list[int]], list[Reply]]
@@ -145,20 +161,28 @@ class Follower(ABC):
             replies.update(zip(rest, search(rest), strict=True))
         return [replies[row] for row in range(len(x))]
 
-    def _clearly_beats(self, x: Vector, rival: Reply, rank: tuple[float, float]) -> bool:
-        if rival.violation > 0 or rival.rank >= rank:
+    def _clearly_beats(self, x: Vector, rival: Reply, reply: Reply) -> bool:
+        """By more than a tie, on the scale of what moving one variable does to f."""
+        if rival.violation > 0 or rival.rank >= reply.rank:
             return False
-        if rank[0] > 0:
+        if reply.violation > 0:
             return True
-        sample = self._box.lower(x, uniform_points(self._bounds, 9, self._rng)).objective
-        distances = np.abs(sample[np.isfinite(sample)] - rival.objective)
-        return rank[1] - rival.objective > _AS_GOOD * float(np.median(distances) if len(distances) else 0)
+        moved = np.arange(len(self._bounds)) == self._rng.integers(len(self._bounds), size=(8, 1))
+        sample = self._box.lower(x, np.where(moved, self._random(1, 8)[0], rival.point))
+        changes = np.abs(sample.objective - rival.objective)
+        changes = changes[np.isfinite(changes) & (changes > 0)]
+        scale = float(np.quantile(changes, 0.25)) if len(changes) else 0.0
+        return reply.objective - rival.objective > _TIE * scale + 16 * math.ulp(rival.objective)
 
     def _random(self, rows: int, members: int) -> Array:
         return uniform_points(self._bounds, rows * members, self._rng).reshape(rows, members, -1)
 
     def _descend(self, x: Vector, start: Vector) -> Reply:
-        return sqp(partial(self._box.lower, x), start, self._bounds, tolerance=1e-12)
+        """SQP scales its tolerance by the slope at the start, so after a long way down it runs again."""
+        reply = sqp(partial(self._box.lower, x), start, self._bounds, tolerance=1e-12)
+        if (np.abs(reply.point - start) > _LONG_DESCENT * widths(self._bounds)).any():
+            return sqp(partial(self._box.lower, x), reply.point, self._bounds, tolerance=1e-6)
+        return reply
 
 
 class GaFollower(Follower):
@@ -183,7 +207,7 @@ class GaFollower(Follower):
         members[:, 0] = hints[:, 0]
         return self._evolve(x, members, self._tolerance)
 
-    def _thorough(self, x: Vector) -> Reply:
+    def _thorough(self, x: Vector, reply: Reply) -> Reply:
         return self._evolve(x[None], self._random(1, self._population), self._tolerance * 1e-4)[0]
 
     def _evolve(self, x: Matrix, members: Array, tolerance: float) -> list[Reply]:
@@ -200,8 +224,7 @@ class SqpFollower(Follower):
         replies = [self._descend(choice, starts[0]) for choice, starts in zip(x, hints, strict=True)]
         for row, reply in enumerate(replies):
             if reply.violation > 0:
-                retried = self._descend(x[row], self._random(1, 1)[0, 0])
-                replies[row] = min(reply, retried, key=lambda result: result.rank)
+                replies[row] = _best([reply, self._descend(x[row], self._random(1, 1)[0, 0])])
         return replies
 
 
@@ -230,19 +253,24 @@ class AdaptiveFollower(Follower):
     def _sqp_suffices(self) -> bool:
         return self._agreements >= _SQP_TRIALS and not self._sqp_refuted
 
-    def better_reply(self, x: Vector, rank: tuple[float, float]) -> Reply | None:
-        reply = super().better_reply(x, rank)
-        self._sqp_refuted |= reply is not None
-        return reply
+    def better_reply(self, x: Vector, reply: Reply) -> Reply | None:
+        better = super().better_reply(x, reply)
+        self._sqp_refuted |= better is not None
+        return better
+
+    def _thorough(self, x: Vector, reply: Reply) -> Reply:
+        local = super()._thorough(x, reply)
+        evolved = _best(self._evolve(np.array([x, x]), self._random(2, self._population)))
+        return evolved if self._clearly_beats(x, evolved, local) else local
 
     def _cold(self, x: Matrix) -> list[Reply]:
         replies = self._evolve(x, self._random(len(x), self._population))
         for row, reply in enumerate(replies):
             if not self._sqp_refuted and not self._sqp_suffices:
                 local = self._descend(x[row], self._random(1, 1)[0, 0])
-                self._sqp_refuted = self._clearly_beats(x[row], reply, local.rank)
+                self._sqp_refuted = self._clearly_beats(x[row], reply, local)
                 self._agreements += 1
-                replies[row] = min(reply, local, key=lambda result: result.rank)
+                replies[row] = _best([reply, local])
         return replies
 
     def _warm(self, x: Matrix, hints: Array) -> list[Reply]:

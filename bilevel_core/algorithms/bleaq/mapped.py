@@ -21,9 +21,10 @@ from bilevel_core.search.fitting import richest_form, term_count
 
 _REDUCTIONS = {MappingKind.PSI: psi_reduction, MappingKind.PHI: phi_reduction}
 _STEPS = 10
-_FIRST_RADIUS = 0.1  # of the box, like the next two
-_LEAST_STEP = 1e-7
+_FIRST_RADIUS = 0.1  # of the box, like the next three
+_LEAST_STEP = 1e-6
 _UNEXPLORED = 0.15
+_SAME_BASIN = 0.02
 _FAILURES = 4
 
 
@@ -132,10 +133,17 @@ class MappedGa(NestedGa):
             )
 
     def _search_from_best(self) -> Iterator[Event]:
-        if self._last_descent is None or self._last_descent.member is not self.members.best:
-            self._last_descent = _Descent(self.members.best)
-        if self._last_descent.member.origin is Origin.SOLVED:
+        """Carry on with the last trust region, unless the best member has moved away from it."""
+        best, last = self.members.best, self._last_descent
+        radius = _FIRST_RADIUS if last is None else max(last.radius, 10 * self._distance(best, last.member))
+        self._last_descent = _Descent(best, min(radius, _FIRST_RADIUS))
+        if best.origin is Origin.SOLVED:
             yield from self._local_search(self._last_descent)
+
+    def _distance(self, one: Member, other: Member) -> float:
+        """The largest difference in any variable, as a share of its range."""
+        offsets = np.concatenate([one.x - other.x, one.y - other.y]) / widths(self._bounds)
+        return float(np.abs(offsets).max())
 
     def _unexplored_start(self) -> Member | None:
         """The best solved member that no local search has been near: the GA alone settles in one basin."""
@@ -155,6 +163,8 @@ class MappedGa(NestedGa):
             mappings = self.archive.mappings_near(start.x)
             if mappings is None or failures == _FAILURES or descent.radius < _LEAST_STEP:
                 return
+            if start is not self.members.best and self._distance(start, self.members.best) < _SAME_BASIN:
+                return
             ranked = mappings.ranked(self.allowed)
             kind, exact = ranked[max(failures - 1, 0) % len(ranked)], failures > 0
             yield self.choice(MappingPurpose.LOCAL_SEARCH, kind, mappings)
@@ -163,10 +173,9 @@ class MappedGa(NestedGa):
             moved = max(step, np.abs((y - start.y) / widths(self.box.lower_bounds)).max()) > _LEAST_STEP
             if not moved:
                 failures += 1
+                descent.radius /= 10 if failures == _FAILURES else 1
                 continue
-            hints = self.members.replies_near(x[None], HINTS)
-            hints[0, :2] = y, start.y
-            (found,) = self.solve(x[None], hints)
+            found = self._solve_proposal(x, y, start)
             if found.rank < start.rank:
                 descent.member = found
                 descent.radius = max(descent.radius, 2 * step) if exact else descent.radius
@@ -190,6 +199,17 @@ class MappedGa(NestedGa):
             levels = Levels.modelled(*programs)
         with np.errstate(all="ignore"):
             return _REDUCTIONS[kind](levels, mappings, start, region, self.box.lower_bounds)
+
+    def _solve_proposal(self, x: Vector, y: Vector, start: Member) -> Member:
+        """The reduced problem may have led y to a false optimum, so a new leader gets a second opinion."""
+        hints = self.members.replies_near(x[None], HINTS)
+        hints[0, :2] = y, start.y
+        (found,) = self.solve(x[None], hints)
+        if found.rank < self.members.best.rank and (
+            reply := self.follower.second_opinion(found.x, found.reply)
+        ):
+            (found,) = self._paired(found.x[None], [reply])
+        return found
 
     def _install(self, start: Member, found: Member) -> None:
         """An improved point takes its start's place in the population, or else the worst member's."""

@@ -9,6 +9,7 @@ from bilevel_core.arrays import Matrix, Rng, Vector
 from bilevel_core.search.base import clip, widths
 from bilevel_core.search.fitting import nearest
 from bilevel_core.search.ga import REPLACED, parent_ranks, replaced_ranks, total_variance, variation
+from bilevel_core.search.sqp import LocalResult
 from bilevel_core.values import Pair, Values
 
 
@@ -38,6 +39,10 @@ class Member:
     @property
     def f(self) -> float:
         return float(self.lower.objective[0])
+
+    @property
+    def reply(self) -> LocalResult:
+        return LocalResult(self.y, self.lower, converged=not self.predicted)
 
     @property
     def predicted(self) -> bool:

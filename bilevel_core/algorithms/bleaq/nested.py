@@ -10,12 +10,13 @@ from bilevel_core.algorithms.bleaq.follower import HINTS, Follower, Reply
 from bilevel_core.algorithms.bleaq.members import Member, Members, Origin
 from bilevel_core.algorithms.bleaq.settings import NestedSettings
 from bilevel_core.algorithms.repair import repair_choices
-from bilevel_core.arrays import Array, Matrix, Rng
+from bilevel_core.arrays import Array, Matrix, Rng, Vector
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.events import Best, Event, Population
-from bilevel_core.search.base import uniform_points
+from bilevel_core.search.base import clip, uniform_points
 from bilevel_core.search.ga import default_population
 from bilevel_core.stopping import StopReason
+from bilevel_core.values import EQUALITY_TOLERANCE
 
 _MAX_GENERATIONS = 2000
 _AUDIT_PERIOD = 10
@@ -23,6 +24,7 @@ _AUDITS_IN_A_ROW = 3
 _STALLED = 1e-5  # of all the progress made
 _FIRST_BATCHES = (1, 4)
 _BATCH = 16
+_REPAIRS = 5
 
 
 class NestedGa:
@@ -46,7 +48,10 @@ class NestedGa:
         """Solve the follower at each x, by default from the nearest members' replies."""
         hints = self.members.replies_near(x, HINTS) if hints is None else hints
         x = repair_choices(self.box, x, hints[:, 0])
-        return self._paired(x, self.follower.warm(x, hints))
+        solved = self._paired(x, self.follower.warm(x, hints))
+        return (
+            [self._onto_equalities(member) for member in solved] if self.box.upper_has_equalities else solved
+        )
 
     def report(self, evaluated: list[Member]) -> Iterator[Event]:
         """Close an iteration."""
@@ -116,12 +121,29 @@ class NestedGa:
         for _ in range(limit):
             if (best := self.members.best) is self._audited:
                 return
-            reply = self.follower.better_reply(best.x, (float(best.lower.violation[0]), best.f))
+            reply = self.follower.better_reply(best.x, best.reply)
             self._audited = best
             if reply is not None:
                 (self._audited,) = self._paired(best.x[None], [reply])
                 self.members.swap(best, self._audited)
                 yield from self.report([self._audited])
+
+    def _onto_equalities(self, member: Member) -> Member:
+        """Repairing x moves the reply, which can undo the repair. Secant steps find where both rest."""
+        last: tuple[Vector, Vector] | None = None
+        for _ in range(_REPAIRS):
+            miss = np.abs(member.upper.equalities).max(initial=0.0)
+            if member.origin is not Origin.SOLVED or not EQUALITY_TOLERANCE < miss < np.inf:
+                break
+            x = repaired = repair_choices(self.box, member.x[None], member.y)[0]
+            move = repaired - member.x
+            if not move.any():
+                break
+            if last is not None and (change := move - last[0]) @ change > 0:
+                x = clip(x - (move @ change) / (change @ change) * (x - last[1]), self.box.upper_bounds)
+            last = move, repaired
+            (member,) = self._paired(x[None], self.follower.warm(x[None], np.tile(member.y, (1, HINTS, 1))))
+        return member
 
     def _paired(self, x: Matrix, replies: list[Reply]) -> list[Member]:
         upper = self.box.upper(x, np.array([reply.point for reply in replies]))
