@@ -1,0 +1,28 @@
+"""See the Ψ and φ models of BLEAQ-II and the clusters of TCEA."""
+
+from pages.widgets import fields, memory
+from pages.widgets.clusters import show_clusters
+from pages.widgets.frame import open_page
+from pages.widgets.mappings import show_mappings
+from pages.widgets.mappings_contest import show_contest
+
+VIEWS = {
+    "bleaq": ("BLEAQ-II: Ψ and φ", show_mappings),
+    "contest": ("Ψ against φ on tied replies", show_contest),
+    "tcea": ("TCEA: clusters", show_clusters),
+}
+
+open_page("Mappings", "Solving the follower is the costly part. These algorithms predict its reply instead.")
+
+if memory.recall("algorithm") == "tcea":  # a link to a TCEA run
+    memory.overwrite({"view": "tcea", "algorithm": None})
+view = fields.choice(
+    "View",
+    "view",
+    list(VIEWS),
+    "bleaq",
+    buttons=True,
+    format_func=lambda name: VIEWS[name][0],
+    label_visibility="collapsed",
+)
+VIEWS[view][1]()

@@ -1,0 +1,121 @@
+"""BLEAQ's half of the Mappings page."""
+
+import streamlit as st
+
+from bilevel_core.events.mappings import MappingModels
+from bilevel_core.plots.convergence import objective_figure
+from bilevel_core.plots.mappings import MappingSlice, phi_figure, psi_figure, telling_variables
+from bilevel_core.plots.mappings_history import errors_figure, members_figure, misses_figure
+from bilevel_core.runs.live import WatchedRun
+from bilevel_core.runs.spec import RunSpec
+from pages.widgets import answer, fields, memory, pickers
+from pages.widgets.chart import chart
+from pages.widgets.mappings_truth import true_replies
+from pages.widgets.replay import replay_slider
+from pages.widgets.running import keep_drawing, page_runs, run_buttons, show_status
+
+_ALGORITHMS = ("bleaq2", "bleaq", "nested-sqp")
+
+
+def show_mappings() -> None:
+    """The pickers, one run and its charts."""
+    if not _suits(page_runs()):
+        memory.remember("start", "1")  # the page has no run yet, or one of another view
+    with pickers.control_row():
+        problem = pickers.pick_problem("smd1")
+        seed = pickers.pick_seed()
+        with pickers.settings_popover():
+            algorithm = pickers.pick_algorithm(_ALGORITHMS, "bleaq2")
+            budget, target = pickers.pick_budget(), pickers.pick_target()
+            pickers.pick_pace()
+            options = pickers.pick_options(algorithm)
+        runs = run_buttons([RunSpec(problem, algorithm, seed, options, budget, target)])
+    if _suits(runs):
+        keep_drawing(runs, lambda: _show_run(runs[0]))
+
+
+def _suits(runs: list[WatchedRun]) -> bool:
+    return len(runs) == 1 and (
+        runs[0].spec.algorithm in _ALGORITHMS or bool(runs[0].trace.latest(MappingModels))
+    )
+
+
+def _show_run(run: WatchedRun) -> None:
+    if run.trace.latest(MappingModels):
+        _show_history(run, _show_models(run))
+    elif run.spec.algorithm == "nested-sqp" and run.spec.options.get("mapping", "none") == "none":
+        st.info("This run fits no model. Under Settings, choose psi or phi as its mapping.")
+    elif run.ended:
+        st.info("The run ended before enough followers were solved to fit a model.")
+    else:
+        st.info("The first followers are being solved.", icon=":material/hourglass_top:")
+    show_status([run])
+    answer.show_verdict(run)
+    answer.show_findings(run)
+    answer.show_answer(run)
+
+
+def _show_models(run: WatchedRun) -> int:
+    """Draw the chosen iteration's models, and return its generation."""
+    records, info = run.trace.records(MappingModels), run.trace.info
+    with st.container(gap="xsmall"):
+        with pickers.control_row():
+            with st.container(width="stretch"):
+                models = records[replay_slider("Iteration", [record.index + 1 for record in records])].event
+            leader, follower, phi_leader = telling_variables(run.trace)
+            follower = _pick_variable("Ψ of", "psi_of", info.lower_names, follower)
+            leader = _pick_variable("Ψ along", "psi_along", info.upper_names, leader)
+            phi_leader = _pick_variable("φ along", "phi_along", info.upper_names, phi_leader)
+            whole = fields.switch("Whole box", "whole_box", help="Otherwise the view follows the best point.")
+        psi_cut, phi_cut = (MappingSlice(models, info, along, whole) for along in (leader, phi_leader))
+        truth = true_replies(run.spec.problem, psi_cut)
+        left, right = st.columns(2)
+        with left:
+            how = "The dashed model needs to follow the true curve only near the squares it was fitted to."
+            chart(psi_figure(psi_cut, follower, truth, 300), "psi", how, view=(leader, follower, whole))
+        with right:
+            how = "A predicted member above the true curve has a reply that the follower would not choose."
+            figure = phi_figure(phi_cut, true_replies(run.spec.problem, phi_cut), 300)
+            side = how if info.lower_sign > 0 else how.replace("above", "below")
+            chart(figure, "phi", side, view=(phi_leader, whole))
+        st.markdown(_summary(models, sliced=len(info.upper_names) > 1, with_truth=truth is not None))
+    return models.generation
+
+
+def _pick_variable(label: str, name: str, names: tuple[str, ...], default: int) -> int:
+    if len(names) == 1:
+        return 0
+    numbers = range(1, len(names) + 1)
+    return fields.choice(label, name, numbers, default + 1, format_func=lambda n: names[n - 1], width=95) - 1
+
+
+def _summary(models: MappingModels, sliced: bool, with_truth: bool) -> str:
+    text = (
+        f"By generation {models.generation}, the follower had been **solved {models.solves:,} times** "
+        f"and only **predicted {models.predictions:,} times**. "
+    )
+    if sliced:
+        text += "The charts cut through the best x; other points are moved onto the cut along the model. "
+    if with_truth:
+        return text + "The true curves are computed for this page, outside the run's counts."
+    return text + "The true curves are left out: this problem is too slow to solve here, or is not loaded."
+
+
+def _show_history(run: WatchedRun, generation: int) -> None:
+    left, right = st.columns(2)
+    with left:
+        how = (
+            "The lower error wins. The other model steps in when φ's auxiliary problem has no solution, or "
+            "a local search fails. Errors at 10⁻¹² are exact fits."
+        )
+        chart(errors_figure(run.trace, generation), "errors", how)
+    with right:
+        how = "Measured whenever an offspring is solved after all. Lower is a better prediction."
+        chart(misses_figure(run.trace, generation), "misses", how)
+    left, right = st.columns(2)
+    with left:
+        how = "Solving resumes when under half are solved, or predicted by a near-exact model."
+        chart(members_figure(run.trace, generation), "members", how)
+    with right:
+        how = "The best pair so far, whose follower is always truly solved. Sudden drops are local searches."
+        chart(objective_figure([run.trace]), "F", how)
