@@ -24,10 +24,11 @@ _CROSSING = 1e-4
 _STALE_CURVATURE = 100
 _RESTORATIONS = 6
 _SLOW_WINDOW = 8
+_HOPE = 30
 
 
 class Descent:
-    """One local search. `known` minima end it early once it is clearly heading for one of them."""
+    """One local search. It ends early once it is heading for a `known` minimum, or cannot catch the best."""
 
     def __init__(
         self,
@@ -46,6 +47,7 @@ class Descent:
         self._values: list[float] = []
         self._beyond: Vector | None = None
         self._feasible: tuple[Vector, Vector] | None = None
+        self._bends: Matrix | None = None
 
     def run(self, point: Vector, row: Vector | None = None, max_steps: int | None = None) -> Task[Minimum]:
         landscape = self._landscape
@@ -65,7 +67,8 @@ class Descent:
             moved, converged = yield from self._advance(model)
             if (converged or not moved) and not self._reset(model, derivatives):
                 break
-            if self._is_crawling():
+            self._values.append(float(self._row[VIOLATION] or self._row[OBJECTIVE]))
+            if self._is_crawling() or self._is_hopeless():
                 break
         smooth = max_steps is not None or (converged and (yield from self._is_smooth(model, derivatives)))
         if self._row[VIOLATION] > 0 and self._last is not None and not self._last[1].restoring:
@@ -138,12 +141,30 @@ class Descent:
             before, step = self._last
             move = model.point - before.point
             change = model.gradient - before.gradient + step.multipliers @ (model.jacobian - before.jacobian)
+            if (diagonal := self._separable_curvatures(model, derivatives, move, change)) is not None:
+                self._hessian, self._bends = np.diag(diagonal), derivatives.bends
+                return
             if self._guessed and move @ change > 0:
                 self._hessian = np.eye(len(move)) * (move @ change) / (move @ move)
             self._guessed = False
             self._hessian = _damped_bfgs(self._hessian, move, change)
             # Linear problems drive the curvature to zero, where the step would lose its digits.
             self._hessian.flat[:: len(move) + 1] += 1e-7 * np.abs(model.gradient).max()
+        self._bends = derivatives.bends
+
+    def _separable_curvatures(
+        self, model: LocalModel, derivatives: Derivatives, move: Vector, change: Vector
+    ) -> Vector | None:
+        """The measured curvatures, if they alone explain how each slope changed. Steps are then Newton's."""
+        if self._bends is None or derivatives.bends is None or self._last is None or len(move) == 1:
+            return None
+        weights = np.concatenate([[1.0, 0.0], self._last[1].multipliers])
+        before, now = self._bends @ weights, derivatives.bends @ weights
+        low, high = np.minimum(before * move, now * move), np.maximum(before * move, now * move)
+        unexplained = np.maximum(np.maximum(low - change, change - high), 0.0) @ np.abs(move)
+        if not unexplained < 0.02 * np.abs(change) @ np.abs(move) or now.min() <= self._noise_bend():
+            return None
+        return now
 
     def _reset(self, model: LocalModel, derivatives: Derivatives) -> bool:
         """Curvature remembered from a steep place makes steps look final, so drop it and go on."""
@@ -164,12 +185,19 @@ class Descent:
 
     def _is_crawling(self) -> bool:
         """Whether many hard-won steps in a row have gained next to nothing."""
-        self._values.append(float(self._row[VIOLATION] or self._row[OBJECTIVE]))
         window = _SLOW_WINDOW + self._landscape.size // 2
         if len(self._values) <= window or sum(self._struggles[-window:]) < window:
             return False
         recent, share = self._values[-window:], 1e-3 if self._row[VIOLATION] else 1e-10
         return max(recent) - min(recent) <= share * (max(self._values) - min(self._values))
+
+    def _is_hopeless(self) -> bool:
+        """Whether the best known minimum is out of reach at the present pace."""
+        if len(self._values) < 4 or not self._known or self._known[0].rank[0] > 0:
+            return False
+        gap = self._values[-1] - (0.0 if self._row[VIOLATION] else self._known[0].rank[1])
+        recent = self._values[-4:]
+        return _HOPE * (max(recent) - min(recent)) < gap - 100 * self._landscape.noise(self._values[-1])
 
     def _is_smooth(self, model: LocalModel, derivatives: Derivatives) -> Task[bool]:
         if derivatives.bends is None:

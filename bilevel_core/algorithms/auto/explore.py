@@ -45,8 +45,7 @@ class Explorer:
         self._landscape, self._plan, self._rng = landscape, plan, rng
         self._limit = landscape.meter.count + plan.allowance
         self.minima: list[Minimum] = []
-        self.several = False
-        """Whether there is more than one local minimum."""
+        self._dips = 0
         self._samples = np.empty(0)
         self._descents = 0
         self._price = 1.0
@@ -58,6 +57,11 @@ class Explorer:
         gaps = gaps[(gaps > 0) & (gaps < math.inf)]
         return float(gaps[len(gaps) // 4]) if len(gaps) else 0.0
 
+    @property
+    def several(self) -> bool:
+        """Whether there are local minima of different values."""
+        return self._levels() > 1 or self._dips > len(self.minima)
+
     def run(self, known: Iterable[Minimum] = (), hints: Iterable[Vector] = ()) -> Task[None]:
         """Search from scratch, besides the minima already `known` and from the `hints` as well."""
         for minimum in known:
@@ -67,16 +71,15 @@ class Explorer:
             yield from self._descend(hints)
         else:
             yield from self._search_box(list(hints))
-        self.several |= len(self.minima) > 1
         yield from self._finish()
 
     def _scan_line(self) -> Task[None]:
         line, breadth = self._landscape, self._plan.breadth
-        scan = Scan(line, round(12 * breadth), finest=1 / (200 * breadth))
+        scan = Scan(line, round(12 * breadth), finest=1 / ((120 if line.nested else 200) * breadth))
         yield from scan.run(self._rng, self.minima)
         self._samples = scan.first_rows[:, OBJECTIVE]
         dips = scan.dips()
-        self.several = len(dips) > 1
+        self._dips = len(dips) if line.nested and not line.constraints else 0
         # A follower's lesser minima are worth knowing too: at the next x one of them may be the best.
         chosen = [index for index, hopeful in dips if hopeful or not line.nested][: round(2 + 2 * breadth)]
         settled = {minimum.point.item() for minimum in self.minima}
@@ -90,17 +93,36 @@ class Explorer:
             self._keep(Minimum(scan.places[:1], scan.rows[0], smooth=False))
 
     def _search_box(self, hints: list[Vector]) -> Task[None]:
-        landscape, breadth = self._landscape, self._plan.breadth
         points, rows = yield from self._sample()
+        if not (self._landscape.constraints and (yield from self._search_freely(points, rows))):
+            yield from self._search_from(points, rows, hints)
+
+    def _search_freely(self, points: Matrix, rows: Matrix) -> Task[bool]:
+        """Search without the constraints, which can wall a search in. If the winner meets them, that settles it."""
+        landscape, relaxed = self._landscape, Relaxed(self._landscape)
+        free = yield from settle(relaxed, points[rows[:, OBJECTIVE].argmin()])
+        found = yield from settle(landscape, free.point, hessian=free.hessian, known=self.minima)
+        self._keep(found)
+        if found.rank[0] > 0 or improves(free, found, self._tolerance()) or not free.smooth:
+            return False
+        inner = Explorer(relaxed, self._plan, self._rng)
+        inner.minima, inner._samples, inner._price = [free], self._samples, self._price
+        yield from inner._search_from(points, relaxed.stripped(rows), [])
+        tolerance = inner._tolerance()
+        equals = [minimum for minimum in inner.minima if not improves(inner.minima[0], minimum, tolerance)]
+        yield from self._descend(
+            m.point for m in [*equals, *inner.minima[len(equals) :][:2]] if m is not free
+        )
+        return not improves(inner.minima[0], self.minima[0], tolerance)
+
+    def _search_from(self, points: Matrix, rows: Matrix, hints: list[Vector]) -> Task[None]:
+        landscape, breadth = self._landscape, self._plan.breadth
         starts = list(points[basin_order(points, rows)])
-        if landscape.constraints:
-            # Constraints can wall a search in; the free minimum is often near the right side of them.
-            free = yield from settle(Relaxed(landscape), points[rows[:, OBJECTIVE].argmin()])
-            hints.append(free.point)
         if (trend := trend_minimum(points, rows[:, OBJECTIVE])) is not None:
-            hints.append(trend)
+            hints = [*hints, trend]
         least = round(2 * breadth) + (2 if landscape.nested and landscape.size <= 4 else 0)
-        yield from self._descend([*hints, *starts[:least]])
+        yield from self._descend(hints)
+        yield from self._descend(starts[:least])
         del starts[:least]
         most = breadth * min(6 + 2 * landscape.size, 16)
         while (
@@ -121,11 +143,16 @@ class Explorer:
 
     def _sample(self) -> Task[tuple[Matrix, Matrix]]:
         landscape = self._landscape
-        count = 10 + 6 * landscape.size if not landscape.nested else min(8 * landscape.size, 30)
-        points = latin_hypercube(round(count * self._plan.breadth), landscape.size, self._rng)
+        wanted = round(
+            self._plan.breadth * (8 * landscape.size if landscape.nested else 10 + 6 * landscape.size)
+        )
+        points = latin_hypercube(min(wanted, 12) if landscape.nested else wanted, landscape.size, self._rng)
         before = landscape.meter.count
         rows = yield from landscape.rows(points)
-        self._price = (landscape.meter.count - before) / len(points)
+        self._price = max((landscape.meter.count - before) / len(points), 1.0)
+        if (extra := min(wanted, int(0.15 * self._plan.allowance / self._price)) - len(points)) > 0:
+            more = latin_hypercube(extra, landscape.size, self._rng)
+            points, rows = np.vstack([points, more]), np.vstack([rows, (yield from landscape.rows(more))])
         for _ in range(3):  # a small defined region takes more samples to find
             if np.isfinite(rows[:, OBJECTIVE]).sum() > 2:
                 break

@@ -1,5 +1,6 @@
 """The follower's reply in one block: predicted from solved neighbours, settled locally, and doubted in time."""
 
+import math
 from dataclasses import dataclass, field
 from enum import IntEnum
 
@@ -20,7 +21,7 @@ from bilevel_core.algorithms.auto.landscape import (
     order_of,
 )
 from bilevel_core.algorithms.auto.line_search import inside
-from bilevel_core.algorithms.auto.local import CENTRAL, improves, settle, sharpen
+from bilevel_core.algorithms.auto.local import CENTRAL, evolve, improves, settle, sharpen
 from bilevel_core.algorithms.auto.structure import Part
 from bilevel_core.algorithms.auto.tasks import Task, together
 from bilevel_core.arrays import Matrix, Rng, Vector
@@ -28,6 +29,7 @@ from bilevel_core.arrays import Matrix, Rng, Vector
 _MEMORY = 400
 _TRACKED_MINIMA = 3
 _KEPT_MINIMA = 6
+_FREE_TRIES = 40
 _FAR = 0.2
 _TIE = 1e-10
 _REAL_GAIN = 1e-7
@@ -68,6 +70,8 @@ class Block:
         self.several = False
         """Whether several local minima have been seen at one x."""
         self.tied = False
+        self.slides = False
+        """Whether its ties form a continuum, along which the leader moves the reply."""
         self.surprises = 0
         """How often a global search has beaten the local one."""
         self.distrust = 0
@@ -78,6 +82,7 @@ class Block:
         self._count = 0
         self._surveyed: list[Vector] = []
         self._survey_cost = 0
+        self._free_tries = _FREE_TRIES // 4
 
     def landscape(self, x: Vector, meter: Meter | None = None) -> Landscape:
         context = self.context.copy()
@@ -90,6 +95,8 @@ class Block:
             if self._wants_survey(x):
                 effort = max(effort, Effort.SURVEY)
             reply = yield from self._follow(x)
+            if reply.minima[0].rank[0] == math.inf:
+                effort = max(effort, Effort.SURVEY)
         if reply.effort < effort:
             yield from self._explore(reply, effort)
         if self._replies.get(x.tobytes()) is not reply:
@@ -118,9 +125,16 @@ class Block:
             base.hessians[chosen] = None if self.tied or chosen.rank[0] else hessian
             chosen.hessian = chosen.hessian if hessian is None else hessian
 
+    def consider(self, reply: Reply, start: Vector) -> Task[None]:
+        """Add the minimum that `start` leads to."""
+        found = yield from self._settle(self.landscape(reply.x), start, None)
+        others = [other for other in reply.minima if np.abs(other.point - found.point).max() >= SAME_POINT]
+        reply.minima = sorted([found, *others[:_KEPT_MINIMA]], key=lambda minimum: minimum.rank)
+
     def is_doubtful(self, reply: Reply) -> bool:
         """Whether a survey is due before this reply may make the leader's best pair."""
-        return reply.effort == Effort.LOCAL and self.several and self._can_afford_survey()
+        doubt = self.several or (self.tied and not self.slides)
+        return reply.effort == Effort.LOCAL and doubt and self._can_afford_survey()
 
     def ties(self, reply: Reply) -> list[Minimum]:
         best = reply.minima[0]
@@ -129,6 +143,9 @@ class Block:
 
     def tie_tolerance(self, value: float) -> float:
         return _TIE * self.scale + 16 * ROUNDING * abs(value)
+
+    def beats(self, better: Minimum, worse: Minimum) -> bool:
+        return better.rank[0] == 0 and improves(better, worse, 10 * self.tie_tolerance(worse.rank[1]))
 
     def guides(self, minimum: Minimum) -> Vector:
         """Per inequality and bound, minus its slack or its multiplier: zero where the active set changes."""
@@ -150,7 +167,7 @@ class Block:
         if self.distrust and (len(self.variables) <= 2 or self.distrust > 1):
             return True
         if self._surveyed:
-            far = np.abs(np.array(self._surveyed) - x).max(axis=1, initial=0.0).min() > _FAR
+            far = np.abs(np.array(self._surveyed[-50:]) - x).max(axis=1, initial=0.0).min() > _FAR
             if not far or not (len(self._surveyed) < 3 or self._can_afford_survey()):
                 return False
         self._surveyed.append(x)
@@ -158,9 +175,9 @@ class Block:
 
     def _can_afford_survey(self) -> bool:
         """Surveys get a share of the block's evaluations, which grows each time one proves needed."""
-        if len(self.variables) == 1 and (self.several or len(self._surveyed) < 6):
+        if len(self.variables) == 1 and (self.several or self.tied or len(self._surveyed) < 6):
             return True
-        share = (0.5 if self.several else 0.15) + 0.5 * min(self.surprises, 4)
+        share = (0.5 if self.several else 0.15) + 0.25 * min(self.surprises, 2) + self.distrust
         price = self._survey_cost / max(len(self._surveyed) - self._pending(), 1)
         return self._survey_cost + self._pending() * price <= share * (self.meter.count - self._survey_cost)
 
@@ -177,29 +194,51 @@ class Block:
         near = self._recent[int(np.vecdot(offsets, offsets).argmin())]
         best, shift = near.minima[0], x - near.x
         origin = best.point if near.hint is None else near.hint
-        guesses = np.array([inside(origin + near.slope @ shift), origin])
-        rows = yield from landscape.rows(guesses)
-        pick = order_of(rows)[0]
-        searches = [self._settle(landscape, guesses[pick], best.hessian, rows[pick])]
-        rivals = near.minima[1:_TRACKED_MINIMA]
-        if self.tied and len(self.ties(near)) > _TRACKED_MINIMA:
-            rivals = []  # a whole face of equal replies, not separate basins
-        if self.several and landscape.constraints and landscape.size > 1 and rivals:
-            searches.append(self._from_free_minimum(landscape, guesses[pick]))
-        searches += [self._settle(landscape, rival.point, rival.hessian) for rival in rivals]
-        minima = _distinct((yield from together(searches)))
+        start, row = inside(origin + near.slope @ shift), None
+        if landscape.size > 1 or self.several or self.tied:
+            guesses = np.array([start, origin])
+            rows = yield from landscape.rows(guesses)
+            pick = order_of(rows)[0]
+            start, row = guesses[pick], rows[pick]
+        minima: list[Minimum] = []
+        rivals = [] if self.slides and not self.distrust else near.minima[1:_TRACKED_MINIMA]
+        if self.several and landscape.constraints and landscape.size > 1 and self._free_tries > 0:
+            free = yield from settle(Relaxed(landscape), start)
+            minima.append((yield from settle(landscape, free.point, hessian=free.hessian)))
+            self._free_tries -= 1
+        if minima and not improves(free, minima[0], self.tie_tolerance(free.rank[1])):
+            # The free minimum is feasible, so minima that only the constraints create cannot beat it.
+            rivals = [rival for rival in near.minima[:_TRACKED_MINIMA] if self._is_free(rival)]
+            self._free_tries = _FREE_TRIES
+        else:
+            minima.append((yield from settle(landscape, start, row, best.hessian, minima)))
+        if minima[0].rank[0] == math.inf:  # the guess fell where f is undefined
+            minima.append((yield from settle(landscape, origin)))
+        if rivals:
+            known = _distinct(minima)
+            minima += yield from together(settle(landscape, r.point, None, r.hessian, known) for r in rivals)
+        minima = _distinct(minima)
+        if not minima[0].smooth:
+            minima[0] = yield from self._sharpen(landscape, minima[0])
         return Reply(x, minima, _secant(near.slope, shift, minima[0].point - origin))
 
-    def _from_free_minimum(self, landscape: Landscape, start: Vector) -> Task[Minimum]:
-        free = yield from settle(Relaxed(landscape), start)
-        return (yield from self._settle(landscape, free.point, free.hessian))
+    def _is_free(self, minimum: Minimum) -> bool:
+        pressure = minimum.multipliers
+        return minimum.smooth and pressure is not None and not pressure[: len(self.constraints.chosen)].any()
 
-    @staticmethod
-    def _settle(
-        landscape: Landscape, start: Vector, hessian: Matrix | None, row: Vector | None = None
-    ) -> Task[Minimum]:
-        minimum = yield from settle(landscape, start, row, hessian)
-        return minimum if minimum.smooth else (yield from sharpen(landscape, minimum))
+    def _settle(self, landscape: Landscape, start: Vector, hessian: Matrix | None) -> Task[Minimum]:
+        minimum = yield from settle(landscape, start, None, hessian)
+        return minimum if minimum.smooth else (yield from self._sharpen(landscape, minimum))
+
+    def _sharpen(self, landscape: Landscape, minimum: Minimum) -> Task[Minimum]:
+        minimum = yield from sharpen(landscape, minimum)
+        if not self.distrust or landscape.size == 1 or landscape.equalities or minimum.rank[0] == math.inf:
+            return minimum
+        allowance = 300 * landscape.size**2
+        evolved = yield from evolve(
+            landscape, minimum.point, self._rng, sigma=1e-2, final_sigma=1e-8, allowance=allowance
+        )
+        return min(minimum, evolved, key=lambda found: found.rank)
 
     def _explore(self, reply: Reply, effort: Effort) -> Task[None]:
         breadth, size = self._breadth * (1 + self.distrust), len(self.variables)
@@ -218,6 +257,7 @@ class Block:
         gain = _REAL_GAIN * explorer.scale + self.tie_tolerance(before.rank[1])
         if self._recent and reply.minima[0].rank[0] == 0 and improves(reply.minima[0], before, gain):
             self.surprises += 1
+            self._free_tries = max(self._free_tries, _FREE_TRIES // 4)
             reply.hint = None
 
     def _remember(self, reply: Reply) -> None:

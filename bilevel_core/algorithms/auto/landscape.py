@@ -24,6 +24,13 @@ def rank_of(row: Vector) -> Rank:
     return row.item(VIOLATION), row.item(OBJECTIVE)
 
 
+def matters(better: Rank, worse: Rank) -> bool:
+    """Whether one outcome beats another by more than the solves' own error."""
+    if better[0] or worse[0]:
+        return better[0] < 0.99 * worse[0]
+    return better[1] < worse[1] - 1e-7 * max(abs(worse[1]), 1e-2)
+
+
 def order_of(rows: Matrix) -> Indices:
     return np.lexsort((rows[:, OBJECTIVE], rows[:, VIOLATION]))
 
@@ -146,10 +153,13 @@ class Relaxed(Landscape):
         self.size, self.meter, self.nested, self._whole = whole.size, whole.meter, whole.nested, whole
 
     def rows(self, points: Matrix) -> Task[Matrix]:
-        return unconstrained((yield from self._whole.rows(points)))
+        return self.stripped((yield from self._whole.rows(points)))
 
     def nearby(self, centre: Vector, points: Matrix) -> Task[Matrix]:
-        return unconstrained((yield from self._whole.nearby(centre, points)))
+        return self.stripped((yield from self._whole.nearby(centre, points)))
+
+    def stripped(self, rows: Matrix) -> Matrix:
+        return np.hstack([unconstrained(rows), rows[:, FIRST_CONSTRAINT + self._whole.constraints :]])
 
 
 class Axis(Landscape):

@@ -17,6 +17,7 @@ from bilevel_core.algorithms.auto.landscape import (
     Minimum,
     Rank,
     Slice,
+    matters,
     order_of,
     rank_of,
 )
@@ -70,9 +71,9 @@ class Group(Landscape):
         self.own_meter = Meter()
         self.meter = GroupMeter([self.own_meter, *(block.meter for block in blocks)])
         self._level = Slice(context, self.variables, self.own_constraints, self.own_meter)
-        self._may_refuse = any(block.constraints.chosen for block in blocks)
+        self.may_refuse = any(block.constraints.chosen for block in blocks)
         self.size, self.nested = len(self.choices), bool(blocks)
-        self.inequalities = self._level.inequalities + self._may_refuse
+        self.inequalities = self._level.inequalities + self.may_refuse
         self.equalities = self._level.equalities
         self._guided = [block for block in blocks if len(block.inputs)] if self.size > 1 else []
         self.best: Outcome | None = None
@@ -80,6 +81,7 @@ class Group(Landscape):
         self.slider: Slider | None = None
         """Set once sliding along tied replies has proved worth its cost."""
         self.broke_ties = False
+        self._tie_trials = 2
         self._outcomes: dict[bytes, Outcome] = {}
 
     def rows(self, points: Matrix) -> Task[Matrix]:
@@ -99,7 +101,7 @@ class Group(Landscape):
         if (outcome := self._outcomes.get(point.tobytes())) is not None:
             return outcome
         pair = self._placed(point)
-        replies = yield from together(block.reply(pair[block.inputs]) for block in self.blocks)
+        replies = yield from self.replies(pair)
         outcome = yield from self._judge(pair, replies)
         if self._leads(outcome) and any(map(Block.is_doubtful, self.blocks, replies)):
             before = [reply.minima[:] for reply in replies]
@@ -110,29 +112,57 @@ class Group(Landscape):
             )
             if before != [reply.minima for reply in replies]:
                 outcome = yield from self._judge(pair, replies)
+        if self.slider is None and self._tie_trials and any(len(tied) > 1 for tied in self._ties(replies)):
+            self._tie_trials -= 1
+            outcome = yield from self._try_sliding(outcome, starts=2)
         self._record(point, outcome)
+        return outcome
+
+    def replies(self, pair: Vector, effort: Effort = Effort.LOCAL) -> Task[list[Reply]]:
+        return together(block.reply(pair[block.inputs], effort) for block in self.blocks)
+
+    def proposed(self, proposal: Vector) -> Task[Outcome]:
+        """The outcome at a pair's x, where the follower is also shown the pair's y."""
+        replies = yield from self.replies(proposal)
+        yield from together(
+            block.consider(reply, proposal[block.variables])
+            for block, reply in zip(self.blocks, replies, strict=True)
+        )
+        outcome = yield from self._judge(self._placed(proposal[self.choices]), replies)
+        self._record(proposal[self.choices], outcome)
         return outcome
 
     def verified(self, point: Vector, effort: Effort) -> Task[Outcome]:
         """The outcome at `point` after a global search for the reply and for ties. It is not recorded."""
         pair = self._placed(point)
-        replies = yield from together(block.reply(pair[block.inputs], effort) for block in self.blocks)
-        outcome = yield from self._judge(pair, replies)
+        outcome = yield from self._judge(pair, (yield from self.replies(pair, effort)))
+        thorough = effort == Effort.THOROUGH
         # A leader's constraint that the reply just misses may be met by one that is as good within rounding.
-        blocks = [block for block in self.blocks if block.tied or outcome.rank[0] > 0]
-        if not blocks or any(reply.minima[0].rank[0] for reply in replies):
+        return (yield from self._try_sliding(outcome, 4 if thorough else 2, thorough and outcome.rank[0] > 0))
+
+    def _ties(self, replies: list[Reply]) -> list[list[Minimum]]:
+        return list(map(Block.ties, self.blocks, replies))
+
+    def _try_sliding(self, outcome: Outcome, starts: int, everywhere: bool = False) -> Task[Outcome]:
+        """Slide from several tied replies. If that helps any of them, all later replies will slide."""
+        blocks = [block for block in self.blocks if block.tied or everywhere]
+        if not blocks or any(minimum.rank[0] for minimum in outcome.chosen):
             return outcome
-        slider = Slider(blocks, self.own_constraints, self.own_meter, self._rng)
-        ties = [block.ties(reply) for block, reply in zip(self.blocks, replies, strict=True)]
-        starts = [[tied[turn % len(tied)] for tied in ties] for turn in range(max(map(len, ties)))]
-        slid = yield from together(self._judge(pair, replies, start, slider) for start in starts)
-        best = min(slid, key=lambda found: found.rank)
-        if not matters(best.rank, outcome.rank):
-            return outcome
-        self.broke_ties = True
-        if best.rank[0] == 0 or any(block.tied for block in blocks):
-            self.slider = slider
-        self._leave_hints(best)
+        slider, ties = (
+            Slider(blocks, self.own_constraints, self.own_meter, self._rng),
+            self._ties(outcome.replies),
+        )
+        turns = range(min(starts, max(map(len, ties))))
+        origins = [[tied[turn % len(tied)] for tied in ties] for turn in turns]
+        slid = yield from together(
+            self._judge(outcome.pair, outcome.replies, origin, slider) for origin in origins
+        )
+        best = min(outcome, *slid, key=lambda found: found.rank)
+        if slider.has_helped and (best.rank[0] == 0 or not everywhere):
+            self.slider, self.broke_ties = slider, True
+            for block in blocks:
+                block.slides = True
+            self._leave_hints(best)
         return best
 
     def restart_from(self, outcome: Outcome) -> None:
@@ -226,7 +256,7 @@ class Group(Landscape):
 
     def _whole_row(self, row: Vector, refusal: float, chosen: list[Minimum]) -> Vector:
         parts = [row]
-        if self._may_refuse:
+        if self.may_refuse:
             split = FIRST_CONSTRAINT + self._level.inequalities
             parts = [row[:split], np.array([refusal]), row[split:]]
         if self._guided:
@@ -238,10 +268,3 @@ class Group(Landscape):
         if whole[VIOLATION] == math.inf:
             whole[OBJECTIVE:] = math.inf
         return whole
-
-
-def matters(better: Rank, worse: Rank) -> bool:
-    """Whether one outcome beats another by more than the solves' own error."""
-    if better[0] or worse[0]:
-        return better[0] < 0.99 * worse[0]
-    return better[1] < worse[1] - 1e-7 * max(abs(worse[1]), 1e-2)

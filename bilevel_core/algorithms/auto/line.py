@@ -165,7 +165,7 @@ class Scan:
     def run(self, rng: Rng, known: list[Minimum]) -> Task[None]:
         grid = (np.arange(self._count) + rng.uniform(0.2, 0.8, self._count)) / self._count
         self.places = np.concatenate([[0.0], grid, [1.0]])
-        self.rows = self.first_rows = yield from self._line.rows(self.places[:, None])
+        self.rows = self.first_rows = yield from self._coarse_to_fine()
         if known:
             self._insert(np.array([m.point[0] for m in known]), np.array([m.row for m in known]))
         while len(self.places) < _MAX_SCAN_GROWTH * self._count:
@@ -192,6 +192,16 @@ class Scan:
         around = [at for at in (index, index - 1, index + 1) if 0 <= at < len(self.places)]
         bracket.add(self.places[around].tolist(), self.rows[around])
         return bracket.close()
+
+    def _coarse_to_fine(self) -> Task[Matrix]:
+        """A follower's reply is cheaper once its neighbours' are known."""
+        if not self._line.nested:
+            return (yield from self._line.rows(self.places[:, None]))
+        indices = np.arange(len(self.places))
+        waves, rows = [indices[1::4], indices[3::4], indices[::2]], []
+        for wave in waves:
+            rows.append((yield from self._line.rows(self.places[wave, None])))
+        return np.concatenate(rows)[np.argsort(np.concatenate(waves))]
 
     def _insert(self, places: Vector, rows: Matrix) -> None:
         self.places, first = np.unique(np.concatenate([self.places, places]), return_index=True)

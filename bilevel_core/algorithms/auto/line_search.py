@@ -18,6 +18,7 @@ _SUFFICIENT = 1e-4
 _STILL_STRAIGHT = 0.9
 _MAX_TRIALS = 24
 _MAX_ADVANCES = 5
+_MAX_CORRECTIONS = 3
 _SNAP = 1e-13
 
 
@@ -90,7 +91,6 @@ class LineSearch:
         self._margin = margin
         self._start, self._promised = merit(model.row), merit.promised(model, step)
         self._noise = 1e-6 * self._start if step.restoring else landscape.noise(self._start)
-        self._bend: Vector | float = 0.0
         self.retreats = 0
 
     def is_lost_in_noise(self) -> bool:
@@ -114,10 +114,8 @@ class LineSearch:
         length, too_short, too_long, advances = 1.0, 0.0, math.inf, 0
         best: Found = None
         best_value, reach = self._start, float(np.abs(self._step.move).max())
-        for trial in range(_MAX_TRIALS):
-            point, row, value = yield from self._try(length)
-            if trial == 0 and self._ratio(value, length) < _SUFFICIENT and self._bend_to(row):
-                point, row, value = yield from self._try(length)
+        for _ in range(_MAX_TRIALS):
+            point, row, value = yield from self._try_along_constraints(length)
             ratio = self._ratio(value, length)
             if ratio >= _SUFFICIENT and value < best_value:
                 best, best_value, too_short = (point, row), value, length
@@ -144,20 +142,28 @@ class LineSearch:
     def _ratio(self, value: float, length: float) -> float:
         return (self._start - value) / (length * self._promised)
 
-    def _bend_to(self, reached: Vector) -> bool:
-        """Curve the path along the constraints that the straight step broke."""
-        if self._step.restoring or not 0 < reached[VIOLATION] < math.inf:
-            return False
-        corrected = self._model.corrected(self._step, reached, self._margin)
-        if corrected is None:
-            return False
-        bend = corrected.move - self._step.move
-        if not 0 < bend @ bend < self._step.move @ self._step.move:
-            return False
-        self._bend = bend
-        return True
+    def _try_along_constraints(self, length: float) -> Task[tuple[Vector, Vector, float]]:
+        """Where only the constraints' curvature spoils a step, bend it back onto them."""
+        point, row, value = yield from self._try(length)
+        model, step = self._model, self._step
+        for _ in range(_MAX_CORRECTIONS if len(step.multipliers) else 0):
+            if value == math.inf or self._ratio(value, length) > 0.25 or not step.multipliers.any():
+                break
+            miss = model.miss(step, length, row)
+            hoped = row.copy()
+            hoped[OBJECTIVE] += step.multipliers @ miss
+            hoped[FIRST_CONSTRAINT:] -= miss
+            gain = self._start - self._merit(hoped)
+            if not gain > max(2 * (self._start - value), 0.0):
+                break
+            bent = inside(point + model.correction(step, miss))
+            bent_row = yield from self._landscape.row(bent)
+            if not self._merit(bent_row) < value:
+                break
+            point, row, value = bent, bent_row, self._merit(bent_row)
+        return point, row, value
 
     def _try(self, length: float) -> Task[tuple[Vector, Vector, float]]:
-        point = inside(self._model.point + length * (self._step.move + length * self._bend))
+        point = inside(self._model.point + length * self._step.move)
         row = yield from self._landscape.row(point)
         return point, row, self._merit(row)

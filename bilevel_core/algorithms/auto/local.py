@@ -18,6 +18,7 @@ _FINE = Stencil(4e-9, central=True)
 _NESTED = Stencil(1e-6, central=False)
 _NESTED_FINE = Stencil(3e-7, central=True)
 _MAX_CROSSINGS = 20
+_NEARLY_FEASIBLE = 1e-3
 
 
 def suits_bracketing(landscape: Landscape) -> bool:
@@ -54,7 +55,7 @@ def settle(
 
 def sharpen(landscape: Landscape, minimum: Minimum) -> Task[Minimum]:
     """Go on from a kink or an edge, at a finer resolution."""
-    if minimum.smooth or suits_bracketing(landscape) or minimum.rank[0] == math.inf:
+    if minimum.smooth or suits_bracketing(landscape) or minimum.rank[0] > _NEARLY_FEASIBLE:
         return minimum
     if landscape.size == 1:
         found = yield from bracket_from(landscape, minimum.point.item(), minimum.row)

@@ -59,10 +59,21 @@ class LocalModel:
             step = self._solve(np.maximum(self._limits, 0.0), margin)
         return step or self.restoration()
 
-    def corrected(self, step: Step, reached: Vector, margin: float | None) -> Step | None:
-        """The step again, allowing for the curvature of the constraints seen at its end."""
-        bent = reached[FIRST_CONSTRAINT:] - self.jacobian @ step.move
-        return self._solve(self._limits_at(bent), margin)
+    def miss(self, step: Step, length: float, reached: Vector) -> Vector:
+        """How far each constraint that the step leans on has curved away from its linear forecast."""
+        forecast = self.row[FIRST_CONSTRAINT:] + length * (self.jacobian @ step.move)
+        missed: Vector = np.where(step.multipliers != 0, reached[FIRST_CONSTRAINT:] - forecast, 0.0)
+        return missed
+
+    def correction(self, step: Step, miss: Vector) -> Vector:
+        """The shortest move that undoes a `miss` and leaves no bound."""
+        active, size = step.multipliers != 0, len(self.point)
+        free = (step.bound_multipliers[:size] == 0) & (step.bound_multipliers[size:] == 0)
+        lengths = self.lengths[active]
+        move: Vector = np.linalg.lstsq(
+            self.jacobian[active] * free / lengths[:, None], -miss[active] / lengths
+        )[0]
+        return move
 
     def restoration(self) -> Step:
         """A short step within the box that leaves the least squared violation."""

@@ -42,7 +42,7 @@ class Reporter:
         self._due = self._spent() + min(max(_GROWTH * self._spent(), _LEAST_GAP), _MOST_GAP)
         self._upper_due = self._scheduler.spent(True) + _LEAST_UPPER_GAP * self._solver.has_reply
         yield self._population() or Population.of([pair])
-        solved = all(campaign.group.best is not None for campaign in self._solver.campaigns.values())
+        solved = all(campaign.answer is not None for campaign in self._solver.campaigns.values())
         yield Best(pair, provisional=not (self._solver.has_reply and solved))
 
     def _spent(self) -> int:

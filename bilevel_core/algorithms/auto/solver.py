@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bilevel_core.algorithms.auto.campaign import Campaign
-from bilevel_core.algorithms.auto.follower import Block, Effort
-from bilevel_core.algorithms.auto.landscape import FIRST_CONSTRAINT, OBJECTIVE, VIOLATION
-from bilevel_core.algorithms.auto.leader import Group, matters
+from bilevel_core.algorithms.auto.follower import Block
+from bilevel_core.algorithms.auto.landscape import FIRST_CONSTRAINT, OBJECTIVE, VIOLATION, matters
+from bilevel_core.algorithms.auto.leader import Group
 from bilevel_core.algorithms.auto.local import settle
 from bilevel_core.algorithms.auto.scheduler import Scheduler
 from bilevel_core.algorithms.auto.structure import Part, Prober, find_blocks, find_groups, singletons
@@ -47,6 +47,7 @@ class Solver:
         self._scheduler, self._settings, self._rng = scheduler, settings, rng
         self._n_upper, self._size = scheduler.n_upper, scheduler.size
         self._base = rng.uniform(0.05, 0.95, self._size)
+        self._contexts: dict[bool, Vector] = {}
         self._defined: dict[bool, Matrix] = {}
         self._constraint_counts: dict[bool, int] = {}
         self._block_parts = [Part(unit) for unit in singletons(range(self._n_upper, self._size))]
@@ -60,7 +61,7 @@ class Solver:
     def answer(self) -> Vector:
         pair = self._base.copy()
         for campaign in self.campaigns.values():
-            if (best := campaign.group.best) is not None:
+            if (best := campaign.answer) is not None:
                 pair[campaign.group.variables] = best.pair[campaign.group.variables]
         return pair
 
@@ -71,18 +72,24 @@ class Solver:
         yield from self._split_leader(self._random_trials(True))
         yield from self._solve(self._settings.effort)
         fruitless = 0
-        while fruitless < self._settings.extra_rounds and self._scheduler.has_budget:
+        while fruitless < self._patience():
             self.rounds += 1
             before = yield from self._rank()
-            yield from self._solve(self._settings.effort * 2 ** min(self.rounds, 6), again=True)
+            yield from self._solve(self._settings.effort * 2 ** min(self.rounds, 6))
             fruitless = 0 if matters((yield from self._rank()), before) else fruitless + 1
         return StopReason.CONVERGED if (yield from self._rank())[0] == 0 else StopReason.STAGNATED
+
+    def _patience(self) -> int:
+        """A limit on time alone is more often a safeguard than an invitation, so it earns one round."""
+        if min(self._scheduler.cap(False), self._scheduler.cap(True)) < math.inf:
+            return self._settings.extra_rounds
+        return min(self._settings.extra_rounds, int(self._scheduler.has_budget))
 
     def _rank(self) -> Task[tuple[float, float]]:
         upper, lower = yield from together(evaluate(level, self.answer()[None]) for level in (True, False))
         return upper.item(0, VIOLATION) + lower.item(0, VIOLATION), upper.item(0, OBJECTIVE)
 
-    def _solve(self, breadth: float, again: bool = False) -> Task[None]:
+    def _solve(self, breadth: float) -> Task[None]:
         done: list[Campaign] = []
         while fresh := [campaign for campaign in self.campaigns.values() if campaign not in done]:
             yield from together(campaign.run(breadth) for campaign in fresh)
@@ -120,7 +127,7 @@ class Solver:
         return self._settings.grouping and cap >= _PROBES_PER_VARIABLE * self._size
 
     def _context(self, upper: bool) -> Vector:
-        return self._contexts.get(upper, self._base) if hasattr(self, "_contexts") else self._base
+        return self._contexts.get(upper, self._base)
 
     def _split_follower(self, prober: Prober | None) -> Task[None]:
         count = self._constraint_counts[False]
@@ -196,9 +203,9 @@ class Solver:
         if self.regroupings == _MAX_REGROUPINGS or not self._may_probe(upper):
             return None
         near = np.abs(answer + self._rng.uniform(-_NEAR, _NEAR, self._size))
-        candidates = np.array([answer, 1 - np.abs(1 - near), *self._defined[upper][:1], self._context(upper)])
-        defined = (yield from evaluate(upper, candidates[:3]))[:, VIOLATION] < math.inf
+        candidates = np.array([answer, 1 - np.abs(1 - near), *self._defined[upper][-1:]])
+        defined = (yield from evaluate(upper, candidates))[:, VIOLATION] < math.inf
         if not defined[0]:
             return None
-        targets = candidates[1:3][defined[1:]]
+        targets = candidates[1:][defined[1:]]
         return Prober(upper, np.tile(answer, (len(targets), 1)), targets) if len(targets) else None

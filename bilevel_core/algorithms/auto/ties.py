@@ -12,15 +12,17 @@ from bilevel_core.algorithms.auto.landscape import (
     Constraints,
     Landscape,
     Meter,
+    Rank,
     Slice,
+    matters,
     rank_of,
 )
 from bilevel_core.algorithms.auto.local import settle, sharpen
 from bilevel_core.algorithms.auto.tasks import Task, together
 from bilevel_core.arrays import Matrix, Rng, Vector
 
-_NUDGE = 1e-4
-"""The weight of F beside f, each measured by its own spread."""
+_BOLD, _GENTLE = 1e-2, 1e-4
+"""Weights of F beside f, each measured by its own spread."""
 
 
 class Blend(Landscape):
@@ -33,7 +35,13 @@ class Blend(Landscape):
         self.equalities = lower.equalities + upper.equalities
 
     def rows(self, points: Matrix) -> Task[Matrix]:
-        lower, upper = yield from together([self._lower.rows(points), self._upper.rows(points)])
+        return self._joined(*(yield from together([self._lower.rows(points), self._upper.rows(points)])))
+
+    def nearby(self, centre: Vector, points: Matrix) -> Task[Matrix]:
+        levels = self._lower.nearby(centre, points), self._upper.nearby(centre, points)
+        return self._joined(*(yield from together(levels)))
+
+    def _joined(self, lower: Matrix, upper: Matrix) -> Matrix:
         ours, theirs = (FIRST_CONSTRAINT + level.inequalities for level in (self._lower, self._upper))
         rows = np.hstack(
             [lower[:, :ours], upper[:, FIRST_CONSTRAINT:theirs], lower[:, ours:], upper[:, theirs:]]
@@ -60,44 +68,71 @@ class Slider:
         self.blocks = blocks
         self.variables = np.concatenate([block.variables for block in blocks])
         self._inputs = np.concatenate([block.inputs for block in blocks])
-        self._upper_constraints, self._lower_constraints = constraints, lower_constraints(blocks)
+        self._all_constraints = self._upper_constraints = constraints
+        self._lower_constraints = lower_constraints(blocks)
         self._meter, self._rng = meter, rng
-        self._weight: float | None = None
-        self._hessian: Matrix | None = None
+        self.has_helped = False
+        self.exchange_rate = 0.0
+        """The spread of f per unit of the spread of F."""
+        self._weights = [_BOLD, _GENTLE]
+        self._hessians: dict[float, Matrix | None] = {}
 
-    def slide(self, pair: Vector, row: Vector, weight: float = _NUDGE) -> Task[tuple[Vector, Vector]]:
+    def slide(self, pair: Vector, row: Vector) -> Task[tuple[Vector, Vector]]:
         """`pair` and its row of leader's values, or a tied pair that the leader prefers."""
+        if not self.exchange_rate:
+            yield from self._measure(pair)
         context = self.blocks[0].context.copy()
         context[self._inputs] = pair[self._inputs]
         lower = Slice(context, self.variables, self._lower_constraints, self._meter)
         upper = Slice(pair, self.variables, self._upper_constraints, self._meter)
         start = pair[self.variables]
         optimal = (yield from lower.row(start)).item(OBJECTIVE)
-        ceiling = 0.0, optimal + min(self._tolerances(optimal))
-        if self._weight is None:
-            self._weight = yield from self._exchange_rate(upper)
-        blend = Blend(lower, upper, 1.0, weight * self._weight)
-        nudged = yield from settle(blend, start, hessian=self._hessian)
-        self._hessian = nudged.hessian
-        nudged = yield from sharpen(blend, nudged)
+        point = yield from self._tied_point(lower, upper, start, (0.0, optimal + self._tolerance(optimal)))
+        if point is None:
+            return pair, row
+        whole = Slice(pair, self.variables, self._all_constraints, self._meter)
+        before, after = yield from upper.rows(np.array([start, point]))
+        if rank_of(after) >= rank_of(before):
+            return pair, row
+        self.has_helped |= matters(rank_of(after), rank_of(before))
+        pair = pair.copy()
+        pair[self.variables] = point
+        return pair, after if upper.constraints == whole.constraints else (yield from whole.row(point))
+
+    def _tied_point(
+        self, lower: Landscape, upper: Landscape, point: Vector, ceiling: Rank
+    ) -> Task[Vector | None]:
+        # Where f rises sharply off its optima, even a bold weight leaves the reply among them.
+        for weight in self._weights:
+            blend = Blend(lower, upper, 1.0, weight * self.exchange_rate)
+            nudged = yield from settle(blend, point, hessian=self._hessians.get(weight))
+            self._hessians[weight] = nudged.hessian
+            point = (yield from sharpen(blend, nudged)).point
+            if weight == _BOLD and rank_of((yield from lower.row(point))) <= ceiling:
+                return point
+        if nudged.rank[0] == 0 and not lower.constraints:
+            self._weights = [_GENTLE]
         for landscape in [Blend(lower, upper, 1.0, 0.0), lower] if upper.constraints else [lower]:
-            found = yield from sharpen(landscape, (yield from settle(landscape, nudged.point)))
+            found = yield from sharpen(landscape, (yield from settle(landscape, point)))
             if found.rank <= ceiling:
-                new_row = yield from upper.row(found.point)
-                if rank_of(new_row) < rank_of(row):
-                    pair, row = pair.copy(), new_row
-                    pair[self.variables] = found.point
-                break
-        return pair, row
+                return found.point
+        return None
 
-    def _tolerances(self, value: float) -> list[float]:
+    def _tolerance(self, value: float) -> float:
         scaled = [block for block in self.blocks if block.scale] or self.blocks
-        return [block.tie_tolerance(value) for block in scaled]
+        return min(block.tie_tolerance(value) for block in scaled)
 
-    def _exchange_rate(self, upper: Landscape) -> Task[float]:
-        """The spread of f per unit of the spread of F."""
-        values = (yield from upper.rows(self._rng.random((9, upper.size))))[:, OBJECTIVE]
-        values = values[np.isfinite(values)]
-        spread = float(np.median(values) - values.min()) if len(values) else 0.0
+    def _measure(self, pair: Vector) -> Task[None]:
+        """Find the exchange rate, and which of the leader's constraints these variables can mend."""
+        everything = self._all_constraints
+        upper = Slice(pair, self.variables, everything, self._meter)
+        rows = yield from upper.rows(self._rng.random((9, upper.size)))
+        rows = rows[rows[:, VIOLATION] < math.inf]
+        spread = 0.0
+        if len(rows) > 2:
+            spread = float(np.median(rows[:, OBJECTIVE]) - rows[:, OBJECTIVE].min())
+            varying = np.flatnonzero(np.ptp(rows[:, FIRST_CONSTRAINT:], axis=0))
+            chosen = [everything.chosen[column] for column in varying]
+            self._upper_constraints = Constraints(True, chosen, everything.level_inequalities)
         scale = min((block.scale for block in self.blocks if block.scale), default=0.0)
-        return scale / spread if scale and spread else 1 / _NUDGE
+        self.exchange_rate = scale / spread if scale and spread else 1 / _GENTLE

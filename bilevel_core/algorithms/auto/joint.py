@@ -1,0 +1,105 @@
+"""Searches that move x and y together, as one single-level problem."""
+
+import math
+
+import numpy as np
+
+from bilevel_core.algorithms.auto.descent import Descent
+from bilevel_core.algorithms.auto.landscape import FIRST_CONSTRAINT, OBJECTIVE, Landscape, Slice
+from bilevel_core.algorithms.auto.leader import Group, Outcome
+from bilevel_core.algorithms.auto.local import CENTRAL, settle, sharpen
+from bilevel_core.algorithms.auto.tasks import Task, together
+from bilevel_core.algorithms.auto.ties import Blend, lower_constraints
+from bilevel_core.arrays import Matrix, Rng, Vector
+
+_HIGH_POINT_STEPS = 20
+_WEIGHTS_OF_F = (1e-2, 1e-4, 1e-6)
+
+
+def high_points(group: Group, rng: Rng) -> Task[list[Vector]]:
+    """Where the leader would go if it could dictate y. There the follower has a reply, however rare that is."""
+    joint = Blend(*_levels(group), 0.0, 1.0)
+    starts = rng.random((2 if joint.size <= 12 else 1, joint.size))
+    found = yield from together(
+        Descent(joint, CENTRAL).run(start, max_steps=_HIGH_POINT_STEPS) for start in starts
+    )
+    points = [minimum.point[: group.size] for minimum in found if minimum.rank[0] == 0]
+    return points[:1] if len(points) == 2 and np.abs(points[0] - points[1]).max() < 1e-3 else points
+
+
+class FollowerGap(Landscape):
+    """f(x, y) − φ(x) under the follower's constraints, where φ is the follower's optimal value."""
+
+    def __init__(self, group: Group, lower: Landscape) -> None:
+        self._group, self._lower = group, lower
+        self.size, self.meter = lower.size, group.meter
+        self.inequalities, self.equalities = lower.inequalities, lower.equalities
+        self._order = np.argsort([index for block in group.blocks for index in block.constraints.chosen])
+        self.magnitude = 0.0
+
+    def rows(self, points: Matrix) -> Task[Matrix]:
+        return np.concatenate((yield from together(self.nearby(point, point[None]) for point in points)))
+
+    def nearby(self, centre: Vector, points: Matrix) -> Task[Matrix]:
+        """Around a solved x, φ changes as the Lagrangian does with y held still (the envelope theorem)."""
+        group, size = self._group, self._group.size
+        pair = group.context.copy()
+        pair[group.variables] = centre
+        pressures = []
+        for block, reply in zip(group.blocks, (yield from group.replies(pair)), strict=True):
+            best, count = reply.minima[0], len(block.constraints.chosen)
+            pair[block.variables] = best.point
+            pressures.append(np.zeros(count) if best.multipliers is None else best.multipliers[:count])
+        moved = np.flatnonzero((points[:, :size] != centre[:size]).any(axis=1))
+        solved = np.tile(pair[group.variables], (1 + len(moved), 1))
+        solved[1:, :size] = points[moved, :size]
+        rows, optima = yield from together([self._lower.rows(points), self._lower.rows(solved)])
+        changes = (optima[1:] - optima[0])[:, FIRST_CONSTRAINT:] @ np.concatenate(pressures)[self._order]
+        optimal = np.full(len(points), optima[0, OBJECTIVE])
+        optimal[moved] = optima[1:, OBJECTIVE] + changes
+        gaps = rows.copy()
+        gaps[:, OBJECTIVE] -= optimal
+        gaps[~np.isfinite(gaps[:, OBJECTIVE])] = math.inf
+        if np.isfinite(optima[0, OBJECTIVE]):
+            self.magnitude = abs(optima[0, OBJECTIVE])
+        return gaps
+
+
+class PenalisedGap(Blend):
+    """The follower's gap plus a small multiple of F: the φ reformulation, as a penalty (Ye and Zhu 1995)."""
+
+    def __init__(self, gap: FollowerGap, upper: Landscape, weight: float) -> None:
+        super().__init__(gap, upper, 1.0, weight)
+        self._gap = gap
+
+    def noise(self, value: float) -> float:
+        return super().noise(abs(value) + 4 * self._gap.magnitude)
+
+
+def descend_jointly(group: Group, start: Vector, rate: float) -> Task[Outcome]:
+    """A local search for a leader whose follower has ties: breaking them at every x would cost far more.
+
+    `rate` turns units of F into units of f.
+    """
+    lower, upper = _levels(group)
+    gap, pair = FollowerGap(group, lower), group.context.copy()
+    pair[group.choices] = start
+    for block, reply in zip(group.blocks, (yield from group.replies(pair)), strict=True):
+        pair[block.variables] = reply.minima[0].point if reply.hint is None else reply.hint
+    point = pair[group.variables]
+    for weight in _WEIGHTS_OF_F:
+        joint = PenalisedGap(gap, upper, weight * rate)
+        point = (yield from sharpen(joint, (yield from settle(joint, point)))).point
+        tolerance = min(block.tie_tolerance(gap.magnitude) for block in group.blocks)
+        if (yield from gap.row(point))[OBJECTIVE] <= tolerance:
+            break
+    pair[group.variables] = point
+    return (yield from group.proposed(pair))
+
+
+def _levels(group: Group) -> tuple[Landscape, Landscape]:
+    context, variables, meter = group.blocks[0].context, group.variables, group.own_meter
+    return (
+        Slice(context, variables, lower_constraints(group.blocks), meter),
+        Slice(group.context, variables, group.own_constraints, meter),
+    )
