@@ -9,16 +9,9 @@ from bilevel_core.problems.mec import PRESETS, build_scenario, equilibrium
 
 PAPERS_BUDGET = bl.Budget(upper=8000, lower=8_000_000)
 PAPERS_OPTIONS = {"lower_limit": 1000}
-# label: (algorithm, further options)
-CONTENDERS: dict[str, tuple[str, dict[str, int]]] = {
-    "bl-cma-es": ("bl-cma-es", {}),
-    "go-bl-cma-es": ("go-bl-cma-es", {}),
-    # The stagnation windows of the GO paper's eq. 17 and 18, for a problem taken as one group.
-    "bl-cma-es-patient": ("bl-cma-es", {"upper_window": 1472, "lower_window": 184}),
-}
 
 
-def report(preset: str, labels: list[str], seeds: int) -> None:
+def report(preset: str, algorithms: list[str], seeds: int) -> None:
     problem, scenario = bl.get_problem("mec", **PRESETS[preset]), build_scenario(**PRESETS[preset])
     exact = equilibrium(scenario).outcome.provider_profit
     groups = bl.find_groups(problem).groups
@@ -31,11 +24,9 @@ def report(preset: str, labels: list[str], seeds: int) -> None:
     print(f"\n{preset}: exact profit {exact:.2f}; {len(groups)} groups, {per_user} of them one user's.\n")
     print("| Algorithm | True profit | Of exact (worst) | Claimed | Infeasible | Evaluations |")
     print("|---|---|---|---|---|---|")
-    for label in labels:
-        algorithm, further = CONTENDERS.get(label, (label, {}))
-        options = PAPERS_OPTIONS | further
+    for algorithm in algorithms:
         results = [
-            bl.solve(problem, algorithm, seed=seed, budget=PAPERS_BUDGET, options=options, check=False)
+            bl.solve(problem, algorithm, seed=seed, budget=PAPERS_BUDGET, options=PAPERS_OPTIONS, check=False)
             for seed in range(1, seeds + 1)
         ]
         true = np.array([scenario.outcome(result.x).provider_profit for result in results])
@@ -44,7 +35,7 @@ def report(preset: str, labels: list[str], seeds: int) -> None:
         upper = np.mean([result.upper_evaluations for result in results])
         lower = np.mean([result.lower_evaluations for result in results])
         print(
-            f"| {label} | {true.mean():.2f} | {true.mean() / exact:.1%} ({true.min() / exact:.1%}) "
+            f"| {algorithm} | {true.mean():.2f} | {true.mean() / exact:.1%} ({true.min() / exact:.1%}) "
             f"| {claimed:.2f} | {infeasible} of {seeds} | {upper:,.0f} + {lower:,.0f} |",
             flush=True,
         )
@@ -53,7 +44,7 @@ def report(preset: str, labels: list[str], seeds: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--algorithms", nargs="+", default=list(CONTENDERS))
+    parser.add_argument("--algorithms", nargs="+", default=["bl-cma-es", "go-bl-cma-es"])
     arguments = parser.parse_args()
     for preset in PRESETS:
         report(preset, arguments.algorithms, arguments.seeds)

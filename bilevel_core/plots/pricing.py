@@ -53,9 +53,8 @@ def user_map(
         )
     ]
     ring = {"symbol": "circle-open", "size": sizes[selected] + 13, "color": style.RED, "line": {"width": 2.5}}
-    server = {"text": "Server", "textposition": "bottom center", "mode": "markers+text"}
     traces = [
-        _points([0], [0], {"symbol": "star", "size": 14, "color": style.INK}, **server),
+        _points([0], [0], {"symbol": "star", "size": 14, "color": style.INK}, "server"),
         _points([x[selected]], [y[selected]], ring),
         _points(x, y, marker, hovertext=hovers, hoverinfo="text", customdata=list(range(len(users)))),
         *(
@@ -91,7 +90,14 @@ def demand_figure(scenario: Scenario, outcome: Outcome, user: int) -> go.Figure:
         *panel(curve.provider_profits, outcome.provider_profits[user], "profit", style.LEADER, "y"),
     ]
     titles = [("Speed that the user buys (Gcycles/s)", 1.0), ("Provider's profit from this user", 0.44)]
-    look = {"xref": "paper", "yref": "paper", "x": 0, "yanchor": "bottom", "showarrow": False}
+    look = {
+        "xref": "paper",
+        "yref": "paper",
+        "x": 0,
+        "yanchor": "bottom",
+        "showarrow": False,
+        "bgcolor": style.PAPER,
+    }
     return style.figure(
         traces,
         height=_HEIGHT,
@@ -115,10 +121,12 @@ def true_profit_figure(scores: Mapping[str, Scores], best: Equilibrium) -> go.Fi
         x, y = map(np.concatenate, zip(*over, strict=True))
         traces.append(_points(x, y, {"symbol": "x", "size": 6, "color": style.INK}, "over capacity"))
     label = {"text": f"{'exact' if best.exact else 'upper bound'}: {best.bound:.5g}", "textposition": "start"}
+    profits = np.concatenate([[0, best.bound], *(each.true for each in scores.values())])
+    span = np.ptp(profits) or 1.0
     return _against_evaluations(
         traces,
         "Profit under the users' true response",
-        style.axis(autorangeoptions={"include": [0, 1.12 * best.bound]}),
+        style.axis(range=[profits.min(), profits.max() + 0.12 * span]),
         _rule("y", best.bound, style.INK) | {"label": label | {"yanchor": "bottom"}},
     )
 
@@ -126,16 +134,25 @@ def true_profit_figure(scores: Mapping[str, Scores], best: Equilibrium) -> go.Fi
 def flattery_figure(scores: Mapping[str, Scores]) -> go.Figure:
     traces = [_curve(name, scored.evaluations, scored.flattery) for name, scored in scores.items()]
     return _against_evaluations(
-        traces, "Claimed profit less true profit", style.axis(), _rule("y", 0, style.INK)
+        traces,
+        "Claimed profit less true profit",
+        style.axis(showticklabels=bool(traces)),
+        _rule("y", 0, style.INK),
     )
 
 
 def _against_evaluations(
     traces: list[dict[str, Any]], title: str, yaxis: dict[str, Any], rule: dict[str, Any]
 ) -> go.Figure:
-    xaxis = style.axis("Evaluations at both levels", rangemode="tozero")
     return style.figure(
-        traces, title=title, height=300, xaxis=xaxis, yaxis=yaxis, shapes=[rule], showlegend=True
+        traces,
+        title=title,
+        height=300,
+        xaxis=style.axis("Evaluations at both levels", rangemode="tozero", showticklabels=bool(traces)),
+        yaxis=yaxis,
+        shapes=[rule],
+        annotations=[] if traces else [style.note("No run yet")],
+        showlegend=True,
     )
 
 

@@ -68,7 +68,7 @@ def show_equilibrium(scenario: Scenario, best: Equilibrium) -> None:
             fields.choice("User", "user", numbers, largest, format_func=lambda n: names[n - 1], **hidden) - 1
         )
         figure = demand_figure(scenario, outcome, user)
-        chart(figure, "demand", f"★ is the price asked. {explanation(scenario, best, user)}", view=user)
+        chart(figure, "demand", f"{explanation(scenario, best, user)} ★ marks the price.", view=user)
     with left, st.container(gap="xsmall"):
         colour_by = fields.choice(
             "Colour",

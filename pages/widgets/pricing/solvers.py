@@ -15,7 +15,6 @@ from bilevel_core.problems.mec.scoring import Scores, score
 from bilevel_core.runs.live import WatchedRun
 from bilevel_core.runs.spec import RunSpec
 from bilevel_core.settings import options_of
-from bilevel_core.wording import VERDICTS
 from pages.widgets import fields, memory, pickers
 from pages.widgets.chart import chart
 from pages.widgets.frame import script_of
@@ -35,14 +34,14 @@ def show_solvers(chosen: Chosen) -> None:
         algorithms = _pick_algorithms()
         seed = pickers.pick_seed()
         with pickers.settings_popover():
-            budget = pickers.pick_budget(upper=8000, lower=500_000)
+            budget = pickers.pick_budget(upper=8000, lower=8_000_000)
             per_task = fields.integer(
                 "Evaluations per follower solve", _TASK_LIMIT, 1000, 20, 10**6, width=250
             )
-            st.caption("The paper allows 8,000 leader and 8,000,000 follower evaluations, 1,000 per solve.")
+            st.caption("The defaults are the budgets of the paper.")
             pickers.pick_pace()
     specs = [RunSpec(chosen.spec, name, seed, _options(name, per_task), budget) for name in algorithms]
-    with pickers.control_row():
+    with st.container(horizontal=True, vertical_alignment="center"):
         runs = run_buttons(specs)
         link = problem_link(chosen.spec) | {"start": "1"}
         st.page_link(
@@ -123,8 +122,8 @@ def _row(
         "Claimed": scored.claimed[-1],
         "Flattered by": scored.flattery[-1],
         "Evaluations": sum(run.evaluations),
-        "% saved by GO": 100 * (1 - sum(run.evaluations) / inner[0]) if any(inner) else np.nan,
-        "Check": VERDICTS[check.verdict] if check else "",
+        "% saved": 100 * (1 - sum(run.evaluations) / inner[0]) if any(inner) else np.nan,
+        "Check": check.verdict.replace("-", " ") if check else "",
     }
 
 
@@ -132,8 +131,13 @@ def _show_table(rows: list[dict[str, Any]], finished: bool) -> None:
     columns = {heading: [row[heading] for row in rows] for heading in rows[0]}
     formats = dict.fromkeys(("True profit", "Claimed", "Flattered by"), "%.2f") | {"Evaluations": "localized"}
     formats |= {heading: "%.1f" for heading in columns if heading.startswith("%")}
-    config = {heading: st.column_config.NumberColumn(format=form) for heading, form in formats.items()}
+    config = {
+        heading: st.column_config.NumberColumn(format=form, width=84) for heading, form in formats.items()
+    }
     st.dataframe(columns, hide_index=True, column_config=config, placeholder="–")
-    st.caption("As the paper's Table V. A solver claims nothing while its own pair breaks a constraint.")
+    st.caption(
+        "% saved compares GO's evaluations with those of the same algorithm alone. "
+        "A solver claims nothing while its own pair breaks a constraint."
+    )
     if finished:
         download_csv("Download the scores", columns_as_csv(columns), "solvers.csv")
