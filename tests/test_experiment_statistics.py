@@ -229,7 +229,7 @@ def test_the_ecdf_counts_pairs_of_run_and_target_per_variable():
     results = results_of(experiment(success={"tolerance": 1.0}), rows)
     (line,) = ecdf_figure(results, restarts=False).data
     # Of 11 targets, the first answer's error of 50 meets two. The second run's check failed.
-    assert (line.x[:2].tolist(), line.y[:2].tolist()) == ([2 / 5, 100], [2 / 22, 0.5])
+    assert (line.x[1:3].tolist(), line.y[1:3].tolist()) == ([2 / 5, 100], [2 / 22, 0.5])
     assert ecdf_figure(results, restarts=True).data[0].y[-1] == 1
 
 

@@ -44,12 +44,13 @@ def _looks(results: Results) -> dict[str, _Look]:
     return looks
 
 
-def measure_figure(results: Results, measure: str) -> go.Figure:
-    """One measure on every case: ours as filled marks with their quartiles, the paper's as hollow ones."""
-    traces, place = [], _placer(results)
+def measure_figure(results: Results, measure: str, cases: Sequence[Case] = ()) -> go.Figure:
+    """One measure, by default on every case: our marks are filled, and the paper's hollow."""
+    cases = cases or results.cases
+    traces, place = [], _placer(results, cases)
     for label, look in _looks(results).items():
-        traces += _figures_of(results, label, look, measure, results.cases, place(label), "markers")
-    return _chart(traces, MEASURES[measure].title, _cases_axis(results), _measure_axis(measure))
+        traces += _figures_of(results, label, look, measure, cases, place(label), "markers")
+    return _chart(traces, MEASURES[measure].title, _cases_axis(cases), _measure_axis(measure))
 
 
 def scaling_figure(results: Results, problem: str, measure: str) -> go.Figure:
@@ -66,7 +67,7 @@ def scaling_figure(results: Results, problem: str, measure: str) -> go.Figure:
 def ert_figure(results: Results) -> go.Figure:
     """The expected running time on every case. Without a success it is infinite, and marked at the top."""
     times = {key: time for key, sample in results.samples.items() if (time := sample.expected_running_time())}
-    traces, never, place = [], [], _placer(results)
+    traces, never, place = [], [], _placer(results, results.cases)
     for label, look in _looks(results).items():
         cases = [case for case in results.cases if (case, label) in times]
         solved = [case for case in cases if np.isfinite(times[case, label])]
@@ -77,7 +78,7 @@ def ert_figure(results: Results) -> go.Figure:
         font = {"color": look.colour, "size": 18}
         never += [top | {"x": place(label)(case), "font": font} for case in cases if case not in solved]
     yaxis = style.axis("evaluations per success", type="log") | _PLAIN_DIGITS
-    return _chart(traces, "Expected running time", _cases_axis(results), yaxis, never)
+    return _chart(traces, "Expected running time", _cases_axis(results.cases), yaxis, never)
 
 
 def ecdf_figure(results: Results, restarts: bool = True) -> go.Figure:
@@ -94,16 +95,17 @@ def ecdf_figure(results: Results, restarts: bool = True) -> go.Figure:
         for label in (started if cases else ())
     }
     end = 1.5 * max((steps[-1] for steps, _ in curves.values() if len(steps)), default=1.0)
+    # Targets that the random first pair happens to meet would stretch the axis over empty decades.
+    start = min((step for steps, _ in curves.values() for step in steps[steps > 1][:1]), default=end / 10) / 2
     traces, looks = [], _looks(results)
     for label, (steps, shares) in curves.items():
         kept = np.unique(np.linspace(0, len(steps) - 1, min(len(steps), 3 * _CURVE_POINTS)).round()).astype(
             int
         )
-        x, y = np.append(steps[kept], end), np.append(shares[kept], shares[-1] if len(shares) else 0.0)
+        x = np.concatenate([[min([start, *steps[:1]])], steps[kept], [end]])
+        y = np.concatenate([[0.0], shares[kept], [shares.max(initial=0.0)]])
         traces.append(_curve(looks[label], x, y) | {"hovertemplate": "%{y:.0%} after %{x:,.0f}"})
-    # Targets that the random first pair happens to meet would stretch the axis over empty decades.
-    start = min((step for steps, _ in curves.values() for step in steps[steps > 1][:1]), default=end / 10) / 2
-    xaxis = style.axis("evaluations per variable", type="log", range=np.log10([start, end]).tolist())
+    xaxis = style.axis("evaluations per variable", type="log", range=np.log10([start, 1.2 * end]).tolist())
     yaxis = style.axis("targets reached", range=[-0.03, 1.04], tickformat=".0%")
     return _chart(
         traces,
@@ -224,15 +226,14 @@ def _curve(look: _Look, x: Vector, y: Vector) -> dict[str, Any]:
     return trace
 
 
-def _placer(results: Results) -> Callable[[str], Callable[[Case], float]]:
+def _placer(results: Results, cases: Sequence[Case]) -> Callable[[str], Callable[[Case], float]]:
     """Sets the algorithms side by side above each case's tick."""
     labels = results.labels + results.quoted_labels
-    ticks = {case: tick for tick, case in enumerate(results.cases)}
+    ticks = {case: tick for tick, case in enumerate(cases)}
     return lambda label: lambda case: ticks[case] + 0.7 * ((labels.index(label) + 0.5) / len(labels) - 0.5)
 
 
-def _cases_axis(results: Results) -> dict[str, Any]:
-    cases = results.cases
+def _cases_axis(cases: Sequence[Case]) -> dict[str, Any]:
     one_size = len({case.size for case in cases}) == 1
     return style.axis(
         f"{cases[0].size_text} variables" if one_size else "",
@@ -274,7 +275,7 @@ def _log_ticks(traces: list[dict[str, Any]]) -> dict[str, Any]:
     """Ticks at 1, 2 and 5 over a few decades, where Plotly would crowd in all nine digits."""
     values = np.concatenate([np.asarray(trace["y"], dtype=float) for trace in traces])
     powers = np.log10(values[values > 0])
-    if not len(powers) or not 0.5 < np.ptp(powers) < 3:
+    if not len(powers) or 0 < np.ptp(powers) < 0.5 or np.ptp(powers) > 3:
         return {}
     decades = 10.0 ** np.arange(np.floor(powers.min()) - 1, powers.max() + 2)
     return {"tickvals": np.outer(decades, (1, 2, 5)).ravel().tolist()}

@@ -68,7 +68,7 @@ def load_experiment(path: Path) -> Experiment:
         if "problems" in document:
             groups = Section("the file", document).items("problems")
             document["problems"] = [with_formula(group, path.parent) for group in groups]
-        return parse_experiment({"name": path.stem, **document})
+        return parse_experiment(document | {"name": document.get("name") or path.stem})
 
 
 def parse_experiment(document: dict[str, Any]) -> Experiment:

@@ -20,6 +20,7 @@ from pages.widgets.text import errors_shown
 
 OWN = "own"
 _DEFAULT = "drc"
+_NARROWING = ("size", "only", "seeds", "baseline")
 
 
 def pick_experiment(row: DeltaGenerator) -> Experiment:
@@ -31,8 +32,10 @@ def pick_experiment(row: DeltaGenerator) -> Experiment:
         key = fields.choice(
             "Experiment", "experiment", list(names), _DEFAULT, format_func=names.get, width=320
         )
-    if st.session_state.setdefault(memory.widget_key("shown experiment"), key) != key:
-        memory.overwrite(dict.fromkeys(("size", "only", "seeds", "baseline")))
+    shown = memory.widget_key("shown experiment")
+    before, st.session_state[shown] = st.session_state.get(shown, key), key
+    if before != key and any(map(memory.recall, _NARROWING)):
+        memory.overwrite(dict.fromkeys(_NARROWING))
         st.rerun()
     if key == OWN:
         experiment = own_experiment_form()()

@@ -128,7 +128,7 @@ def _menu(watched: Watched) -> None:
         st.caption("To go on from a terminal:")
         st.code(f"bilevel compare --resume {watched.stored.id}", language=None)
     label = f"Delete it and its {len(watched.rows):,} stored runs"
-    sure = st.checkbox(label, key=memory.widget_key("sure"), disabled=watched.busy)
+    sure = st.checkbox(label, key=memory.widget_key(f"delete {watched.stored.id}"), disabled=watched.busy)
     if st.button("Delete", icon=":material/delete:", disabled=watched.busy or not sure):
         with errors_shown():
             watched.stored.delete(visitor())

@@ -37,7 +37,7 @@ def several(
 ) -> list[str]:
     """Any number of `options`, kept in the URL like the fields. They must hold no comma."""
     start = [part for part in chosen(name, default) if part in options]
-    picked: list[str] = st.multiselect(label, options, start, key=memory.widget_key(name), **more)
+    picked: list[str] = st.multiselect(label, options, start, key=memory.widget_key(name), wrap=True, **more)
     memory.remember(name, None if picked == list(default) else ",".join(picked))
     return picked[:_MOST_CHOICES]
 

@@ -27,7 +27,9 @@ _VIEWS = {
     "scaling": "Scaling",
 }
 _DOWNLOADS = {"CSV": ("csv", "csv"), "Markdown": ("markdown", "md"), "LaTeX": ("latex", "tex")}
+_HOLLOW = " Hollow marks are published figures."
 _FAILURES_SHOWN = 50
+_CASES_PER_CHART = 15
 _LINES_WITHOUT_SCROLLING = 16
 
 
@@ -64,7 +66,7 @@ def _with_tests(row: DeltaGenerator, results: Results, rows: Mapping[str, Row]) 
     if len(results.labels) < 2:
         return results
     with row:
-        baseline = _choice("Test against", "baseline", results.labels, results.baseline, width=160)
+        baseline = _choice("Test against", "baseline", results.labels, results.baseline, width=140)
         holm = fields.switch("Holm", "holm", help="Holm's correction, for making several tests on a problem.")
     return Results(results.experiment, rows, baseline, holm)
 
@@ -83,17 +85,23 @@ def _overview(row: DeltaGenerator, results: Results, rows: Mapping[str, Row]) ->
             measures,
             (quoted or ["evaluations"])[0],
             format_func=lambda name: MEASURES[name].title,
-            width=175,
+            width=165,
         )
     results = _with_tests(row, results, rows)
+    cases = results.cases
+    if len(cases) > _CASES_PER_CHART:
+        sizes = list(dict.fromkeys(case.size_text for case in cases))
+        with row:
+            size = _choice("Chart of", "charted", sizes, sizes[0], width=105)
+        cases = [case for case in cases if case.size_text == size]
     centre = "means" if results.experiment.statistic == "mean" else "medians, with a bar over the middle half"
     chart(
-        comparison.measure_figure(results, measure),
+        comparison.measure_figure(results, measure, cases),
         "measure",
         f"Filled marks are our {centre}."
-        + (" Hollow marks are published figures." if results.sources else "")
+        + (_HOLLOW if results.sources else "")
         + ("" if measure in ("F", "f") else " Lower is better."),
-        view=(measure, str(results.cases)),
+        view=(measure, str(cases)),
     )
     rows_so_far = [row for sample in results.samples.values() for row in sample.rows]
     if rejected := sum(row.rejected for row in rows_so_far):
@@ -168,8 +176,8 @@ def _scaling(row: DeltaGenerator, results: Results) -> None:
     with row:
         problem = _choice("Problem", "scaled", problems, problems[0], width=200)
     readings = {
-        "evaluations": "A steeper line scales worse. Hollow marks are published figures.",
-        "seconds": "Time of the search alone. To add sizes to a paper's experiment, use Choose runs.",
+        "evaluations": "A steeper line scales worse." + (_HOLLOW if results.sources else ""),
+        "seconds": "Wall-clock time of the search, without the check. A busy machine stretches it.",
     }
     for column, (measure, reading) in zip(st.columns(2), readings.items(), strict=True):
         with column:
