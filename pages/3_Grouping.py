@@ -1,0 +1,73 @@
+"""See GO's interaction matrix, the evidence for each link, and each group's progress."""
+
+from dataclasses import fields as dataclass_fields
+
+import streamlit as st
+
+from bilevel_core.algorithms.go import GoSettings
+from bilevel_core.algorithms.registry import GO_PREFIX, algorithm_names
+from bilevel_core.events.grouping import Probes
+from bilevel_core.runs.spec import RunSpec
+from pages.widgets import fields, pickers
+from pages.widgets.answer import show_findings, show_verdict
+from pages.widgets.frame import open_page
+from pages.widgets.grouping.example import example_button
+from pages.widgets.grouping.groups import show_groups, show_speed_up
+from pages.widgets.grouping.links import show_links
+from pages.widgets.running import keep_drawing, run_buttons, show_status
+
+open_page(
+    "Grouping", "GO finds which variables interact and solves the groups apart. See why it joined any two."
+)
+
+with pickers.control_row():
+    problem = pickers.pick_problem("smd6", sizes=(10, 10))
+    algorithm = pickers.pick_algorithm(
+        [name for name in algorithm_names() if name.startswith(GO_PREFIX)], "go-bl-cma-es"
+    )
+    seed = pickers.pick_seed()
+    with pickers.settings_popover():
+        compare = fields.switch("Also run it without GO", "compare", True)
+        budget, target = pickers.pick_budget(), pickers.pick_target()
+        pickers.pick_pace()
+        options = pickers.pick_options(algorithm)
+
+specs = [RunSpec(problem, algorithm, seed, options, budget, target)]
+if compare:
+    go_only = {option.name for option in dataclass_fields(GoSettings)}
+    inner_options = {name: value for name, value in options.items() if name not in go_only}
+    specs.append(RunSpec(problem, algorithm.removeprefix(GO_PREFIX), seed, inner_options, budget, target))
+
+with pickers.control_row():
+    runs = run_buttons(specs, autostart=True)
+    views = ("Links", "Groups", "Speed-up")
+    view = fields.choice("View", "view", views, "Links", buttons=True, label_visibility="collapsed")
+    by_group = view == "Links" and fields.switch("Order by group", "by_group")
+    example_button()
+
+grouped = next((run for run in runs if run.spec.algorithm.startswith(GO_PREFIX)), None)
+alone = next((run for run in runs if not run.spec.algorithm.startswith(GO_PREFIX)), None)
+
+
+def draw() -> None:
+    show_status(runs)
+    if grouped is None:
+        st.info("Press **Run** to find the groups.", icon=":material/play_arrow:")
+        return
+    if grouped.spec.problem != problem:
+        st.caption("This run is on the problem that was chosen before. Press Run to group the new one.")
+    probes = grouped.trace.latest(Probes)
+    if view == "Speed-up":
+        show_speed_up(grouped, alone)
+    elif probes is None:
+        show_findings(grouped)
+        show_verdict(grouped)
+    elif view == "Groups":
+        show_groups(grouped, probes.event)
+    else:
+        show_links(grouped, probes.event, by_group)
+        show_verdict(grouped)
+
+
+if runs:
+    keep_drawing(runs, draw)
