@@ -13,9 +13,11 @@ from bilevel_core.events import Population
 from bilevel_core.landscape import solve_follower
 from bilevel_core.landscape.jobs import Jobs
 from bilevel_core.landscape.plane import plane_of
-from bilevel_core.landscape.playback import generations_of, off_reaction_set
+from bilevel_core.landscape.playback import Generation, generations_of, off_reaction_set
 from bilevel_core.landscape.points import read_point
 from bilevel_core.landscape.slices import slice_of
+from bilevel_core.plots.landscape import playback_figure, reply_figure
+from bilevel_core.plots.landscape_slices import slice_figure
 from bilevel_core.problems import get_problem
 from bilevel_core.problems.formula import problem_from_document
 from bilevel_core.problems.formula.gallery import example
@@ -77,6 +79,26 @@ def test_ties_give_the_leaders_best_and_worst_case():
 
     face = solve_follower(BOLIB["ClarkWesterberg1990b"], [5])  # y1 = 4, and any y2 from 2 to 5.5
     assert (face.F[0], face.worst_F[0]) == pytest.approx((-13, -6), abs=1e-3)
+
+
+@pytest.mark.parametrize("name", ["tp1", "tp2"])
+def test_a_valley_of_ties_is_searched_to_both_ends(name):
+    """m-TP adds (u − v)² to f and u² + v² to F, so its best case is TP's F and its worst is 2 more."""
+    x = uniform_points(get_problem(name).upper.bounds, 20, np.random.default_rng(1))
+    plain, tied = solve_follower(get_problem(name), x), solve_follower(get_problem(f"m-{name}"), x)
+    np.testing.assert_allclose([tied.F, tied.worst_F], [plain.F, plain.F + 2], atol=1e-2)
+
+
+def test_the_best_case_of_ties_keeps_the_leaders_constraints():
+    problem = problem_from_document(
+        {
+            "upper": {"variables": {"x": [0, 1]}, "minimize": "u", "subject_to": "v >= x"},
+            "lower": {"variables": {"u": [-1, 1], "v": [-1, 1]}, "minimize": "(u - v)^2"},
+        }
+    )
+    replies = solve_follower(problem, [0.2, 0.9])
+    assert replies.allowed.all()
+    np.testing.assert_allclose(replies.F, [0.2, 0.9], atol=1e-3)
 
 
 def test_choices_without_a_reply_or_ruled_out_by_the_leader_are_marked():
@@ -158,6 +180,70 @@ def test_a_pasted_point_is_read(text):
 def test_a_point_that_cannot_be_read(text):
     with pytest.raises(bl.InputError, match="x "):
         read_point("x", text, ("a",) if text == "1,5" else ("a", "b"))
+
+
+def named(figure, name):
+    return next(figure.select_traces(selector={"name": name}))
+
+
+def test_the_slider_shows_the_followers_reply_at_each_x():
+    figure = reply_figure(plane_of(gallery("linear-trap")))
+    titles = {step.label: step.args[1]["annotations[0].text"] for step in figure.layout.sliders[0].steps}
+    assert titles["0.5"].endswith("no feasible reply") and titles["2"].endswith("It picks 1, so F = -2")
+    tie = reply_figure(plane_of(gallery("ties")), start=3).layout.annotations[0].text
+    assert tie.endswith("anything from 2 to 4")
+
+
+@pytest.mark.parametrize(
+    ("problem", "pieces"),
+    [
+        (gallery("tax"), 1),
+        (gallery("disconnected"), 2),
+        (BOLIB["MitsosBarton2006Ex317"], 1),
+        (BOLIB["Mirrlees1999"], 2),
+    ],
+)
+def test_the_inducible_region_is_broken_only_at_gaps_and_jumps(problem, pieces):
+    figure = reply_figure(plane_of(problem))
+    drawn = np.isfinite(next(trace.y for trace in figure.data if (trace.name or "").startswith("inducible")))
+    assert np.count_nonzero(np.diff(drawn.astype(int), prepend=0) == 1) == pieces
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("F", "f", "constraint", "best"),
+    [
+        ("1", "1", "y <= 9", 1),
+        ("x + y", "sqrt(-1 - y^2)", "y <= 9", None),
+        ("ln(x) + y", "y", "y >= 2", None),
+        ("x + 2y", "y", "x^2 + y^2 == 1", -(5**0.5)),
+        ("x^2 + sqrt(y)", "1e300 * (y - 1)^2", "x^2 + y^2 >= 0.08", 1),
+    ],
+)
+def test_awkward_problems_are_drawn(F, f, constraint, best):
+    problem = problem_from_document(
+        {
+            "upper": {"variables": {"x": [-1, 1]}, "minimize": F},
+            "lower": {"variables": {"y": [-1, 1]}, "minimize": f, "subject_to": constraint},
+        }
+    )
+    plane = plane_of(problem)
+    assert (plane.optimum and plane.optimum.F) == (best and pytest.approx(best, abs=1e-3))
+    for figure in (
+        reply_figure(plane),
+        reply_figure(plane, "f"),
+        slice_figure(slice_of(problem, [0], np.zeros(1))),
+    ):
+        assert json.loads(figure.to_json())["data"]
+
+
+def test_pairs_off_the_reaction_set_get_a_mark_of_their_own():
+    pairs = Generation(1, np.array([[1.0], [5.0]]), np.array([[5.0], [4.0]]), np.array([5.0, 20.0]), 2)
+    off = np.array([False, True])
+    over_plane = playback_figure(plane_of(gallery("tax")), "F", [pairs], off)
+    over_slice = slice_figure(slice_of(gallery("toll"), [0], np.zeros(1)), [pairs], off)
+    assert [list(named(figure, "pair off it").y) for figure in (over_plane, over_slice)] == [[4], [20]]
+    assert named(over_plane, "pair off it").marker.symbol == "x"
 
 
 def test_progress_rises_to_one():

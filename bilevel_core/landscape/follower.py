@@ -35,7 +35,7 @@ class Replies:
     solvable: Mask
     """The follower has a feasible reply."""
     violation: Vector
-    """Of the leader's constraints at `y`; where there is no reply, the least of the follower's."""
+    """The least of the leader's over the optimal replies; without a reply, the least of the follower's."""
     spread: Vector
     """How much f typically varies over y's box: the yardstick for a gap in f."""
 
@@ -120,15 +120,19 @@ def _solve_chunk(probe: Probe, x: Matrix, rng: Rng) -> Replies:
         highest_y=replies(np.where(tied[:, None], highest, points[rows, best])),
         gapless=tied & (size == 1) & ~(between & ~optimal).any(axis=1),
         solvable=solvable,
-        violation=np.where(solvable, violation[rows, best], found.candidates.violation.min(axis=1)),
+        violation=np.where(
+            solvable,
+            np.where(tied, violation.min(axis=1), violation[rows, best]),
+            found.candidates.violation.min(axis=1),
+        ),
         spread=found.spread,
     )
 
 
 def _kindest(F: Matrix, violation: Matrix, optimal: Mask, position: Matrix) -> Indices:
     """The leader's favourite optimal reply. Of equals the highest, so that a curve keeps to one branch."""
-    breach = np.where(feasible(violation), 0.0, violation)
-    eligible = optimal & (breach == breach.min(axis=1, keepdims=True))
+    allowed = optimal & feasible(violation)
+    eligible = np.where(allowed.any(axis=1, keepdims=True), allowed, optimal)
     least = np.where(eligible, F, np.inf).min(axis=1, keepdims=True)
     as_good = eligible & (least + _SAME_F * np.abs(least) >= F)
     highest: Indices = np.where(as_good, position, -1.0).argmax(axis=1)

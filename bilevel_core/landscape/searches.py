@@ -41,7 +41,7 @@ def search_line(leader: Stacked, follower: Stacked, count: int) -> Found:
     on_plateau = _within(grid, best, flat)
     candidates = minima.joined(grid)
     optimal = np.hstack([_within(minima, best, _ceiling(best, spread, _EQUAL_MINIMA)), on_plateau])
-    rows = np.flatnonzero(on_plateau.sum(axis=1) > 1)
+    rows = np.flatnonzero((on_plateau[:, 1:] & on_plateau[:, :-1]).any(axis=1))
     if not len(rows):
         return Found(candidates, optimal, spread)
     ends = np.repeat(best.points, 2, axis=1)
@@ -84,13 +84,21 @@ def search_space(leader: Stacked, follower: Stacked, count: int, size: int, rng:
     # Lean f slightly towards the leader, then against it, and let the follower settle again.
     leader_spread = Candidates.at(leader, sample.points).spread()
     leaning = _LEANING * np.where(spread > 0, spread, 1.0) / np.where(leader_spread > 0, leader_spread, 1.0)
-    ends = np.repeat(best.points, 2, axis=1)
-    for column, sign in enumerate((1.0, -1.0)):
-        leant = _leant(leader, follower, sign * leaning, obliging=sign > 0)
+
+    def settled(rows: Indices, sign: float, obliging: bool = False) -> Candidates:
+        leant, ends = _leant(leader, follower, sign * leaning, obliging), best.points.copy()
         start = Candidates.at(leant, candidates.points[rows], rows).best(slack=_SLACK)
-        ends[rows, column] = descend(leant, start.points, iterations, rows).points[:, 0]
-    ends[rows] = descend(follower, ends[rows], iterations, rows).points
-    return _judged(candidates.joined(Candidates.at(follower, ends)), spread)
+        pushed = descend(leant, start.points, iterations, rows).points
+        upright = _leant(leader, follower, 0 * leaning, obliging) if obliging else follower
+        ends[rows] = descend(upright, pushed, iterations, rows).points
+        return Candidates.at(follower, ends)
+
+    kind = settled(rows, 1.0)
+    extremes = kind.joined(settled(rows, -1.0))
+    barred = rows[~feasible(leader(rows, kind.points[rows, 0]).violation)]
+    if len(barred):
+        extremes = extremes.joined(settled(barred, 1.0, obliging=True))
+    return _judged(candidates.joined(extremes), spread)
 
 
 def _judged(candidates: Candidates, spread: Vector) -> Found:

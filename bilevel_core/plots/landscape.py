@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from bilevel_core.arrays import Mask, Matrix, Vector
-from bilevel_core.landscape.plane import Plane, Point
+from bilevel_core.arrays import Mask, Vector
+from bilevel_core.landscape.plane import Plane
 from bilevel_core.landscape.playback import Generation
 from bilevel_core.plots import landscape_parts as parts
+from bilevel_core.plots.landscape_labels import point_labels
 from bilevel_core.plots.landscape_parts import Trace
 from bilevel_core.plots.style import FOLLOWER, GREY, INK, LEADER, PAPER, axis, figure, plain
 from bilevel_core.problem import Level, variable_names
@@ -80,7 +81,7 @@ def reply_figure(
         annotations=[
             _panel_title(states[active]["title"], 0.87),
             _panel_title(f"<b>The leader {_aim(plane.problem.upper)} F</b>", 0.36),
-            *_point_labels(plane),
+            *point_labels(plane),
         ],
         sliders=[slider],
         legend=parts.TOP_LEGEND,
@@ -96,7 +97,7 @@ def playback_figure(
         [*_plane_traces(plane, contours), *parts.pair_dots(pairs[-1], off, parts.trail(pairs))],
         height=height,
         **_plane_axes(plane, right=1),
-        annotations=_point_labels(plane),
+        annotations=point_labels(plane),
         legend=parts.TOP_LEGEND,
     )
 
@@ -161,7 +162,7 @@ def _contours(plane: Plane, symbol: str) -> Trace:
         "colorscale": [[0, f"rgba({rgb},0.42)"], [1, f"rgba({rgb},0)"]],
         "reversescale": level.maximize,
         "showscale": False,
-        "contours": {"coloring": "heatmap", "showlabels": True, "labelfont": {"size": 11, "color": GREY}},
+        "contours": {"coloring": "heatmap", "showlabels": True, "labelfont": {"size": 10, "color": INK}},
         "line": {"color": "rgba(138,143,152,0.6)", "width": 0.7},
         "hovertemplate": f"%{{x:.4g}}, %{{y:.4g}}<br>{symbol} = %{{z:.5g}}<extra></extra>",
     }
@@ -236,41 +237,13 @@ def _reply_in_words(plane: Plane, row: int) -> str:
     replies = plane.replies
     if not replies.solvable[row]:
         return "It has no feasible reply"
-    low, high = (_rounded(values[row, 0], plane.y) for values in (replies.lowest_y, replies.highest_y))
+    low, high = (parts.rounded(values[row, 0], plane.y) for values in (replies.lowest_y, replies.highest_y))
     if replies.tied[row]:
         return f"Tie: anything from {low} to {high}" if replies.gapless[row] else f"Tie: {low} or {high}"
-    outcome = f"so F = {_rounded(replies.F[row], replies.F)}" if replies.allowed[row] else "which is barred"
+    outcome = (
+        f"so F = {parts.rounded(replies.F[row], replies.F)}" if replies.allowed[row] else "which is barred"
+    )
     return f"It picks {low}, {outcome}"
-
-
-def _point_labels(plane: Plane) -> list[dict[str, Any]]:
-    optimum, single = plane.optimum, plane.single
-    labels = [] if optimum is None else [_label(plane, optimum, "<b>Optimum</b>", single)]
-    if single and not (optimum and np.abs(_unit(plane, optimum) - _unit(plane, single)).max() < 0.01):
-        labels.append(_label(plane, single, "One decision maker", optimum))
-    return labels
-
-
-def _label(plane: Plane, point: Point, text: str, other: Point | None) -> dict[str, Any]:
-    """Set away from the other point and the reaction set, and inside the plot."""
-    across, up = _unit(plane, point)
-    above = up < 0.2 or (up < 0.8 and (other is None or point.y >= other.y))
-    replies = plane.replies
-    near = replies.y[replies.solvable & (np.abs(replies.x[:, 0] - point.x) < 0.05 * np.ptp(plane.x)), 0]
-    rising = len(near) > 1 and near[-1] > near[0]
-    leftwards = across > 0.7 or (across > 0.3 and rising == above)
-    return {
-        "x": point.x,
-        "y": point.y,
-        "text": f"{text}<br>F = {_rounded(point.F, plane.upper.objective)}",
-        "showarrow": False,
-        "xanchor": "right" if leftwards else "left",
-        "yanchor": "bottom" if above else "top",
-        "yshift": 9 if above else -9,
-        "bgcolor": PAPER,
-        "opacity": 0.9,
-        "font": {"size": 12},
-    }
 
 
 def _panel_title(text: str, bottom: float) -> dict[str, Any]:
@@ -285,18 +258,8 @@ def _panel_title(text: str, bottom: float) -> dict[str, Any]:
     }
 
 
-def _unit(plane: Plane, point: Point) -> Vector:
-    return np.array([(point.x - plane.x[0]) / np.ptp(plane.x), (point.y - plane.y[0]) / np.ptp(plane.y)])
-
-
 def _aim(level: Level) -> str:
     return "maximises" if level.maximize else "minimises"
-
-
-def _rounded(value: float, among: Matrix) -> str:
-    """Five digits, without the noise of a search that ended a hair from 0."""
-    typical = np.abs(among[np.isfinite(among)])
-    return "0" if abs(value) <= 1e-7 * (np.median(typical) if len(typical) else 0) else f"{value:.5g}"
 
 
 def _listed(values: Vector) -> list[float | None]:

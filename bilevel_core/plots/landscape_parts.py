@@ -85,10 +85,11 @@ def hatched(x: Vector, y: Vector, excess: Matrix, name: str, colour: str, hatch:
         for points, offsets in zip(*tracer.filled(1e-9, np.inf), strict=True)
     ]
     pattern = {"shape": hatch, "fgcolor": colour, "fgopacity": 0.55, "size": 9, "solidity": 0.12}
-    fill = {"fill": "toself", "fillpattern": pattern | {"bgcolor": "rgba(138,143,152,0.16)"}}
+    fill = {"fill": "toself", "fillpattern": pattern | {"bgcolor": "rgba(138,143,152,0.1)"}}
     region = polylines(outlines, name=name, legendgroup=name, line={"width": 0}, **fill)
     border = level_line(x, y, excess - 1e-9, name, {"color": colour, "width": 1.5})
-    return [region, border | {"showlegend": False}]
+    wash = {"fill": "toself", "fillcolor": PAPER, "opacity": 0.6, "line": {"width": 0}, "showlegend": False}
+    return [polylines(outlines, legendgroup=name, **wash), region, border | {"showlegend": False}]
 
 
 def level_line(x: Vector, y: Vector, values: Matrix, name: str, line: dict[str, Any]) -> Trace:
@@ -141,6 +142,12 @@ def trail(generations: Sequence[Matrix]) -> Matrix:
     """The points of all generations but the last, evenly thinned."""
     points = np.vstack([np.empty((0, 2)), *generations[:-1]])
     return points[:: len(points) // _LONGEST_TRAIL + 1]
+
+
+def rounded(value: float, among: Array) -> str:
+    """Five digits, without the noise of a search that ended a hair from 0."""
+    typical = np.abs(among[np.isfinite(among)])
+    return "0" if abs(value) <= 1e-7 * (np.median(typical) if len(typical) else 0) else f"{value:.5g}"
 
 
 def padded(low: float, high: float, share: float = 0.03) -> list[float]:

@@ -61,7 +61,7 @@ def _show_plane(problem: Problem, key: str, run: WatchedRun | None) -> None:
         return
     reading = (
         f"Deeper colour is better for the {'leader' if contours == 'F' else 'follower'}. The reaction set is "
-        "the follower's best reply to each choice; the leader can reach only its green part."
+        "the follower's best reply to each choice; the inducible region is the part open to the leader."
     )
     view = problem.upper.bounds.tolist(), problem.lower.bounds.tolist()
     if run and playing:

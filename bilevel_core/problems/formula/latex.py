@@ -38,7 +38,11 @@ def level_latex(
         rf"{_number(low)} \le {name} \le {_number(high)}"
         for name, (low, high) in zip(names, bounds.values(), strict=True)
     ]
-    conditions = _abridged([_chain(chain) for chain in constraints]) + _abridged(_wrapped(boxes, r",\;\; "))
+    conditions = [
+        line
+        for group in ([_chain(chain) for chain in constraints], boxes)
+        for line in _abridged(_wrapped(group, r",\;\; "))
+    ]
     rows = [
         rf"\{sense[:3]}_{{{chosen}}} \;\; & {symbol} = {first}",
         *(rf"& \qquad {{}} {line}" for line in rest),

@@ -44,6 +44,7 @@ def show_editor(desk: Desk) -> bool:
             desk.draft["name"] = st.text_input("Name", key=_filled(desk, "name"))
             desk.draft["description"] = st.text_area("Story", key=_filled(desk, "description"), height=150)
         elsewhere = st.container()
+    desk.drawn_edition = desk.edition
     try:
         desk.read()
     except DocumentError as error:
@@ -89,8 +90,7 @@ def _constraint_boxes(desk: Desk, box: str, owner: str) -> None:
         return
     typed: list[str] = []
     for row in count():
-        key = desk.key(f"{box}:{row}")
-        st.session_state.setdefault(key, lines[row] if row < len(lines) else "")
+        key = desk.filled(f"{box}:{row}", lines[row] if row < len(lines) else "")
         typed.append(_live_input(f"{owner}'s constraint {row + 1}", key, "add a constraint"))
         if row >= len(lines) and not typed[-1]:
             break
@@ -116,9 +116,7 @@ def _live_input(
 
 
 def _filled(desk: Desk, box: str) -> str:
-    """The key of a box, which is given the draft's text if it is new on the page."""
-    st.session_state.setdefault(desk.key(box), desk.draft[box])
-    return desk.key(box)
+    return desk.filled(box, desk.draft[box])
 
 
 def _sliders(desk: Desk) -> None:
@@ -131,14 +129,14 @@ def _sliders(desk: Desk) -> None:
     def moved(name: str, key: str, span: tuple[float, float]) -> None:
         value = float(f"{st.session_state[key]:.12g}")
         text = parameters_text(parameters | {name: replace(parameters[name], value=value, span=span)})
-        desk.draft["parameters"] = st.session_state[desk.key("parameters")] = text
+        desk.draft["parameters"] = st.session_state[_filled(desk, "parameters")] = text
 
     with st.container(horizontal=True, gap="medium"):
         for name, parameter in list(parameters.items())[:_MOST_SLIDERS]:
             low, high = span = parameter.span or _span_around(parameter)
             if not 1e-12 < high - low < 1e15:
                 continue
-            key, step = desk.key(f"slider:{name}:{span}"), 10.0 ** math.floor(math.log10((high - low) / 25))
+            key, step = f"slider:{name}:{span}", 10.0 ** math.floor(math.log10((high - low) / 25))
             st.session_state[key] = parameter.value
             look: dict[str, Any] = {
                 "format": "%g",

@@ -25,7 +25,8 @@ class Desk:
     link: str | None = None
     """The key under which other pages and the URL know `spec`."""
     edition: int = 0
-    """Part of every box's key, so that raising it makes the boxes read `draft` again."""
+    """How many documents have been opened."""
+    drawn_edition: int = -1
     set_aside: tuple[Document, Draft] | None = None
     """Edits that opening another document replaced."""
 
@@ -60,8 +61,12 @@ class Desk:
         self.link = offer_problem(self.spec)
         memory.remember("problem", self.link)
 
-    def key(self, box: str) -> str:
-        return f"editor:{self.edition}:{box}"
+    def filled(self, box: str, value: object) -> str:
+        """The key of a widget, which is given `value` if it is new or a document has just been opened."""
+        key = f"editor:{box}"
+        if key not in st.session_state or self.drawn_edition != self.edition:
+            st.session_state[key] = value
+        return key
 
 
 def visitors_desk() -> Desk:

@@ -23,8 +23,8 @@ _BLANK: Document = {
 def show_sources(desk: Desk) -> DeltaGenerator:
     """The gallery and the File menu, which it returns. Draw them inside a row."""
     documents = _gallery()
-    key = desk.key("example")
     opened = next((name for name, document in documents.items() if document == desk.source), None)
+    key = desk.filled("example", opened)
 
     def chosen() -> None:
         if st.session_state[key]:
@@ -33,7 +33,7 @@ def show_sources(desk: Desk) -> DeltaGenerator:
     st.selectbox(
         "Example",
         list(documents),
-        None if opened is None else list(documents).index(opened),
+        None,
         format_func=lambda name: str(documents[name]["name"]) if name != "new" else "A new problem",
         key=key,
         on_change=chosen,
@@ -42,7 +42,7 @@ def show_sources(desk: Desk) -> DeltaGenerator:
     )
     menu = st.popover("File", icon=":material/folder_open:")
     with menu:
-        upload_key = desk.key("upload")
+        upload_key = f"upload:{desk.edition}"
         st.file_uploader(
             "Open a TOML or JSON problem file",
             type=["toml", "json", "txt"],

@@ -1,0 +1,75 @@
+"""The Your problem page and the landscape view, in a browser."""
+
+import tomllib
+
+import pytest
+from playwright.sync_api import expect
+
+pytestmark = pytest.mark.browser
+
+
+def test_type_a_problem_solve_it_and_read_the_answer(dashboard):
+    page = dashboard.page
+    dashboard.open("Your_problem")
+    dashboard.choose("Example", "A new problem")
+    objective = page.get_by_label("Leader's objective")
+    expect(objective).to_have_value("(x - 3)^2 + (y - 7)^2")
+
+    objective.fill("(x − 1)² + (yy − 7)²")  # no Enter: the page reads it as it is typed
+    dashboard.see("Unknown name 'yy'")
+    expect(objective).to_have_value("(x − 1)² + (yy − 7)²")
+    objective.fill("(x − 1)² + (y − 7)²")
+    page.get_by_label("Follower's constraint 1").fill("0 ≤ y ≤ 3")
+    expect(page.locator(".katex annotation").last).to_contain_text(r"0 \le y \le 3")
+    dashboard.settle()
+
+    dashboard.press("Solve")
+    dashboard.see("Check passed")
+    answer = page.get_by_text("Answer:").locator("..").inner_text().removeprefix("Answer:")
+    values = {name.strip(): float(value) for name, value in (part.split("=") for part in answer.split(","))}
+    assert values == pytest.approx({"x": 3, "y": 3, "F": 20, "f": 0}, abs=0.01)
+    dashboard.chart("landscape-run")
+
+    page.get_by_text("Check an answer").click()
+    page.get_by_label("Leader's x").fill("1")
+    dashboard.enter("Follower's y", "3")
+    dashboard.see("The better reply: y = 1")
+
+    dashboard.go_to("Solve")
+    dashboard.see("Pick a problem and an algorithm")
+    dashboard.choose("Problem", "Yours: My problem")
+    dashboard.go_to("Your problem")
+    expect(page.get_by_label("Follower's constraint 1")).to_have_value("0 ≤ y ≤ 3")
+
+
+def test_sliders_files_and_examples_lose_nothing(dashboard):
+    page = dashboard.page
+    dashboard.open("Your_problem")
+    parameters = page.get_by_label("Parameters")
+    page.get_by_role("slider", name="cost").press("ArrowRight")
+    expect(parameters).to_have_value("cost = 1.1 in [0, 8]")
+    dashboard.see("F = 14.851")  # 10.9² / 8
+
+    dashboard.press("File")
+    with page.expect_download() as download:
+        dashboard.press("Download as TOML")
+    saved = download.value.path().read_text()
+    assert tomllib.loads(saved)["parameters"]["cost"]["value"] == 1.1
+    assert "optimum" not in tomllib.loads(saved)
+
+    def upload(text):
+        file = {"name": "mine.toml", "mimeType": "text/plain", "buffer": text.encode("utf-16")}
+        page.locator("input[type=file]").set_input_files(file)
+
+    upload(saved.replace("subject_to", "subject_too"))
+    dashboard.see("Did you mean 'subject_to'")
+    expect(parameters).to_have_value("cost = 1.1 in [0, 8]")
+    upload(saved.replace("1.1", "3"))
+    expect(parameters).to_have_value("cost = 3 in [0, 8]")
+    page.keyboard.press("Escape")
+    dashboard.press("Back to my edits")
+    expect(parameters).to_have_value("cost = 1.1 in [0, 8]")
+
+    dashboard.settle()
+    page.reload()
+    expect(parameters).to_have_value("cost = 1.1 in [0, 8]")
