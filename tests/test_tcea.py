@@ -144,3 +144,13 @@ def test_figures_show_each_offspring_by_its_fate(name, options):
     assert [len(points.x) for points in clusters.screening_figure(generation, trace.info).data[1:]] == fates
     assert sum(len(points.x) for points in clusters.correlation_figure(generation).data) == 25
     assert clusters.savings_figure(trace).data[1].y[-1] == events(result, SolveTally)[-1].skipped
+
+
+def test_infeasible_predictions_stand_behind_the_threshold_whatever_their_F():
+    result = solved("mersha-dempe", generations=2)
+    generation = events(result, ClusterGeneration)[1]
+    assert ((generation.predicted_violation > 0) & (generation.predicted_F < generation.threshold_F)).any()
+    figure = clusters.screening_figure(generation, result._trace.info)
+    promising = figure.data[0].hovertext[: int(figure.layout.shapes[0].x0)]
+    assert promising
+    assert not any("infeasible" in text for text in promising)

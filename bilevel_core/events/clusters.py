@@ -27,6 +27,9 @@ class ClusterGeneration(Event):
     chance: Vector
     """Each offspring's probability of a follower solve."""
     solved: Mask
+    predicted_violation: Vector | None = None
+    threshold_violation: float = 0.0
+    """Predictions meet the threshold under the feasibility rule, so these come before F."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -169,10 +169,10 @@ def _marks_on_curves(mark: Marks, ticks: Vector, acquisition: Vector | None) -> 
     if mark.is_sample or acquisition is None:  # with no value to stand at, they sit on the panel's floor
         return [dots.update(y=np.full(len(x), 0.03), yaxis="y3")]
     dots.update(y=np.interp(x, ticks, acquisition), yaxis="y2")
-    guide = {"color": mark.marker["color"], "width": 2}
+    guide = _line(x.repeat(2), np.array([0.0, 1.0]), "", color=mark.marker["color"], width=2)
     return [
-        go.Scatter(
-            x=[x[0]] * 2, y=[0, 1], yaxis="y3", mode="lines", line=guide, showlegend=False, **look
-        ).update(hoverinfo="skip"),
+        guide.update(
+            yaxis="y3", legendgroup=mark.name, showlegend=False, hovertemplate=None, hoverinfo="skip"
+        ),
         dots,
     ]

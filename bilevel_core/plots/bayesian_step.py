@@ -81,7 +81,7 @@ def bayesian_step(
 
 def _ticks(samples: BayesianSamples, bounds: Matrix, variables: tuple[int, ...]) -> tuple[Vector, ...]:
     if len(variables) == 2:
-        return tuple(np.linspace(*bounds[variable], _PLANE_POINTS) for variable in variables)
+        return tuple(np.linspace(low, high, _PLANE_POINTS) for low, high in bounds[list(variables)])
     # The band pinches at each sample, and an acquisition's peak can hide between two close ones.
-    taken = np.unique(samples.x[:, 0])
-    return (np.unique(np.r_[np.linspace(*bounds[0], _LINE_POINTS), taken, (taken[1:] + taken[:-1]) / 2]),)
+    taken, (low, high) = np.unique(samples.x[:, 0]), bounds[0]
+    return (np.unique(np.r_[np.linspace(low, high, _LINE_POINTS), taken, (taken[1:] + taken[:-1]) / 2]),)

@@ -49,7 +49,7 @@ class _Ground:
         stride = max(1, len(self.ticks[0]) // _CROSSES_PER_SIDE)
         lattice = (slice(stride // 2, None, stride),) * 2
         x, y = (part[lattice] for part in np.meshgrid(*self.ticks))
-        out = self.grid(self.infeasible)[lattice]
+        out = self.grid(self.infeasible)[lattice].astype(bool)
         return x[out], y[out]
 
 
@@ -59,11 +59,11 @@ def surface_figure(
     """One of the model's three surfaces: contours, or with `solid` a 3-D view."""
     outlook, sign = step.outlook, step.info.upper_sign
     title, values, bright_is_high = {
-        "mean": ("Mean μ of F", outlook and sign * outlook.mean, sign < 0),
-        "deviation": ("Deviation σ", outlook and outlook.deviation, True),
+        "mean": ("Mean μ of F", sign * outlook.mean if outlook else None, sign < 0),
+        "deviation": ("Deviation σ", outlook.deviation if outlook else None, True),
         "acquisition": acquisition_view(step),
     }[quantity]
-    ground = _Ground(title, step.ticks, values, outlook and ~outlook.allowed, bright_is_high)
+    ground = _Ground(title, step.ticks, values, ~outlook.allowed if outlook else None, bright_is_high)
     if solid and values is not None:
         return _solid(step, ground, height, samples_at_F=quantity == "mean")
     return _contours(step, ground, height)

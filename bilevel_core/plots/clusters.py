@@ -11,6 +11,7 @@ from bilevel_core.arrays import Matrix, Vector
 from bilevel_core.events.clusters import ClusterGeneration, SolveTally
 from bilevel_core.plots import style
 from bilevel_core.trace import RunInfo, Trace
+from bilevel_core.values import beats, ranking
 
 _OFFSPRING = (
     ("Solved", True, {"symbol": "star", "size": 12, "color": style.INK}),
@@ -129,9 +130,11 @@ def correlation_figure(generation: ClusterGeneration, height: int = 340) -> go.F
 
 
 def screening_figure(generation: ClusterGeneration, info: RunInfo, height: int = 300) -> go.Figure:
-    """Each offspring's chance of a follower solve, in the order of their predicted F, and how it fell."""
+    """Each offspring's chance of a follower solve, from the best prediction to the worst, and how it fell."""
     predicted, strong = generation.predicted_F, generation.correlation_threshold
-    order = np.argsort(predicted, kind="stable") if len(predicted) else np.arange(len(generation.solved))
+    given = generation.predicted_violation
+    violation = np.zeros(len(predicted)) if given is None else given
+    order = ranking(predicted, violation) if len(predicted) else np.arange(len(generation.solved))
     places, chance, clusters = (
         np.arange(1, len(order) + 1),
         generation.chance[order],
@@ -142,6 +145,8 @@ def screening_figure(generation: ClusterGeneration, info: RunInfo, height: int =
         correlation = generation.correlation[cluster]
         case = "agree" if correlation > strong else "conflict" if correlation < -strong else "are unrelated"
         forecast = f"<br>predicted F = {info.upper_sign * predicted[row]:.6g}" if len(predicted) else ""
+        if len(predicted) and violation[row] > 0:
+            forecast += ", infeasible"
         texts.append(f"Cluster {cluster_name(cluster)}: F and f {case}{forecast}")
     bars = go.Bar(
         x=places,
@@ -167,12 +172,13 @@ def screening_figure(generation: ClusterGeneration, info: RunInfo, height: int =
         title="Which offspring earned a follower solve",
         height=height,
         xaxis=style.axis(
-            "Offspring, from the best predicted F" if len(predicted) else "Offspring", showgrid=False
+            "Offspring, from the best prediction" if len(predicted) else "Offspring", showgrid=False
         ),
         yaxis=style.axis("Chance of a solve", range=[0, 1.15], tickformat=".0%", dtick=0.25),
     )
     if len(predicted):
-        edge = np.count_nonzero(predicted < generation.threshold_F) + 0.5
+        bar = np.array(generation.threshold_F), np.array(generation.threshold_violation)
+        edge = np.count_nonzero(beats(predicted, violation, *bar)) + 0.5
         figure.add_vline(edge, line={"color": style.INK, "dash": "dash", "width": 1.5})
     return figure
 

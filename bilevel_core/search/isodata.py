@@ -49,7 +49,8 @@ def _without_small(points: Matrix, centres: Matrix) -> Matrix:
 
 def _split(cluster: Matrix) -> Matrix:
     """The cluster's centre, or two along its widest variable if it is wide and has members for both."""
-    centre, deviation = cluster.mean(axis=0, keepdims=True), cluster.std(axis=0)
+    centre: Matrix = cluster.mean(axis=0, keepdims=True)
+    deviation = cluster.std(axis=0)
     if deviation.max() <= _SPLIT_DEVIATION or len(cluster) < 2 * SMALLEST_CLUSTER:
         return centre
     offset = np.where(np.arange(len(deviation)) == deviation.argmax(), deviation / 2, 0.0)

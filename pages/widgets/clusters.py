@@ -80,7 +80,7 @@ def _show_generation(
     with left:
         how = (
             "Predictions left of the dashed line are promising. Where the levels agree such an offspring is "
-            "always solved; where they conflict, only by a chance that falls with its lead."
+            "always solved; where they conflict, only by a chance that grows with its lead."
         )
         chart(screening_figure(generation, info), "screening", how)
     with right:

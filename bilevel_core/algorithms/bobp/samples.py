@@ -98,9 +98,8 @@ class Sampler:
         solved = [sample.pair for sample in self.samples if sample.replied]
         if not solved:
             return None
-        return solved[
-            nearest(np.array([pair.x for pair in solved]), x, 1, widths(self._box.upper_bounds))[0]
-        ].y
+        rows = nearest(np.array([pair.x for pair in solved]), x, 1, widths(self._box.upper_bounds))
+        return solved[int(rows[0])].y
 
     def _solve(self, x: Vector, start: Vector) -> LocalResult:
         return sqp(partial(self._box.lower, x), start, self._box.lower_bounds, max_iterations=60)

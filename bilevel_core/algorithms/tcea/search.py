@@ -20,6 +20,7 @@ from bilevel_core.search.base import from_unit, to_unit
 from bilevel_core.search.design import uniform_design
 from bilevel_core.search.merit import merit
 from bilevel_core.stopping import StopReason
+from bilevel_core.values import Values
 
 _FIRST_BATCH = 10
 _ARCHIVE_SIZE = 2000
@@ -74,7 +75,7 @@ class _Evolution:
         clusters = clustered(population, x, self._rng)
         bar = round(settings.promising_share * (self._members - 1))
         if settings.solve_all:
-            predicted, chance = np.empty(0), np.ones(len(x))
+            predicted, chance = Values.of(np.empty(0)), np.ones(len(x))
         else:
             predicted, chance = self._screened(x, guessed, bar, clusters.correlation[clusters.offspring])
         solved = self._rng.random(len(x)) < chance
@@ -88,10 +89,12 @@ class _Evolution:
             correlation_threshold=settings.correlation_threshold,
             offspring_x=x,
             offspring_cluster=clusters.offspring,
-            predicted_F=predicted,
+            predicted_F=predicted.objective,
             threshold_F=float(population.F[bar]),
             chance=chance,
             solved=solved,
+            predicted_violation=predicted.violation,
+            threshold_violation=float(population.violation[bar]),
         )
         yield from self._solve_and_select(x[solved], guessed[solved])
 
@@ -101,15 +104,15 @@ class _Evolution:
         x = repair_choices(box, x, best.y[0])
         return x, follower.guesses(box, nodes, best, x)
 
-    def _screened(self, x: Matrix, guessed: Array, bar: int, correlation: Vector) -> tuple[Vector, Vector]:
-        """Each offspring's predicted F, and its chance of a solve when member `bar` sets the threshold."""
+    def _screened(self, x: Matrix, guessed: Array, bar: int, correlation: Vector) -> tuple[Values, Vector]:
+        """The leader's predicted values, and each chance of a solve when member `bar` sets the threshold."""
         leader = self._box.upper(x, follower.predicted_replies(self._box, x, guessed))
         scores = merit(
             np.append(leader.objective, self.archive.F[bar]),
             np.append(leader.violation, self.archive.violation[bar]),
         )
         strong = self._settings.correlation_threshold
-        return leader.objective, solve_chances(scores[:-1], scores[-1], correlation, strong)
+        return leader, solve_chances(scores[:-1], scores[-1], correlation, strong)
 
     def _solve_and_select(self, x: Matrix, guessed: Array) -> Iterator[Event]:
         box, found = self._box, []
