@@ -57,7 +57,13 @@ def test_the_equilibrium_follows_sliders_presets_and_uploads(dashboard):
 
 def test_a_sweep_fills_in_and_solvers_are_scored(dashboard):
     dashboard.open(
-        "Edge_pricing", n_users=3, view="Sweep", against="capacitance", lower_budget=3000, speed="full"
+        "Edge_pricing",
+        n_users=3,
+        view="Sweep",
+        sweep="max_ghz",
+        against="capacitance",
+        lower_budget=3000,
+        speed="full",
     )
     dashboard.see("Download the sweep")
     traces = dashboard.chart("sweep").evaluate("chart => chart.data.map(trace => trace.name)")

@@ -18,7 +18,7 @@ from bilevel_core.settings import options_of
 from pages.widgets import fields, memory, pickers
 from pages.widgets.chart import chart
 from pages.widgets.frame import script_of
-from pages.widgets.links import problem_link
+from pages.widgets.links import OPTION_PREFIX, problem_link
 from pages.widgets.pricing.market import Chosen, market_parameters
 from pages.widgets.pricing.users import columns_as_csv, download_csv
 from pages.widgets.running import keep_drawing, run_buttons, show_status
@@ -36,7 +36,7 @@ def show_solvers(chosen: Chosen) -> None:
         with pickers.settings_popover():
             budget = pickers.pick_budget(upper=8000, lower=8_000_000)
             per_task = fields.integer(
-                "Evaluations per follower solve", _TASK_LIMIT, 1000, 20, 10**6, width=250
+                "Evaluations per follower solve", OPTION_PREFIX + _TASK_LIMIT, 1000, 20, 10**6, width=250
             )
             st.caption("The defaults are the budgets of the paper.")
             pickers.pick_pace()
