@@ -96,6 +96,16 @@ def test_edge_pricing_falls_into_its_users_and_their_constant_rewards_do_no_harm
     assert pytest.approx(problem.optimum.F, rel=1e-4) == result.F
 
 
+def test_a_follower_group_finds_a_small_feasible_region():
+    problem = problem_of(
+        lambda x, y: x[0] ** 2,
+        lambda x, y: ((4 * y - 2) ** 2).sum(axis=0),
+        (1, 4),
+        lower={"inequalities": lambda x, y: (((4 * y) ** 3).sum(axis=0) - (4 * y) ** 3 - 4 * y).T},
+    )
+    assert 4 * solve(problem).y == pytest.approx([3**-0.5] * 4, abs=1e-5)
+
+
 def test_without_polish_the_papers_stop_rules_end_every_group():
     result = solve(bl.get_problem("smd1", n_upper=4, n_lower=4), options={"polish_groups": False})
     assert abs(result.F) < 1e-4
@@ -147,7 +157,9 @@ def test_every_answer_holds_true_values_and_groups_take_turns():
         pair = record.event.pair
         assert problem.upper.objective(pair.x, pair.y) == pytest.approx(pair.F, rel=1e-12)
     turns = sorted(trace.records(GroupProgress), key=lambda record: record.evaluations)
-    assert [record.event.group for record in turns[:12]] == [*range(6), *range(6)]
+    order = [record.event.group for record in turns]
+    assert order[:6] == [*range(6)]
+    assert [group for group in order if group in (2, 3)][:6] == [2, 3] * 3
 
 
 def test_a_tight_budget_spares_pairwise_probes_but_finds_the_same_link():

@@ -209,13 +209,12 @@ def cost_figure(traces: Sequence[Trace]) -> go.Figure:
 
 
 def _costs(trace: Trace) -> tuple[int, int, int]:
-    latest = trace.latest(Best)
-    upper, lower = (latest.upper_evaluations, latest.lower_evaluations) if latest else (0, 0)
-    grouped = trace.latest(GroupPlan, 0) or trace.latest(Probes)
-    if grouped is None:
+    best, probes, plan = trace.latest(Best), trace.latest(Probes), trace.latest(GroupPlan, 0)
+    upper, lower = (best.upper_evaluations, best.lower_evaluations) if best else (0, 0)
+    if probes is None:
         return 0, upper, lower
-    return (
-        grouped.evaluations,
-        max(0, upper - grouped.upper_evaluations),
-        max(0, lower - grouped.lower_evaluations),
-    )
+    if plan is None:
+        return probes.evaluations, 0, 0
+    upper, lower = max(0, upper - plan.upper_evaluations), max(0, lower - plan.lower_evaluations)
+    # The retest at the answer comes after the last Best.
+    return max(plan.evaluations, probes.evaluations - upper - lower), upper, lower

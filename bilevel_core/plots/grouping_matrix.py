@@ -136,7 +136,7 @@ def _link_marks(codes: Indices, names: Any) -> list[dict[str, Any]]:
             font = {"color": "black", "size": min(18, int(0.68 * cell)), "weight": 600}
             marks.append(_marks(where, names, mode="text", text=letters, textfont=font, showlegend=False))
         elif cell >= _SMALLEST_MARKER or np.count_nonzero(where) <= 4 * len(names):
-            outline = {"color": style.INK, "width": 0.6}
+            outline = {"color": style.INK, "width": 0.6 if cell >= _SMALLEST_MARKER else 0}
             marker = marker | {"size": max(0.7 * cell, _SMALLEST_MARKER), "line": outline}
             marks.append(_marks(where, names, marker=marker, showlegend=False))
     return marks
@@ -145,9 +145,26 @@ def _link_marks(codes: Indices, names: Any) -> list[dict[str, Any]]:
 def _rings(where: Mask, names: Any) -> list[dict[str, Any]]:
     if not where.any():
         return []
+    if _PLOT_PIXELS / len(names) < _SMALLEST_MARKER and np.count_nonzero(where) > 2 * len(names):
+        return [_border(where, names)]
     ring = {"symbol": "circle-open", "color": style.INK, "line_width": 1.5}
     size = min(40.0, max(0.9 * _PLOT_PIXELS / len(names), _SMALLEST_MARKER + 3))
     return [_marks(where, names, name="safe test only", marker=ring | {"size": size})]
+
+
+def _border(where: Mask, names: Any) -> dict[str, Any]:
+    """A line around the chosen cells, where a ring on each would hide them all."""
+    return {
+        "type": "contour",
+        "z": where.astype(np.int8),
+        "x": names.tolist(),
+        "y": names.tolist(),
+        "contours": {"coloring": "none", "start": 0.5, "end": 0.5},
+        "autocontour": False,
+        "line": {"color": style.INK, "width": 2, "dash": "dot", "smoothing": 0},
+        "name": "around links of the safe test only",
+        "hoverinfo": "skip",
+    }
 
 
 def _path(path: str, colour: str, width: float, dash: str = "solid") -> dict[str, Any]:

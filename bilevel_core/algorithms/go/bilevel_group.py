@@ -23,9 +23,13 @@ _RESTING_RANGE = 0.05
 
 
 class BilevelGroup(GroupSolver):
+    _shortest_turn = 0
+
     @property
     def label(self) -> str:
-        return self._inner.label
+        return self._inner.label + (
+            " + line search" if self._settings.polish_groups and len(self.x) == 1 else ""
+        )
 
     def _solve(self) -> Turns:
         self._best: Pair | None = None

@@ -96,17 +96,24 @@ class OneLevelSearch:
         return StopReason.ITERATION_LIMIT
 
     def _restarts(self, enough: Callable[[Matrix, Values], bool]) -> Turns:
-        """Search afresh until two searches agree on the best point or its value."""
+        """Search afresh until two searches agree on the best point or its value, then try SQP's starts."""
         for _ in range(_MOST_SEARCHES):
             end, reason = yield from self._evolve(enough)
             if not self._method.settings.polish_groups:
                 self.ends.append(end)
                 return reason
             self.ends.append(polish(self._evaluate, end.point, self._bounds))
-            if reason is StopReason.ITERATION_LIMIT or self._best_found_twice():
-                return reason
             yield
-        return StopReason.ITERATION_LIMIT
+            if reason is StopReason.ITERATION_LIMIT or self._best_found_twice():
+                break
+        else:
+            reason = StopReason.ITERATION_LIMIT
+        # SQP can cross infeasible ground to a small feasible region, which the feasibility rule never does.
+        before = min(end.rank for end in self.ends)
+        self._round_of_starts()
+        if (best := min(self.ends, key=lambda end: end.rank)).rank < before:
+            self.ends.append(polish(self._evaluate, best.point, self._bounds))
+        return reason
 
     def _best_found_twice(self) -> bool:
         if len(self.ends) < 2:

@@ -26,6 +26,9 @@ MULTI_START = "multi-start SQP"
 
 
 class GroupSolver(ABC):
+    _shortest_turn = 100
+    """In evaluations. At one cheap generation a turn, a one-level group would lag far behind the others."""
+
     def __init__(
         self, box: SubProblem, inner: Algorithm[Any], settings: GoSettings, limits: GroupLimits, rng: Rng
     ) -> None:
@@ -39,16 +42,22 @@ class GroupSolver(ABC):
 
     @property
     def label(self) -> str:
-        return MULTI_START if len(self.x) + len(self.y) == 1 else f"{self._inner.label}'s one-level search"
+        return MULTI_START if len(self.x) + len(self.y) == 1 else f"{self._inner.label}, one level"
 
     def take_turn(self) -> None:
+        start = self._evaluations()
         try:
             next(self._turns)
+            while self._evaluations() - start < self._shortest_turn:
+                next(self._turns)
         except StopIteration as end:
             self.stop = end.value
         except ShareSpent as spent:
             self.stop = spent.reason
         self._after_turn()
+
+    def _evaluations(self) -> int:
+        return self.box.upper_evaluations + self.box.lower_evaluations
 
     def close(self) -> None:
         self._turns.close()
@@ -116,7 +125,9 @@ class FollowerGroup(GroupSolver):
         """Search on eq. 10 and 11. Their minima are recorded first, so that no stored score goes stale."""
         box, x, bounds = self.box, self.x, self.box.lower_bounds
         optima = [polish(lambda y: box.lower(x, y), optimum.point, bounds) for optimum in optima]
-        self._favourite = first = leaders_favourite(box, x, optima)
+        first = leaders_favourite(box, x, optima)
+        slid = slide_towards_leader(box, x, first.point)
+        self._favourite = leaders_favourite(box, x, [first, slid])
         least_F = sqp(lambda y: box.upper(x, y), first.point, bounds).objective
         if not math.isfinite(least_F):
             return StopReason.CONVERGED
@@ -125,13 +136,12 @@ class FollowerGroup(GroupSolver):
             self._limits.upper,
         )
         reason = yield from search.run_once()
-        starts = first, min(search.ends, key=lambda end: end.rank)
-        slid = [slide_towards_leader(box, x, start.point) for start in starts]
-        self._favourite = leaders_favourite(box, x, [first, *slid])
+        end = min(search.ends, key=lambda end: end.rank)
+        self._favourite = leaders_favourite(box, x, [first, slid, slide_towards_leader(box, x, end.point)])
         return reason
 
     def _after_turn(self) -> None:
-        self.follower_solved = self.stop is not None
+        self.follower_solved = self.stop is not None or self._favourite is not None
         if best := self._favourite or self._search.best:
             self.y, self.violation = best.point, best.violation
             self.value = self.box.lower_view.true_value(best.objective)

@@ -52,12 +52,15 @@ def show_groups(run: WatchedRun, probes: Probes) -> None:
     st.dataframe(
         rows,
         hide_index=True,
-        height=min(35 * len(rows) + 38, 560),
+        height="content" if len(rows) <= 16 else 560,
         column_config={
             name: st.column_config.NumberColumn(format="localized")
             for name in ("F evaluations", "f evaluations")
         }
-        | {"Variables": st.column_config.TextColumn(width=130)},
+        | {
+            "Variables": st.column_config.TextColumn(width=110),
+            "Solver": st.column_config.TextColumn(width=170),
+        },
     )
     show_findings(run)
     show_verdict(run)

@@ -23,7 +23,7 @@ from pages.widgets.links import OPTION_PREFIX
 
 _KEY = (
     "Above the diagonal, links by the leader's objective F and constraints G; below, by the follower's f "
-    "and g. Pale: no link. Darker grey: same group, by another route. Blank: not probed. "
+    "and g. Faint: no link. Grey: same group, by another route. Blank: not probed. "
     "Click a cell for its evidence; drag to zoom."
 )
 
