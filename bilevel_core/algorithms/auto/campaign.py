@@ -1,9 +1,11 @@
 """The search of one group: descend, look everywhere, then doubt the winner's reply and start over if it falls."""
 
+import numpy as np
+
 from bilevel_core.algorithms.auto.explore import Explorer, Plan
 from bilevel_core.algorithms.auto.follower import Effort
 from bilevel_core.algorithms.auto.joint import descend_jointly, high_points
-from bilevel_core.algorithms.auto.landscape import Minimum, matters
+from bilevel_core.algorithms.auto.landscape import matters
 from bilevel_core.algorithms.auto.leader import Group, Outcome
 from bilevel_core.algorithms.auto.local import settle
 from bilevel_core.algorithms.auto.starts import hop
@@ -27,40 +29,53 @@ class Campaign:
         """Once a reply has survived a thorough search, only another that has can take its place."""
         return self.group.best if self._proven is None or self._proven.rank[0] else self._proven
 
-    def run(self, breadth: float) -> Task[None]:
+    def run(self, breadth: float, density: float) -> Task[None]:
+        """Search once more. `density` multiplies the leader's samples and starts, but not its allowance."""
         group = self.group
+        allowance = breadth * (12_000 + 1800 * len(group.variables))
+        plan = Plan(breadth * (density * 4 / 3 if group.nested else 2 * density), allowance)
         if not group.nested:
-            yield from self._search(breadth)
+            yield from self._search(plan)
             return
-        if group.best is None:
-            effort = Effort.SURVEY if group.size else Effort.THOROUGH
-            group.restart_from((yield from group.verified(self._start[group.choices], effort)))
+        if self._proven is not None:
+            yield from self._doubt_again()
+        elif group.size:
+            group.restart_from((yield from group.verified(self._start[group.choices], Effort.SURVEY)))
+        else:
+            self._proven = yield from group.verified(np.empty(0), Effort.THOROUGH)
+            group.restart_from(self._proven)
         for _ in range(_MAX_ATTEMPTS if group.size else 0):
             slid = group.slider is not None
-            yield from self._search(breadth)
+            yield from self._search(plan)
             if (yield from self._confirm()) and slid == (group.slider is not None):
                 break
+
+    def _doubt_again(self) -> Task[None]:
+        for block in self.group.blocks:
+            block.search_wider()
+        self._proven = None
+        yield from self._confirm()
 
     def _best_choice(self) -> Vector:
         return (self._start if self.group.best is None else self.group.best.pair)[self.group.choices]
 
-    def _search(self, breadth: float) -> Task[None]:
+    def _search(self, plan: Plan) -> Task[None]:
         group = self.group
-        allowance = breadth * (12_000 + 1800 * len(group.variables))
         if group.slider is not None and group.size > 1:
-            yield from self._search_jointly(group.slider.exchange_rate, breadth, allowance)
+            yield from self._search_jointly(group.slider.exchange_rate, plan)
             if group.size > _FEW_CHOICES:
                 return
-        first: Minimum = yield from settle(group, self._best_choice())
+        first = yield from settle(group, self._best_choice())
         hard_to_meet = group.may_refuse or (group.nested and first.rank[0] > 0)
         hints = (yield from high_points(group, self._rng)) if hard_to_meet else []
-        explorer = Explorer(group, Plan(breadth * (4 / 3 if group.nested else 2), allowance), self._rng)
+        explorer = Explorer(group, plan, self._rng)
         yield from explorer.run([first], hints)
         self.several |= explorer.several
 
-    def _search_jointly(self, rate: float, breadth: float, allowance: float) -> Task[None]:
+    def _search_jointly(self, rate: float, plan: Plan) -> Task[None]:
         """Restart until the best value has been met again, the more often the more others have been seen."""
-        group, limit = self.group, self.group.meter.count + allowance
+        group, limit = self.group, self.group.meter.count + plan.allowance
+        breadth = 0.75 * plan.breadth
         best = yield from descend_jointly(group, self._best_choice(), rate)
         repeats = misses = 0
         while group.meter.count < limit and repeats < breadth * min(2 + misses, 4) and misses < 10 * breadth:

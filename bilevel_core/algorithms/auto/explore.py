@@ -24,6 +24,8 @@ from bilevel_core.arrays import Matrix, Rng, Vector
 SAME_POINT = 1e-4
 _SAME_VALUE = 1e-8
 _WAVE = 3
+_MAX_SAMPLES = 2000
+_AXES_AT_ONCE = 50
 _MAX_SWEEPS = 6
 _SWEEP_COST = 30
 
@@ -36,6 +38,8 @@ class Plan:
     """Multiplies the numbers of samples, starts and hops."""
     allowance: float = 0.0
     """Evaluations after which no optional stage begins. With none, the search is a quick survey."""
+    samples: int = 0
+    """The least number of samples."""
 
 
 class Explorer:
@@ -75,7 +79,11 @@ class Explorer:
 
     def _scan_line(self) -> Task[None]:
         line, breadth = self._landscape, self._plan.breadth
-        scan = Scan(line, round(12 * breadth), finest=1 / ((120 if line.nested else 200) * breadth))
+        scan = Scan(
+            line,
+            max(round(12 * breadth), self._plan.samples // 2),
+            finest=1 / ((120 if line.nested else 200) * breadth),
+        )
         yield from scan.run(self._rng, self.minima)
         self._samples = scan.first_rows[:, OBJECTIVE]
         dips = scan.dips()
@@ -146,6 +154,7 @@ class Explorer:
         wanted = round(
             self._plan.breadth * (8 * landscape.size if landscape.nested else 10 + 6 * landscape.size)
         )
+        wanted = min(max(wanted, self._plan.samples), _MAX_SAMPLES)
         points = latin_hypercube(min(wanted, 12) if landscape.nested else wanted, landscape.size, self._rng)
         before = landscape.meter.count
         rows = yield from landscape.rows(points)
@@ -181,7 +190,7 @@ class Explorer:
                 return
             best = self.minima[0]
             moves = yield from together(
-                self._best_along(best, variable) for variable in range(landscape.size)
+                (self._best_along(best, variable) for variable in range(landscape.size)), _AXES_AT_ONCE
             )
             better = [
                 variable for variable, move in enumerate(moves) if improves(move, best, self._tolerance())

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 
+from bilevel_core.algorithms.auto.scheduler import Scheduler
 from bilevel_core.algorithms.auto.solver import Solver
 
 
-def findings(solver: Solver) -> Iterator[tuple[str, str]]:
+def findings(solver: Solver, scheduler: Scheduler) -> Iterator[tuple[str, str]]:
     """Each topic with its sentence."""
     campaigns = list(solver.campaigns.values())
     if not campaigns:
@@ -19,10 +20,7 @@ def findings(solver: Solver) -> Iterator[tuple[str, str]]:
     if several := sum(any(block.several for block in group.blocks) for group in groups):
         yield "follower", f"The follower has several minima{where(several)}, so it was searched globally."
     else:
-        yield (
-            "follower",
-            "The follower showed one minimum wherever it was searched, so local solves sufficed.",
-        )
+        yield "follower", "The follower showed no worse local minima, so local searches mostly sufficed."
     if tied := sum(group.broke_ties for group in groups):
         yield "ties", f"The follower has equally good replies{where(tied)}; the leader's favourite was taken."
     if rugged := sum(campaign.several for campaign in campaigns):
@@ -35,6 +33,13 @@ def findings(solver: Solver) -> Iterator[tuple[str, str]]:
             "regrouping",
             "Near the answer more variables proved linked, so they were solved again together.",
         )
+    if scheduler.avoids_bounds:
+        yield "bounds", "A function raised an error on a bound, so the search kept just inside the bounds."
+    if solver.found_nothing:
+        yield (
+            "infeasible",
+            "No choice was found whose best reply meets all constraints; this one comes closest.",
+        )
     if solver.rounds:
         yield "budget", f"The budget left room to look further: {_count(solver.rounds, 'wider round')} begun."
 
@@ -44,8 +49,8 @@ def _structure(solver: Solver) -> str:
     if len(sizes) > 1:
         largest = _count(max(sizes), "variable")
         return f"The problem splits into {len(sizes)} independent groups; the largest has {largest}."
-    if len(solver.blocks) > 1:
-        return f"The variables form one group, but the follower splits into {len(solver.blocks)} blocks."
+    if (blocks := len(solver.layout.blocks)) > 1:
+        return f"The variables form one group, but the follower splits into {blocks} blocks."
     return "All variables were solved together, as one group."
 
 

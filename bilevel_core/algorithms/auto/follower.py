@@ -27,6 +27,8 @@ from bilevel_core.algorithms.auto.tasks import Task, together
 from bilevel_core.arrays import Matrix, Rng, Vector
 
 _MEMORY = 400
+_MAX_HESSIAN_ENTRIES = 2_000_000
+_MAX_MEASURED_HESSIAN = 150
 _TRACKED_MINIMA = 3
 _KEPT_MINIMA = 6
 _FREE_TRIES = 40
@@ -58,14 +60,18 @@ class Reply:
 class Block:
     """Follower variables that can be solved apart from the rest, for any value of their `inputs`."""
 
-    def __init__(self, part: Part, inequalities: int, context: Vector, breadth: float, rng: Rng) -> None:
+    def __init__(
+        self, part: Part, inequalities: int, context: Vector, breadth: float, samples: int, rng: Rng
+    ) -> None:
         self.variables, self.inputs = (
             np.array(sorted(part.variables)),
             np.array(sorted(part.inputs), dtype=int),
         )
         self.constraints = Constraints(False, list(part.constraints), inequalities)
         self.context, self.meter = context, Meter()
-        self._breadth, self._rng = breadth, rng
+        self._breadth, self._samples, self._rng = breadth, samples, rng
+        self._thoroughness = 1.0
+        self._memory = min(max(_MAX_HESSIAN_ENTRIES // len(self.variables) ** 2, 10), _MEMORY)
         self.scale = 0.0
         self.several = False
         """Whether several local minima have been seen at one x."""
@@ -78,7 +84,7 @@ class Block:
         """How often a thorough search has overturned the leader's answer."""
         self._replies: dict[bytes, Reply] = {}
         self._recent: list[Reply] = []
-        self._places = np.empty((_MEMORY, len(self.inputs)))
+        self._places = np.empty((self._memory, len(self.inputs)))
         self._count = 0
         self._surveyed: list[Vector] = []
         self._survey_cost = 0
@@ -118,7 +124,8 @@ class Block:
 
     def prepare_nudges(self, base: Reply, chosen: Minimum) -> Task[None]:
         """With many inputs, a measured Hessian pays: each nudge then takes a single Newton step."""
-        worthwhile = len(self.variables) > 1 and 4 * len(self.inputs) > len(self.variables) + 4
+        size = len(self.variables)
+        worthwhile = 1 < size <= _MAX_MEASURED_HESSIAN and 4 * len(self.inputs) > size + 4
         if worthwhile and chosen.smooth and chosen.multipliers is not None and chosen not in base.hessians:
             landscape = self.landscape(base.x)
             hessian = yield from lagrangian_hessian(landscape, chosen.point, chosen.row, chosen.multipliers)
@@ -156,6 +163,12 @@ class Block:
             guides[:count] += minimum.multipliers[:count]
             guides[count:] += minimum.multipliers[-2 * len(minimum.point) :]
         return np.where(guides > 1e-11, -guides, 0.0)
+
+    def search_wider(self) -> None:
+        """Double the thorough search, which is then due again for every reply."""
+        self._thoroughness *= 2
+        for reply in self._recent:
+            reply.effort = min(reply.effort, Effort.SURVEY)
 
     def forget_local_replies(self) -> None:
         kept = [reply for reply in self._recent if reply.effort == Effort.THOROUGH]
@@ -241,9 +254,12 @@ class Block:
         return min(minimum, evolved, key=lambda found: found.rank)
 
     def _explore(self, reply: Reply, effort: Effort) -> Task[None]:
-        breadth, size = self._breadth * (1 + self.distrust), len(self.variables)
-        thorough = effort == Effort.THOROUGH
-        plan = Plan(2 * breadth, breadth * (4000 + 1500 * size)) if thorough else Plan(breadth)
+        breadth = self._breadth * (1 + self.distrust)
+        plan = Plan(breadth)
+        if effort == Effort.THOROUGH:
+            breadth *= self._thoroughness
+            allowance = breadth * (4000 + 1500 * len(self.variables))
+            plan = Plan(2 * breadth, allowance, round(breadth * self._samples))
         meter, before = Meter(), reply.minima[0]
         explorer = Explorer(self.landscape(reply.x, meter), plan, self._rng)
         yield from explorer.run(reply.minima)
@@ -261,7 +277,7 @@ class Block:
             reply.hint = None
 
     def _remember(self, reply: Reply) -> None:
-        slot = self._count % _MEMORY
+        slot = self._count % self._memory
         if slot < len(self._recent):
             self._replies.pop(self._recent[slot].x.tobytes(), None)
         self._recent[slot : slot + 1] = [reply]

@@ -28,7 +28,8 @@ def matters(better: Rank, worse: Rank) -> bool:
     """Whether one outcome beats another by more than the solves' own error."""
     if better[0] or worse[0]:
         return better[0] < 0.99 * worse[0]
-    return better[1] < worse[1] - 1e-7 * max(abs(worse[1]), 1e-2)
+    size = abs(worse[1])
+    return better[1] < worse[1] - (1e-9 + 1e-7 * min(size, 10.0) + 1e-11 * size)
 
 
 def order_of(rows: Matrix) -> Indices:

@@ -28,6 +28,7 @@ from bilevel_core.arrays import Matrix, Rng, Vector
 
 _MEMORY = 300
 _SHOWN = 40
+_NUMBERS_AT_ONCE = 2_000_000
 
 
 @dataclass(eq=False)
@@ -95,7 +96,8 @@ class Group(Landscape):
             return (yield from self._level.rows(points))
         base = yield from self.outcome(centre)
         yield from together(map(Block.prepare_nudges, self.blocks, base.replies, base.chosen))
-        return np.array((yield from together(self._nudged_row(base, point) for point in points)))
+        width = max(_NUMBERS_AT_ONCE // (len(self.context) * len(self.variables)), 1)
+        return np.array((yield from together((self._nudged_row(base, point) for point in points), width)))
 
     def outcome(self, point: Vector) -> Task[Outcome]:
         if (outcome := self._outcomes.get(point.tobytes())) is not None:

@@ -55,9 +55,14 @@ def settle(
 
 def sharpen(landscape: Landscape, minimum: Minimum) -> Task[Minimum]:
     """Go on from a kink or an edge, at a finer resolution."""
-    if minimum.smooth or suits_bracketing(landscape) or minimum.rank[0] > _NEARLY_FEASIBLE:
+    if suits_bracketing(landscape):
+        if not landscape.constraints or minimum.rank[0] in (0, math.inf):
+            return minimum
+        # Comparisons alone cannot hit a lone feasible point.
+        found = yield from Descent(landscape, _NESTED).run(minimum.point, minimum.row)
+    elif minimum.smooth or minimum.rank[0] > _NEARLY_FEASIBLE:
         return minimum
-    if landscape.size == 1:
+    elif landscape.size == 1:
         found = yield from bracket_from(landscape, minimum.point.item(), minimum.row)
     else:
         stencil = _NESTED_FINE if landscape.nested else _FINE

@@ -31,19 +31,19 @@ class Reporter:
         return self._spent() >= self._due and self._scheduler.spent(True) >= self._upper_due
 
     def report(self) -> Iterator[Event]:
-        for topic, text in findings(self._solver):
+        for topic, text in findings(self._solver, self._scheduler):
             if self._told.get(topic) != text:
                 self._told[topic] = text
                 yield Finding(topic, text)
         unit = self._solver.answer()
         if self._answer is None or (unit != self._answer[0]).any():
             self._answer = unit, self._scheduler.pair(unit)
-        pair = self._answer[1]
+        pair, campaigns = self._answer[1], self._solver.campaigns.values()
         self._due = self._spent() + min(max(_GROWTH * self._spent(), _LEAST_GAP), _MOST_GAP)
-        self._upper_due = self._scheduler.spent(True) + _LEAST_UPPER_GAP * self._solver.has_reply
+        self._upper_due = self._scheduler.spent(True) + _LEAST_UPPER_GAP * bool(campaigns)
         yield self._population() or Population.of([pair])
-        solved = all(campaign.answer is not None for campaign in self._solver.campaigns.values())
-        yield Best(pair, provisional=not (self._solver.has_reply and solved))
+        solved = all(campaign.answer is not None for campaign in campaigns)
+        yield Best(pair, provisional=not (campaigns and solved))
 
     def _spent(self) -> int:
         return self._scheduler.spent(False) + self._scheduler.spent(True)
@@ -61,4 +61,4 @@ class Reporter:
         F, violation = (
             np.array([outcome.row[column] for outcome in outcomes]) for column in (OBJECTIVE, VIOLATION)
         )
-        return Population(x, y, F, violation)
+        return Population(x, y, F / self._scheduler.magnifications[True], violation)

@@ -4,23 +4,33 @@ import math
 
 import numpy as np
 
+from bilevel_core.algorithms.auto.landscape import FIRST_CONSTRAINT, OBJECTIVE, VIOLATION
 from bilevel_core.algorithms.auto.tasks import Request
 from bilevel_core.arrays import Matrix, Vector
 from bilevel_core.blackbox import BlackBox
-from bilevel_core.search.base import from_unit
+from bilevel_core.evaluator import EvaluationFailed
+from bilevel_core.search.base import widths
 from bilevel_core.stopping import Budget
 from bilevel_core.values import Pair, Values
 
+LEVELS = False, True
+"""A level is named by whether it is the upper one."""
+_INSET = 1e-13
+
 
 class Scheduler:
-    """The only part of `auto` that touches the black box. Levels are named by `upper`: True or False."""
+    """The only part of `auto` that touches the black box."""
 
     def __init__(self, box: BlackBox) -> None:
         self._box = box
-        self._bounds = np.vstack([box.upper_bounds, box.lower_bounds])
-        self.n_upper, self.size = len(box.upper_bounds), len(self._bounds)
+        bounds = np.vstack([box.upper_bounds, box.lower_bounds])
+        self._origin, self._widths = bounds[:, 0].copy(), widths(bounds)
+        self._low, self._high = bounds[:, 0].copy(), bounds[:, 1].copy()
+        self.n_upper, self.size = len(box.upper_bounds), len(bounds)
         self.has_budget = box.budget != Budget()
-        self.inequalities: dict[bool, int] = {}
+        self.inequalities = dict.fromkeys(LEVELS, 0)
+        self.magnifications = dict.fromkeys(LEVELS, 1.0)
+        self.avoids_bounds = False
 
     def cap(self, upper: bool) -> float:
         return (self._box.budget.upper if upper else self._box.budget.lower) or math.inf
@@ -28,39 +38,61 @@ class Scheduler:
     def spent(self, upper: bool) -> int:
         return self._box.upper_evaluations if upper else self._box.lower_evaluations
 
+    def magnify(self, upper: bool, spread: float) -> None:
+        """Scale up a tiny objective, exactly, so that the searches' absolute tolerances suit it."""
+        if 1e-250 < spread < 1:
+            self.magnifications[upper] = 2.0 ** -math.floor(math.log2(spread))
+
     def would_exhaust(self, requests: list[Request]) -> bool:
         """Whether these requests would leave no room to evaluate the answer once more."""
         return self.has_budget and any(
             self.spent(level) + sum(len(r.pairs) for r in requests if r.upper == level) >= self.cap(level)
-            for level in (False, True)
+            for level in LEVELS
         )
 
     def serve(self, requests: list[Request]) -> None:
-        for level in (False, True):
+        for level in LEVELS:
             if waiting := [request for request in requests if request.upper == level]:
-                values = self._evaluate(level, np.concatenate([request.pairs for request in waiting]))
-                parts = (
-                    values.objective[:, None],
-                    values.violation[:, None],
-                    values.inequalities,
-                    values.equalities,
-                )
-                rows, start = np.concatenate(parts, axis=1), 0
-                self.inequalities[level] = values.inequalities.shape[1]
+                rows, start = self._rows(level, np.concatenate([request.pairs for request in waiting])), 0
                 for request in waiting:
                     end = start + len(request.pairs)
                     request.rows, start = rows[start:end], end
 
     def pair(self, unit: Vector) -> Pair:
         """The true values at one pair of the unit cube."""
+        avoided = self.avoids_bounds
         lower, upper = self._evaluate(False, unit[None]), self._evaluate(True, unit[None])
+        if avoided != self.avoids_bounds:
+            return self.pair(unit)
         x, y = self.unscaled(unit[None])
         violation = float(upper.violation[0] + lower.violation[0])
         return Pair(x[0], y[0], float(upper.objective[0]), float(lower.objective[0]), violation)
 
     def unscaled(self, units: Matrix) -> tuple[Matrix, Matrix]:
-        pairs = from_unit(units, self._bounds)
+        pairs = np.fmin(np.fmax(self._origin + units * self._widths, self._low), self._high)
         return pairs[:, : self.n_upper], pairs[:, self.n_upper :]
 
+    def _rows(self, upper: bool, units: Matrix) -> Matrix:
+        values = self._evaluate(upper, units)
+        self.inequalities[upper] = count = values.inequalities.shape[1]
+        rows = np.empty((len(units), FIRST_CONSTRAINT + count + values.equalities.shape[1]))
+        rows[:, OBJECTIVE], rows[:, VIOLATION] = (
+            values.objective * self.magnifications[upper],
+            values.violation,
+        )
+        if rows.shape[1] > FIRST_CONSTRAINT:
+            rows[:, FIRST_CONSTRAINT:] = np.concatenate([values.inequalities, values.equalities], axis=1)
+        return rows
+
     def _evaluate(self, upper: bool, units: Matrix) -> Values:
-        return (self._box.upper if upper else self._box.lower)(*self.unscaled(units))
+        try:
+            return (self._box.upper if upper else self._box.lower)(*self.unscaled(units))
+        except EvaluationFailed as stop:
+            # `math.log(y)` on [0, 1] raises at one point only, which a random search would never have met.
+            culprit = np.concatenate([stop.failure.x, stop.failure.y])
+            if self.avoids_bounds or not ((culprit == self._low) | (culprit == self._high)).any():
+                raise
+        self.avoids_bounds = True
+        self._low = np.nextafter(self._low + _INSET * self._widths, math.inf)
+        self._high = np.nextafter(self._high - _INSET * self._widths, -math.inf)
+        return self._evaluate(upper, units)

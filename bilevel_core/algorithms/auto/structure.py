@@ -11,7 +11,7 @@ import numpy as np
 
 from bilevel_core.algorithms.auto.landscape import FIRST_CONSTRAINT, OBJECTIVE
 from bilevel_core.algorithms.auto.tasks import Task, evaluate, together
-from bilevel_core.arrays import Matrix, Vector
+from bilevel_core.arrays import Mask, Matrix, Vector
 
 Variables: TypeAlias = frozenset[int]
 
@@ -73,10 +73,7 @@ class Prober:
     def _interact(self, left: Variables, right: Variables) -> Task[bool]:
         rows = yield from self._moved([frozenset(), left, right, left | right, self._everything])
         values = rows[:, :, OBJECTIVE]
-        # Terms that cancel leave rounding larger than their sum suggests, so typical sizes count too.
-        sizes: Vector = np.maximum(np.abs(values[:4]).max(axis=0), np.abs(values[4]).mean())
-        mixed = np.abs(values[0] - values[1] - values[2] + values[3])
-        return not (np.isfinite(mixed) & (mixed <= _OBJECTIVE_ROUNDING * sizes)).all()
+        return bool(is_mixed(values[:4], values[4]).any())
 
     def _moved(self, sets: list[Variables]) -> Task[Matrix]:
         """Rows of values, by set of moved variables and by origin."""
@@ -121,6 +118,16 @@ def find_groups(
         Part(variables, frozenset(index for index, reach in enumerate(reaches) if reach & variables))
         for variables in (yield from prober.components(units))
     ]
+
+
+def is_mixed(corners: Matrix, elsewhere: Vector) -> Mask:
+    """Where two moves do not add up, given the values after neither, the first, the second and both."""
+    # Terms that cancel leave more rounding than their sum suggests, so typical values count too.
+    typical = np.abs(elsewhere[np.isfinite(elsewhere)])
+    sizes = np.maximum(np.abs(corners).max(axis=0), np.median(typical) if len(typical) else 0.0)
+    mixed = np.abs(corners[0] - corners[1] - corners[2] + corners[3])
+    linked: Mask = ~(np.isfinite(mixed) & (mixed <= _OBJECTIVE_ROUNDING * sizes))
+    return linked
 
 
 def singletons(variables: Iterable[int]) -> list[Variables]:

@@ -33,20 +33,20 @@ def evaluate(upper: bool, pairs: Matrix) -> Task[Matrix]:
     return request.rows
 
 
-def together(tasks: Iterable[Task[T]]) -> Task[list[T]]:
-    """Advance tasks side by side, and return their results in order."""
+def together(tasks: Iterable[Task[T]], width: int | None = None) -> Task[list[T]]:
+    """Advance tasks side by side, at most `width` of them at a time, and return their results in order."""
     waiting = list(enumerate(tasks))
     results: list[Any] = [None] * len(waiting)
     while len(waiting) > 1:
         requests: list[Request] = []
         unfinished = []
-        for entry in waiting:
+        for entry in waiting[:width]:
             try:
                 requests += next(entry[1])
                 unfinished.append(entry)
             except StopIteration as end:
                 results[entry[0]] = end.value
-        waiting = unfinished
+        waiting[:width] = unfinished
         if requests:
             yield requests
     for index, task in waiting:

@@ -1,0 +1,140 @@
+"""What is known of the problem's shape: where it is defined, how it splits, and whether that holds at an answer."""
+
+import math
+
+import numpy as np
+
+from bilevel_core.algorithms.auto.landscape import FIRST_CONSTRAINT, OBJECTIVE, VIOLATION
+from bilevel_core.algorithms.auto.scheduler import LEVELS, Scheduler
+from bilevel_core.algorithms.auto.structure import (
+    Part,
+    Prober,
+    find_blocks,
+    find_groups,
+    is_mixed,
+    singletons,
+)
+from bilevel_core.algorithms.auto.tasks import Task, evaluate
+from bilevel_core.arrays import Matrix, Rng, Vector
+
+_WANTED = 4
+_SEARCH_BATCHES = (_WANTED, 8, 32, 128, 512, 1024, 1024, 1024)
+_PROBES_PER_VARIABLE = 12
+_NEAR = 0.03
+_SPOT_CHECKS = 40
+
+
+class Layout:
+    """The follower's `blocks` and the problem's `groups`. Levels are named by `upper`: True or False.
+
+    While one part is searched, the other variables sit at that level's context.
+    """
+
+    def __init__(self, scheduler: Scheduler, may_split: bool, rng: Rng) -> None:
+        self._scheduler, self._may_split, self._rng = scheduler, may_split, rng
+        self._n_upper, self._size = scheduler.n_upper, scheduler.size
+        self.blocks = [Part(unit) for unit in singletons(range(self._n_upper, self._size))]
+        self.groups = [Part(unit) for unit in singletons(range(self._size))]
+        self.contexts = dict.fromkeys(LEVELS, rng.uniform(0.05, 0.95, self._size))
+        self.magnitudes = dict.fromkeys(LEVELS, 0.0)
+        """The size of each objective at its context, which sets the rounding in every part's values."""
+        self._defined = dict.fromkeys(LEVELS, np.empty((0, self._size)))
+        self._constraint_counts = dict.fromkeys(LEVELS, 0)
+
+    @property
+    def is_whole(self) -> bool:
+        return len(self.blocks) == 1 and len(self.blocks[0].inputs) == self._n_upper
+
+    def find_defined_pairs(self) -> Task[None]:
+        """A few pairs at which each level gives numbers. The first becomes its context."""
+        for upper in LEVELS:
+            values = np.empty(0)
+            for count in _SEARCH_BATCHES:
+                pairs = self._candidates(upper, count)
+                rows = yield from evaluate(upper, pairs)
+                defined = rows[:, VIOLATION] < math.inf
+                self._defined[upper] = np.vstack([self._defined[upper], pairs[defined]])
+                values = np.concatenate([values, rows[defined, OBJECTIVE]])
+                self._constraint_counts[upper] = rows.shape[1] - FIRST_CONSTRAINT
+                if len(values) >= _WANTED:
+                    break
+            if len(values):
+                self.contexts[upper] = self._defined[upper][0]
+                self._scheduler.magnify(upper, float(np.ptp(values)))
+
+    def move_to(self, pair: Vector) -> Task[None]:
+        """Make `pair` the context of each level that is defined there."""
+        for upper in LEVELS:
+            row = (yield from evaluate(upper, pair[None]))[0]
+            if row[VIOLATION] < math.inf:
+                self.contexts[upper], self.magnitudes[upper] = pair, abs(row[OBJECTIVE])
+
+    def split(self, upper: bool) -> Task[None]:
+        """Find the level's parts by tests between random pairs."""
+        pairs, prober = self._defined[upper], None
+        if len(pairs) >= _WANTED and self._can_probe(upper):
+            prober = Prober(upper, np.array([self.contexts[upper], pairs[1]]), pairs[2:_WANTED])
+        yield from self._join(upper, prober)
+
+    def audit(self, answer: Vector) -> Task[None]:
+        """Links can hide from a few random pairs, so look again: near the answer, and between it and many others."""
+        yield from self.move_to(answer)
+        for upper in LEVELS:
+            prober = None
+            if self.contexts[upper] is answer and self._can_probe(upper):
+                targets = yield from self._targets(upper, answer)
+                if len(targets):
+                    prober = Prober(upper, np.tile(answer, (len(targets), 1)), targets)
+            yield from self._join(upper, prober)
+
+    def give_up_splitting(self) -> Task[None]:
+        for upper in LEVELS:
+            yield from self._join(upper, None)
+
+    def _candidates(self, upper: bool, count: int) -> Matrix:
+        margin = 0.05 if count < 32 else 0.0
+        pairs = self._rng.uniform(margin, 1 - margin, (count, self._size))
+        if len(known := self._defined[upper]):  # the defined region is small, so stay closer to a point in it
+            pairs = known[0] + (pairs - known[0]) * 10 ** self._rng.uniform(-1.5, 0, (count, 1))
+        return pairs
+
+    def _can_probe(self, upper: bool) -> bool:
+        return self._may_split and self._scheduler.cap(upper) >= _PROBES_PER_VARIABLE * self._size
+
+    def _join(self, upper: bool, prober: Prober | None) -> Task[None]:
+        """Join the parts that the prober finds linked; without one, all of them."""
+        count, everything = self._constraint_counts[upper], frozenset(range(self._size))
+        leaders, constraints = frozenset(range(self._n_upper)), frozenset(range(count))
+        if prober is None and upper:
+            self.groups = [Part(everything, constraints)]
+        elif prober is None:
+            self.blocks = [Part(everything - leaders, constraints, leaders)]
+        elif upper:
+            self.groups = yield from find_groups(prober, self.groups, self.blocks, count)
+        else:
+            self.blocks = yield from find_blocks(prober, self.blocks, self._n_upper, count)
+
+    def _targets(self, upper: bool, answer: Vector) -> Task[Matrix]:
+        near = np.abs(answer + self._rng.uniform(-_NEAR, _NEAR, self._size))
+        targets = np.array([1 - np.abs(1 - near), *self._defined[upper][-1:]])
+        targets = targets[(yield from evaluate(upper, targets))[:, VIOLATION] < math.inf]
+        return np.vstack([targets, (yield from self._spot_check(upper, answer))])
+
+    def _spot_check(self, upper: bool, answer: Vector) -> Task[Matrix]:
+        """At most one pair that shows a link. Each of many random pairs is cut in two along the known parts."""
+        parts = self.groups if upper else self.blocks
+        if len(parts) < 2:
+            return np.empty((0, self._size))
+        count = _SPOT_CHECKS // (2 if upper else 1)
+        targets = np.tile(answer, (count, 1))
+        sides = self._rng.permuted(np.tile(np.arange(len(parts)) % 2 == 0, (count, 1)), axis=1)
+        left = np.zeros((count, self._size), dtype=bool)
+        for part, side in zip(parts, sides.T, strict=True):
+            variables = sorted(part.variables)
+            targets[:, variables] = self._rng.random((count, len(variables)))
+            left[:, variables] = side[:, None]
+        halves = np.where(left, targets, answer), np.where(left, answer, targets)
+        values = (yield from evaluate(upper, np.vstack([answer, *halves, targets])))[:, OBJECTIVE]
+        corners = np.vstack([np.full(count, values[0]), values[1:].reshape(3, count)])
+        linked = np.isfinite(corners[3]) & is_mixed(corners, corners[3])
+        return targets[linked][:1]
