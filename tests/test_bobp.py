@@ -100,7 +100,7 @@ def test_an_optimum_on_the_edge_of_the_feasible_ground_is_found(name):
     assert result.feasible
     assert pytest.approx(bl.get_problem(name).optimum.F, abs=1e-3) == result.F
     assert result.stop_reason == "converged"
-    assert result.upper_evaluations < 40
+    assert result.upper_evaluations < 50
 
 
 def test_replies_are_found_when_no_initial_sample_has_one():
@@ -216,3 +216,9 @@ def test_every_sample_is_a_step_and_others_are_refused():
     assert bayesian_step(result._trace, 3).outlook is None
     with pytest.raises(bl.InputError, match="no step 99"):
         bayesian_step(result._trace, 99)
+
+
+def test_a_second_look_escapes_a_local_optimum_that_had_passed_for_convergence():
+    result = bl.solve(bl.get_problem("tp5"), "bobp", seed=3, target=0.5, check=False)
+    assert result.stop_reason == "target-reached"  # the local optimum is 1.1 worse
+    assert any(choice.k > 2 for choice in choices(result))

@@ -10,7 +10,7 @@ import streamlit as st
 from bilevel_core.algorithms.bobp.belief import usable
 from bilevel_core.arrays import Vector
 from bilevel_core.errors import InputError
-from bilevel_core.events.bayesian import BayesianSamples
+from bilevel_core.events.bayesian import BayesianChoice, BayesianSamples
 from bilevel_core.landscape import Replies, solve_follower
 from bilevel_core.plots.bayesian import ACQUISITIONS, curve_figure, rule_label
 from bilevel_core.plots.bayesian_step import BayesianStep, bayesian_step, step_numbers
@@ -90,6 +90,9 @@ def _story(step: BayesianStep, number: int, run: WatchedRun) -> str:
     else:
         manner = ", wary of the constraints," if choice.caution > 0 else ""
         story = f"{rule_label(choice.acquisition, choice.k)}{manner} chose {_place(choice.x)}"
+        usual = run.trace.records(BayesianChoice)[0].event
+        if (choice.acquisition, choice.k) != (usual.acquisition, usual.k):
+            story = f"In a second look before stopping, {story}"
     latest = run.trace.latest(BayesianSamples)
     if latest and len(latest.event.x) >= number:
         story += f", where {_outcome(latest.event, number - 1, step.info.upper_sign)}"

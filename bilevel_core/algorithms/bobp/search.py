@@ -22,9 +22,11 @@ _DEFAULT_SAMPLES = 200
 _RETUNING_GROWTH = 1.15
 _REPEAT = 1e-6
 """A proposal this near a sample, in box widths, tells nothing new."""
-_CONVERGED = 1e-6
-_PROGRESS = 1e-6
-"""The least gain that counts, as a share of F's spread over the samples."""
+_WINDOW, _CONVERGED = 12, 1e-6
+_SECOND_LOOK = (3.0, 4.0, 5.0, 6.0, 8.0, 10.0) * 2
+"""Before a run ends, LCB takes a step with each of these k: a model is often too sure of a local optimum."""
+_PROGRESS, _NEW_BASIN = 1e-6, 1e-4
+"""The least gains that count, and that undo a decision to stop, as shares of F's spread over the samples."""
 
 
 def bobp(box: BlackBox, settings: BobpSettings, rng: Rng) -> Search:
@@ -34,22 +36,27 @@ def bobp(box: BlackBox, settings: BobpSettings, rng: Rng) -> Search:
     for x in from_unit(design, box.upper_bounds):
         yield from _sample(sampler, x)
     cap = box.budget.upper or box.upper_evaluations + _DEFAULT_SAMPLES
-    window, patience = 12, 40 + 2 * min(size, 20)
+    patience = 40 + 2 * min(size, 20)
     mark, idle = sampler.best.pair, 0
+    verdict, second_look = None, list(_SECOND_LOOK)
     while box.upper_evaluations < cap:
         samples = sampler.event()
-        choice = chooser.choose(samples)
+        choice = chooser.choose(samples, second_look.pop(0) if verdict else None)
         yield choice
         yield from _sample(sampler, choice.x)
 
-        best = sampler.best.pair
-        if best.violation < mark.violation or mark.F - _PROGRESS * _spread(samples) > best.F:
-            mark, idle = best, 0
-        elif (idle := idle + 1) >= patience:
-            return StopReason.STAGNATED
-        recent = np.array(chooser.proposals[-window:])
-        if len(recent) == window and best.violation == 0 and variance_ratio(recent, design) < _CONVERGED:
-            return StopReason.CONVERGED
+        best, idle = sampler.best.pair, idle + 1
+        least_gain = (_NEW_BASIN if verdict else _PROGRESS) * _spread(samples)
+        if best.violation < mark.violation or mark.F - least_gain > best.F:
+            mark, idle, verdict, second_look = best, 0, None, list(_SECOND_LOOK)
+        recent = np.array(chooser.proposals[-_WINDOW:])
+        if verdict:
+            if not second_look:
+                return verdict
+        elif len(recent) == _WINDOW and best.violation == 0 and variance_ratio(recent, design) < _CONVERGED:
+            verdict = StopReason.CONVERGED
+        elif idle >= patience:
+            verdict = StopReason.STAGNATED
     return StopReason.UPPER_BUDGET
 
 
@@ -81,13 +88,14 @@ class _Chooser:
         self.proposals: list[Vector] = []
         """The acquisition's best point at each step, in the unit cube."""
 
-    def choose(self, samples: BayesianSamples) -> BayesianChoice:
+    def choose(self, samples: BayesianSamples, bold_k: float | None) -> BayesianChoice:
         box, settings = self._box, self._settings
+        acquisition, k = (settings.acquisition, settings.k) if bold_k is None else ("lcb", bold_k)
         self._retune(samples)
         self._adapt_caution(samples)
         belief = Belief(samples, box.upper_bounds, self._fits, self._caution)
         seed = int(self._rng.integers(2**31))
-        point = belief.preferred(settings.acquisition, settings.k, seed, box.checkpoint)
+        point = belief.preferred(acquisition, k, seed, box.checkpoint)
         self.proposals.append(point)
         exploring = bool(np.abs(belief.points - point).max(axis=1).min() < _REPEAT)
         return BayesianChoice(
@@ -96,8 +104,8 @@ class _Chooser:
             constraint_fit=self._fits[1],
             margin_fit=self._fits[2],
             caution=self._caution,
-            acquisition=settings.acquisition,
-            k=settings.k,
+            acquisition=acquisition,
+            k=k,
             seed=seed,
             x=from_unit(belief.emptiest(self._rng) if exploring else point, box.upper_bounds),
             exploring=exploring,
