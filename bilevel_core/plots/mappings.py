@@ -107,9 +107,8 @@ def _figure(
 
     def members(rows: Mask | list[Any], label: str, **marker: Any) -> dict[str, Any]:
         # An empty trace would drop out of the legend, and the chart would jump.
-        return dots(
-            *(np.append(part[rows], np.nan) for part in (places, heights)), label, marker, cliponaxis=True
-        )
+        x, y = np.append(places[rows], np.nan), np.append(heights[rows], np.nan)
+        return dots(x, y, label, marker, cliponaxis=True)
 
     traces = [
         *truth,

@@ -56,22 +56,18 @@ def misses_figure(trace: Trace, generation: int | None = None) -> go.Figure:
     """Fig. 11–12: how far each model's predicted reply was from the one then solved."""
     misses = [record.event for record in trace.records(MappingMiss)]
     distances = {
-        MappingKind.PSI: {miss.generation: miss.psi_distance for miss in misses},
-        MappingKind.PHI: {
-            miss.generation: miss.phi_distance for miss in misses if miss.phi_distance is not None
-        },
+        MappingKind.PSI: [miss.psi_distance for miss in misses],
+        MappingKind.PHI: [np.nan if miss.phi_distance is None else miss.phi_distance for miss in misses],
     }
     traces = [
         dots(
-            list(series),
-            np.maximum(list(series.values()), _SMALLEST_MISS),
+            [miss.generation for miss in misses],
+            np.maximum(series, _SMALLEST_MISS),
             f"by {SYMBOL[kind]}",
-            {"color": COLOUR[kind], "symbol": _SHAPE[kind], "size": 7},
-            mode="lines+markers",
-            line={"width": 1.2, "dash": "solid" if kind is MappingKind.PSI else "dot"},
-            showlegend=True,
+            {"color": COLOUR[kind], "symbol": _SHAPE[kind], "size": 8, "opacity": 0.8},
         )
         for kind, series in distances.items()
+        if np.isfinite(series).any()
     ]
     title, y = "Predicted reply against solved reply", style.axis("distance", type="log")
     return _over_generations(traces, title, y, generation, "" if misses else "No prediction has been tested.")

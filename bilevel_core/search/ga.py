@@ -52,7 +52,7 @@ def variation(shape: tuple[int, ...], bounds: Matrix, rng: Rng) -> tuple[Array, 
     mutated = chance < min(MUTATION_PROBABILITY, 1 / size)
     mutated |= ~crossed & (chance == chance.min(axis=-1, keepdims=True))  # a clone would waste an evaluation
     steps = np.zeros(mutated.shape)
-    steps[mutated] = polynomial_steps(np.count_nonzero(mutated), rng)
+    steps[mutated] = polynomial_steps(int(mutated.sum()), rng)
     return crossover_weights(rng.standard_normal((*shape, 2)) * crossed), steps * widths(bounds)
 
 

@@ -105,12 +105,12 @@ def _show_history(run: WatchedRun, generation: int) -> None:
     left, right = st.columns(2)
     with left:
         how = (
-            "The lower error wins. The other model steps in when φ's auxiliary problem has no solution, or "
+            "The lower error wins. The other model steps in when the reply from φ proves poor, or "
             "a local search fails. Errors at 10⁻¹² are exact fits."
         )
         chart(errors_figure(run.trace, generation), "errors", how)
     with right:
-        how = "Measured whenever an offspring is solved after all. Lower is a better prediction."
+        how = "Both models are tested whenever a follower is truly solved. Lower is a better prediction."
         chart(misses_figure(run.trace, generation), "misses", how)
     left, right = st.columns(2)
     with left:

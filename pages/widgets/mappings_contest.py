@@ -11,6 +11,7 @@ from bilevel_core.plots.mappings import SYMBOL, MappingSlice, phi_figure, psi_fi
 from bilevel_core.plots.mappings_history import contest_figure
 from bilevel_core.runs.live import WatchedRun
 from bilevel_core.runs.spec import ProblemSpec, RunSpec
+from bilevel_core.stopping import Budget
 from pages.widgets import answer, fields, memory, pickers
 from pages.widgets.chart import chart
 from pages.widgets.mappings_truth import true_replies
@@ -18,6 +19,7 @@ from pages.widgets.problem_keys import problem_label
 from pages.widgets.running import keep_drawing, page_runs, run_buttons, show_status
 
 _PROBLEMS = {f"m-tp{number}": ProblemSpec(f"m-tp{number}") for number in range(1, 9)}
+_BUDGET = Budget(lower=10_000)
 
 
 def show_contest() -> None:
@@ -29,9 +31,11 @@ def show_contest() -> None:
         seed = pickers.pick_seed()
         with pickers.settings_popover():
             pickers.pick_pace()
-        runs = run_buttons(
-            [RunSpec(_PROBLEMS[name], "nested-sqp", seed, {"mapping": kind.value}) for kind in MappingKind]
-        )
+        specs = [
+            RunSpec(_PROBLEMS[name], "nested-sqp", seed, {"mapping": kind.value}, _BUDGET)
+            for kind in MappingKind
+        ]
+        runs = run_buttons(specs)
     if _suits(runs):
         keep_drawing(runs, lambda: _show_runs(dict(zip(MappingKind, runs, strict=True))))
 
@@ -53,12 +57,12 @@ def _show_runs(runs: dict[MappingKind, WatchedRun]) -> None:
     with progress:
         figure = contest_figure({kind: run.trace for kind, run in runs.items()}, height=330)
         chart(figure, "contest", "A curve that levels off early is paying for *u* and *v*.")
+    show_status(list(runs.values()))
     for column, (kind, run) in zip(st.columns(2), runs.items(), strict=True):
         with column:
             if result := run.result:
                 tie = f"*u* = {result.y[-2]:.3g} and *v* = {result.y[-1]:.3g}"
                 st.markdown(f"**With {SYMBOL[kind]}:** {tie}.")
-            show_status([run])
             answer.show_verdict(run)
 
 
@@ -68,7 +72,7 @@ def _show_model(kind: MappingKind, run: WatchedRun) -> None:
     if not records:
         st.info("No followers have been solved yet.", icon=":material/hourglass_top:")
         return
-    cut = MappingSlice(records[-1].event, run.trace.info, 0)
+    cut = MappingSlice(records[-1].event, run.trace.info, 0, whole_box=True)
     truth = true_replies(run.spec.problem, cut)
     if kind is MappingKind.PSI:
         figure = psi_figure(

@@ -29,7 +29,7 @@ _OFFSPRING = 3
 _GENERATIONS_PER_TEST = 10
 _TIE = 1e-7
 _AUDIT_STARTS = 4
-_LONG_DESCENT = 0.05  # of the box
+_FAR = 0.05  # of the box
 _SQP_TRIALS = 5
 _FAILED_TRIES = 3
 
@@ -63,7 +63,8 @@ def evolve_replies(
         history.append(now)
         converged = total_variance(stack.points, bounds) < tolerance * len(bounds) / 12
         if len(history) == history.maxlen:
-            converged |= (np.abs(now - history[0]) <= tolerance * np.abs(now - first)).all(axis=1)[running]
+            stalled = (np.abs(now - history[0]) <= tolerance * np.abs(now - first))[running]
+            converged |= stalled.all(axis=1)
         ended = converged | (spent + per_test > settings.lower_limit)
         for row in np.flatnonzero(ended):
             best = Values.of(stack.objective[row, :1].copy())
@@ -113,6 +114,7 @@ class Follower(ABC):
     def __init__(self, box: BlackBox, rng: Rng, quadratic_try: bool = False) -> None:
         self._box, self._bounds, self._rng = box, box.lower_bounds, rng
         self._tries_left = _FAILED_TRIES if quadratic_try else 0
+        self._last_overturned: tuple[Reply, Reply] | None = None
 
     def cold(self, x: Matrix) -> list[Reply]:
         """Solve with no knowledge of earlier replies."""
@@ -125,14 +127,13 @@ class Follower(ABC):
     def better_reply(self, x: Vector, reply: Reply) -> Reply | None:
         """Solve again from cold, and return what is found if it shows that `reply` was not the best."""
         (rival,) = self._try_first(x[None], reply.point[None], lambda _: [self._thorough(x, reply)])
-        return rival if self._clearly_beats(x, rival, reply) else None
+        return self._judged(x, rival, reply)
 
     def second_opinion(self, x: Vector, reply: Reply) -> Reply | None:
         """Like `better_reply`, at the price of one SQP run. The quadratic try needs none."""
         if self._tries_left:
             return None
-        rival = self._descend(x, self._random(1, 1)[0, 0])
-        return rival if self._clearly_beats(x, rival, reply) else None
+        return self._judged(x, self._descend(x, self._random(1, 1)[0, 0]), reply)
 
     @abstractmethod
     def _cold(self, x: Matrix) -> list[Reply]: ...
@@ -161,6 +162,12 @@ class Follower(ABC):
             replies.update(zip(rest, search(rest), strict=True))
         return [replies[row] for row in range(len(x))]
 
+    def _judged(self, x: Vector, rival: Reply, reply: Reply) -> Reply | None:
+        if not self._clearly_beats(x, rival, reply):
+            return None
+        self._last_overturned = reply, rival
+        return rival
+
     def _clearly_beats(self, x: Vector, rival: Reply, reply: Reply) -> bool:
         """By more than a tie, on the scale of what moving one variable does to f."""
         if rival.violation > 0 or rival.rank >= reply.rank:
@@ -174,14 +181,21 @@ class Follower(ABC):
         scale = float(np.quantile(changes, 0.25)) if len(changes) else 0.0
         return reply.objective - rival.objective > _TIE * scale + 16 * math.ulp(rival.objective)
 
+    def _far_apart(self, one: Vector, other: Vector) -> bool:
+        return bool((np.abs(one - other) > _FAR * widths(self._bounds)).any())
+
     def _random(self, rows: int, members: int) -> Array:
         return uniform_points(self._bounds, rows * members, self._rng).reshape(rows, members, -1)
 
     def _descend(self, x: Vector, start: Vector) -> Reply:
-        """SQP scales its tolerance by the slope at the start, so after a long way down it runs again."""
-        reply = sqp(partial(self._box.lower, x), start, self._bounds, tolerance=1e-12)
-        if (np.abs(reply.point - start) > _LONG_DESCENT * widths(self._bounds)).any():
-            return sqp(partial(self._box.lower, x), reply.point, self._bounds, tolerance=1e-6)
+        """SQP in two runs. The first is short, lest an infeasible x use up all its iterations.
+
+        The second also follows a long way down, because the tolerance is scaled by the slope at the start.
+        """
+        f = partial(self._box.lower, x)
+        reply = sqp(f, start, self._bounds, max_iterations=20 + len(start), tolerance=1e-12)
+        if reply.violation == 0 and (self._far_apart(reply.point, start) or not reply.converged):
+            return sqp(f, reply.point, self._bounds, tolerance=1e-6 if reply.converged else 1e-10)
         return reply
 
 
@@ -251,12 +265,7 @@ class AdaptiveFollower(Follower):
 
     @property
     def _sqp_suffices(self) -> bool:
-        return self._agreements >= _SQP_TRIALS and not self._sqp_refuted
-
-    def better_reply(self, x: Vector, reply: Reply) -> Reply | None:
-        better = super().better_reply(x, reply)
-        self._sqp_refuted |= better is not None
-        return better
+        return self._agreements >= _SQP_TRIALS and not self._sqp_refuted and not self._last_overturned
 
     def _thorough(self, x: Vector, reply: Reply) -> Reply:
         local = super()._thorough(x, reply)
@@ -266,7 +275,7 @@ class AdaptiveFollower(Follower):
     def _cold(self, x: Matrix) -> list[Reply]:
         replies = self._evolve(x, self._random(len(x), self._population))
         for row, reply in enumerate(replies):
-            if not self._sqp_refuted and not self._sqp_suffices:
+            if not self._sqp_refuted and self._agreements < _SQP_TRIALS:
                 local = self._descend(x[row], self._random(1, 1)[0, 0])
                 self._sqp_refuted = self._clearly_beats(x[row], reply, local)
                 self._agreements += 1
@@ -283,7 +292,17 @@ class AdaptiveFollower(Follower):
                 [hints[rest], self._random(len(rest), max(4, self._population // 5))], axis=1
             )
             replies.update(zip(rest, self._evolve(x[rest], members), strict=True))
-        return [replies[row] for row in range(len(x))]
+        return [self._against_disputed(x[row], replies[row]) for row in range(len(x))]
+
+    def _against_disputed(self, x: Vector, reply: Reply) -> Reply:
+        """Two basins once vied for the follower's optimum, so try whichever `reply` is not in."""
+        disputed = [earlier.point for earlier in self._last_overturned or ()]
+        if disputed and self._far_apart(*disputed):
+            for start in disputed:
+                if self._far_apart(start, reply.point):
+                    rival = self._descend(x, start)
+                    reply = rival if self._clearly_beats(x, rival, reply) else reply
+        return reply
 
     def _evolve(self, x: Matrix, members: Array) -> list[Reply]:
         found = evolve_replies(self._box, x, members, self._settings, 1e-4, self._rng)

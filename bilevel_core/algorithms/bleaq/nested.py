@@ -87,7 +87,10 @@ class NestedGa:
             yield from self._next_generation()
             if self.generation % _AUDIT_PERIOD == _AUDIT_PERIOD // 2:
                 yield from self._audit(_AUDITS_IN_A_ROW)
-            history.append(now := self._standing())
+            now = self._standing()
+            if tuple(now) > tuple(history[-1]):  # an audit has shown some of the progress to be false
+                history = deque((max(past, now, key=tuple) for past in history), history.maxlen)
+            history.append(now)
             if self.members.variance() < self._stop.variance_ratio * first_variance:  # eq. 4
                 return StopReason.CONVERGED
             if first[0] > 0 and (now[0] == 0 or first[0] == 1e300):  # F counts from the first feasible pair

@@ -1,5 +1,6 @@
 """BLEAQ-II (Table V): most offspring get their reply from Ψ or φ instead of from a follower solve."""
 
+import math
 from collections.abc import Generator, Iterator
 
 import numpy as np
@@ -11,11 +12,12 @@ from bilevel_core.algorithms.bleaq.members import Member, Origin
 from bilevel_core.algorithms.bleaq.reductions import auxiliary_reply, phi_slack
 from bilevel_core.algorithms.bleaq.settings import BleaqSettings
 from bilevel_core.algorithms.repair import repair_choices
-from bilevel_core.arrays import Rng, Vector
+from bilevel_core.arrays import Array, Matrix, Rng, Vector
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.events import Event, Finding
 from bilevel_core.events.mappings import MappingKind, MappingMiss, MappingPurpose
 from bilevel_core.search.base import clip
+from bilevel_core.values import Values
 
 _TRUSTED_ERROR = 1e-4
 
@@ -29,8 +31,24 @@ class PredictingGa(MappedGa):
         self._adaptive = AdaptiveFollower(box, settings, rng)
         super().__init__(box, settings, self._adaptive, rng, allowed)
         self._solve_probability = settings.solve_probability
+        self._misses: list[MappingMiss] = []
+
+    def solve(self, x: Matrix, hints: Array | None = None) -> list[Member]:
+        """A true solve is also the occasion to test both models, as in Fig. 11–12."""
+        mappings = self.archive.mappings_near(x[0])
+        if mappings is None:
+            return super().solve(x, hints)
+        psi = self._psi_reply(x[0], mappings)
+        phi = self._phi_reply(x[0], mappings) if MappingKind.PHI in self.allowed else None
+        solved = super().solve(x, hints)
+        if solved[0].origin is Origin.SOLVED:
+            by_phi = None if phi is None else math.dist(phi, solved[0].y)
+            self._misses.append(MappingMiss(self.generation, math.dist(psi, solved[0].y), by_phi))
+        return solved
 
     def report(self, evaluated: list[Member]) -> Iterator[Event]:
+        yield from self._misses
+        self._misses.clear()
         yield Finding(
             "follower",
             f"The follower was solved {self.solves:,} times, {self._adaptive.method}; "
@@ -43,52 +61,44 @@ class PredictingGa(MappedGa):
         mostly_tagged = 2 * sum(member.tagged for member in self.members.ranked) >= len(self.members.ranked)
         choices = self.members.breed(self.offspring, self.rng)
         hints = self.members.replies_near(choices, HINTS)
-        offspring, unsolved = [], {}
+        offspring, unsolved = [], []
         for row, x in enumerate(choices := repair_choices(self.box, choices, hints[:, 0])):
-            mappings = self.archive.mappings_near(x)
-            if mappings is None:
-                unsolved[row] = None
-                continue
-            kind, y = self._prediction(x, mappings)
-            yield self.choice(MappingPurpose.OFFSPRING, kind, mappings)
-            hints[row] = np.vstack([y, hints[row, :-1]])
-            if mostly_tagged and self.rng.random() >= self._solve_probability:
-                child = self._predicted_member(x, y, kind, mappings)
-                # A wrong reply can flatter the leader, so no child takes the lead on a prediction.
-                if self.members.best.rank <= child.rank and child.rank[0] < np.inf:
-                    self.predictions += 1
-                    offspring.append(child)
-                    continue
-            unsolved[row] = kind, mappings
-        if rows := list(unsolved):
-            guesses = self._guesses(choices[rows[0]], hints[rows[0], 0], unsolved[rows[0]])
-            solved = self.solve(choices[rows], hints[rows])
-            if guesses and solved[0].origin is Origin.SOLVED:
-                psi, phi = guesses
-                distance = None if phi is None else float(np.linalg.norm(phi - solved[0].y))
-                yield MappingMiss(self.generation, float(np.linalg.norm(psi - solved[0].y)), distance)
-            offspring += solved
-        return offspring
+            if (mappings := self.archive.mappings_near(x)) is not None:
+                kind, y, lower = self._prediction(x, mappings)
+                yield self.choice(MappingPurpose.OFFSPRING, kind, mappings)
+                hints[row] = np.vstack([y, hints[row, :-1]])
+                if mostly_tagged and self.rng.random() >= self._solve_probability:
+                    origin = Origin.TRUSTED if self._trusted(x, lower, kind, mappings) else Origin.PREDICTED
+                    self.learn_from(child := Member(x, y, self.box.upper(x, y), lower, origin))
+                    # A wrong reply can flatter the leader, so no child takes the lead on a prediction.
+                    if self.members.best.rank <= child.rank and child.rank[0] < np.inf:
+                        self.predictions += 1
+                        offspring.append(child)
+                        continue
+            unsolved.append(row)
+        return offspring + (self.solve(choices[unsolved], hints[unsolved]) if unsolved else [])
 
-    def _prediction(self, x: Vector, mappings: Mappings) -> tuple[MappingKind, Vector]:
-        """The reply by the better mapping, or by Ψ if the auxiliary problem has no solution."""
-        if mappings.ranked(self.allowed)[0] is MappingKind.PHI:
-            y = self._phi_reply(x, mappings)
-            if y is not None:
-                return MappingKind.PHI, y
-        return MappingKind.PSI, self._psi_reply(x, mappings)
+    def _prediction(self, x: Vector, mappings: Mappings) -> tuple[MappingKind, Vector, Values]:
+        """The better mapping's reply, and the follower's true values there.
 
-    def _guesses(
-        self, x: Vector, y: Vector, used: tuple[MappingKind, Mappings] | None
-    ) -> tuple[Vector, Vector | None] | None:
-        """Both mappings' replies at x, of which `y` is the one that was used."""
-        if used is None:
-            return None
-        kind, mappings = used
+        Ψ steps in if the auxiliary problem has no solution, or one that is truly above φ and worse than Ψ's.
+        """
+        candidates = []
+        by_phi = mappings.ranked(self.allowed)[0] is MappingKind.PHI
+        if by_phi and (y := self._phi_reply(x, mappings)) is not None:
+            candidates.append((MappingKind.PHI, y, self.box.lower(x, y)))
+        if not candidates or not _under_phi(x, candidates[0][2], mappings):
+            y = self._psi_reply(x, mappings)
+            candidates.append((MappingKind.PSI, y, self.box.lower(x, y)))
+        return candidates[Values.joined([lower for _, _, lower in candidates]).best()]
+
+    def _trusted(self, x: Vector, lower: Values, kind: MappingKind, mappings: Mappings) -> bool:
+        """Whether a prediction earns tag 1."""
+        if mappings.errors[kind] >= _TRUSTED_ERROR or not mappings.surrounds(x):
+            return False
         if kind is MappingKind.PHI:
-            return self._psi_reply(x, mappings), y
-        untried = MappingKind.PHI in mappings.ranked(self.allowed)[1:]
-        return y, self._phi_reply(x, mappings) if untried else None
+            return _under_phi(x, lower, mappings)
+        return np.allclose(mappings.psi(x), self._psi_reply(x, mappings))
 
     def _psi_reply(self, x: Vector, mappings: Mappings) -> Vector:
         return clip(mappings.psi(x), self.box.lower_bounds)
@@ -99,13 +109,6 @@ class PredictingGa(MappedGa):
         ceiling = float(mappings.phi(x)) + phi_slack(mappings)
         return None if programs is None else auxiliary_reply(*programs, ceiling, self.box.lower_bounds)
 
-    def _predicted_member(self, x: Vector, y: Vector, kind: MappingKind, mappings: Mappings) -> Member:
-        lower = self.box.lower(x, y)
-        if kind is MappingKind.PSI:
-            consistent = np.allclose(mappings.psi(x), y)
-        else:
-            consistent = bool(lower.objective[0] <= mappings.phi(x) + 2 * phi_slack(mappings))
-        trusted = consistent and mappings.surrounds(x) and mappings.errors[kind] < _TRUSTED_ERROR
-        member = Member(x, y, self.box.upper(x, y), lower, Origin.TRUSTED if trusted else Origin.PREDICTED)
-        self.learn_from(member)
-        return member
+
+def _under_phi(x: Vector, lower: Values, mappings: Mappings) -> bool:
+    return bool(lower.objective[0] <= mappings.phi(x) + 2 * phi_slack(mappings))

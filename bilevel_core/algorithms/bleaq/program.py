@@ -1,6 +1,6 @@
 """Problems whose objective and constraints are all quadratic models. Solving them costs no evaluation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import minimize
@@ -82,18 +82,21 @@ class Program:
         Along directions in which nothing changes, the point stays at the origin.
         """
         scaled, box = self._normalised(bounds), (bounds - self.origin[:, None]) / widths(bounds)[:, None]
-        step = scaled._descend(scaled.origin, box)
-        if not scaled._holds(step):
-            step = scaled._approach(scaled.origin, box)
+        step, converged = scaled._descend(scaled.origin, box)
+        if not (converged and scaled._holds(step)):
+            step = scaled._approach(step, box)
             if scaled._holds(step):
-                step = scaled._descend(step, box)
+                # SLSQP gives up on a feasible set that rounding has made empty, so widen it to hold `step`.
+                widened = scaled.values - np.concatenate([[0.0], scaled._excess(step)])
+                widened[1 : self.first_equality] -= _ROUNDING
+                step = replace(scaled, values=widened)._descend(step, box)[0]
         return clip(self.origin + step * widths(bounds), bounds), scaled._holds(step)
 
     def nearby_feasible(self, bounds: Matrix) -> Vector:
         """A point near the origin that meets the constraints, as far as they can be met."""
         gradients, hessians = self.gradients.copy(), self.hessians.copy()
         gradients[0], hessians[0] = 0.0, 0.0
-        return Program(self.origin, self.values, gradients, hessians, self.equalities).minimise(bounds)[0]
+        return replace(self, gradients=gradients, hessians=hessians).minimise(bounds)[0]
 
     def _normalised(self, bounds: Matrix) -> "Program":
         """In steps from the origin over a box of unit widths, with every row's slope near 1."""
@@ -121,7 +124,7 @@ class Program:
     def _holds(self, step: Vector) -> bool:
         return bool((np.abs(self._excess(step)) <= _NEARLY_FEASIBLE).all())
 
-    def _descend(self, start: Vector, box: Matrix) -> Vector:
+    def _descend(self, start: Vector, box: Matrix) -> tuple[Vector, bool]:
         kinds = {"ineq": slice(1, self.first_equality), "eq": slice(self.first_equality, None)}
         constraints = [
             {
@@ -140,8 +143,8 @@ class Program:
             bounds=box,
             constraints=constraints,
             options=_OPTIONS,
-        ).x
-        return clip(end, box) if np.isfinite(end).all() else start
+        )
+        return (clip(end.x, box), bool(end.success)) if np.isfinite(end.x).all() else (start, False)
 
     def _approach(self, start: Vector, box: Matrix) -> Vector:
         """Minimise the sum of squared violations."""

@@ -31,7 +31,7 @@ class FollowerGaSettings(NestedSettings):
         minimum=SMALLEST_POPULATION,
         maximum=1000,
     )
-    lower_limit: int = option(6000, "The most evaluations that one follower GA may make.", minimum=1)
+    lower_limit: int = option(6000, "Evaluations that end a follower GA; it makes 30 at a time.", minimum=1)
     lower_window: int = option(300, "Evaluations without progress that end a follower GA.", minimum=1)
     quadratic_try: bool = option(
         True, "First test whether the follower's problem is a convex quadratic program, and solve it as one."
