@@ -54,8 +54,7 @@ class Replies:
     @property
     def tied(self) -> Mask:
         """The follower has several optimal replies."""
-        several: Mask = (self.highest_y > self.lowest_y).any(axis=1)
-        return several
+        return np.asarray((self.highest_y > self.lowest_y).any(axis=1))
 
 
 def solve_follower(problem: Problem, x: ArrayLike, report: Report = silent) -> Replies:
@@ -87,7 +86,7 @@ def _solve_chunk(probe: Probe, x: Matrix, rng: Rng) -> Replies:
         else search_space(leader, follower, count, size, rng)
     )
     points, optimal = found.candidates.points, found.optimal
-    solvable, rows = optimal.any(axis=1), np.arange(count)
+    solvable, rows = np.asarray(optimal.any(axis=1)), np.arange(count)
 
     F, violation = np.full(optimal.shape, np.inf), np.full(optimal.shape, np.inf)
     if solvable.any():

@@ -55,7 +55,7 @@ def plane_of(problem: Problem, report: Report = silent) -> Plane:
     optimum = _optimum(problem, coarse, part_of(report, 0.6, 0.8))
     extra = [optimum.x] if optimum and np.abs(fine - optimum.x).min() > 0 else []
     x = np.union1d(fine[:: (_REPLIES - 1) // (_COLUMNS - 1)], extra)
-    y = np.linspace(*problem.lower.bounds[0], _ROWS)
+    y = np.linspace(problem.lower.bounds[0, 0], problem.lower.bounds[0, 1], _ROWS)
     replies = Replies.joined([coarse, solve_follower(problem, extra)]) if extra else coarse
 
     probe = Probe(problem, part_of(report, 0.8, 1))

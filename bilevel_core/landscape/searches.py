@@ -18,7 +18,7 @@ _PLATEAU = 1e-13
 _EQUAL_MINIMA = 1e-8
 """Ties, as shares of f's spread: along a flat stretch, and between separately located minima."""
 _SLACK = 1e-8
-_LEANING = 1e-3
+_LEANINGS = (3e-2, 1e-3, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +64,8 @@ def search_space(leader: Stacked, follower: Stacked, count: int, size: int, rng:
     candidates = descend(follower, starts, iterations).joined(sample.best())
     for _ in range(3):
         best = candidates.best(slack=_SLACK)
-        # What suits one x often suits another, so each tries the others' replies.
-        others = best.points[rng.integers(count, size=(count, min(count, 12))), 0]
-        swept = sweep(follower, best.joined(Candidates.at(follower, others)).best(slack=_SLACK), 41)
+        pool = Candidates.at(follower, _with_others(best.points, rng))
+        swept = sweep(follower, pool.best(slack=_SLACK), 41)
         gained = swept.objective < best.objective - _EQUAL_MINIMA * spread[:, None]
         rows = np.flatnonzero(gained | (swept.violation < best.violation - _SLACK))
         if not len(rows):
@@ -75,30 +74,40 @@ def search_space(leader: Stacked, follower: Stacked, count: int, size: int, rng:
         polished[rows] = descend(follower, swept.points[rows], iterations, rows).points
         candidates = candidates.joined(swept).joined(Candidates.at(follower, polished))
 
-    found = _judged(candidates, spread)
-    best = candidates.best(slack=_SLACK)
+    found, best = _judged(candidates, spread), candidates.best(slack=_SLACK)
     apart = np.abs(candidates.points - best.points).max(axis=2) > DISTINCT
     rows = np.flatnonzero((found.optimal & apart).any(axis=1))
     if not len(rows):
         return found
-    # Lean f slightly towards the leader, then against it, and let the follower settle again.
     leader_spread = Candidates.at(leader, sample.points).spread()
-    leaning = _LEANING * np.where(spread > 0, spread, 1.0) / np.where(leader_spread > 0, leader_spread, 1.0)
+    exchange = np.where(spread > 0, spread, 1.0) / np.where(leader_spread > 0, leader_spread, 1.0)
 
-    def settled(rows: Indices, sign: float, obliging: bool = False) -> Candidates:
-        leant, ends = _leant(leader, follower, sign * leaning, obliging), best.points.copy()
-        start = Candidates.at(leant, candidates.points[rows], rows).best(slack=_SLACK)
-        pushed = descend(leant, start.points, iterations, rows).points
-        upright = _leant(leader, follower, 0 * leaning, obliging) if obliging else follower
-        ends[rows] = descend(upright, pushed, iterations, rows).points
+    def extreme(rows: Indices, sign: float, obliging: bool = False) -> Candidates:
+        """Lean f towards the leader or against it, firmly and then slightly, and let the follower settle."""
+        firm, slight, upright = (
+            _leant(leader, follower, sign * share * exchange, obliging) for share in _LEANINGS
+        )
+        tried = candidates.points[rows]
+        starts = Candidates.at(firm, tried, rows).best(1 if sign > 0 else 2 * each, _SLACK).points
+        pushed = descend(firm, starts, iterations, rows).best(slack=_SLACK).points
+        pool = Candidates.at(firm, _with_others(pushed, rng), rows).best(slack=_SLACK).points
+        nearer = descend(slight, pool, iterations, rows).points
+        ends = best.points.copy()
+        ends[rows] = descend(upright if obliging else follower, nearer, iterations, rows).points
         return Candidates.at(follower, ends)
 
-    kind = settled(rows, 1.0)
-    extremes = kind.joined(settled(rows, -1.0))
+    kind = extreme(rows, 1.0)
+    extremes = kind.joined(extreme(rows, -1.0))
     barred = rows[~feasible(leader(rows, kind.points[rows, 0]).violation)]
     if len(barred):
-        extremes = extremes.joined(settled(barred, 1.0, obliging=True))
+        extremes = extremes.joined(extreme(barred, 1.0, obliging=True))
     return _judged(candidates.joined(extremes), spread)
+
+
+def _with_others(points: Array, rng: Rng) -> Array:
+    """Each problem's one point, and some of the other problems': what suits one x often suits another."""
+    count = len(points)
+    return np.concatenate([points, points[rng.integers(count, size=(count, min(count, 12))), 0]], axis=1)
 
 
 def _judged(candidates: Candidates, spread: Vector) -> Found:

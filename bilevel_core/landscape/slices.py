@@ -7,7 +7,7 @@ import numpy as np
 
 from bilevel_core.arrays import Vector
 from bilevel_core.landscape.follower import Replies, solve_follower
-from bilevel_core.landscape.probe import Report, effort, silent
+from bilevel_core.landscape.probe import Probe, Report, effort, silent
 from bilevel_core.problem import Problem
 from bilevel_core.search.base import clip
 
@@ -24,6 +24,8 @@ class Slice:
     """The x that the slice passes through."""
     replies: Replies
     """With two variables, the first changes fastest."""
+    excess: Vector
+    """Above 0 where the reply breaks the leader's constraints, and smooth, so that a border can be drawn."""
 
 
 def slice_of(problem: Problem, variables: Sequence[int], anchor: Vector, report: Report = silent) -> Slice:
@@ -32,7 +34,8 @@ def slice_of(problem: Problem, variables: Sequence[int], anchor: Vector, report:
     anchor = clip(anchor, problem.upper.bounds)
     axes = []
     for variable in variables:
-        axis = np.linspace(*problem.upper.bounds[variable], on_line if len(variables) == 1 else on_side)
+        low, high = problem.upper.bounds[variable]
+        axis = np.linspace(low, high, on_line if len(variables) == 1 else on_side)
         nearest = np.abs(axis - anchor[variable]).argmin()
         if 0 < nearest < len(axis) - 1:
             axis[nearest] = anchor[variable]
@@ -40,4 +43,14 @@ def slice_of(problem: Problem, variables: Sequence[int], anchor: Vector, report:
     grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(axes))
     x = np.tile(anchor, (len(grid), 1))
     x[:, list(variables)] = grid
-    return Slice(problem, tuple(variables), tuple(axes), anchor, solve_follower(problem, x, report))
+    replies = solve_follower(problem, x, report)
+    return Slice(problem, tuple(variables), tuple(axes), anchor, replies, _excess(problem, replies))
+
+
+def _excess(problem: Problem, replies: Replies) -> Vector:
+    excess, rows = np.full(len(replies.x), np.nan), np.flatnonzero(replies.solvable)
+    if len(rows):
+        upper = Probe(problem).upper(replies.x[rows], replies.y[rows])
+        largest = np.hstack([upper.inequalities, np.abs(upper.equalities)]).max(axis=1, initial=-np.inf)
+        excess[rows] = np.where(np.isfinite(largest), largest, np.sign(largest))
+    return np.where(replies.allowed, np.minimum(excess, 0.0), excess)

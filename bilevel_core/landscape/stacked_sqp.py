@@ -36,6 +36,7 @@ class _Descent:
         self._values = _as_rows(evaluate(owners, points))
         self._scale = np.ones_like(self._values)
         self._penalty = np.zeros(len(points))
+        self._restarted = np.ones(len(points), dtype=bool)
 
     def run(self, iterations: int) -> Matrix:
         live = np.flatnonzero(np.isfinite(self._values).all(axis=1))
@@ -54,13 +55,17 @@ class _Descent:
             self._penalty[live] = np.maximum(2 * multipliers.sum(axis=1) + 1e-3, self._penalty[live] / 2)
             self._line_search(live, step)
             moved = self._points[live] - before
-            going = np.abs(moved).max(axis=1) > _SMALLEST_MOVE
+            # A search that stalls may have a spoilt matrix, so it gets one more try with a fresh one.
+            stalled = np.abs(moved).max(axis=1) <= _SMALLEST_MOVE
+            going = ~(stalled & self._restarted[live])
+            self._restarted[live] = stalled
             live = live[going]
             if not len(live):
                 break
             earlier, slopes = slopes[going], self._slopes(live)
             weights = np.column_stack([np.ones(len(live)), multipliers[going]])
             hessian = _damped_bfgs(hessian[going], moved[going], np.vecmat(weights, slopes - earlier))
+            hessian[stalled[going]] = np.eye(self._points.shape[1])
         return self._points
 
     def _at(self, searches: Indices, trials: Array) -> Array:
@@ -184,6 +189,7 @@ def _solved(system: Array, right: Matrix) -> Matrix:
     diagonal: Vector = np.einsum("kii->ki", system)
     nudged = system + (1e-14 * np.abs(diagonal) + 1e-30)[:, :, None] * np.eye(right.shape[1])
     try:
-        return np.nan_to_num(np.linalg.solve(nudged, right[:, :, None])[:, :, 0])
+        solution: Matrix = np.nan_to_num(np.linalg.solve(nudged, right[:, :, None])[:, :, 0])
     except np.linalg.LinAlgError:
-        return np.matvec(np.linalg.pinv(np.nan_to_num(nudged, posinf=0.0, neginf=0.0)), right)
+        solution = np.matvec(np.linalg.pinv(np.nan_to_num(nudged, posinf=0.0, neginf=0.0)), right)
+    return solution

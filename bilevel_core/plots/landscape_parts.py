@@ -52,7 +52,8 @@ def curve(x: Vector, y: Vector, shown: Mask, name: str, line: dict[str, Any], **
 def matters_to_leader(replies: Replies) -> Mask:
     """Where the follower has ties that change F."""
     sizes = np.abs(replies.F[np.isfinite(replies.F)])
-    return replies.tied & (np.abs(replies.worst_F - replies.F) > 1e-5 * sizes.max(initial=0.0))
+    differs: Mask = np.abs(replies.worst_F - replies.F) > 1e-4 * sizes.max(initial=0.0)
+    return replies.tied & differs
 
 
 def value_curves(x: Vector, replies: Replies, **more: Any) -> list[Trace]:
@@ -78,7 +79,7 @@ def hatched(x: Vector, y: Vector, excess: Matrix, name: str, colour: str, hatch:
     broken = excess > 1e-9
     if not broken.any():
         return []
-    tracer: Any = contour_generator(x, y, excess, fill_type="OuterOffset")
+    tracer: Any = contour_generator(x, y, np.ma.masked_invalid(excess), fill_type="OuterOffset")
     # Each hole is reached from the outline's start and left the same way, which the fill then skips.
     outlines = [
         np.vstack([part for ring in np.split(points, offsets[1:-1]) for part in (ring, points[:1])])
@@ -121,7 +122,7 @@ def dots(x: Any, y: Any, name: str, marker: dict[str, Any], **more: Any) -> Trac
     return {**common, "x": x, "y": y, "name": name, "marker": marker, **more}
 
 
-def pair_dots(points: Matrix, off: Mask | None, earlier: Matrix, **more: Any) -> list[Trace]:
+def pair_dots(points: Matrix, off: Mask | None, earlier: Matrix) -> list[Trace]:
     """A generation over the faint trail of earlier ones. `off` is None until the pairs are judged."""
     edge = {"line": {"color": PAPER, "width": 1}}
     groups = [("earlier pairs", earlier, {"size": 4, "color": GREY, "opacity": 0.55})]
@@ -132,10 +133,8 @@ def pair_dots(points: Matrix, off: Mask | None, earlier: Matrix, **more: Any) ->
         groups.append(("pair off it", points[off], {"size": 11, "color": RED, "symbol": "x", **edge}))
     # An empty trace would drop out of the legend, and the chart would jump between generations.
     nothing = np.full((1, 2), np.nan)
-    return [
-        dots(*(group if len(group) else nothing).T, name, marker, cliponaxis=True, **more)
-        for name, group, marker in groups
-    ]
+    filled = [(name, group if len(group) else nothing, marker) for name, group, marker in groups]
+    return [dots(xy[:, 0], xy[:, 1], name, marker, cliponaxis=True) for name, xy, marker in filled]
 
 
 def trail(generations: Sequence[Matrix]) -> Matrix:

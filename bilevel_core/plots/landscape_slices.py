@@ -24,6 +24,7 @@ from bilevel_core.plots.style import (
     plain,
 )
 from bilevel_core.problem import variable_names
+from bilevel_core.search.base import widths
 
 MOST_REPLY_CURVES = 6
 
@@ -48,9 +49,11 @@ def _along_one(cut: Slice, played: list[Trace]) -> go.Figure:
     (x,), replies = cut.axes, cut.replies
     upper_names, lower_names = variable_names(cut.problem)
     traces = parts.value_curves(x, replies)
+    # Rounded, or the axis of a reply that never moves would magnify the search's noise.
+    y = np.round(replies.y, 4 - int(np.log10(widths(cut.problem.lower.bounds).min())))
     for column, name in enumerate(lower_names[:MOST_REPLY_CURVES]):
         line = {"color": CATEGORIES[(0, 1, 4, 5, 6, 7)[column]], "width": 2.5, "dash": DASHES[column]}
-        traces.append(parts.curve(x, replies.y[:, column], replies.solvable, plain(name), line, yaxis="y2"))
+        traces.append(parts.curve(x, y[:, column], replies.solvable, plain(name), line, yaxis="y2"))
     if (best := _best_row(cut, worst=False)) is not None:
         traces.append(parts.dots(x[[best]], replies.F[[best]], "best on this slice", parts.STAR))
     # A fixed range keeps one wild pair from flattening the curve, and the axis from jumping in playback.
@@ -59,7 +62,7 @@ def _along_one(cut: Slice, played: list[Trace]) -> go.Figure:
     heights = parts.padded(values.min(), values.max(), 0.25 if played else 0.08) if len(values) else None
     return figure(
         [*traces, *played],
-        height=440,
+        height=400,
         xaxis=axis(
             f"{plain(upper_names[cut.variables[0]])} (leader)",
             anchor="y2",
@@ -94,7 +97,7 @@ def _over_two(cut: Slice, played: list[Trace], worst: bool) -> go.Figure:
         "colorbar": {"title": {"text": "F"}, "thickness": 12, "outlinewidth": 0},
         "hovertemplate": "%{x:.4g}, %{y:.4g}<br>F = %{z:.5g}<extra></extra>",
     }
-    barred = np.where(replies.solvable & ~replies.allowed, 1.0, -1.0).reshape(len(up), len(across))
+    barred = cut.excess.reshape(len(up), len(across))
     traces = [surface, *parts.hatched(across, up, barred, "barred to the leader", INK, "\\")]
     marks = (
         (
@@ -104,13 +107,17 @@ def _over_two(cut: Slice, played: list[Trace], worst: bool) -> go.Figure:
         ),
         ("ties that change F", parts.matters_to_leader(replies), {"size": 3, "color": RED}),
     )
-    traces += [parts.dots(*points[rows].T, name, marker) for name, rows, marker in marks if rows.any()]
+    traces += [
+        parts.dots(points[rows, 0], points[rows, 1], name, marker)
+        for name, rows, marker in marks
+        if rows.any()
+    ]
     if (best := _best_row(cut, worst)) is not None:
         star = parts.STAR | {"color": PAPER, "line": {"color": INK, "width": 1.5}}
-        traces.append(parts.dots(*points[[best]].T, "best on this slice", star))
+        traces.append(parts.dots(points[[best], 0], points[[best], 1], "best on this slice", star))
     return figure(
         [*traces, *played],
-        height=440,
+        height=400,
         xaxis=axis(names[0], range=parts.padded(across[0], across[-1], 0.01), showgrid=False),
         yaxis=axis(names[1], range=parts.padded(up[0], up[-1], 0.01), showgrid=False),
         legend=parts.TOP_LEGEND,

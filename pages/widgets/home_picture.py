@@ -21,7 +21,7 @@ def show_home_picture() -> None:
     chart(
         figure,
         "home",
-        f"Deeper blue is more revenue. A government that could also dictate the output would collect "
+        f"Stronger blue is more revenue. A government that could also dictate the output would collect "
         f"{single.F:.3g}. But the firm always replies on the line, so the best is {optimum.F:.3g}, "
         f"at a tax of {optimum.x:.3g}.",
     )

@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from functools import partial
+from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
@@ -51,7 +52,7 @@ def show_landscape(spec: ProblemSpec, run: WatchedRun | None) -> None:
 
 def _show_plane(problem: Problem, key: str, run: WatchedRun | None) -> None:
     with control_row():
-        look = {"buttons": True, "label_visibility": "collapsed"}
+        look: dict[str, Any] = {"buttons": True, "label_visibility": "collapsed"}
         contours = fields.choice(
             "Contours", "contours", list(_CONTOURS), "F", format_func=_CONTOURS.get, **look
         )
@@ -60,8 +61,9 @@ def _show_plane(problem: Problem, key: str, run: WatchedRun | None) -> None:
     if plane is None:
         return
     reading = (
-        f"Deeper colour is better for the {'leader' if contours == 'F' else 'follower'}. The reaction set is "
-        "the follower's best reply to each choice; the inducible region is the part open to the leader."
+        f"Stronger colour is better for the {'leader' if contours == 'F' else 'follower'}. "
+        "The reaction set is the follower's best reply to each choice; "
+        "the inducible region is the part open to the leader."
     )
     view = problem.upper.bounds.tolist(), problem.lower.bounds.tolist()
     if run and playing:
@@ -147,7 +149,7 @@ def _choice(
     label: str, name: str, options: list[int], default: int, labels: dict[int, str], width: int = 130
 ) -> int:
     """A choice whose options change with the problem, so that one left over is dropped without a warning."""
-    if memory.recall(name) not in map(str, options):
+    if memory.recall(name) not in [str(option) for option in options]:
         memory.remember(name, None)
     return fields.choice(label, name, options, default, format_func=labels.get, width=width)
 
