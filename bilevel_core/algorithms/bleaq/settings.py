@@ -6,18 +6,14 @@ from typing import Literal
 from bilevel_core.search.ga import SMALLEST_POPULATION
 from bilevel_core.settings import option
 
+_POPULATION = {"minimum": SMALLEST_POPULATION, "maximum": 1000}
+_VARIANCE_HELP = "Stop when the variance of x falls to this share of its first value."
+
 
 @dataclass(frozen=True)
 class NestedSettings:
-    upper_population: int | None = option(
-        None,
-        "Members of the leader's population. By default 10 per variable, from 20 to 50.",
-        minimum=SMALLEST_POPULATION,
-        maximum=1000,
-    )
-    variance_ratio: float = option(
-        1e-4, "Stop when the variance of x falls to this share of its first value.", minimum=0, maximum=1
-    )
+    upper_population: int | None = option(50, "Members of the leader's population.", **_POPULATION)
+    variance_ratio: float = option(1e-7, _VARIANCE_HELP, minimum=0, maximum=1)
     patience: int = option(
         200, "Stop after this many generations without progress.", minimum=1, maximum=100_000
     )
@@ -28,8 +24,7 @@ class FollowerGaSettings(NestedSettings):
     lower_population: int | None = option(
         None,
         "Members of the follower's population. By default 10 per variable, from 20 to 50.",
-        minimum=SMALLEST_POPULATION,
-        maximum=1000,
+        **_POPULATION,
     )
     lower_limit: int = option(6000, "Evaluations that end a follower GA; it makes 30 at a time.", minimum=1)
     lower_window: int = option(300, "Evaluations without progress that end a follower GA.", minimum=1)
@@ -61,6 +56,11 @@ class NestedSqpSettings(LocalSearchSettings):
 
 @dataclass(frozen=True)
 class BleaqSettings(LocalSearchSettings, FollowerGaSettings):
+    # The local search supplies the precision, so a smaller population may stop sooner.
+    upper_population: int | None = option(
+        None, "Members of the leader's population. By default 10 per variable, from 20 to 50.", **_POPULATION
+    )
+    variance_ratio: float = option(1e-4, _VARIANCE_HELP, minimum=0, maximum=1)
     solve_probability: float = option(
         0.0,
         "The chance that an offspring is solved though it could be predicted. The authors' code uses 1.",
