@@ -5,7 +5,7 @@ import streamlit as st
 from bilevel_core.runs.limits import current_limits
 from pages.widgets import pickers
 from pages.widgets.frame import open_page
-from pages.widgets.runs import importing, listing, selection
+from pages.widgets.runs import importing, listing, selection, unfinished
 from pages.widgets.server import manager
 from pages.widgets.text import errors_shown, literal
 
@@ -15,7 +15,7 @@ with errors_shown(stop=True):
     with pickers.control_row():
         matching = listing.pick_filter()
         importing.import_popover()
-    listing.show_unfinished()
+    unfinished.show_unfinished()
     if chosen := listing.choose_runs(matching):
         selection.show_selection(chosen)
 

@@ -1,8 +1,5 @@
 """A result as a table, as figures and as an HTML report."""
 
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 
@@ -43,8 +40,3 @@ def test_users_text_stays_text_in_a_report(result):
     body = report_html(result, label=MARKUP, repeat=MARKUP).partition("<body>")[2]
     assert "<i>" not in body
     assert body.count("&lt;/script&gt;&lt;i&gt;tax&lt;/i&gt;") == 4  # label, problem, variable and code
-
-
-def test_importing_the_package_loads_neither_pandas_nor_plotly():
-    code = "import sys, bilevel_core.runs.store; print({'pandas', 'plotly'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

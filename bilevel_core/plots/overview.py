@@ -6,7 +6,14 @@ from typing import NamedTuple
 import plotly.graph_objects as go
 
 from bilevel_core.events.allocation import Allocation
-from bilevel_core.plots import allocation, convergence, style
+from bilevel_core.events.clusters import ClusterGeneration
+from bilevel_core.events.grouping import Probes
+from bilevel_core.events.mappings import MappingChoice, MappingMiss, MappingModels
+from bilevel_core.plots import allocation, clusters, convergence, grouping, mappings, mappings_history, style
+from bilevel_core.plots.bayesian import curve_figure
+from bilevel_core.plots.bayesian_step import bayesian_step, step_numbers
+from bilevel_core.plots.bayesian_surfaces import surface_figure
+from bilevel_core.plots.grouping_matrix import matrix_figure
 from bilevel_core.trace import Trace
 
 
@@ -70,9 +77,89 @@ def _allocation(trace: Trace) -> Iterator[Chart]:
     )
 
 
+def _grouping(trace: Trace) -> Iterator[Chart]:
+    if (record := trace.latest(Probes)) is None:
+        return
+    yield Chart(
+        "interactions",
+        _titled(matrix_figure(record.event, trace.info), "Which variables interact"),
+        "A marked cell is a link: in the leader's functions above the diagonal, the follower's below.",
+    )
+    if grouping.standing_plans(trace):
+        yield Chart(
+            "groups",
+            _titled(grouping.graph_figure(trace, record.event), "Groups"),
+            "Each ring is a group that is solved on its own, and each line a direct link.",
+        )
+        yield Chart(
+            "group_progress",
+            _titled(grouping.progress_figure(trace), "Each group's progress"),
+            "How far each group was from its final value, over the evaluations spent on it.",
+        )
+
+
+def _bayesian(trace: Trace) -> Iterator[Chart]:
+    if not (numbers := step_numbers(trace)):
+        return
+    step = bayesian_step(trace)
+    if len(trace.info.upper_names) == 1:
+        yield Chart(
+            "posterior",
+            _titled(curve_figure(step), f"The model behind sample {numbers[-1]}"),
+            "The band closes at each sample. The next goes where the acquisition is best.",
+        )
+        return
+    where = "" if len(trace.info.upper_names) == 2 else " A slice through the best sample."
+    yield Chart("mean", surface_figure(step, "mean"), f"What the last model expects. Bright is good.{where}")
+    yield Chart("deviation", surface_figure(step, "deviation"), "How unsure it is. Bright is unexplored.")
+    yield Chart("acquisition", surface_figure(step, "acquisition"), "Bright is worth a sample.")
+
+
+def _mappings(trace: Trace) -> Iterator[Chart]:
+    if (record := trace.latest(MappingModels)) is None:
+        return
+    leader, follower, phi_leader = mappings.telling_variables(trace)
+    yield Chart(
+        "psi",
+        mappings.psi_figure(mappings.MappingSlice(record.event, trace.info, leader), follower),
+        "The last model of the follower's reply, through the best point, and the pairs it was fitted to.",
+    )
+    yield Chart(
+        "phi",
+        mappings.phi_figure(mappings.MappingSlice(record.event, trace.info, phi_leader)),
+        "The last model of the follower's best value, through the best point.",
+    )
+    yield Chart("members", mappings_history.members_figure(trace), "Where the members' replies came from.")
+    if trace.records(MappingChoice):
+        yield Chart("errors", mappings_history.errors_figure(trace), "The chosen model's mark is filled.")
+    if trace.records(MappingMiss):
+        yield Chart("misses", mappings_history.misses_figure(trace), "Lower is a better prediction.")
+
+
+def _clusters(trace: Trace) -> Iterator[Chart]:
+    if (record := trace.latest(ClusterGeneration)) is None:
+        return
+    yield Chart(
+        "clusters",
+        clusters.cluster_figure(record.event, trace.info),
+        "The last generation's members by cluster, and which offspring had their follower solved.",
+    )
+    yield Chart(
+        "correlation",
+        clusters.correlation_figure(record.event),
+        "Where a cluster's points rise together, leader and follower want the same.",
+    )
+    yield Chart(
+        "screening",
+        clusters.screening_figure(record.event, trace.info),
+        "Each offspring's chance of a follower solve, in the order of their predicted F.",
+    )
+    yield Chart("savings", clusters.savings_figure(trace), "Follower solves made and skipped, in total.")
+
+
 def _titled(figure: go.Figure, title: str) -> go.Figure:
     """For figures whose page gives them a heading of its own."""
-    return figure.update_layout(title_text=title, margin_t=max(figure.layout.margin.t or 0, 34))
+    return figure.update_layout(title_text=title, margin_t=(figure.layout.margin.t or 0) + 24)
 
 
-_FAMILIES = (_curves, _allocation)
+_FAMILIES = (_curves, _allocation, _grouping, _bayesian, _mappings, _clusters)

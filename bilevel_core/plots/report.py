@@ -71,6 +71,8 @@ def _account(result: Result) -> list[str]:
         f"follower evaluations in {result.seconds:.1f} s. "
         f"The run ended because {STOP_REASONS[result.stop_reason]}."
     ]
+    if (optimum := result._trace.info.optimum_F) is not None:
+        sentences.append(f"The best known F is {optimum:.8g}, which is {abs(result.F - optimum):.2g} away.")
     if result.error:
         sentences.append(str(result.error))
     if (stride := result._trace.stride(Best)) > 1:

@@ -11,9 +11,7 @@ from bilevel_core.follower_check import Verdict
 from bilevel_core.runs.store import UNCHECKED, RunFilter, RunSummary
 from pages.widgets import fields, memory
 from pages.widgets.demos import DEMOS, show_demo
-from pages.widgets.frame import script_of
-from pages.widgets.server import manager, owner_filter, visitor
-from pages.widgets.text import literal
+from pages.widgets.server import manager, owner_filter
 
 PAGE_SIZE = 50
 _ROW_HEIGHT, _ROWS_IN_VIEW = 30, 7
@@ -36,17 +34,6 @@ def pick_filter() -> RunFilter:
     label = st.text_input("Label contains", memory.recall("label") or "", key=memory.widget_key("label"))
     memory.remember("label", label or None)
     return RunFilter(problem, algorithm, verdict, label.strip())
-
-
-def show_unfinished() -> None:
-    """The visitor's runs that are still going, which the store does not have yet."""
-    for run in manager().unfinished(visitor()):
-        with st.container(horizontal=True, vertical_alignment="center"):
-            subject = f"**{_label(run.spec.algorithm)}** on {literal(run.trace.info.problem)}"
-            st.markdown(f":blue-badge[{run.state.capitalize()}] {subject}", width="content")
-            link = {"run": run.id}
-            st.page_link(script_of(run.page), label="Watch", icon=":material/visibility:", query_params=link)
-            st.button("Stop", f"stop-{run.id}", on_click=run.stop, icon=":material/stop:", type="tertiary")
 
 
 def choose_runs(matching: RunFilter) -> list[RunSummary]:

@@ -4,9 +4,14 @@ from collections.abc import Callable
 
 import streamlit as st
 
+from bilevel_core.algorithms.registry import GO_PREFIX
 from bilevel_core.errors import InputError
 from bilevel_core.events import Event
 from bilevel_core.events.allocation import Allocation
+from bilevel_core.events.bayesian import BayesianSamples
+from bilevel_core.events.clusters import ClusterGeneration
+from bilevel_core.events.grouping import Probes
+from bilevel_core.events.mappings import MappingModels
 from bilevel_core.plots.convergence import objective_figure
 from bilevel_core.plots.report import report_html
 from bilevel_core.runs.repeat import python_lines
@@ -22,7 +27,13 @@ from pages.widgets.text import errors_shown, literal
 
 _MOST_OVERLAID = 6
 # The pages that replay a type of event, whichever page the run was started on.
-_PAGE_OF_EVENT: dict[type[Event], str] = {Allocation: "Allocation"}
+_PAGE_OF_EVENT: dict[type[Event], str] = {
+    Allocation: "Allocation",
+    Probes: "Grouping",
+    BayesianSamples: "Bayesian",
+    MappingModels: "Mappings",
+    ClusterGeneration: "Mappings",
+}
 
 
 def show_selection(chosen: list[RunSummary]) -> None:
@@ -65,17 +76,22 @@ def _show_curves(runs: list[SavedRun]) -> None:
         chart(objective_figure(traces, "f"), "f", "The follower's objective at the same pair.", view=shown)
 
 
-def _page_links(runs: list[SavedRun]) -> None:
-    """One run opens on its own page and on any that replays its events; several only side by side."""
-    pages = [page for kind, page in _PAGE_OF_EVENT.items() if all(run.trace.records(kind) for run in runs)]
+def _pages_for(runs: list[SavedRun]) -> list[str]:
+    """One run opens on its own page first. Several open only where a page sets them side by side."""
+    algorithms = [run.spec.algorithm for run in runs]
     if len(runs) == 1:
-        pages = [runs[0].page, "Solve", *pages]
-    elif len({run.spec.algorithm for run in runs}) == len(runs) <= 3:
-        pages = [page for page in pages if page == "Allocation"]
-    else:
-        pages = []
+        replaying = [page for kind, page in _PAGE_OF_EVENT.items() if runs[0].trace.records(kind)]
+        return [page for page in dict.fromkeys([runs[0].page, "Solve", *replaying]) if page in PAGES]
+    if len(runs) == 2 and any(GO_PREFIX + name in algorithms for name in algorithms):
+        return ["Grouping"]
+    if len(set(algorithms)) == len(runs) <= 3 and all(run.trace.records(Allocation) for run in runs):
+        return ["Allocation"]
+    return []
+
+
+def _page_links(runs: list[SavedRun]) -> None:
     link = {"run": ",".join(run.id for run in runs)}
-    for number, page in enumerate(page for page in dict.fromkeys(pages) if page in PAGES):
+    for number, page in enumerate(_pages_for(runs)):
         title, icon = (page if number else f"Open in {page}"), f":material/{PAGES[page][1]}:"
         if st.button(
             title, f"open-{page}-{link['run']}", type="secondary" if number else "primary", icon=icon
