@@ -2,7 +2,10 @@
 
 import itertools
 import multiprocessing
+import os
 import sqlite3
+import subprocess
+import sys
 import tempfile
 import time
 from contextlib import closing
@@ -10,14 +13,19 @@ from dataclasses import dataclass, replace
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from pathlib import Path
+from subprocess import DEVNULL
 
 import numpy as np
 
 from bilevel_core import Budget
+from bilevel_core.runs.experiments.stored import experiment_id
+from bilevel_core.runs.limits import LOCAL
+from bilevel_core.runs.manager import RunManager
 from bilevel_core.runs.spec import ProblemSpec, RunSpec
 from bilevel_core.runs.store import SavedRun, Store, new_id
 
 EXPERIMENT = "benchmark"
+_QUICK_RUNS = 'problems = ["smd1"]\nalgorithms = ["bl-cma-es"]\nbudget = { upper = 2 }\ncheck = false\n'
 
 
 @dataclass(frozen=True)
@@ -36,11 +44,13 @@ def short_run() -> SavedRun:
 
 
 def kill_writers(path: Path, run: SavedRun, kills: int, seed: int = 0) -> Outcome:
-    """Start a writer and kill it within 60 ms, again and again. The first finds no file yet."""
+    """Kill one writer after another within 60 ms of its first save; the first, of its start with no file."""
     finished: list[str] = []
     torn_writes = 0
-    for delay in np.random.default_rng(seed).uniform(0, 0.06, kills):
+    for number, delay in enumerate(np.random.default_rng(seed).uniform(0, 0.06, kills)):
         writer, reports = _start_writer(path, run, count=None)
+        if number:
+            finished.append(reports.recv())
         time.sleep(delay)
         writer.kill()
         finished += _reported(writer, reports)
@@ -56,6 +66,25 @@ def write_at_once(path: Path, run: SavedRun, writers: int, count: int) -> Outcom
         Store(path).summaries(None)
         time.sleep(0.01)
     return _audit(path, [run_id for writer in started for run_id in _reported(*writer)])
+
+
+def dashboard_beside_command(folder: Path, seeds: int) -> str:
+    """The dashboard's run manager saves short runs for as long as `bilevel compare` is storing its own."""
+    file = folder / "beside.toml"
+    file.write_text(f"{_QUICK_RUNS}seeds = {seeds}", encoding="utf-8")
+    store, spec = Store(folder / "runs.sqlite"), short_run().spec
+    manager, runs = RunManager(store, LOCAL), []
+    command = [sys.executable, "-m", "bilevel_core", "compare", str(file), "--workers", "1"]
+    environment = {**os.environ, "BILEVEL_HOME": str(folder)}
+    with subprocess.Popen(command, env=environment, stdout=DEVNULL, stderr=DEVNULL) as process:
+        while process.poll() is None:
+            if store.experiments.keys(experiment_id(file.stem)) and not manager.unfinished(""):
+                runs += manager.start([spec] * 3, "", "Solve")
+            time.sleep(0.05)
+    while not all(run.ended for run in runs):
+        time.sleep(0.05)
+    rows = len(store.experiments.keys(experiment_id(file.stem)))
+    return f"the command stored {rows} of {seeds} runs, the dashboard {store.count('')} of {len(runs)}"
 
 
 def _start_writer(path: Path, run: SavedRun, count: int | None) -> tuple[BaseProcess, Connection]:
@@ -106,6 +135,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         print("20 kills:              ", kill_writers(Path(folder, "killed.sqlite"), run, kills=20))
         print("4 writers of 100 runs: ", write_at_once(Path(folder, "shared.sqlite"), run, 4, 100))
+        print("Dashboard and command: ", dashboard_beside_command(Path(folder), seeds=300))
 
 
 if __name__ == "__main__":

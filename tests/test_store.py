@@ -218,4 +218,5 @@ def test_processes_may_write_at_once(store):
 @needs_forkserver
 def test_killing_a_writer_loses_no_finished_run(store):
     outcome = kill_writers(store.path, saved_run(), kills=8)
+    assert outcome.finished >= 7
     assert (outcome.lost, outcome.sound) == (0, True)
