@@ -38,7 +38,7 @@ def encode(value: Any, *, readable: bool = False) -> Any:
         if TAG in value or not all(type(key) is str for key in value):
             return {TAG: "dict", "items": encode(list(value.items()), readable=readable)}
         return {key: encode(item, readable=readable) for key, item in value.items()}
-    kind: type = type(value)
+    kind = type(value)
     if stored_types().get(kind.__name__) is not kind:
         raise InputError(f"a value of type {kind.__name__} cannot be stored")
     if isinstance(value, Enum):
@@ -65,7 +65,7 @@ def decode(data: Any, sequence: Callable[[Any], Any] = tuple) -> Any:
         return dict(parts["items"])
     if tag not in stored_types():
         raise InputError(f"it holds an unknown type, {tag!r:.60}, perhaps from a newer version")
-    kind: type = stored_types()[tag]
+    kind = stored_types()[tag]
     if issubclass(kind, Enum):
         return kind(parts["value"])
     if unknown := parts.keys() - field_types(kind).keys():

@@ -1,7 +1,7 @@
 """The allow-list: the only classes that stored data can name."""
 
 import pkgutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import fields, is_dataclass
 from enum import Enum
 from functools import cache
@@ -32,11 +32,14 @@ def stored_types() -> dict[str, type[Any]]:
     return found
 
 
-@cache
-def field_types(kind: type[Any]) -> dict[str, Any]:
+def _field_types(kind: type[Any]) -> dict[str, Any]:
     """The declared type of each field that a dataclass's constructor takes."""
     hints = get_type_hints(kind)
     return {part.name: hints[part.name] for part in fields(kind) if part.init}
+
+
+# Annotated, since mypy does not take classes to be hashable.
+field_types: Callable[[type[Any]], dict[str, Any]] = cache(_field_types)
 
 
 def _is_storable_class(item: Any) -> bool:
