@@ -39,7 +39,7 @@ def _field_types(kind: type[Any]) -> dict[str, Any]:
 
 
 # Annotated, since mypy does not take classes to be hashable.
-field_types: Callable[[type[Any]], dict[str, Any]] = cache(_field_types)
+field_types: Callable[[Any], dict[str, Any]] = cache(_field_types)
 
 
 def _is_storable_class(item: Any) -> bool:
