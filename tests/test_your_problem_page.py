@@ -12,8 +12,9 @@ def test_type_a_problem_solve_it_and_read_the_answer(dashboard):
     page = dashboard.page
     dashboard.open("Your_problem")
     dashboard.choose("Example", "A new problem")
-    objective = page.get_by_label("Leader's objective")
+    objective = page.get_by_label("Leader's objective").first
     expect(objective).to_have_value("(x - 3)^2 + (y - 7)^2")
+    dashboard.settle()
 
     objective.fill("(x − 1)² + (yy − 7)²")  # no Enter: the page reads it as it is typed
     dashboard.see("Unknown name 'yy'")
@@ -45,7 +46,7 @@ def test_type_a_problem_solve_it_and_read_the_answer(dashboard):
 def test_sliders_files_and_examples_lose_nothing(dashboard):
     page = dashboard.page
     dashboard.open("Your_problem")
-    parameters = page.get_by_label("Parameters")
+    parameters = page.get_by_label("Parameters").first
     page.get_by_role("slider", name="cost").press("ArrowRight")
     expect(parameters).to_have_value("cost = 1.1 in [0, 8]")
     dashboard.see("F = 14.851")  # 10.9² / 8
@@ -73,3 +74,8 @@ def test_sliders_files_and_examples_lose_nothing(dashboard):
     dashboard.settle()
     page.reload()
     expect(parameters).to_have_value("cost = 1.1 in [0, 8]")
+
+    parameters.fill("cost = 2; rate = 3")  # the old slider must not write its value back
+    page.get_by_label("Leader's objective").fill("rate * tax * output")
+    dashboard.see("F = 37.5")
+    expect(parameters).to_have_value("cost = 2; rate = 3")

@@ -1,7 +1,6 @@
 """The editor's boxes and sliders. Each fault is shown under the box that holds it."""
 
 import math
-from dataclasses import replace
 from itertools import count
 from typing import Any
 
@@ -44,7 +43,6 @@ def show_editor(desk: Desk) -> bool:
             desk.draft["name"] = st.text_input("Name", key=_filled(desk, "name"))
             desk.draft["description"] = st.text_area("Story", key=_filled(desk, "description"), height=150)
         elsewhere = st.container()
-    desk.drawn_edition = desk.edition
     try:
         desk.read()
     except DocumentError as error:
@@ -126,25 +124,34 @@ def _sliders(desk: Desk) -> None:
     except InputError:
         return  # reading the whole draft reports it
 
-    def moved(name: str, key: str, span: tuple[float, float]) -> None:
-        value = float(f"{st.session_state[key]:.12g}")
-        text = parameters_text(parameters | {name: replace(parameters[name], value=value, span=span)})
-        desk.draft["parameters"] = st.session_state[_filled(desk, "parameters")] = text
-
+    if desk.slider_texts[-1:] != [desk.draft["parameters"]]:
+        desk.slider_edition, desk.slider_texts = desk.slider_edition + 1, [desk.draft["parameters"]]
     with st.container(horizontal=True, gap="medium"):
         for name, parameter in list(parameters.items())[:_MOST_SLIDERS]:
             low, high = span = parameter.span or _span_around(parameter)
-            if not 1e-12 < high - low < 1e15:
-                continue
-            key, step = f"slider:{name}:{span}", 10.0 ** math.floor(math.log10((high - low) / 25))
-            st.session_state[key] = parameter.value
-            look: dict[str, Any] = {
-                "format": "%g",
-                "width": 180,
-                "on_change": moved,
-                "args": (name, key, span),
-            }
-            st.slider(literal(name), low, high, step=step, key=key, **look)
+            if 1e-12 < high - low < 1e15:
+                st.slider(
+                    literal(name),
+                    low,
+                    high,
+                    parameter.value,
+                    step=10.0 ** math.floor(math.log10((high - low) / 25)),
+                    format="%g",
+                    width=180,
+                    key=f"slider:{desk.slider_edition}:{name}",
+                    on_change=_slider_moved,
+                    args=(desk, desk.slider_edition, name, span),
+                )
+
+
+def _slider_moved(desk: Desk, edition: int, name: str, span: tuple[float, float]) -> None:
+    box = _filled(desk, "parameters")
+    if edition != desk.slider_edition or st.session_state[box] not in desk.slider_texts:
+        return  # a late report from a slider drawn before the latest typing, which it must not undo
+    parameters = read_parameters(parameters_section(desk.slider_texts[-1]))
+    parameters[name] = Parameter(float(f"{st.session_state[f'slider:{edition}:{name}']:.12g}"), span)
+    desk.draft["parameters"] = st.session_state[box] = parameters_text(parameters)
+    desk.slider_texts = [*desk.slider_texts[-5:], desk.draft["parameters"]]
 
 
 def _span_around(parameter: Parameter) -> tuple[float, float]:

@@ -25,8 +25,10 @@ class Desk:
     link: str | None = None
     """The key under which other pages and the URL know `spec`."""
     edition: int = 0
-    """How many documents have been opened."""
-    drawn_edition: int = -1
+    """Part of every box's key. A new widget cannot take the old text from a message that was under way."""
+    slider_edition: int = 0
+    slider_texts: list[str] = field(default_factory=list)
+    """The parameters as last typed, then as the sliders have rewritten them since."""
     set_aside: tuple[Document, Draft] | None = None
     """Edits that opening another document replaced."""
 
@@ -62,10 +64,9 @@ class Desk:
         memory.remember("problem", self.link)
 
     def filled(self, box: str, value: object) -> str:
-        """The key of a widget, which is given `value` if it is new or a document has just been opened."""
-        key = f"editor:{box}"
-        if key not in st.session_state or self.drawn_edition != self.edition:
-            st.session_state[key] = value
+        """The key of a widget, which is given `value` if it is new on the page."""
+        key = f"editor:{self.edition}:{box}"
+        st.session_state.setdefault(key, value)
         return key
 
 
