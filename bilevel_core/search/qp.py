@@ -1,4 +1,4 @@
-"""Small strictly convex quadratic programs, by least-distance programming (Lawson and Hanson 1974, ch. 23)."""
+"""Small strictly convex quadratic programs, by least-distance programming on non-negative least squares."""
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri

@@ -2,18 +2,20 @@
 
 import numpy as np
 
+from bilevel_core.algorithms.auto.descent import Descent
 from bilevel_core.algorithms.auto.explore import Explorer, Plan
-from bilevel_core.algorithms.auto.follower import Effort
 from bilevel_core.algorithms.auto.joint import descend_jointly, high_points
 from bilevel_core.algorithms.auto.landscape import matters
 from bilevel_core.algorithms.auto.leader import Group, Outcome
-from bilevel_core.algorithms.auto.local import settle
+from bilevel_core.algorithms.auto.local import NESTED, settle
+from bilevel_core.algorithms.auto.replies import Effort
 from bilevel_core.algorithms.auto.starts import hop
 from bilevel_core.algorithms.auto.tasks import Task
 from bilevel_core.arrays import Rng, Vector
 
 _MAX_ATTEMPTS = 4
 _FEW_CHOICES = 2
+_GLANCE_STEPS = 8
 
 
 class Campaign:
@@ -50,6 +52,10 @@ class Campaign:
             if (yield from self._confirm()) and slid == (group.slider is not None):
                 break
 
+    def glance(self) -> Task[None]:
+        """A few cheap steps downhill."""
+        yield from Descent(self.group, NESTED).run(self._best_choice(), max_steps=_GLANCE_STEPS)
+
     def _doubt_again(self) -> Task[None]:
         for block in self.group.blocks:
             block.search_wider()
@@ -62,18 +68,18 @@ class Campaign:
     def _search(self, plan: Plan) -> Task[None]:
         group = self.group
         if group.slider is not None and group.size > 1:
-            yield from self._search_jointly(group.slider.exchange_rate, plan)
-            if group.size > _FEW_CHOICES:
+            rugged = yield from self._search_jointly(group.slider.exchange_rate, plan)
+            if group.size > _FEW_CHOICES and not rugged:
                 return
         first = yield from settle(group, self._best_choice())
         hard_to_meet = group.may_refuse or (group.nested and first.rank[0] > 0)
         hints = (yield from high_points(group, self._rng)) if hard_to_meet else []
         explorer = Explorer(group, plan, self._rng)
         yield from explorer.run([first], hints)
-        self.several |= explorer.several
+        self.several |= explorer.has_rivals
 
-    def _search_jointly(self, rate: float, plan: Plan) -> Task[None]:
-        """Restart until the best value has been met again, the more often the more others have been seen."""
+    def _search_jointly(self, rate: float, plan: Plan) -> Task[bool]:
+        """Restart until the best value has come up again. Tell whether that failed with evaluations to spare."""
         group, limit = self.group, self.group.meter.count + plan.allowance
         breadth = 0.75 * plan.breadth
         best = yield from descend_jointly(group, self._best_choice(), rate)
@@ -87,7 +93,7 @@ class Campaign:
                 misses += 1
             else:
                 repeats += 1
-        self.several |= misses > 0
+        return misses >= 10 * breadth and group.meter.count < limit
 
     def _confirm(self) -> Task[bool]:
         """Search thoroughly for a better reply to the best x. Tell whether the leader's view has held."""
@@ -108,6 +114,5 @@ class Campaign:
             return True
         self.overturned += bool(fooled)
         for block in fooled:
-            block.distrust += 1
-            block.forget_local_replies()
+            block.escalate()
         return not fooled and group.slider is not None

@@ -8,10 +8,12 @@ import numpy as np
 
 from bilevel_core.algorithms.auto.landscape import (
     OBJECTIVE,
+    VIOLATION,
     Axis,
     Landscape,
     Minimum,
     Relaxed,
+    is_same,
     order_of,
     rank_of,
 )
@@ -21,7 +23,6 @@ from bilevel_core.algorithms.auto.starts import basin_order, hop, latin_hypercub
 from bilevel_core.algorithms.auto.tasks import Task, together
 from bilevel_core.arrays import Matrix, Rng, Vector
 
-SAME_POINT = 1e-4
 _SAME_VALUE = 1e-8
 _WAVE = 3
 _MAX_SAMPLES = 2000
@@ -63,8 +64,19 @@ class Explorer:
 
     @property
     def several(self) -> bool:
-        """Whether there are local minima of different values."""
-        return self._levels() > 1 or self._dips > len(self.minima)
+        """Whether local searches have ended at different values."""
+        return self._levels() > 1
+
+    @property
+    def has_rivals(self) -> bool:
+        """Whether some of those were true local minima, not searches that stalled or found nothing feasible."""
+        tolerance, on_line = 100 * self._tolerance(), self._landscape.size == 1
+        return self._dips > 1 or any(
+            other.rank[0] == 0
+            and (on_line or other.smooth or other.dropped)
+            and improves(self.minima[0], other, tolerance)
+            for other in self.minima
+        )
 
     def run(self, known: Iterable[Minimum] = (), hints: Iterable[Vector] = ()) -> Task[None]:
         """Search from scratch, besides the minima already `known` and from the `hints` as well."""
@@ -87,7 +99,8 @@ class Explorer:
         yield from scan.run(self._rng, self.minima)
         self._samples = scan.first_rows[:, OBJECTIVE]
         dips = scan.dips()
-        self._dips = len(dips) if line.nested and not line.constraints else 0
+        if line.nested:  # its lesser dips are not refined, so they will be missing from the minima
+            self._dips = sum(scan.rows[index, VIOLATION] == 0 and not hopeful for index, hopeful in dips) + 1
         # A follower's lesser minima are worth knowing too: at the next x one of them may be the best.
         chosen = [index for index, hopeful in dips if hopeful or not line.nested][: round(2 + 2 * breadth)]
         settled = {minimum.point.item() for minimum in self.minima}
@@ -254,7 +267,7 @@ class Explorer:
 
     def _keep(self, minimum: Minimum) -> None:
         for index, other in enumerate(self.minima):
-            if np.abs(other.point - minimum.point).max() < SAME_POINT:
+            if is_same(other, minimum):
                 noise = 8 * self._landscape.noise(other.rank[1])
                 if rank_of(minimum.row) >= (other.rank[0], other.rank[1] - noise):
                     return

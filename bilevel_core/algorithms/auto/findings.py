@@ -17,7 +17,7 @@ def findings(solver: Solver, scheduler: Scheduler) -> Iterator[tuple[str, str]]:
     def where(count: int) -> str:
         return "" if len(groups) == 1 else f" in {count} of the {len(groups)} groups"
 
-    if several := sum(any(block.several for block in group.blocks) for group in groups):
+    if several := sum(any(block.traits.has_rivals for block in group.blocks) for group in groups):
         yield "follower", f"The follower has several minima{where(several)}, so it was searched globally."
     else:
         yield "follower", "The follower showed no worse local minima, so local searches mostly sufficed."

@@ -66,7 +66,7 @@ class FollowerGap(Landscape):
 
 
 class PenalisedGap(Blend):
-    """The follower's gap plus a small multiple of F: the φ reformulation, as a penalty (Ye and Zhu 1995)."""
+    """The follower's gap plus a small multiple of F: the φ reformulation, as a penalty."""
 
     def __init__(self, gap: FollowerGap, upper: Landscape, weight: float) -> None:
         super().__init__(gap, upper, 1.0, weight)
@@ -85,12 +85,12 @@ def descend_jointly(group: Group, start: Vector, rate: float) -> Task[Outcome]:
     gap, pair = FollowerGap(group, lower), group.context.copy()
     pair[group.choices] = start
     for block, reply in zip(group.blocks, (yield from group.replies(pair)), strict=True):
-        pair[block.variables] = reply.minima[0].point if reply.hint is None else reply.hint
+        pair[block.variables] = reply.point
     point = pair[group.variables]
     for weight in _WEIGHTS_OF_F:
         joint = PenalisedGap(gap, upper, weight * rate)
         point = (yield from sharpen(joint, (yield from settle(joint, point)))).point
-        tolerance = min(block.tie_tolerance(gap.magnitude) for block in group.blocks)
+        tolerance = min(block.traits.tie_tolerance(gap.magnitude) for block in group.blocks)
         if (yield from gap.row(point))[OBJECTIVE] <= tolerance:
             break
     pair[group.variables] = point
@@ -98,7 +98,7 @@ def descend_jointly(group: Group, start: Vector, rate: float) -> Task[Outcome]:
 
 
 def _levels(group: Group) -> tuple[Landscape, Landscape]:
-    context, variables, meter = group.blocks[0].context, group.variables, group.own_meter
+    context, variables, meter = group.blocks[0].context, group.variables, group.meter
     return (
         Slice(context, variables, lower_constraints(group.blocks), meter),
         Slice(group.context, variables, group.own_constraints, meter),

@@ -15,6 +15,7 @@ OBJECTIVE, VIOLATION, FIRST_CONSTRAINT = 0, 1, 2
 EQUALITY_TOLERANCE = 1e-7
 """Stricter than the evaluator's, so that no answer lives off the slack."""
 ROUNDING = 1e-15
+_SAME_POINT = 1e-4
 
 Rank: TypeAlias = tuple[float, float]
 
@@ -50,17 +51,30 @@ class Minimum:
     """Of the Lagrangian, as far as the search learnt it."""
     beyond: Vector | None = None
     """A point just past the guide that stopped the search, if one did."""
+    outward: Vector | None = None
+    """For a minimum on the edge of the defined region: a direction that leaves the region."""
+    dropped: bool = False
+    """The search was left shortly before the minimum, being unable to catch a better one."""
     rank: Rank = field(init=False)
 
     def __post_init__(self) -> None:
         self.rank = rank_of(self.row)
 
 
+def is_same(one: Minimum, other: Minimum) -> bool:
+    return bool(np.abs(one.point - other.point).max() < _SAME_POINT)
+
+
 @dataclass(slots=True)
 class Meter:
     """Counts the evaluations spent on one part of the problem."""
 
-    count: int = 0
+    own: int = 0
+    parts: tuple["Meter", ...] = ()
+
+    @property
+    def count(self) -> int:
+        return self.own + sum(part.own for part in self.parts)
 
 
 class Landscape:
@@ -79,6 +93,11 @@ class Landscape:
     @property
     def constraints(self) -> int:
         return self.inequalities + self.equalities
+
+    @property
+    def is_inexact(self) -> bool:
+        """Whether its values are too coarse for the usual finite differences."""
+        return False
 
     def rows(self, points: Matrix) -> Task[Matrix]:
         raise NotImplementedError
@@ -132,7 +151,7 @@ class Slice(Landscape):
     def rows(self, points: Matrix) -> Task[Matrix]:
         pairs = self._context.repeat(len(points), axis=0)
         pairs[:, self._variables] = points
-        self.meter.count += len(pairs)
+        self.meter.own += len(pairs)
         request = Request(self._chosen.upper, pairs)
         yield [request]
         if self._chosen.chosen:
@@ -152,6 +171,10 @@ class Relaxed(Landscape):
 
     def __init__(self, whole: Landscape) -> None:
         self.size, self.meter, self.nested, self._whole = whole.size, whole.meter, whole.nested, whole
+
+    @property
+    def is_inexact(self) -> bool:
+        return self._whole.is_inexact
 
     def rows(self, points: Matrix) -> Task[Matrix]:
         return self.stripped((yield from self._whole.rows(points)))

@@ -45,6 +45,9 @@ class Layout:
     def is_whole(self) -> bool:
         return len(self.blocks) == 1 and len(self.blocks[0].inputs) == self._n_upper
 
+    def whole_group(self) -> Part:
+        return Part(frozenset(range(self._size)), frozenset(range(self._constraint_counts[True])))
+
     def find_defined_pairs(self) -> Task[None]:
         """A few pairs at which each level gives numbers. The first becomes its context."""
         for upper in LEVELS:
@@ -78,11 +81,12 @@ class Layout:
 
     def audit(self, answer: Vector) -> Task[None]:
         """Links can hide from a few random pairs, so look again: near the answer, and between it and many others."""
+        assumed = self.contexts.copy()
         yield from self.move_to(answer)
         for upper in LEVELS:
             prober = None
             if self.contexts[upper] is answer and self._can_probe(upper):
-                targets = yield from self._targets(upper, answer)
+                targets = yield from self._targets(upper, answer, assumed[upper])
                 if len(targets):
                     prober = Prober(upper, np.tile(answer, (len(targets), 1)), targets)
             yield from self._join(upper, prober)
@@ -103,36 +107,39 @@ class Layout:
 
     def _join(self, upper: bool, prober: Prober | None) -> Task[None]:
         """Join the parts that the prober finds linked; without one, all of them."""
-        count, everything = self._constraint_counts[upper], frozenset(range(self._size))
-        leaders, constraints = frozenset(range(self._n_upper)), frozenset(range(count))
+        count = self._constraint_counts[upper]
         if prober is None and upper:
-            self.groups = [Part(everything, constraints)]
+            self.groups = [self.whole_group()]
         elif prober is None:
-            self.blocks = [Part(everything - leaders, constraints, leaders)]
+            y, x = range(self._n_upper, self._size), range(self._n_upper)
+            self.blocks = [Part(frozenset(y), frozenset(range(count)), frozenset(x))]
         elif upper:
             self.groups = yield from find_groups(prober, self.groups, self.blocks, count)
         else:
             self.blocks = yield from find_blocks(prober, self.blocks, self._n_upper, count)
 
-    def _targets(self, upper: bool, answer: Vector) -> Task[Matrix]:
+    def _targets(self, upper: bool, answer: Vector, assumed: Vector) -> Task[Matrix]:
+        """A pair close by, the context that the parts were solved in, and any that a spot check turns up."""
         near = np.abs(answer + self._rng.uniform(-_NEAR, _NEAR, self._size))
-        targets = np.array([1 - np.abs(1 - near), *self._defined[upper][-1:]])
+        targets = np.array([1 - np.abs(1 - near), assumed])
+        if not upper:  # a reply that took no notice of x is still the one in its context
+            targets[1, self._n_upper :] = targets[0, self._n_upper :]
         targets = targets[(yield from evaluate(upper, targets))[:, VIOLATION] < math.inf]
         return np.vstack([targets, (yield from self._spot_check(upper, answer))])
 
     def _spot_check(self, upper: bool, answer: Vector) -> Task[Matrix]:
         """At most one pair that shows a link. Each of many random pairs is cut in two along the known parts."""
         parts = self.groups if upper else self.blocks
-        if len(parts) < 2:
+        if upper and len(parts) == 1:
             return np.empty((0, self._size))
         count = _SPOT_CHECKS // (2 if upper else 1)
-        targets = np.tile(answer, (count, 1))
         sides = self._rng.permuted(np.tile(np.arange(len(parts)) % 2 == 0, (count, 1)), axis=1)
-        left = np.zeros((count, self._size), dtype=bool)
+        left, held = np.zeros((2, count, self._size), dtype=bool)
         for part, side in zip(parts, sides.T, strict=True):
-            variables = sorted(part.variables)
-            targets[:, variables] = self._rng.random((count, len(variables)))
-            left[:, variables] = side[:, None]
+            left[:, sorted(part.variables)] = side[:, None]
+            held[:, sorted(part.inputs)] |= side[:, None]
+        held[::2, : 0 if upper else self._n_upper] = True  # links among blocks matter most at this very x
+        targets = np.where(held, answer, self._rng.random((count, self._size)))
         halves = np.where(left, targets, answer), np.where(left, answer, targets)
         values = (yield from evaluate(upper, np.vstack([answer, *halves, targets])))[:, OBJECTIVE]
         corners = np.vstack([np.full(count, values[0]), values[1:].reshape(3, count)])

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bilevel_core.algorithms.auto.follower import Block, Effort, Reply
+from bilevel_core.algorithms.auto.follower import Block
 from bilevel_core.algorithms.auto.landscape import (
     FIRST_CONSTRAINT,
     OBJECTIVE,
@@ -21,6 +21,7 @@ from bilevel_core.algorithms.auto.landscape import (
     order_of,
     rank_of,
 )
+from bilevel_core.algorithms.auto.replies import Effort, Reply
 from bilevel_core.algorithms.auto.structure import Part
 from bilevel_core.algorithms.auto.tasks import Task, together
 from bilevel_core.algorithms.auto.ties import Slider
@@ -45,17 +46,6 @@ class Outcome:
         return rank_of(self.row)
 
 
-class GroupMeter(Meter):
-    """A group's own evaluations together with those of its blocks."""
-
-    def __init__(self, meters: list[Meter]) -> None:
-        self._meters = meters
-
-    @property
-    def count(self) -> int:  # type: ignore[override]
-        return sum(meter.count for meter in self._meters)
-
-
 class Group(Landscape):
     """The landscape of an independent part of the problem. It keeps the best outcome that it has seen.
 
@@ -69,9 +59,8 @@ class Group(Landscape):
         self.variables = np.array(sorted(part.variables))
         self.choices = self.variables[self.variables < n_upper]
         self.own_constraints = Constraints(True, list(part.constraints), inequalities)
-        self.own_meter = Meter()
-        self.meter = GroupMeter([self.own_meter, *(block.meter for block in blocks)])
-        self._level = Slice(context, self.variables, self.own_constraints, self.own_meter)
+        self.meter = Meter(parts=tuple(block.meter for block in blocks))
+        self._level = Slice(context, self.variables, self.own_constraints, self.meter)
         self.may_refuse = any(block.constraints.chosen for block in blocks)
         self.size, self.nested = len(self.choices), bool(blocks)
         self.inequalities = self._level.inequalities + self.may_refuse
@@ -84,6 +73,12 @@ class Group(Landscape):
         self.broke_ties = False
         self._tie_trials = 2
         self._outcomes: dict[bytes, Outcome] = {}
+
+    @property
+    def is_inexact(self) -> bool:
+        """A reply at a kink or an edge in several variables is located less exactly than any other."""
+        chosen = [] if self.best is None else self.best.chosen
+        return any(len(minimum.point) > 1 and not minimum.smooth for minimum in chosen)
 
     def rows(self, points: Matrix) -> Task[Matrix]:
         if not self.nested:
@@ -147,11 +142,11 @@ class Group(Landscape):
 
     def _try_sliding(self, outcome: Outcome, starts: int, everywhere: bool = False) -> Task[Outcome]:
         """Slide from several tied replies. If that helps any of them, all later replies will slide."""
-        blocks = [block for block in self.blocks if block.tied or everywhere]
+        blocks = [block for block in self.blocks if block.traits.tied or everywhere]
         if not blocks or any(minimum.rank[0] for minimum in outcome.chosen):
             return outcome
         slider, ties = (
-            Slider(blocks, self.own_constraints, self.own_meter, self._rng),
+            Slider(blocks, self.own_constraints, self.meter, self._rng),
             self._ties(outcome.replies),
         )
         turns = range(min(starts, max(map(len, ties))))
@@ -163,7 +158,7 @@ class Group(Landscape):
         if slider.has_helped and (best.rank[0] == 0 or not everywhere):
             self.slider, self.broke_ties = slider, True
             for block in blocks:
-                block.slides = True
+                block.traits.slides = True
             self._leave_hints(best)
         return best
 

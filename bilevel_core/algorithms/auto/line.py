@@ -22,7 +22,7 @@ _MAX_SCAN_GROWTH = 16
 
 
 class Bracket:
-    """Closes in on one minimum by parabolas and golden sections (after Brent 1973)."""
+    """Closes in on one minimum by parabolas and golden sections, as Brent's method does."""
 
     def __init__(self, line: Landscape) -> None:
         self._line = line

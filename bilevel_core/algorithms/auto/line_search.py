@@ -79,7 +79,7 @@ class Merit:
 
 
 class LineSearch:
-    """Goldstein's (1965) rule: gain enough, and go on until the slope has changed.
+    """Goldstein's rule: gain enough, and go on until the slope has changed.
 
     The second half carries a step across a kink, which is how BFGS learns to follow one.
     """

@@ -7,17 +7,22 @@ import numpy as np
 
 from bilevel_core.algorithms.auto.descent import Descent
 from bilevel_core.algorithms.auto.differences import Stencil
+from bilevel_core.algorithms.auto.edge import along_edge, outward_from
 from bilevel_core.algorithms.auto.landscape import VIOLATION, Landscape, Minimum, order_of, rank_of
 from bilevel_core.algorithms.auto.line import bracket_from
+from bilevel_core.algorithms.auto.line_search import inside
 from bilevel_core.algorithms.auto.tasks import Task
 from bilevel_core.arrays import Matrix, Rng, Vector
 from bilevel_core.search.cmaes import CmaStack
 
 CENTRAL = Stencil(4e-6, central=True)
 _FINE = Stencil(4e-9, central=True)
-_NESTED = Stencil(1e-6, central=False)
+NESTED = Stencil(1e-6, central=False)
 _NESTED_FINE = Stencil(3e-7, central=True)
+_COARSE = Stencil(1e-4, central=False)
+_COARSE_CENTRAL = Stencil(1e-4, central=True)
 _MAX_CROSSINGS = 20
+_OFF_EDGE = 1e-6
 _NEARLY_FEASIBLE = 1e-3
 
 
@@ -37,7 +42,7 @@ def settle(
     """The local minimum that `start` leads to."""
     if suits_bracketing(landscape):
         return (yield from bracket_from(landscape, start.item(), row))
-    stencil = _NESTED if landscape.nested else CENTRAL
+    stencil = _COARSE if landscape.is_inexact else NESTED if landscape.nested else CENTRAL
     minimum = yield from Descent(landscape, stencil, hessian, known).run(start, row)
     for _ in range(_MAX_CROSSINGS):
         if minimum.beyond is None or minimum in known:
@@ -59,17 +64,30 @@ def sharpen(landscape: Landscape, minimum: Minimum) -> Task[Minimum]:
         if not landscape.constraints or minimum.rank[0] in (0, math.inf):
             return minimum
         # Comparisons alone cannot hit a lone feasible point.
-        found = yield from Descent(landscape, _NESTED).run(minimum.point, minimum.row)
-    elif minimum.smooth or minimum.rank[0] > _NEARLY_FEASIBLE:
+        found = yield from Descent(landscape, NESTED).run(minimum.point, minimum.row)
+    elif minimum.smooth or minimum.outward is not None or minimum.rank[0] > _NEARLY_FEASIBLE:
         return minimum
     elif landscape.size == 1:
         found = yield from bracket_from(landscape, minimum.point.item(), minimum.row)
     else:
-        stencil = _NESTED_FINE if landscape.nested else _FINE
+        if (outward := (yield from outward_from(landscape, minimum.point))) is not None:
+            found = yield from settle_on_edge(landscape, minimum.point, outward)
+            return min(minimum, found, key=lambda either: either.rank)
+        stencil = _COARSE_CENTRAL if landscape.is_inexact else _NESTED_FINE if landscape.nested else _FINE
         found = yield from Descent(landscape, stencil).run(minimum.point, minimum.row)
     if found.rank >= minimum.rank:
         return minimum
     found.smooth, found.hessian = False, None
+    return found
+
+
+def settle_on_edge(landscape: Landscape, start: Vector, outward: Vector) -> Task[Minimum]:
+    """The minimum along the edge of the defined region, or one within if the way down leads away from it."""
+    found = yield from along_edge(landscape, start, outward)
+    within = inside(found.point - _OFF_EDGE * outward)
+    row = yield from landscape.row(within)
+    if rank_of(row) < found.rank:
+        return (yield from settle(landscape, within, row))
     return found
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bilevel_core.algorithms.auto.differences import Derivatives
 from bilevel_core.algorithms.auto.landscape import FIRST_CONSTRAINT, OBJECTIVE, VIOLATION, Landscape
 from bilevel_core.arrays import Matrix, Vector
 from bilevel_core.search.qp import QuadraticProgram
@@ -26,8 +27,12 @@ class Step:
 class LocalModel:
     """Linearised constraints, each as a unit normal and a limit. An equality gives two, and bounds come last."""
 
-    def __init__(self, landscape: Landscape, point: Vector, row: Vector, slopes: Matrix, step: float) -> None:
+    def __init__(
+        self, landscape: Landscape, point: Vector, row: Vector, derivatives: Derivatives, step: float
+    ) -> None:
+        slopes, self.bends, self.blocked = derivatives.slopes, derivatives.bends, derivatives.blocked
         self.point, self.row, self.gradient = point, row, slopes[:, OBJECTIVE]
+        self.bend_noise = 4 * landscape.noise(row.item(OBJECTIVE)) / step**2
         self._landscape = landscape
         self.jacobian = slopes[:, FIRST_CONSTRAINT:].T
         count = landscape.constraints

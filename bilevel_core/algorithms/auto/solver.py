@@ -18,6 +18,8 @@ from bilevel_core.stopping import StopReason
 
 _MAX_REGROUPINGS = 3
 _MAX_DOUBLINGS = 6
+_AMPLE = {False: 600, True: 100}
+"""Evaluations per variable that a budget should allow at each level."""
 _DROWNED = 1e6
 _SPARE_SAMPLES = 300
 _VARIABLES_AT_ONCE = 20_000
@@ -66,8 +68,10 @@ class Solver:
         self._base = self.layout.contexts[False]
         yield from self.layout.split(upper=False)
         yield from self._reply_roughly()
+        if any(self._scheduler.cap(level) < _AMPLE[level] * self._scheduler.size for level in LEVELS):
+            yield from self._glance()
         yield from self.layout.split(upper=True)
-        self._build()
+        self._build(self.layout.groups)
         rank, fruitless = (yield from self._round()), 0
         while fruitless < self._patience():
             self.rounds += 1
@@ -84,13 +88,21 @@ class Solver:
 
     def _reply_roughly(self) -> Task[None]:
         """Solve the follower once, so that no block has to be seen through the others' large values."""
-        pair = self._base.copy()
-        blocks = [self._block(part) for part in self.layout.blocks]
-        searches = (settle(block.landscape(pair[block.inputs]), pair[block.variables]) for block in blocks)
-        for block, minimum in zip(blocks, (yield from together(searches, self._width())), strict=True):
-            pair[block.variables] = minimum.point
-        self._base = pair
-        yield from self.layout.move_to(pair)
+        self._base = self._base.copy()
+        yield from together((self._settle(self._block(part)) for part in self.layout.blocks), self._width())
+        yield from self.layout.move_to(self._base)
+
+    def _settle(self, block: Block) -> Task[None]:
+        minimum = yield from settle(block.landscape(self._base[block.inputs]), self._base[block.variables])
+        self._base[block.variables] = minimum.point
+
+    def _glance(self) -> Task[None]:
+        """A tight budget may not last through the tests and scans, so take a few steps downhill first."""
+        self._build([self.layout.whole_group()])
+        for campaign in self.campaigns.values():
+            yield from campaign.glance()
+        self._base, self.campaigns = self.answer(), {}
+        yield from self.layout.move_to(self._base)
 
     def _round(self) -> Task[Rank]:
         breadth = self._settings.effort * 2 ** min(self.rounds, _MAX_DOUBLINGS)
@@ -116,14 +128,14 @@ class Solver:
                 yield from layout.give_up_splitting()
         if any(magnitudes[level] > _DROWNED * max(layout.magnitudes[level], 1.0) for level in LEVELS):
             self._blocks, self.campaigns = {}, {}  # each part was seen through the others' rounding
-        self._build()
+        self._build(layout.groups)
 
-    def _build(self) -> None:
+    def _build(self, groups: list[Part]) -> None:
         """Make the blocks and campaigns that the layout calls for, keeping those that it has not changed."""
         layout, scheduler = self.layout, self._scheduler
         old_blocks, old_campaigns = self._blocks, self.campaigns
         self._blocks, self.campaigns = {}, {}
-        for part in layout.groups:
+        for part in groups:
             own = [block for block in layout.blocks if block.variables <= part.variables]
             unchanged = part in old_campaigns and all(block in old_blocks for block in own)
             blocks = {block: old_blocks[block] if unchanged else self._block(block) for block in own}

@@ -14,7 +14,7 @@ def latin_hypercube(count: int, size: int, rng: Rng) -> Matrix:
 
 
 def basin_order(points: Matrix, rows: Matrix) -> Indices:
-    """Defined samples, those farthest from any better sample first (nearest-better clustering, Preuss 2010)."""
+    """Defined samples, those farthest from any better sample first (nearest-better clustering)."""
     order = order_of(rows)
     order = order[: max(1, np.count_nonzero(rows[:, VIOLATION] < np.inf))]
     distances = cdist(points[order], points[order])

@@ -1,4 +1,4 @@
-"""Which variables belong together, found by moving whole sets at once (recursive grouping, Sun et al. 2018).
+"""Which variables belong together, found by moving whole sets at once and halving them.
 
 Variables are numbered with the leader's first. Links are only ever added, so testing again is always safe.
 """

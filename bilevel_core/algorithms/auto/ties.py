@@ -119,8 +119,8 @@ class Slider:
         return None
 
     def _tolerance(self, value: float) -> float:
-        scaled = [block for block in self.blocks if block.scale] or self.blocks
-        return min(block.tie_tolerance(value) for block in scaled)
+        scaled = [block for block in self.blocks if block.traits.scale] or self.blocks
+        return min(block.traits.tie_tolerance(value) for block in scaled)
 
     def _measure(self, pair: Vector) -> Task[None]:
         """Find the exchange rate, and which of the leader's constraints these variables can mend."""
@@ -134,5 +134,5 @@ class Slider:
             varying = np.flatnonzero(np.ptp(rows[:, FIRST_CONSTRAINT:], axis=0))
             chosen = [everything.chosen[column] for column in varying]
             self._upper_constraints = Constraints(True, chosen, everything.level_inequalities)
-        scale = min((block.scale for block in self.blocks if block.scale), default=0.0)
+        scale = min((block.traits.scale for block in self.blocks if block.traits.scale), default=0.0)
         self.exchange_rate = scale / spread if scale and spread else 1 / _GENTLE

@@ -1,0 +1,147 @@
+"""Follows a block's local minima from a solved x to a new one, without any global search."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bilevel_core.algorithms.auto.descent import Descent
+from bilevel_core.algorithms.auto.differences import lagrangian_hessian
+from bilevel_core.algorithms.auto.landscape import ROUNDING, Landscape, Minimum, Relaxed, is_same, order_of
+from bilevel_core.algorithms.auto.local import CENTRAL, evolve, improves, settle, settle_on_edge, sharpen
+from bilevel_core.algorithms.auto.replies import Reply
+from bilevel_core.algorithms.auto.tasks import Task, together
+from bilevel_core.arrays import Matrix, Rng, Vector
+
+_TIE = 1e-10
+_TRACKED_MINIMA = 3
+_FIRST_FREE_TRIES, _EARNED_FREE_TRIES = 10, 40
+_MAX_MEASURED_HESSIAN = 150
+
+
+@dataclass
+class Traits:
+    """What a block has shown of itself."""
+
+    scale: float = 0.0
+    """How far a fairly good random reply lies from the best."""
+    several: bool = False
+    """Local searches at one x have ended at different values."""
+    has_rivals: bool = False
+    """And some of those were true local minima, not searches that stalled."""
+    tied: bool = False
+    slides: bool = False
+    """Its ties form a continuum, along which the leader moves the reply."""
+    surprises: int = 0
+    """How often a global search has beaten the local one."""
+    distrust: int = 0
+    """How often a thorough search has overturned the leader's answer."""
+
+    def tie_tolerance(self, value: float) -> float:
+        return _TIE * self.scale + 16 * ROUNDING * abs(value)
+
+
+class Tracker:
+    def __init__(self, traits: Traits, defined: Vector, rng: Rng) -> None:
+        self._traits, self._defined, self._rng = traits, defined, rng
+        self._free_tries = _FIRST_FREE_TRIES
+
+    def follow(self, landscape: Landscape, near: Reply | None, x: Vector) -> Task[Reply]:
+        if near is None:
+            first = yield from self.settle(landscape, self._defined)
+            return Reply(x, [first], np.zeros((landscape.size, len(x))))
+        origin = near.point
+        start, row = near.forecast(origin, x), None
+        if landscape.size > 1 or self._traits.several or self._traits.tied:
+            start, row = yield from _best_of(landscape, np.array([start, origin]))
+        minima, rivals = yield from self._follow_best(landscape, near, start, row)
+        if minima[0].rank[0] == math.inf:  # the guess fell where f is undefined
+            others = np.vstack([origin, self._defined, self._rng.random((6, landscape.size))])
+            minima.append((yield from settle(landscape, *(yield from _best_of(landscape, others)))))
+        if rivals:
+            known = _distinct(minima)
+            minima += yield from together(settle(landscape, r.point, None, r.hessian, known) for r in rivals)
+        minima = _distinct(minima)
+        if not minima[0].smooth:
+            minima[0] = yield from self._sharpen(landscape, minima[0])
+        return Reply(x, minima, near.slope_after(x, minima[0].point - origin))
+
+    def nudge(self, landscape: Landscape, base: Reply, chosen: Minimum, x: Vector) -> Task[Minimum]:
+        """The same local minimum, a finite-difference step away."""
+        if (hessian := base.hessians.get(chosen)) is not None:
+            moved = yield from Descent(landscape, CENTRAL, hessian).run(chosen.point, max_steps=1)
+        elif chosen.outward is not None:
+            moved = yield from settle_on_edge(landscape, chosen.point, chosen.outward)
+        else:
+            start = base.forecast(chosen.point, x) if chosen.smooth else chosen.point
+            moved = yield from self.settle(landscape, start, chosen.hessian)
+        base.slope = base.slope_after(x, moved.point - chosen.point)
+        return moved
+
+    def prepare_nudges(self, landscape: Landscape, base: Reply, chosen: Minimum) -> Task[None]:
+        """With many inputs, a measured Hessian pays: each nudge then takes a single Newton step."""
+        worthwhile = 1 < landscape.size <= _MAX_MEASURED_HESSIAN and 4 * len(base.x) > landscape.size + 4
+        if worthwhile and chosen.smooth and chosen.multipliers is not None and chosen not in base.hessians:
+            hessian = yield from lagrangian_hessian(landscape, chosen.point, chosen.row, chosen.multipliers)
+            base.hessians[chosen] = None if self._traits.tied or chosen.rank[0] else hessian
+            chosen.hessian = chosen.hessian if hessian is None else hessian
+
+    def settle(self, landscape: Landscape, start: Vector, hessian: Matrix | None = None) -> Task[Minimum]:
+        minimum = yield from settle(landscape, start, None, hessian)
+        return minimum if minimum.smooth else (yield from self._sharpen(landscape, minimum))
+
+    def take_warning(self) -> None:
+        """A global search has found what tracking missed."""
+        self._traits.surprises += 1
+        self._free_tries = max(self._free_tries, _FIRST_FREE_TRIES)
+
+    def _follow_best(
+        self, landscape: Landscape, near: Reply, start: Vector, row: Vector | None
+    ) -> Task[tuple[list[Minimum], list[Minimum]]]:
+        """What has become of the best minimum, and which of the neighbour's others are still to be followed."""
+        traits, best, minima = self._traits, near.minima[0], []
+        if traits.several and landscape.constraints and landscape.size > 1 and self._free_tries:
+            self._free_tries -= 1
+            free = yield from settle(Relaxed(landscape), start)
+            minima.append((yield from settle(landscape, free.point, hessian=free.hessian)))
+            if not improves(free, minima[0], traits.tie_tolerance(free.rank[1])):
+                # The free minimum is feasible, so minima that only the constraints create cannot beat it.
+                self._free_tries = _EARNED_FREE_TRIES
+                return minima, [
+                    m for m in near.minima[:_TRACKED_MINIMA] if _is_free(m, landscape.constraints)
+                ]
+        rivals = [] if traits.slides and not traits.distrust else near.minima[1:_TRACKED_MINIMA]
+        if best.outward is not None:
+            minima.append((yield from settle_on_edge(landscape, start, best.outward)))
+            return minima, [rival for rival in rivals if rival.smooth]
+        minima.append((yield from settle(landscape, start, row, best.hessian, minima)))
+        return minima, rivals
+
+    def _sharpen(self, landscape: Landscape, minimum: Minimum) -> Task[Minimum]:
+        minimum = yield from sharpen(landscape, minimum)
+        settled = landscape.size == 1 or minimum.outward is not None or minimum.rank[0] == math.inf
+        if settled or landscape.equalities or not self._traits.distrust:
+            return minimum
+        allowance = 300 * landscape.size**2
+        evolved = yield from evolve(
+            landscape, minimum.point, self._rng, sigma=1e-2, final_sigma=1e-8, allowance=allowance
+        )
+        return min(minimum, evolved, key=lambda found: found.rank)
+
+
+def _best_of(landscape: Landscape, points: Matrix) -> Task[tuple[Vector, Vector]]:
+    rows = yield from landscape.rows(points)
+    best = order_of(rows)[0]
+    return points[best], rows[best]
+
+
+def _is_free(minimum: Minimum, constraints: int) -> bool:
+    return minimum.smooth and minimum.multipliers is not None and not minimum.multipliers[:constraints].any()
+
+
+def _distinct(minima: list[Minimum]) -> list[Minimum]:
+    kept: list[Minimum] = []
+    for minimum in sorted(minima, key=lambda found: found.rank):
+        if not any(is_same(minimum, other) for other in kept):
+            kept.append(minimum)
+    return kept
