@@ -17,8 +17,8 @@ def seconds_after_probing(size: int, seed: int) -> float:
     result = bl.solve(problem, "go-bl-cma-es", seed=seed, check=False)
     seconds = process_time() - start - probing
     print(
-        f"({size},{size}) seed {seed}: {seconds:.2f} s, and {probing:.2f} s of probes; F = {result.F:.1e} after "
-        f"{result.upper_evaluations:,} + {result.lower_evaluations:,} evaluations"
+        f"({size},{size}) seed {seed}: {seconds:.2f} s, and {probing:.2f} s of probes; "
+        f"F = {result.F:.1e} after {result.upper_evaluations:,} + {result.lower_evaluations:,} evaluations"
     )
     return seconds
 

@@ -71,7 +71,7 @@ def evolved_replies(box: BlackBox, x: Matrix, settings: DeSettings, limit: int, 
         standing = _better_half(stack)
         going = spread(stack.members[running], bounds) >= COLLAPSED
         if len(history) == history.maxlen:
-            going &= ~np.isclose(standing, history[0], rtol=0, atol=tolerance).all(axis=1)[running]
+            going &= ~np.isclose(standing[running], history[0][running], rtol=0, atol=tolerance).all(axis=1)
         history.append(standing)
         if not len(running := running[going]):
             break
@@ -81,7 +81,7 @@ def evolved_replies(box: BlackBox, x: Matrix, settings: DeSettings, limit: int, 
 
 def _better_half(stack: DeStack) -> Matrix:
     """Its mean objective and violation. The best member alone often rests long before DE has converged."""
-    half = stack.objective.shape[1] // 2
+    half = len(stack.members[0]) // 2
     return np.column_stack(
         [np.sort(part)[:, :half].mean(axis=1) for part in (stack.objective, stack.violation)]
     )

@@ -35,7 +35,7 @@ class LevelView:
     def of(cls, probes: LevelProbes, variables: list[int]) -> "LevelView":
         affects: Mask = probes.constraint_changes > 0
         # A constraint that no probe moved could be anybody's.
-        own = affects[variables].any(axis=0) | ~affects.any(axis=0)
+        own = np.logical_or(affects[variables].any(axis=0), ~affects.any(axis=0))
         split = probes.inequality_count
         unit = min(1.0, float(effects(probes).max())) or 1.0
         return cls(np.flatnonzero(own[:split]), np.flatnonzero(own[split:]), unit)
