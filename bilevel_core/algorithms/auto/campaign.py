@@ -1,4 +1,4 @@
-"""The search of one group: descend, look everywhere, then doubt the winner's reply and start over if it falls."""
+"""The search of one group: descend, look everywhere, doubt the winner's reply, and start over if it falls."""
 
 import numpy as np
 
@@ -79,7 +79,7 @@ class Campaign:
         self.several |= explorer.has_rivals
 
     def _search_jointly(self, rate: float, plan: Plan) -> Task[bool]:
-        """Restart until the best value has come up again. Tell whether that failed with evaluations to spare."""
+        """Restart until the best value recurs. Tell whether that failed with evaluations to spare."""
         group, limit = self.group, self.group.meter.count + plan.allowance
         breadth = 0.75 * plan.breadth
         best = yield from descend_jointly(group, self._best_choice(), rate)

@@ -1,4 +1,4 @@
-"""Global search of one landscape. It spends little while its local searches agree, and more once they differ."""
+"""Global search of one landscape. It spends little while local searches agree, and more once they differ."""
 
 import math
 from collections.abc import Iterable
@@ -69,7 +69,7 @@ class Explorer:
 
     @property
     def has_rivals(self) -> bool:
-        """Whether some of those were true local minima, not searches that stalled or found nothing feasible."""
+        """Whether some of those were true local minima, not searches that stalled or stayed infeasible."""
         tolerance, on_line = 100 * self._tolerance(), self._landscape.size == 1
         return self._dips > 1 or any(
             other.rank[0] == 0
@@ -119,7 +119,7 @@ class Explorer:
             yield from self._search_from(points, rows, hints)
 
     def _search_freely(self, points: Matrix, rows: Matrix) -> Task[bool]:
-        """Search without the constraints, which can wall a search in. If the winner meets them, that settles it."""
+        """Search without the constraints, which can wall a search in. Tell whether the winner meets them."""
         landscape, relaxed = self._landscape, Relaxed(self._landscape)
         free = yield from settle(relaxed, points[rows[:, OBJECTIVE].argmin()])
         found = yield from settle(landscape, free.point, hessian=free.hessian, known=self.minima)
@@ -196,7 +196,7 @@ class Explorer:
         yield from self._descend([found.point])
 
     def _sweep(self) -> Task[None]:
-        """Scan each variable's whole range through the best point, for as long as that finds better basins."""
+        """Scan each variable's whole range through the best point, while that finds better basins."""
         landscape = self._landscape
         for _ in range(_MAX_SWEEPS):
             if landscape.equalities or not self._can_spend(_SWEEP_COST * landscape.size):

@@ -17,7 +17,7 @@ _WEIGHTS_OF_F = (1e-2, 1e-4, 1e-6)
 
 
 def high_points(group: Group, rng: Rng) -> Task[list[Vector]]:
-    """Where the leader would go if it could dictate y. There the follower has a reply, however rare that is."""
+    """Where the leader would go if it dictated y. The follower has a reply there, however rare that is."""
     joint = Blend(*_levels(group), 0.0, 1.0)
     starts = rng.random((2 if joint.size <= 12 else 1, joint.size))
     found = yield from together(

@@ -1,4 +1,4 @@
-"""What is known of the problem's shape: where it is defined, how it splits, and whether that holds at an answer."""
+"""The problem's shape: where it is defined, how it splits, and whether that holds at an answer."""
 
 import math
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from bilevel_core.algorithms.auto.landscape import FIRST_CONSTRAINT, OBJECTIVE, VIOLATION
 from bilevel_core.algorithms.auto.scheduler import LEVELS, Scheduler
+from bilevel_core.algorithms.auto.starts import latin_hypercube
 from bilevel_core.algorithms.auto.structure import (
     Part,
     Prober,
@@ -14,14 +15,16 @@ from bilevel_core.algorithms.auto.structure import (
     is_mixed,
     singletons,
 )
-from bilevel_core.algorithms.auto.tasks import Task, evaluate
+from bilevel_core.algorithms.auto.tasks import Task, evaluate, together
 from bilevel_core.arrays import Matrix, Rng, Vector
 
 _WANTED = 4
 _SEARCH_BATCHES = (_WANTED, 8, 32, 128, 512, 1024, 1024, 1024)
 _PROBES_PER_VARIABLE = 12
 _NEAR = 0.03
-_SPOT_CHECKS = 40
+_CUTS = 4
+_SMALL = 8
+_MOVES_UPPER, _MOVES_LOWER, _MOVES_SMALL = 2, 4, 8
 
 
 class Layout:
@@ -80,7 +83,7 @@ class Layout:
         yield from self._join(upper, prober)
 
     def audit(self, answer: Vector) -> Task[None]:
-        """Links can hide from a few random pairs, so look again: near the answer, and between it and many others."""
+        """Links can hide from a few random pairs, so look again, from the answer outwards."""
         assumed = self.contexts.copy()
         yield from self.move_to(answer)
         for upper in LEVELS:
@@ -128,20 +131,30 @@ class Layout:
         return np.vstack([targets, (yield from self._spot_check(upper, answer))])
 
     def _spot_check(self, upper: bool, answer: Vector) -> Task[Matrix]:
-        """At most one pair that shows a link. Each of many random pairs is cut in two along the known parts."""
-        parts = self.groups if upper else self.blocks
-        if upper and len(parts) == 1:
+        """At most one pair that shows a link, from several random cuts between the known parts."""
+        if upper and len(self.groups) == 1:
             return np.empty((0, self._size))
-        count = _SPOT_CHECKS // (2 if upper else 1)
-        sides = self._rng.permuted(np.tile(np.arange(len(parts)) % 2 == 0, (count, 1)), axis=1)
-        left, held = np.zeros((2, count, self._size), dtype=bool)
-        for part, side in zip(parts, sides.T, strict=True):
-            left[:, sorted(part.variables)] = side[:, None]
-            held[:, sorted(part.inputs)] |= side[:, None]
-        held[::2, : 0 if upper else self._n_upper] = True  # links among blocks matter most at this very x
-        targets = np.where(held, answer, self._rng.random((count, self._size)))
-        halves = np.where(left, targets, answer), np.where(left, answer, targets)
-        values = (yield from evaluate(upper, np.vstack([answer, *halves, targets])))[:, OBJECTIVE]
-        corners = np.vstack([np.full(count, values[0]), values[1:].reshape(3, count)])
-        linked = np.isfinite(corners[3]) & is_mixed(corners, corners[3])
-        return targets[linked][:1]
+        found = yield from together(self._try_cut(upper, answer, cut % 2 == 0) for cut in range(_CUTS))
+        return np.vstack(found)[:1]
+
+    def _try_cut(self, upper: bool, answer: Vector, same_x: bool) -> Task[Matrix]:
+        """Combine random moves of the two sides of a cut. Return the pairs at which they do not add up."""
+        parts = self.groups if upper else self.blocks
+        left, right = np.zeros(self._size, dtype=bool), np.ones(self._size, dtype=bool)
+        for index in self._rng.permutation(len(parts))[::2]:
+            left[sorted(parts[index].variables)] = True
+            right[sorted(parts[index].variables | parts[index].inputs)] = False
+        if same_x and not upper:  # links among blocks matter most at this very x
+            right[: self._n_upper] = False
+        if not right.any():
+            return np.empty((0, self._size))
+        count = _MOVES_UPPER if upper else _MOVES_SMALL if self._size <= _SMALL else _MOVES_LOWER
+        moves = np.vstack([answer, latin_hypercube(count, self._size, self._rng)])
+        grid = np.where(left, moves[:, None], np.where(right, moves, answer))
+        values = (yield from evaluate(upper, grid.reshape(-1, self._size)))[:, OBJECTIVE].reshape(
+            count + 1, -1
+        )
+        both = values[1:, 1:]
+        corners = np.array(np.broadcast_arrays(values[0, 0], values[1:, :1], values[:1, 1:], both))
+        linked: Matrix = grid[1:, 1:][np.isfinite(both) & is_mixed(corners, both)]
+        return linked

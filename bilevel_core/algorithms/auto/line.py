@@ -99,9 +99,11 @@ class Bracket:
         if vertex is not None and low < vertex < high and abs(vertex - best) < self._moves[0] / 2:
             self._moves = [self._moves[1], abs(vertex - best)]
             return vertex
-        if self._ranks[low] == self._ranks[best] or self._ranks[high] == self._ranks[best]:
-            if self._leaders[2][0] == self._ranks[best]:  # three equal values: a plateau
-                return best
+        if self._ranks[best] == self._leaders[2][0] and self._ranks[best] in (
+            self._ranks[low],
+            self._ranks[high],
+        ):
+            return best  # three equal values: a plateau
         wider = high - best if high - best > best - low else low - best
         self._moves = [self._moves[1], abs(wider)]
         return best + _GOLDEN * wider

@@ -25,7 +25,7 @@ class Step:
 
 
 class LocalModel:
-    """Linearised constraints, each as a unit normal and a limit. An equality gives two, and bounds come last."""
+    """Holds each linearised constraint as a unit normal and a limit. An equality gives two."""
 
     def __init__(
         self, landscape: Landscape, point: Vector, row: Vector, derivatives: Derivatives, step: float

@@ -19,7 +19,7 @@ _SHOWN = 60
 
 
 class Reporter:
-    """The groups' best parts have never been evaluated as one pair, so each new answer costs an evaluation."""
+    """The groups' best parts have not been evaluated as one pair, so each new answer costs an evaluation."""
 
     def __init__(self, solver: Solver, scheduler: Scheduler) -> None:
         self._solver, self._scheduler = solver, scheduler

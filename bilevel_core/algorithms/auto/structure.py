@@ -68,7 +68,8 @@ class Prober:
             return units[0]
         halves = units[: len(units) // 2], units[len(units) // 2 :]
         first, second = yield from together(self.partners(variables, half) for half in halves)
-        return first | second
+        # A link that neither half shows alone needs both.
+        return first | second or frozenset().union(*units)
 
     def _interact(self, left: Variables, right: Variables) -> Task[bool]:
         rows = yield from self._moved([frozenset(), left, right, left | right, self._everything])

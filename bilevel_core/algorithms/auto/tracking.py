@@ -98,7 +98,7 @@ class Tracker:
     def _follow_best(
         self, landscape: Landscape, near: Reply, start: Vector, row: Vector | None
     ) -> Task[tuple[list[Minimum], list[Minimum]]]:
-        """What has become of the best minimum, and which of the neighbour's others are still to be followed."""
+        """What has become of the neighbour's best minimum, and which of its others are to be followed."""
         traits, best, minima = self._traits, near.minima[0], []
         if traits.several and landscape.constraints and landscape.size > 1 and self._free_tries:
             self._free_tries -= 1
