@@ -80,7 +80,7 @@ def reply_figure(
         yaxis3=axis(anchor="x3", domain=[0, 0.36], nticks=4, automargin=False),
         annotations=[
             _panel_title(states[active]["title"], 0.87),
-            _panel_title(f"<b>The leader {_aim(plane.problem.upper)} F</b>", 0.36),
+            _panel_title(f"<b>Leader {_aim(plane.problem.upper)} F</b>", 0.36),
             *point_labels(plane),
         ],
         sliders=[slider],
@@ -229,7 +229,7 @@ def _state_at(plane: Plane, column: int) -> dict[str, Any]:
         "x": [_listed(values) for values in horizontal],
         "y": [_listed(values) for values in vertical],
         "range": parts.padded(shown.min(), shown.max(), 0.15) if len(shown) else [0, 1],
-        "title": f"<b>The follower {_aim(plane.problem.lower)} f</b><br>{_reply_in_words(plane, row)}",
+        "title": f"<b>Follower {_aim(plane.problem.lower)} f</b><br>{_reply_in_words(plane, row)}",
     }
 
 
@@ -243,7 +243,7 @@ def _reply_in_words(plane: Plane, row: int) -> str:
     outcome = (
         f"so F = {parts.rounded(replies.F[row], replies.F)}" if replies.allowed[row] else "which is barred"
     )
-    return f"It picks {low}, {outcome}"
+    return f"Picks {low}, {outcome}"
 
 
 def _panel_title(text: str, bottom: float) -> dict[str, Any]:

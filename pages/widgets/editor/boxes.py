@@ -16,6 +16,10 @@ from bilevel_core.problems.formula.tree import FUNCTIONS
 from pages.widgets.editor.desk import Desk
 from pages.widgets.text import literal, show_error
 
+_STYLE = """<style>
+.st-key-editor input { font: 0.93rem "Source Code Pro", monospace; }
+.st-key-editor [data-testid="stTextInput"] label p { font-weight: 600; }
+</style>"""
 _PAUSE = "500ms"
 _MOST_ROWS = 12
 _MOST_SLIDERS = 12
@@ -32,12 +36,12 @@ def show_editor(desk: Desk) -> bool:
     """Draw the boxes and read them into `desk`. False if they hold a fault."""
     places: dict[str, DeltaGenerator] = {}
     with st.container(gap="xsmall", key="editor"):
-        st.html("<style>.st-key-editor input { font: 0.93rem 'Source Code Pro', monospace; }</style>")
+        st.html(_STYLE)
         for level in OWNERS:
             places |= _level_boxes(desk, level)
         places["parameters"] = st.container(gap="xxsmall")
         with places["parameters"]:
-            _line(desk, "parameters", "**Parameters**", "cost = 1; demand = 8 in [0, 20]", labelled=True)
+            _line(desk, "parameters", "Parameters", "cost = 1; demand = 8 in [0, 20]", labelled=True)
             _sliders(desk)
         with st.expander("Name and story"):
             desk.draft["name"] = st.text_input("Name", key=_filled(desk, "name"))
@@ -61,7 +65,7 @@ def _level_boxes(desk: Desk, level: str) -> dict[str, DeltaGenerator]:
             for part in ("variables", "objective", "subject_to")
         }
     with places[f"{level}.variables"]:
-        label = f"**{owner}'s variables**"
+        label = f"{owner}'s variables"
         _line(desk, f"{level}.variables", label, f"{letter} in [0, 10]", labelled=True, help=_HELP)
     with places[f"{level}.objective"], st.container(horizontal=True, gap="xxsmall"):
         desk.draft[f"{level}.sense"] = st.selectbox(
