@@ -8,7 +8,7 @@ import numpy as np
 
 from bilevel_core.algorithms.go.settings import GoSettings
 from bilevel_core.arrays import Matrix, Rng, Vector
-from bilevel_core.search.base import SingleLevelSearch, from_unit
+from bilevel_core.search.base import SingleLevelSearch, from_unit, to_unit
 from bilevel_core.search.convergence import Stall, collapsed, unchanged
 from bilevel_core.search.equalities import onto_equalities
 from bilevel_core.search.sqp import LocalResult, sqp
@@ -21,6 +21,7 @@ Turns: TypeAlias = Generator[None, None, StopReason]
 _MOST_SEARCHES = 10
 _MOST_ROUNDS = 20
 _DRAWS_PER_START = 6
+_ONE_BASIN = 1e-2
 
 
 def polish(objective: Objective, start: Vector, bounds: Matrix) -> LocalResult:
@@ -63,11 +64,13 @@ class OneLevelSearch:
         return self._multi_start() if len(self._bounds) == 1 else self._restarts(enough)
 
     def run_once(self) -> Turns:
-        """One round of starts or one evolutionary search, for a caller that finishes the job itself."""
+        """One round of starts, or one evolutionary search until it has chosen a basin."""
         if len(self._bounds) == 1:
             self._round_of_starts()
             return StopReason.CONVERGED
-        end, reason = yield from self._evolve(lambda *_: False)
+        end, reason = yield from self._evolve(
+            lambda kept, _: to_unit(kept, self._bounds).std(axis=0).mean() < _ONE_BASIN
+        )
         self.ends.append(end)
         return reason
 
