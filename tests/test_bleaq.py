@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 import bilevel_core as bl
-from bilevel_core.algorithms.bleaq.follower import AdaptiveFollower, Reply, solve_if_convex_quadratic
+from bilevel_core.algorithms.bleaq.follower import AdaptiveFollower
 from bilevel_core.algorithms.bleaq.mappings import Mappings
 from bilevel_core.algorithms.bleaq.program import Program
 from bilevel_core.algorithms.bleaq.reductions import auxiliary_reply
+from bilevel_core.algorithms.bleaq.replies import Reply, solve_if_convex_quadratic
 from bilevel_core.algorithms.bleaq.settings import BleaqSettings
 from bilevel_core.driver import Run
 from bilevel_core.evaluator import Evaluator

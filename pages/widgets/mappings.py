@@ -22,7 +22,7 @@ def show_mappings() -> None:
     if not _suits(page_runs()):
         memory.remember("start", "1")  # the page has no run yet, or one of another view
     with pickers.control_row():
-        problem = pickers.pick_problem("smd1")
+        problem = pickers.pick_problem("smd13")
         seed = pickers.pick_seed()
         with pickers.settings_popover():
             algorithm = pickers.pick_algorithm(_ALGORITHMS, "bleaq2")

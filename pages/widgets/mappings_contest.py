@@ -56,7 +56,11 @@ def _show_runs(runs: dict[MappingKind, WatchedRun]) -> None:
             _show_model(kind, run)
     with progress:
         figure = contest_figure({kind: run.trace for kind, run in runs.items()}, height=330)
-        chart(figure, "contest", "A curve that levels off early is paying for *u* and *v*.")
+        chart(
+            figure,
+            "contest",
+            "Lower is better. With Ψ the local search follows noise, so it gains only by luck.",
+        )
     show_status(list(runs.values()))
     for column, (kind, run) in zip(st.columns(2), runs.items(), strict=True):
         with column:

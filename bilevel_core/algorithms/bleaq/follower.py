@@ -1,107 +1,27 @@
 """Three ways to solve the follower: by the GA, by SQP, or by whichever the problem turns out to need."""
 
-import itertools
 import math
 from abc import ABC, abstractmethod
-from collections import deque
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import TypeAlias
 
 import numpy as np
 
-from bilevel_core.algorithms.bleaq.program import Program, columns, exact_fit_tolerance
+from bilevel_core.algorithms.bleaq.replies import Reply, evolve_replies, solve_if_convex_quadratic
 from bilevel_core.algorithms.bleaq.settings import FollowerGaSettings, NbleaSettings
-from bilevel_core.algorithms.repair import evaluate_replies
 from bilevel_core.arrays import Array, Matrix, Rng, Vector
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.search.base import clip, uniform_points, widths
-from bilevel_core.search.fitting import fit, richest_form, term_count
-from bilevel_core.search.ga import GaStack, default_population, polynomial_steps, total_variance
-from bilevel_core.search.sqp import LocalResult, sqp
-from bilevel_core.values import Values
-
-Reply: TypeAlias = LocalResult
+from bilevel_core.search.ga import default_population, polynomial_steps
+from bilevel_core.search.sqp import sqp
 
 HINTS = 4
 """How many known replies a warm solve is offered. The first is the likeliest."""
-_OFFSPRING = 3
-_GENERATIONS_PER_TEST = 10
-_TIE = 1e-7
+_TIE = 1e-7  # of what moving one variable does to f
 _AUDIT_STARTS = 4
 _FAR = 0.05  # of the box
 _SQP_TRIALS = 5
 _FAILED_TRIES = 3
-
-
-def evolve_replies(
-    box: BlackBox, x: Matrix, members: Array, settings: FollowerGaSettings, tolerance: float, rng: Rng
-) -> list[Reply]:
-    """The GA of Table VI for every row of x at once, from `members`: (rows, population, variables).
-
-    A search ends when its variance is `tolerance` times that of a uniform population (eq. 4), or when its
-    latest generations made that share of all its progress. Replies carry no constraint values.
-    """
-    bounds = box.lower_bounds
-    points, values = evaluate_replies(
-        box, x.repeat(members.shape[1], axis=0), members.reshape(-1, len(bounds))
-    )
-    stack = GaStack(bounds, points.reshape(members.shape), values, _OFFSPRING)
-    running, replies = np.arange(len(x)), {}
-
-    def standing() -> Matrix:
-        return np.minimum(np.column_stack([stack.objective[:, 0], stack.violation[:, 0]]), 1e300)
-
-    first = standing()
-    per_test = _OFFSPRING * _GENERATIONS_PER_TEST
-    history = deque([first], maxlen=1 + math.ceil(settings.lower_window / per_test))
-    for spent in itertools.count(members.shape[1] + per_test, per_test):
-        evaluate = partial(evaluate_replies, box, x[running].repeat(_OFFSPRING, axis=0))
-        stack.advance(evaluate, _GENERATIONS_PER_TEST, rng)
-        now = first.copy()
-        now[running] = standing()
-        history.append(now)
-        converged = total_variance(stack.points, bounds) < tolerance * len(bounds) / 12
-        if len(history) == history.maxlen:
-            stalled = (np.abs(now - history[0]) <= tolerance * np.abs(now - first))[running]
-            converged |= stalled.all(axis=1)
-        ended = converged | (spent + per_test > settings.lower_limit)
-        for row in np.flatnonzero(ended):
-            best = Values.of(stack.objective[row, :1].copy())
-            best.violation[0] = stack.violation[row, 0]
-            replies[running[row]] = Reply(stack.points[row, 0].copy(), best, bool(converged[row]))
-        if ended.all():
-            break
-        stack.keep(~ended)
-        running = running[~ended]
-    return [replies[row] for row in range(len(x))]
-
-
-def solve_if_convex_quadratic(box: BlackBox, x: Vector, start: Vector, rng: Rng) -> Reply | None:
-    """The follower's exact reply, if a sample shows its problem to be a convex quadratic program.
-
-    Among tied replies it is the one that SQP reaches from `start`.
-    """
-    bounds = box.lower_bounds
-    form = richest_form(len(bounds))
-    points = uniform_points(bounds, term_count(len(bounds), form) + len(bounds), rng)
-    sample = box.lower(x, points)
-    if not np.isfinite(sample.violation).all():
-        return None
-    observed = columns(sample)
-    model, tolerance = fit(points, observed, form), exact_fit_tolerance(observed)
-    if not (np.abs(model(points) - observed) <= tolerance).all():
-        return None
-    program = Program.of(model, start, sample.equalities.shape[1])
-    if not program.is_convex(bounds):
-        return None
-    y, feasible = program.minimise(bounds)
-    values = box.lower(x, y)
-    if not (np.abs(model(y) - columns(values)) <= tolerance).all():
-        return None
-    if feasible and values.violation[0] > 0:  # outside by rounding
-        return sqp(partial(box.lower, x), y, bounds, max_iterations=5)
-    return Reply(y, values, converged=True)
 
 
 def _best(replies: Iterable[Reply]) -> Reply:
@@ -259,7 +179,7 @@ class AdaptiveFollower(Follower):
     @property
     def method(self) -> str:
         """How replies are being found, in words."""
-        if self._tries_left:
+        if self._tries_left > _FAILED_TRIES:
             return "as a convex quadratic program"
         return "by SQP, which matched the GA wherever tried" if self._sqp_suffices else "by the GA, then SQP"
 

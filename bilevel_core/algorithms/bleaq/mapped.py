@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilevel_core.algorithms.bleaq.follower import HINTS, Follower, Reply
+from bilevel_core.algorithms.bleaq.follower import HINTS, Follower
 from bilevel_core.algorithms.bleaq.mappings import Archive, LevelModels, Mappings
 from bilevel_core.algorithms.bleaq.members import Member, Origin
 from bilevel_core.algorithms.bleaq.nested import NestedGa
 from bilevel_core.algorithms.bleaq.program import Program
 from bilevel_core.algorithms.bleaq.reductions import Levels, phi_reduction, psi_reduction
+from bilevel_core.algorithms.bleaq.replies import Reply
 from bilevel_core.algorithms.bleaq.settings import LocalSearchSettings
 from bilevel_core.arrays import Matrix, Rng, Vector
 from bilevel_core.blackbox import BlackBox

@@ -6,8 +6,9 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from bilevel_core.algorithms.base import Search
-from bilevel_core.algorithms.bleaq.follower import HINTS, Follower, Reply
+from bilevel_core.algorithms.bleaq.follower import HINTS, Follower
 from bilevel_core.algorithms.bleaq.members import Member, Members, Origin
+from bilevel_core.algorithms.bleaq.replies import Reply
 from bilevel_core.algorithms.bleaq.settings import NestedSettings
 from bilevel_core.algorithms.repair import repair_choices
 from bilevel_core.arrays import Array, Matrix, Rng, Vector
