@@ -4,7 +4,7 @@ import math
 import secrets
 import time
 from collections.abc import Mapping
-from contextlib import closing
+from contextlib import closing, suppress
 
 import numpy as np
 
@@ -39,8 +39,9 @@ class Supervisor:
     def on_check(self) -> None:
         """Called when the search is over and the check begins."""
 
-    def during_check(self) -> None:
-        """Called before every batch of the check's evaluations."""
+    def wants_check_skipped(self) -> bool:
+        """Called before every batch of the check's evaluations. The answer then goes unchecked."""
+        return False
 
 
 class Run:
@@ -64,7 +65,7 @@ class Run:
         self.problem = problem
         self._algorithm = get_algorithm(algorithm)
         self._settings = build_settings(self._algorithm.settings, options)
-        self._seed = secrets.randbelow(2**31) if seed is None else whole_number("seed", seed, minimum=0)
+        self._seed = fresh_seed() if seed is None else whole_number("seed", seed, minimum=0)
         self.trace = Trace(RunInfo.of(problem, algorithm, self._seed))
         self._target = _checked_target(target, self.trace.info.optimum_F, "F")
         self._lower_target = _checked_target(lower_target, self.trace.info.optimum_f, "f")
@@ -91,7 +92,8 @@ class Run:
             final, verdict = self._progress(), None
             if self._check:
                 self._supervisor.on_check()
-                verdict = check_pair(self.problem, final.x, final.y, check_rng, self._supervisor.during_check)
+                with suppress(SearchStopped):
+                    verdict = check_pair(self.problem, final.x, final.y, check_rng, self._check_checkpoint)
         return Result(
             **vars(final),
             algorithm=self._algorithm.name,
@@ -148,6 +150,10 @@ class Run:
         if (limit := self.box.budget.seconds) is not None and self._seconds() >= limit:
             raise SearchStopped(StopReason.TIME_BUDGET)
 
+    def _check_checkpoint(self) -> None:
+        if self._supervisor.wants_check_skipped():
+            raise SearchStopped(StopReason.STOPPED)
+
     def _seconds(self) -> float:
         return time.monotonic() - self._supervisor.idle_seconds - self._started
 
@@ -166,6 +172,10 @@ class Run:
             lower_evaluations=self.box.lower_evaluations,
             seconds=self._seconds(),
         )
+
+
+def fresh_seed() -> int:
+    return secrets.randbelow(2**31)
 
 
 def _checked_target(target: float | None, optimum: float | None, symbol: str) -> float | None:

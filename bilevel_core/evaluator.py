@@ -8,6 +8,7 @@ import numpy as np
 
 from bilevel_core.arrays import Array, Matrix, Vector
 from bilevel_core.calling import FunctionRaised, LevelCaller
+from bilevel_core.errors import InputError
 from bilevel_core.problem import Problem
 from bilevel_core.stopping import Budget, SearchStopped, StopReason
 from bilevel_core.values import Values
@@ -139,6 +140,7 @@ class Forgiving:
     def __init__(self, evaluate: Callable[[Array, Array], Values]) -> None:
         self._evaluate = evaluate
         self._constraint_counts = 0, 0
+        self._has_worked = False
 
     def __call__(self, x: Array, y: Matrix) -> Values:
         if (values := self._attempt(x, y)) is not None:
@@ -155,5 +157,10 @@ class Forgiving:
             values = self._evaluate(x, y)
         except EvaluationFailed:
             return None
+        except InputError:
+            if self._has_worked:  # so its shape is right, and this point is one that it has no number for
+                return None
+            raise
+        self._has_worked = True
         self._constraint_counts = values.inequalities.shape[1], values.equalities.shape[1]
         return values

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Mapping
 
+import numpy as np
+
 from bilevel_core.algorithms.registry import DEFAULT_ALGORITHM
 from bilevel_core.driver import Run, Supervisor
 from bilevel_core.errors import InputError
@@ -39,11 +41,12 @@ def solve(
 
 
 class CallbackSupervisor(Supervisor):
-    """Passes each iteration to a callback, and stops once that returns something true."""
+    """Passes each iteration to a callback, and stops once that returns True."""
 
     def __init__(self, callback: Callable[[Progress], object]) -> None:
         self._callback = callback
 
     def on_iteration(self, progress: Progress) -> None:
-        if self._callback(progress):
+        answer = self._callback(progress)
+        if answer is True or answer is np.True_:  # not the count that a logging call returns
             raise SearchStopped(StopReason.STOPPED)

@@ -22,3 +22,4 @@ VERDICTS = {
 }
 
 NO_FEASIBLE_PAIR = "The run found no pair that meets all constraints; this is the least violating one."
+NOT_CHECKED = "This answer was not checked, so its y may not be the follower's best reply."

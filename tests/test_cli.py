@@ -10,6 +10,7 @@ from bilevel_core.cli import main
 from bilevel_core.cli.app import is_shared, streamlit_flags
 from bilevel_core.runs.repeat import command_line, python_lines
 from bilevel_core.runs.spec import ProblemSpec, RunSpec
+from bilevel_core.runs.store import Store
 
 TWO_PROBLEMS = """
 import bilevel_core as bl
@@ -37,6 +38,7 @@ def test_solve_reports_the_answer_and_its_verdict_with_progress_apart(bilevel):
     assert "Check passed" in out
     assert "within the target" in out
     assert "leader evaluations" in err
+    assert [(run.problem, run.algorithm) for run in Store().summaries(None)] == [("smd1", "bl-cma-es")]
 
 
 @pytest.mark.parametrize(
@@ -90,7 +92,7 @@ def test_a_python_file_is_solved_and_its_output_stays_out_of_the_json(bilevel, t
         ("solve smd1 --algorithm drc-cma-es --option coperation=false", "Did you mean 'cooperation'"),
         ("solve smd1 --option cooperation", "NAME=VALUE"),
         ("solve smd1 --parameter n_uper=3", "Did you mean 'n_upper'"),
-        ("solve smd1 --parameter name=3", "--parameter cannot set the name"),
+        ("solve smd1 --parameter name=3", "'name'"),
         ("solve smd1 --users people.csv", "for the problem mec"),
         ("solve missing.toml", "missing.toml"),
         ("list drc", "Unknown algorithm"),

@@ -50,6 +50,43 @@ def test_a_local_minimum_of_one_variable_in_twenty_is_found(seed):
     assert bl.check(rugged, [0], y, seed=seed).follower_gap == pytest.approx(0.99495906)
 
 
+@pytest.mark.parametrize(
+    ("f", "top", "x"),
+    [
+        (lambda x, y: np.exp(y) - x * y, 100, 5),
+        (lambda x, y: (y - x) ** 4, 1000, 2),
+        (lambda x, y: np.where(y <= 2, (y - x) ** 2, 1e10), 10, 1),
+    ],
+    ids=["exponential", "quartic", "penalty"],
+)
+def test_an_f_that_explodes_far_away_excuses_no_miss(f, top, x):
+    steep = bl.Problem(bl.Level(lambda x, y: y, [(0, 10)]), bl.Level(f, [(0, top)]), vectorized=True)
+    assert bl.check(steep, [x], [0]).verdict == "follower-not-optimal"
+
+
+@pytest.mark.parametrize("unit", [1e-7, 1, 1e7])
+def test_the_units_of_a_constraint_do_not_change_the_verdict(unit):
+    capped = problem(lambda x, y: -y, inequalities=lambda x, y: unit * (y - x))
+    assert [bl.check(capped, [1], [y]).verdict for y in (0, 1, 4)] == [
+        "follower-not-optimal",
+        "passed",
+        "infeasible",
+    ]
+
+
+def test_a_follower_that_ties_but_for_the_rounding_of_x_passes():
+    linear = problem(lambda x, y: 0.3 * y - x * y)
+    assert [bl.check(linear, [x], [0]).verdict for x in (0.1 + 0.2, 0.3001)] == [
+        "passed",
+        "follower-not-optimal",
+    ]
+
+
+def test_a_function_with_no_answer_in_a_corner_does_not_end_the_check():
+    level = bl.Level(lambda x, y: y[0] ** 2 if y[0] < 4.9 else None, [(-5, 5)])
+    assert bl.check(bl.Problem(level, level), [0], [0]).verdict == "passed"
+
+
 def test_the_gap_and_the_values_are_in_the_problems_own_sense():
     check = bl.check(problem(lambda x, y: 3 - (y[:, 0] - 2) ** 2, maximize=True), [1], [1])
     assert (check.follower_gap, check.f, check.F) == pytest.approx((1, 3, 3))

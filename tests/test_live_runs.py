@@ -13,7 +13,10 @@ from bilevel_core.runs.spec import ProblemSpec, RunSpec
 from bilevel_core.runs.store import Store
 
 QUICK = RunSpec(ProblemSpec("smd1"), "drc-cma-es", budget=bl.Budget(upper=300), check=False)
-HELD_BACK = 600.0  # a pace at which a run keeps its place for the whole test
+# It keeps its place until it is told otherwise.
+ENDLESS = RunSpec(
+    ProblemSpec("smd1"), "bl-cma-es", options={"upper_limit": 10**9, "upper_window": 10**9}, check=False
+)
 
 
 def until(condition):
@@ -66,7 +69,7 @@ def test_a_stopped_run_keeps_its_best_answer_and_outlives_the_server(manager_wit
 
 def test_runs_queue_in_order_and_a_paused_one_gives_up_its_place(manager_with):
     manager = manager_with(runs_at_once=1)
-    (first,) = manager.start([QUICK], "", "Solve", pace=HELD_BACK)
+    (first,) = manager.start([ENDLESS], "", "Solve")
     second, third = manager.start([QUICK, QUICK], "", "Solve")
     assert [run.queue_position for run in (first, second, third)] == [None, 1, 2]
     first.pause()
@@ -74,8 +77,23 @@ def test_runs_queue_in_order_and_a_paused_one_gives_up_its_place(manager_with):
     assert (first.state, second.state) == ("paused", "finished")
 
 
+def test_slow_motion_does_not_keep_others_waiting(manager_with):
+    slow, _ = manager_with(runs_at_once=1).start([QUICK, ENDLESS], "", "Solve", pace=1e6)
+    until(lambda: slow.ended)
+    assert slow.result.stop_reason == "upper-budget"
+
+
+def test_skipping_the_check_keeps_the_answer(manager_with):
+    (run,) = manager_with().start([replace(ENDLESS, check=True)], "", "Solve")
+    until(lambda: iterations(run) > 1)
+    run.skip_check()
+    run.stop()
+    until(lambda: run.ended)
+    assert (run.result.check, run.result.F) == (None, run.trace.latest(Best).event.pair.F)
+
+
 def test_a_queued_run_can_be_withdrawn(manager_with):
-    _, queued = manager_with(runs_at_once=1).start([QUICK, QUICK], "", "Solve", pace=HELD_BACK)
+    _, queued = manager_with(runs_at_once=1).start([ENDLESS, QUICK], "", "Solve")
     queued.stop()
     until(lambda: queued.ended)
     assert (queued.evaluations, queued.failure) == ((0, 0), "The run was stopped before it began.")
@@ -83,7 +101,7 @@ def test_a_queued_run_can_be_withdrawn(manager_with):
 
 def test_an_abandoned_run_gives_up_its_place_and_is_later_stopped(manager_with):
     manager = manager_with(SHARED, runs_at_once=1, abandoned_after_seconds=0.2, expired_after_seconds=3)
-    (abandoned,) = manager.start([replace(QUICK, budget=bl.Budget())], "a", "Solve", pace=0.1)
+    (abandoned,) = manager.start([ENDLESS], "a", "Solve")
     (watched,) = manager.start([QUICK], "b", "Solve")
     until(lambda: watched.mark_seen() or watched.ended)
     until(lambda: abandoned.ended)

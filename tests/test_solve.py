@@ -1,5 +1,6 @@
 """`solve` from a user's side."""
 
+import io
 import math
 import pickle
 
@@ -73,6 +74,14 @@ def test_the_callback_sees_every_iteration_and_can_stop():
     result = bl.solve(tax(), "bl-cma-es", seed=1, callback=lambda now: seen.append(now) or len(seen) == 4)
     assert result.stop_reason == "stopped"
     assert (result.F, result.lower_evaluations) == (seen[3].F, seen[3].lower_evaluations)
+
+
+def test_a_callback_that_logs_does_not_stop_the_run():
+    log = io.StringIO()
+    result = bl.solve(
+        tax(), "bl-cma-es", seed=1, budget=bl.Budget(upper=30), callback=lambda _: log.write(".")
+    )
+    assert result.stop_reason == "upper-budget"
 
 
 def test_a_drawn_seed_is_reported_and_repeats_the_run():

@@ -2,29 +2,25 @@
 
 import argparse
 import json
-import math
 import signal
 import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
-from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from tqdm import tqdm
 
 from bilevel_core.algorithms.registry import DEFAULT_ALGORITHM
-from bilevel_core.driver import Run, Supervisor
+from bilevel_core.cli.report import json_report, text_report
+from bilevel_core.driver import Supervisor, fresh_seed
 from bilevel_core.errors import InputError, unknown_name
-from bilevel_core.follower_check import Verdict
-from bilevel_core.problem import Problem, variable_names
-from bilevel_core.problems import get_problem
-from bilevel_core.result import Progress, Result
+from bilevel_core.result import Progress
 from bilevel_core.runs.given import give_file
+from bilevel_core.runs.spec import ProblemSpec, RunSpec
+from bilevel_core.runs.store import SavedRun, Store, StoreError, new_id
 from bilevel_core.stopping import Budget
-from bilevel_core.wording import NO_FEASIBLE_PAIR, STOP_REASONS, VERDICTS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,24 +46,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     with redirect_stdout(sys.stderr):  # what a user's functions print must not spoil the JSON
-        problem = _problem(arguments)
-        budget = Budget(upper=arguments.upper_budget, lower=arguments.lower_budget, seconds=arguments.seconds)
-        prepared = Run(
-            problem,
+        spec = RunSpec(
+            _problem(arguments),
             arguments.algorithm,
-            seed=arguments.seed,
-            budget=budget,
-            target=arguments.target,
+            seed=fresh_seed() if arguments.seed is None else arguments.seed,
             options=_pairs("--option", arguments.option),
+            budget=Budget(
+                upper=arguments.upper_budget, lower=arguments.lower_budget, seconds=arguments.seconds
+            ),
+            target=arguments.target,
             check=not arguments.no_check,
         )
-        with _progress_bar(budget) as supervisor:
+        prepared = spec.prepare()
+        with _progress_bar(spec.budget) as supervisor:
             result = prepared.execute(supervisor)
-    print(json.dumps(_plain(result), indent=2) if arguments.json else _report(problem, result))
+    print(json_report(result) if arguments.json else text_report(prepared.problem, result), flush=True)
+    try:
+        Store().save(SavedRun(new_id(), spec, result))
+    except StoreError as error:
+        print(f"bilevel: The run was not saved. {error}", file=sys.stderr)
     return 1 if result.error else 0
 
 
-def _problem(arguments: argparse.Namespace) -> Problem:
+def _problem(arguments: argparse.Namespace) -> ProblemSpec:
     parameters = _pairs("--parameter", arguments.parameter)
     sizes = {"n_upper": arguments.upper, "n_lower": arguments.lower}
     parameters |= {name: size for name, size in sizes.items() if size is not None}
@@ -83,7 +84,7 @@ def _problem(arguments: argparse.Namespace) -> Problem:
         name = arguments.name or next(iter(problems))
         if name not in problems:
             raise unknown_name("problem", name, problems)
-        return problems[name].build()
+        return problems[name]
     if arguments.name is not None:
         raise InputError("--name chooses among the problems of a .py file.")
     if arguments.users:
@@ -92,9 +93,7 @@ def _problem(arguments: argparse.Namespace) -> Problem:
         from bilevel_core.problems.mec import users_from_file
 
         parameters = users_from_file(arguments.users) | parameters
-    if "name" in parameters:
-        raise InputError("--parameter cannot set the name; that is the command's first argument.")
-    return get_problem(arguments.problem, **parameters)
+    return ProblemSpec(arguments.problem, parameters)
 
 
 def _pairs(flag: str, given: list[str]) -> dict[str, Any]:
@@ -130,17 +129,22 @@ class _Bar(Supervisor):
         self.bar.update(spent - self.bar.n)
 
     def on_check(self) -> None:
+        self.interrupted = False
         self.bar.set_postfix_str("checking the answer")
+
+    def wants_check_skipped(self) -> bool:
+        return self.interrupted
 
 
 @contextmanager
 def _progress_bar(budget: Budget) -> Iterator[_Bar]:
-    """The first Ctrl-C stops the run and keeps its answer; the second quits."""
+    """Ctrl-C ends the search, or the check, and keeps the answer. Another before that takes effect quits."""
     supervisor, previous = _Bar(budget), signal.getsignal(signal.SIGINT)
 
     def interrupt(*_: object) -> None:
+        if supervisor.interrupted:
+            raise KeyboardInterrupt
         supervisor.interrupted = True
-        signal.signal(signal.SIGINT, previous)
 
     on_main_thread = threading.current_thread() is threading.main_thread()
     if on_main_thread:
@@ -151,40 +155,3 @@ def _progress_bar(budget: Budget) -> Iterator[_Bar]:
     finally:
         if on_main_thread:
             signal.signal(signal.SIGINT, previous)
-
-
-def _report(problem: Problem, result: Result) -> str:
-    lines = [f"{problem.name}, by {result.algorithm} with seed {result.seed}", *result.findings, ""]
-    known = f"  (best known: {problem.optimum.F:.10g})" if problem.optimum else ""
-    lines += [f"F = {result.F:.10g}{known}", f"f = {result.f:.10g}"]
-    for owner, names, values in zip(
-        ("Leader", "Follower"), variable_names(problem), (result.x, result.y), strict=True
-    ):
-        lines.append(f"{owner}: " + ", ".join(f"{n} = {v:.8g}" for n, v in zip(names, values, strict=True)))
-    lines += [
-        "",
-        f"{result.upper_evaluations:,} leader and {result.lower_evaluations:,} follower evaluations "
-        f"in {result.seconds:.1f} s.",
-        f"The run ended because {STOP_REASONS[result.stop_reason]}.",
-    ]
-    if result.error:
-        lines.append(str(result.error))
-    if result.check.verdict is Verdict.INFEASIBLE if result.check else not result.feasible:
-        lines.append(NO_FEASIBLE_PAIR)
-    if result.check:
-        lines.append(f"{VERDICTS[result.check.verdict]}. {result.check}")
-    return "\n".join(lines)
-
-
-def _plain(value: Any) -> Any:
-    """Strict JSON under the attributes' own names. NaN and infinity become null."""
-    if is_dataclass(value):
-        names = [part.name for part in fields(value) if not part.name.startswith("_")]
-        return {
-            name: _plain(getattr(value, name)) for name in names + ["feasible"] * isinstance(value, Result)
-        }
-    if isinstance(value, np.ndarray | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None
-    return value

@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -16,6 +15,9 @@ from bilevel_core.values import Objective, Values
 # Rival replies must meet equalities far more exactly than an answer, or they would gain from the slack.
 _EQUALITY_STRICTNESS = 1000
 _SCAN_POINTS = 8000
+_NEAR = 0.01
+_NEAR_VARIABLES = 50
+_MOST_SCALE_OVER_NEAR = 1000
 _MAX_SQP_VARIABLES = 300
 
 
@@ -44,6 +46,17 @@ class ReplySearch:
             self._polish(self._evolve(start, sigma=0.3, population=population, generations=50))
         self._polish(self._scan_lines(self._best[1]))
         self._polish(self._best[1])
+        self._cap_scale(self._best[1])
+
+    def _cap_scale(self, best: Vector) -> None:
+        """An f that explodes far from the best reply must not excuse a miss near it."""
+        count = min(len(best), _NEAR_VARIABLES)
+        moves = _NEAR * np.eye(len(best))[self._rng.permutation(len(best))[:count]]
+        near = from_unit(to_unit(best, self._bounds) + np.vstack([moves, -moves]), self._bounds)
+        objective = self._follower(np.vstack([best, near])).objective
+        if len(changes := _real_changes(objective[1:], objective[0])):
+            typical = float(np.quantile(changes, 0.5, method="lower"))
+            self.scale = min(self.scale, _MOST_SCALE_OVER_NEAR * typical)
 
     def _evaluate(self, points: Matrix) -> Values:
         values = self._follower(points)
@@ -78,8 +91,7 @@ class ReplySearch:
         for variable in self._rng.permutation(len(point)):
             grid = np.r_[0.0, (np.arange(count) + self._rng.random()) / count, 1.0]
             trials, values = self._along(point, variable, grid)
-            if np.isfinite(held.objective[0]):
-                changes.append(np.abs(values.objective - held.objective[0]))
+            changes.append(_real_changes(values.objective, held.objective[0]))
             if count >= 40:
                 near = grid[values.ranking()[:4], None] + np.linspace(-0.5, 0.5, 9) / count
                 closer, closer_values = self._along(point, variable, near.ravel())
@@ -87,12 +99,9 @@ class ReplySearch:
             row = values.best()
             if (values.violation[row], values.objective[row]) < (held.violation[0], held.objective[0]):
                 point, held = trials[row], values[[row]]
-        if changes and not self.scale:
-            moved = np.concatenate(changes)
-            rounding = 16 * np.spacing(abs(held.objective[0]))
-            moved = moved[np.isfinite(moved) & (moved > rounding)]
+        if not self.scale and len(moved := np.concatenate(changes)):
             # The lower quartile, so that a few steep variables cannot hide a miss in the others.
-            self.scale = float(np.quantile(moved, 0.25)) if len(moved) else 0.0
+            self.scale = float(np.quantile(moved, 0.25))
         return point
 
     def _along(self, point: Vector, variable: int, positions: Vector) -> tuple[Matrix, Values]:
@@ -129,11 +138,22 @@ class ReplySearch:
         return best[1]
 
 
-def _import_cma() -> Any:
+def _real_changes(objective: Vector, origin: float) -> Vector:
+    """The finite distances from `origin` that are more than rounding."""
+    if not math.isfinite(origin):
+        return np.empty(0)
+    changes: Vector = np.abs(objective - origin)
+    return changes[np.isfinite(changes) & (changes > rounding(origin))]
+
+
+def rounding(value: float) -> float:
+    return 16 * float(np.spacing(abs(value)))
+
+
+@cache
+def _cma() -> Any:
+    """Imported late, since it takes most of a second."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         import cma
     return cma
-
-
-_cma: Callable[[], Any] = cache(_import_cma)

@@ -12,9 +12,10 @@ from bilevel_core.arrays import Matrix, Rng, Vector
 from bilevel_core.blas import one_blas_thread
 from bilevel_core.errors import whole_number
 from bilevel_core.evaluator import Evaluator, Forgiving
-from bilevel_core.follower_check.replies import ReplySearch
+from bilevel_core.follower_check.replies import ReplySearch, rounding
+from bilevel_core.follower_check.units import Magnified
 from bilevel_core.problem import Problem, checked_point, require_problem
-from bilevel_core.search.base import clip, to_unit, uniform_points
+from bilevel_core.search.base import clip, from_unit, to_unit, uniform_points
 from bilevel_core.search.sqp import sqp
 from bilevel_core.values import Values
 
@@ -27,6 +28,9 @@ SHIFT_TOLERANCE = 1e-3
 """Of max(1, |F|), or of F's spread over the box if that is smaller."""
 _BROKEN_BY_REPLY = 1e-2
 _NEARLY_ALL = 0.99
+_SAMPLE = 40
+_X_PRECISION = 1e-10
+_JUMP = 1e-6  # over so small a step, a larger change is a jump in f and excuses nothing
 
 
 class Verdict(StrEnum):
@@ -81,13 +85,13 @@ class _Examination:
     ) -> None:
         self._problem, self._rng = problem, rng
         self._box = box = Evaluator(problem, checkpoint=checkpoint)
-        self._upper, self._lower = Forgiving(box.upper), Forgiving(box.lower)
+        upper, lower = Forgiving(box.upper), Forgiving(box.lower)
         self._x, self._y = clip(x, box.upper_bounds), clip(y, box.lower_bounds)
         self._outside = float(max(np.abs(self._x - x).max(), np.abs(self._y - y).max()))
-        self._leader, self._follower = (
-            self._upper(self._x, self._y[None]),
-            self._lower(self._x, self._y[None]),
-        )
+        self._leader, self._follower = upper(self._x, self._y[None]), lower(self._x, self._y[None])
+        anywhere = [uniform_points(bounds, _SAMPLE, rng) for bounds in (box.upper_bounds, box.lower_bounds)]
+        self._upper_sample = upper(*anywhere)
+        self._upper, self._lower = Magnified(upper, self._upper_sample), Magnified(lower, lower(*anywhere))
         self._F, self._f = float(self._leader.objective[0]), float(self._follower.objective[0])
 
     def conclude(self) -> Check:
@@ -95,11 +99,11 @@ class _Examination:
         search.run()
         best_f, best_y = min(search.finalists, key=lambda finalist: finalist[0], default=(self._f, self._y))
         gap = max(self._f - best_f, 0.0) if math.isfinite(self._f) else 0.0
-        rounding = 16 * float(np.spacing(abs(best_f)))
+        noise = rounding(best_f) + (self._gap_within_precision_of_x(best_y) if gap else 0.0)
 
         if fault := self._infeasibility():
             return self._report(Verdict.INFEASIBLE, gap, best_y, f"This answer is not feasible: {fault}.")
-        if gap <= TIE_TOLERANCE * search.scale + rounding:
+        if gap <= TIE_TOLERANCE * search.scale + noise:
             return self._report(
                 Verdict.PASSED,
                 gap,
@@ -109,7 +113,7 @@ class _Examination:
         rivals = np.array([y for f, y in search.finalists if self._f - f >= _NEARLY_ALL * gap])
         tolerance = self._shift_tolerance()
         reply, harm = self._least_harmful(rivals, tolerance)
-        if gap > GAP_TOLERANCE * search.scale + rounding:
+        if gap > GAP_TOLERANCE * search.scale + noise:
             message = (
                 "The follower would not reply this way: it can gain {gap}, and F is then {after}, not {F}."
             )
@@ -134,16 +138,30 @@ class _Examination:
     def _infeasibility(self) -> str:
         if self._outside > FEASIBILITY_TOLERANCE:
             return f"it lies {self._outside:.3g} outside the bounds"
-        for owner, values in (("follower", self._follower), ("leader", self._leader)):
-            if not np.isfinite(values.violation[0]):
+        for owner, level, raw in (
+            ("follower", self._lower, self._follower),
+            ("leader", self._upper, self._leader),
+        ):
+            if not np.isfinite(raw.violation[0]):
                 return f"the {owner}'s functions give no finite value there"
-            if values.violation[0] > FEASIBILITY_TOLERANCE:
-                return f"it breaks the {owner}'s constraints by {values.violation[0]:.3g}"
+            if level(self._x, self._y[None]).violation[0] > FEASIBILITY_TOLERANCE:
+                amount = np.maximum(raw.inequalities, 0).sum() + np.abs(raw.equalities).sum()
+                return f"it breaks the {owner}'s constraints by {amount:.3g}"
         return ""
 
+    def _gap_within_precision_of_x(self, rival: Vector) -> float:
+        """The gap that the last digits of x explain. Linear problems have optima where the follower ties."""
+        bounds = self._box.upper_bounds
+        unit = to_unit(self._x, bounds)
+        nudged = from_unit(unit + np.diag(np.where(unit < 0.5, _X_PRECISION, -_X_PRECISION)), bounds)
+        x = np.vstack([self._x, nudged])
+        given, other = (self._lower(x, np.tile(y, (len(x), 1))).objective for y in (self._y, rival))
+        with np.errstate(invalid="ignore"):
+            changes = np.abs((given - other)[1:] - (given - other)[0])
+        return float(changes[changes < _JUMP].sum())
+
     def _shift_tolerance(self) -> float:
-        x = uniform_points(self._box.upper_bounds, 40, self._rng)
-        sampled = self._upper(x, uniform_points(self._box.lower_bounds, 40, self._rng)).objective
+        sampled = self._upper_sample.objective
         distances = np.abs(sampled[np.isfinite(sampled)] - self._F)
         spread = float(np.median(distances)) if len(distances) else 0.0
         return SHIFT_TOLERANCE * min(max(1.0, abs(self._F)), spread or math.inf)

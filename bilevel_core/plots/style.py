@@ -54,13 +54,17 @@ def plain(text: str) -> str:
 
 
 def axis(title: str = "", **more: Any) -> dict[str, Any]:
+    counts = (
+        "evaluations" in title.lower() and more.get("type") != "log"
+    )  # 50k suits a count; 200p suits no f
     return {
         "title": {"text": title, "standoff": 6, "font": {"size": 13}},
         "gridcolor": GRID,
         "linecolor": GREY,
         "zeroline": False,
         "automargin": True,
-        "exponentformat": "power" if more.get("type") == "log" else "SI",
+        "exponentformat": "SI" if counts else "power",
+        "minexponent": 3 if counts or more.get("type") == "log" else 5,
         **more,
     }
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from bilevel_core.errors import InputError
 from bilevel_core.problem import Problem
+from bilevel_core.runs.store import Store
 from bilevel_core.stopping import Budget
 
 SHARED_VARIABLE = "BILEVEL_SHARED"
@@ -21,6 +22,7 @@ class Limits:
     upload_bytes: int
     seconds_per_run: float | None = None
     saved_runs_per_visitor: int | None = None
+    saved_runs_in_all: int | None = None
     runs_per_experiment: int | None = None
     experiments_at_once: int | None = None
     abandoned_after_seconds: float | None = None
@@ -43,6 +45,13 @@ class Limits:
         """The budget, with this server's limit on seconds if it names none."""
         self.require_time(budget)
         return replace(budget, seconds=budget.seconds or self.seconds_per_run)
+
+    def require_room(self, store: Store, owner: str) -> None:
+        """Whether this visitor may save one more run."""
+        if (most := self.saved_runs_per_visitor) is not None and store.count(owner) >= most:
+            raise InputError(f"One visitor may keep {most} runs. Delete some on the Runs page.")
+        if (most := self.saved_runs_in_all) is not None and store.count(None) >= most:
+            raise InputError(f"This server keeps {most:,} runs in all, and is full.")
 
     def require_upload(self, size: int) -> None:
         if size > self.upload_bytes:
@@ -67,6 +76,7 @@ SHARED = Limits(
     upload_bytes=5_000_000,
     seconds_per_run=120,
     saved_runs_per_visitor=200,
+    saved_runs_in_all=10_000,
     runs_per_experiment=100,
     experiments_at_once=1,
     abandoned_after_seconds=90,

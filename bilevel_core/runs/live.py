@@ -73,7 +73,7 @@ class LiveRun(WatchedRun, Supervisor):
     ) -> None:
         super().__init__(new_id(), spec, run.trace, owner, page)
         self.pace = 0.0
-        """The least seconds that an iteration should take."""
+        """The least seconds that an iteration should take, unless others are waiting for a place."""
         self._run, self._places = run, places
         self._abandoned_after = limits.abandoned_after_seconds or math.inf
         self._expired_after = limits.expired_after_seconds or math.inf
@@ -81,6 +81,7 @@ class LiveRun(WatchedRun, Supervisor):
         # Not part of the budget, which an algorithm may take as leave to look further.
         self._most_seconds = limits.seconds_per_run or math.inf
         self._deadline = math.inf
+        self._skipping_check = False
         self._iterations = 0
         self._seen = self._iteration_began = time.monotonic()
         self._nudged = threading.Event()
@@ -129,6 +130,9 @@ class LiveRun(WatchedRun, Supervisor):
         self._stopping = True
         self._nudge()
 
+    def skip_check(self) -> None:
+        self._skipping_check = True
+
     def mark_seen(self) -> None:
         self._seen = time.monotonic()
 
@@ -147,7 +151,7 @@ class LiveRun(WatchedRun, Supervisor):
         if self._stepping:
             self._paused = True
             self.wants_stop()
-        elif self.pace and not self._stopping:
+        elif self.pace and not self._stopping and not self._places.crowded:
             least = self.pace * min(1.0, (_PACED_ITERATIONS / self._iterations) ** 2)
             if (rest := self._iteration_began + least - now) > 1e-3:
                 self._nudged.wait(rest)
@@ -158,7 +162,11 @@ class LiveRun(WatchedRun, Supervisor):
     def on_check(self) -> None:
         self._checking = True
         self._places.join(self.id, in_front=True)
-        self._places.wait(self.id, give_up=lambda: False)
+        self._places.wait(self.id, give_up=lambda: self._skipping_check)
+        self._deadline = time.monotonic() + self._most_seconds / 2
+
+    def wants_check_skipped(self) -> bool:
+        return self._skipping_check or time.monotonic() > self._deadline
 
     def _work(self, on_result: Callable[["LiveRun", Result], None]) -> None:
         try:

@@ -83,15 +83,14 @@ class RunManager:
 
     def _unfinished(self, owner: str) -> list[LiveRun]:
         runs = self._runs.values()
-        return [run for run in runs if isinstance(run, LiveRun) and run.owner == owner and run.under_way]
+        return [run for run in runs if isinstance(run, LiveRun) and run.owner == owner and not run.ended]
 
     def _save(self, run: LiveRun, result: Result) -> None:
-        most = self.limits.saved_runs_per_visitor
         try:
-            if most is not None and self.store.count(run.owner) >= most:
-                run.save_warning = f"One visitor may keep {most} runs. Delete some on the Runs page."
-            else:
-                self.store.save(SavedRun(run.id, run.spec, result, owner=run.owner, page=run.page))
+            self.limits.require_room(self.store, run.owner)
+            self.store.save(SavedRun(run.id, run.spec, result, owner=run.owner, page=run.page))
+        except InputError as error:
+            run.save_warning = str(error)
         except StoreError as error:
             run.save_warning = "The server's store cannot be written." if self.limits.shared else str(error)
 

@@ -13,6 +13,10 @@ class Places:
         self._waiting: list[str] = []
         self._changed = threading.Condition()
 
+    @property
+    def crowded(self) -> bool:
+        return bool(self._waiting)
+
     def join(self, name: str, *, in_front: bool = False) -> None:
         with self._changed:
             if name not in self._working and name not in self._waiting:

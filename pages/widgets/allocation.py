@@ -27,16 +27,20 @@ def show_allocation(runs: Sequence[WatchedRun]) -> None:
     # The slider follows the longest run.
     generations = [record.index for record in max(histories, key=lambda h: h[-1].index if h else -1)]
     if not generations:
-        st.info("The first generation is under way.", icon=":material/hourglass_top:")
+        if all(run.ended for run in runs):
+            st.info("No generation was completed, so there is no allocation to show.", icon=":material/info:")
+        else:
+            st.info("The first generation is under way.", icon=":material/hourglass_top:")
+        _show_verdicts(runs)
         return
     generation = generations[replay_slider("Generation", [number + 1 for number in generations])]
     shown = [_at(history, generation) for history in histories]
     width = max(len(record.event.executed) for record in shown if record)
 
     with st.container(gap="xxsmall"):
-        for column, run, record in zip(st.columns(len(runs)), runs, shown, strict=True):
+        for number, column in enumerate(st.columns(len(runs))):
             with column, st.container(gap="xxsmall"):
-                _show_dots(run, record, generation, width)
+                _show_dots(runs[number], shown[number], generation, width, f"dots-{number}")
         st.caption(_KEY)
 
     reasons, waste = st.columns([3, 2])
@@ -50,6 +54,10 @@ def show_allocation(runs: Sequence[WatchedRun]) -> None:
         chart(waste_figure([run.trace for run in runs]), "waste", how)
     how = "The curve that falls first needed the fewest evaluations."
     chart(objective_figure([run.trace for run in runs]), "F", how)
+    _show_verdicts(runs)
+
+
+def _show_verdicts(runs: Sequence[WatchedRun]) -> None:
     for column, run in zip(st.columns(len(runs)), runs, strict=True):
         with column:
             if run.ended:
@@ -63,7 +71,9 @@ def _at(history: list[Record[Allocation]], generation: int) -> Record[Allocation
     return history[position - 1] if position else None
 
 
-def _show_dots(run: WatchedRun, record: Record[Allocation] | None, generation: int, width: int) -> None:
+def _show_dots(
+    run: WatchedRun, record: Record[Allocation] | None, generation: int, width: int, name: str
+) -> None:
     label = algorithm_label(run.spec.algorithm)
     if record is None:
         st.markdown(f"**{label}** · no generation yet")
@@ -72,7 +82,7 @@ def _show_dots(run: WatchedRun, record: Record[Allocation] | None, generation: i
     when = "" if record.index == generation else f" · generation {record.index + 1}"
     st.markdown(f"**{label}** · {wasted_share(event):.0%} wasted so far{when}")
     figure = dots_figure(event, run.spec.algorithm, executions=width, legend=False)
-    chart(figure, f"dots-{run.spec.algorithm}", "")
+    chart(figure, name, "")
 
 
 def _show_roulette(run: WatchedRun, record: Record[Allocation]) -> None:

@@ -11,7 +11,7 @@ from bilevel_core.result import Result
 from bilevel_core.runs.live import WatchedRun
 from bilevel_core.runs.repeat import FORMULA_FILE, command_line, python_lines
 from bilevel_core.trace import RunInfo
-from bilevel_core.wording import NO_FEASIBLE_PAIR, STOP_REASONS, VERDICTS
+from bilevel_core.wording import NO_FEASIBLE_PAIR, NOT_CHECKED, STOP_REASONS, VERDICTS
 from pages.widgets.text import literal, show_error
 
 _NEAR_OPTIMUM = 1e-3
@@ -35,6 +35,8 @@ def show_verdict(run: WatchedRun) -> None:
         show_error(str(run.result.error))
     if run.result.check:
         show_check(run.result.check, _remark(run.result.check, run.result.F, run.trace.info))
+    else:
+        st.warning(NOT_CHECKED, icon=":material/help:")
     if run.save_warning:
         st.warning(f"This run was not saved. {literal(run.save_warning)}", icon=":material/save:")
 

@@ -7,7 +7,7 @@ from bilevel_core.runs.live import WatchedRun
 from bilevel_core.runs.store import StoreError
 from bilevel_core.trace import Trace
 from pages.widgets.chart import chart
-from pages.widgets.running import earlier_run_ids
+from pages.widgets.running import started_runs
 from pages.widgets.server import manager
 
 _MOST_OVERLAID = 5
@@ -15,15 +15,12 @@ _MOST_OVERLAID = 5
 
 def earlier_runs(run: WatchedRun) -> list[WatchedRun]:
     """The visitor's latest other runs on the same problem."""
-    found = []
-    for run_id in reversed(earlier_run_ids()):
-        try:
-            other = manager().find(run_id)
-        except StoreError:
-            continue
-        if other and other.id != run.id and other.result and other.spec.problem == run.spec.problem:
-            found.append(other)
-    return found[:_MOST_OVERLAID]
+    ids = [run_id for run_id, problem in started_runs() if problem == run.spec.problem and run_id != run.id]
+    try:
+        found = [manager().find(run_id) for run_id in reversed(ids[-_MOST_OVERLAID:])]
+    except StoreError:
+        return []
+    return [other for other in found if other and other.result]
 
 
 def show_objectives(traces: list[Trace], log_x: bool) -> None:

@@ -37,7 +37,7 @@ TOUR = {
     "The problem": (
         Demo(
             "1 · What is a follower?",
-            "A government sets a tax, and a firm then picks its output. Drag the tax: the firm's reply moves, "
+            "A government sets a tax, and a firm picks its output. Drag the tax: the firm's reply moves, "
             "and the government can only choose among those replies.",
             "Your problem",
             {"problem": "example-tax"},
@@ -51,7 +51,7 @@ TOUR = {
         ),
         Demo(
             "3 · An answer can flatter",
-            "In SMD2 a badly solved follower makes F look better than the optimum. Here each follower search "
+            "In SMD2 a badly solved follower makes F look better than the optimum. Here a follower search "
             "gets only 14 evaluations, and the check catches the result.",
             "Solve",
             live(problem="smd2", algorithm="bl-cma-es", upper_budget=400, **{"option.lower_limit": 14}),
@@ -77,14 +77,14 @@ TOUR = {
             "A local model of the follower's reply, or of its best value, stands in for a solve. "
             "With ties, only the second works.",
             "Mappings",
-            live(),
+            live(view="contest"),
         ),
         Demo(
             "7 · TCEA: solve selectively",
             "Where F and f rise and fall together, a predicted pair says enough. Only promising offspring "
             "get a real follower solve.",
             "Mappings",
-            live(method="tcea"),
+            live(view="tcea"),
         ),
         Demo(
             "8 · BOBP: model the outcome",

@@ -2,7 +2,6 @@
 
 import streamlit as st
 
-from bilevel_core.paths import ASSETS
 from pages.widgets import memory
 from pages.widgets.links import run_link
 from pages.widgets.problem_keys import unpack_problem
@@ -31,18 +30,17 @@ def open_page(name: str, purpose: str, title: str = "") -> None:
     st.set_page_config(f"{name} · Bilevel Lab", asset("icon.svg"), layout="wide", initial_sidebar_state=200)
     st.logo(asset("logo.svg"), icon_image=asset("icon.svg"), size="large")
     st.html(f"<style>{asset('styles.css')}</style>")
-    linked = memory.enter(name)
+    memory.enter(name)
     with st.sidebar, st.container(gap="xxsmall"):
         for page, (script, icon) in PAGES.items():
-            if (ASSETS.parent / script).exists():
-                st.page_link(script, label=page, icon=f":material/{icon}:", width="stretch")
+            st.page_link(script, label=page, icon=f":material/{icon}:", width="stretch")
     with st.container(key="page-script"):
         script_of_page = st.components.v2.component("page", js=asset("page.js"))
         script_of_page(data={"cookie": VISITOR_COOKIE, "visitor": visitor(), "plotly": plotly_url()})
     with st.container(gap="xxsmall"):
         st.title(title or name, anchor=False)
         st.caption(purpose)
-        if linked:
+        if memory.from_link():
             _complete_link()
     for run in manager().unfinished(visitor()):
         run.mark_seen()

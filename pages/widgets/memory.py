@@ -16,8 +16,8 @@ class _PageMemory:
     """Part of every widget's key, so that raising it makes the widgets read `values` again."""
 
 
-def enter(page: str) -> bool:
-    """Make `page` the current one. True if the visitor has just arrived by a link with settings."""
+def enter(page: str) -> None:
+    """Make `page` the current one."""
     arriving = st.session_state.get("page") != page
     st.session_state["page"] = page
     link = st.query_params.to_dict()
@@ -26,7 +26,12 @@ def enter(page: str) -> bool:
         overwrite(link)
     elif link != _memory().values:
         st.query_params.from_dict(_memory().values)
-    return arriving and bool(link)
+    st.session_state["from link"] = arriving and bool(link)
+
+
+def from_link() -> bool:
+    """Whether the visitor has just arrived by a link with settings."""
+    return bool(st.session_state["from link"])
 
 
 def current_page() -> str:

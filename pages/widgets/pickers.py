@@ -7,6 +7,7 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from bilevel_core.algorithms.registry import algorithm_label, get_algorithm
+from bilevel_core.errors import unknown_name
 from bilevel_core.problems.catalog import catalog_entry
 from bilevel_core.runs.given import given_problems
 from bilevel_core.runs.limits import current_limits
@@ -16,6 +17,7 @@ from bilevel_core.stopping import Budget
 from pages.widgets import fields, memory
 from pages.widgets.links import OPTION_PREFIX
 from pages.widgets.problem_keys import pickable_problems, problem_label
+from pages.widgets.text import literal
 
 PACES = {"full": 0.0, "demo": 0.12, "slow": 0.7}
 _PACE_LABELS = {"full": "Full speed", "demo": "Demo", "slow": "Slow motion"}
@@ -114,6 +116,12 @@ def pick_options(algorithm: str, hidden: Collection[str] = ()) -> dict[str, Any]
     for name in memory.recalled_names():
         if name.startswith(OPTION_PREFIX) and name not in known:
             memory.remember(name, None)
+            if memory.from_link():
+                st.toast(
+                    literal(str(unknown_name("option", name, known))),
+                    icon=":material/warning:",
+                    duration="long",
+                )
     st.markdown(f"**{described.label}**")
     st.caption(f"{described.summary} {described.source}.", width=525)
     with st.container(horizontal=True, vertical_alignment="bottom", width=530):

@@ -9,7 +9,7 @@ from bilevel_core.algorithms.registry import algorithm_label
 from bilevel_core.errors import InputError
 from bilevel_core.events import Best
 from bilevel_core.runs.live import LiveRun, State, WatchedRun
-from bilevel_core.runs.spec import RunSpec
+from bilevel_core.runs.spec import ProblemSpec, RunSpec
 from pages.widgets import memory
 from pages.widgets.pickers import DEFAULT_PACE, PACES
 from pages.widgets.replay import replaying
@@ -17,14 +17,16 @@ from pages.widgets.server import manager, visitor
 from pages.widgets.text import errors_shown, show_error
 
 POLL_SECONDS = 0.5
-_QUEUED_POLL_SECONDS = 2.0
+_INTERVALS = {State.RUNNING: POLL_SECONDS, State.CHECKING: POLL_SECONDS, State.QUEUED: 2.0}
+_BUTTONS = ("run", "pause", "step", "stop", "skip")
 _MOST_RUNS_IN_A_LINK = 8
 _EARLIER_RUNS_KEPT = 30
 
 
 def page_runs() -> list[WatchedRun]:
     """The runs that this page shows: those named in its URL."""
-    ids = [run_id for run_id in (memory.recall("run") or "").split(",") if run_id][:_MOST_RUNS_IN_A_LINK]
+    named = dict.fromkeys((memory.recall("run") or "").split(","))
+    ids = [run_id for run_id in named if run_id][:_MOST_RUNS_IN_A_LINK]
     with errors_shown():
         runs = [run for run_id in ids if (run := manager().find(run_id))]
         if len(runs) < len(ids):
@@ -34,10 +36,10 @@ def page_runs() -> list[WatchedRun]:
     return []
 
 
-def earlier_run_ids() -> list[str]:
-    """The runs that this visitor has started since opening the dashboard, oldest first."""
-    ids: list[str] = st.session_state.setdefault("started runs", [])
-    return ids
+def started_runs() -> list[tuple[str, ProblemSpec]]:
+    """The id and problem of the runs that this visitor has lately started, oldest first."""
+    started: list[tuple[str, ProblemSpec]] = st.session_state.setdefault("started runs", [])
+    return started
 
 
 def run_buttons(specs: Sequence[RunSpec], *, autostart: bool = False, label: str = "Run") -> list[WatchedRun]:
@@ -47,9 +49,7 @@ def run_buttons(specs: Sequence[RunSpec], *, autostart: bool = False, label: str
     visit to a page that has none. With no specs, Run is disabled.
     """
     # The buttons act through their stored state, so that they can be drawn as they are afterwards.
-    pressed = next(
-        (name for name in ("run", "pause", "step", "stop") if st.session_state.get(_key(name))), ""
-    )
+    pressed = next((name for name in _BUTTONS if st.session_state.get(_key(name))), "")
     runs = page_runs()
     going = _controllable(runs)
     first_visit = autostart and not runs and not st.session_state.get(_key("visited"))
@@ -66,7 +66,12 @@ def run_buttons(specs: Sequence[RunSpec], *, autostart: bool = False, label: str
             refusal = str(error)
     else:
         _control(going, pressed)
+    st.session_state[_key("states")] = _outline(runs)
     going = _controllable(runs)
+    checking = [run for run in _own(runs) if run.state is State.CHECKING]
+    if pressed == "skip":
+        for run in checking:
+            run.skip_check()
     for run in going:
         run.pace = pace
 
@@ -80,11 +85,13 @@ def run_buttons(specs: Sequence[RunSpec], *, autostart: bool = False, label: str
             disabled=not going,
         )
         st.button("Step", key=_key("step"), icon=":material/skip_next:", disabled=not (going or specs))
-        st.button("Stop", key=_key("stop"), icon=":material/stop:", disabled=not going)
+        if checking and not going:
+            st.button("Skip check", key=_key("skip"))
+        else:
+            st.button("Stop", key=_key("stop"), icon=":material/stop:", disabled=not going)
     if refusal:
         with st.container(width=2000):  # a line of its own in a row of controls
             show_error(refusal)
-    st.session_state[_key("states")] = _outline(runs)
     return runs
 
 
@@ -92,7 +99,7 @@ def keep_drawing(runs: Sequence[WatchedRun], draw: Callable[[], None]) -> None:
     """Call `draw` now, and again twice a second while a run is busy or a replay is playing."""
     outline = st.session_state.pop(_key("states"), None) or _outline(runs)
     playing = replaying()
-    intervals = [interval for interval, _ in outline if interval] + [POLL_SECONDS] * playing
+    intervals = [_INTERVALS[state] for state in outline if state in _INTERVALS] + [POLL_SECONDS] * playing
 
     @st.fragment(run_every=min(intervals, default=None))
     def redraw() -> None:
@@ -133,8 +140,8 @@ def _start(specs: Sequence[RunSpec], going: list[LiveRun], pace: float, stepping
         specs, visitor(), memory.current_page(), pace=pace, stepping=stepping, replacing=going
     )
     memory.remember("run", ",".join(run.id for run in started))
-    earlier_run_ids().extend(run.id for run in started)
-    del earlier_run_ids()[:-_EARLIER_RUNS_KEPT]
+    started_runs().extend((run.id, run.spec.problem) for run in started)
+    del started_runs()[:-_EARLIER_RUNS_KEPT]
     _briefly_await(lambda: started[0].state is not State.RUNNING or started[0].trace.latest(Best) is not None)
     return list(started)
 
@@ -149,18 +156,16 @@ def _control(going: list[LiveRun], pressed: str) -> None:
         _briefly_await(lambda: not any(run.busy for run in going))
 
 
+def _own(runs: Sequence[WatchedRun]) -> list[LiveRun]:
+    return [run for run in runs if isinstance(run, LiveRun) and run.owner == visitor()]
+
+
 def _controllable(runs: Sequence[WatchedRun]) -> list[LiveRun]:
-    return [run for run in runs if isinstance(run, LiveRun) and run.under_way and run.owner == visitor()]
+    return [run for run in _own(runs) if run.under_way]
 
 
-def _outline(runs: Sequence[WatchedRun]) -> list[tuple[float | None, bool]]:
-    """How often each run needs polling, and whether it has ended."""
-    intervals = {
-        State.QUEUED: _QUEUED_POLL_SECONDS,
-        State.RUNNING: POLL_SECONDS,
-        State.CHECKING: POLL_SECONDS,
-    }
-    return [(intervals.get(run.state), run.ended) for run in runs]
+def _outline(runs: Sequence[WatchedRun]) -> list[State]:
+    return [run.state for run in runs]
 
 
 def _briefly_await(ready: Callable[[], bool]) -> None:

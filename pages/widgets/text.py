@@ -1,5 +1,6 @@
 """Users' text in places where Streamlit reads Markdown."""
 
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,7 +8,8 @@ from contextlib import contextmanager
 import streamlit as st
 
 from bilevel_core.errors import InputError
-from bilevel_core.runs.store import StoreError
+from bilevel_core.runs.limits import current_limits
+from bilevel_core.runs.store import StoreError, data_folder
 
 _PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
 # Streamlit makes icons, emoji, links and arrows of these even when they are escaped.
@@ -27,12 +29,17 @@ def show_error(message: str) -> None:
         st.code(detail, language=None)
 
 
+def public_message(error: Exception) -> str:
+    """What a visitor may read of an error. A class need not learn where the server keeps its files."""
+    return str(error).replace(f"{data_folder()}{os.sep}", "") if current_limits().shared else str(error)
+
+
 @contextmanager
 def errors_shown(*, stop: bool = False) -> Iterator[None]:
     """Show bad input as a message, not a traceback. With `stop`, the rest of the page is left out."""
     try:
         yield
     except (InputError, StoreError) as error:
-        show_error(str(error))
+        show_error(public_message(error))
         if stop:
             st.stop()

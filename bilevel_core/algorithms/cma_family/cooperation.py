@@ -32,9 +32,8 @@ class Cooperation:
         self._tasks, self._balance = tasks, balance
         logs = log_distances(tasks.x)
         self._distances: list[list[float]] = np.exp(logs - max(logs.max(), -1e300)).tolist()
-        self._neighbours = [
-            [other for other in row if other != number] for number, row in enumerate(logs.argsort().tolist())
-        ]
+        np.fill_diagonal(logs, np.inf)
+        self._neighbours: list[list[int]] = logs.argsort()[:, : len(logs) // 2].tolist()
         self._means: list[deque[Vector]] = [deque(maxlen=_MEANS_KEPT) for _ in tasks.all]
         self._deviations = [math.inf] * len(tasks.all)
 
@@ -52,8 +51,7 @@ class Cooperation:
         deviation, tasks = self._deviations[target], self._tasks.all
         if deviation == math.inf:
             return -1
-        rivals = [other for other in self._neighbours[target] if not tasks[other].finished]
-        sources = [other for other in rivals[: (len(rivals) + 1) // 2] if self._deviations[other] < deviation]
+        sources = [other for other in self._neighbours[target] if self._deviations[other] < deviation]
         if not sources:
             return -1
         weights = cooperation_weights(

@@ -9,7 +9,7 @@ from bilevel_core.runs.store import SavedRun, StoreError
 from bilevel_core.runs.store.exchange import MAX_IMPORT_BYTES, import_json
 from pages.widgets.runs.listing import show_only
 from pages.widgets.server import manager, visitor
-from pages.widgets.text import show_error
+from pages.widgets.text import public_message, show_error
 
 _IMPORTED, _REFUSAL = "imported runs", "import refusal"
 
@@ -38,7 +38,7 @@ def _import(key: str) -> None:
         run = _admitted(upload.getvalue())
         manager().store.save(run)
     except (InputError, StoreError) as error:
-        st.session_state[_REFUSAL] = str(error)
+        st.session_state[_REFUSAL] = public_message(error)
         return
     st.session_state[_IMPORTED] += 1
     show_only(run.id)
@@ -48,8 +48,7 @@ def _import(key: str) -> None:
 def _admitted(content: bytes) -> SavedRun:
     limits = current_limits()
     limits.require_upload(len(content))
-    if (most := limits.saved_runs_per_visitor) and manager().store.count(visitor()) >= most:
-        raise InputError(f"One visitor may keep {most} runs. Delete some, then import this one.")
+    limits.require_room(manager().store, visitor())
     run = import_json(content, visitor(), limits)
     try:
         overview(run.trace)

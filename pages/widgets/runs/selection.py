@@ -23,7 +23,7 @@ from pages.widgets.chart import chart
 from pages.widgets.frame import PAGES, script_of
 from pages.widgets.runs.listing import runs_noun
 from pages.widgets.server import manager, owner_filter
-from pages.widgets.text import errors_shown, literal
+from pages.widgets.text import errors_shown, literal, public_message
 
 _MOST_OVERLAID = 6
 # The pages that replay a type of event, whichever page the run was started on.
@@ -149,4 +149,4 @@ def _attempt(change: Callable[[], object]) -> None:
     try:
         change()
     except (InputError, StoreError) as error:
-        st.toast(literal(str(error)), icon=":material/error:", duration="infinite")
+        st.toast(literal(public_message(error)), icon=":material/error:", duration="infinite")

@@ -1,0 +1,56 @@
+"""A result as `bilevel solve` prints it."""
+
+import json
+import math
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+
+from bilevel_core.follower_check import Verdict
+from bilevel_core.problem import Problem, variable_names
+from bilevel_core.result import Result
+from bilevel_core.wording import NO_FEASIBLE_PAIR, NOT_CHECKED, STOP_REASONS, VERDICTS
+
+
+def json_report(result: Result) -> str:
+    return json.dumps(_plain(result), indent=2)
+
+
+def text_report(problem: Problem, result: Result) -> str:
+    lines = [f"{problem.name}, by {result.algorithm} with seed {result.seed}", *result.findings, ""]
+    known = f"  (best known: {problem.optimum.F:.10g})" if problem.optimum else ""
+    lines += [f"F = {result.F:.10g}{known}", f"f = {result.f:.10g}"]
+    for owner, names, values in zip(
+        ("Leader", "Follower"), variable_names(problem), (result.x, result.y), strict=True
+    ):
+        lines.append(f"{owner}: " + ", ".join(f"{n} = {v:.8g}" for n, v in zip(names, values, strict=True)))
+    lines += [
+        "",
+        f"{result.upper_evaluations:,} leader and {result.lower_evaluations:,} follower evaluations "
+        f"in {result.seconds:.1f} s.",
+        f"The run ended because {STOP_REASONS[result.stop_reason]}.",
+    ]
+    if result.error:
+        lines.append(str(result.error))
+    if result.check.verdict is Verdict.INFEASIBLE if result.check else not result.feasible:
+        lines.append(NO_FEASIBLE_PAIR)
+    if result.check:
+        lines.append(f"{VERDICTS[result.check.verdict]}. {result.check}")
+    else:
+        lines.append(NOT_CHECKED)
+    return "\n".join(lines)
+
+
+def _plain(value: Any) -> Any:
+    """Strict JSON under the attributes' own names. NaN and infinity become null."""
+    if is_dataclass(value):
+        names = [part.name for part in fields(value) if not part.name.startswith("_")]
+        return {
+            name: _plain(getattr(value, name)) for name in names + ["feasible"] * isinstance(value, Result)
+        }
+    if isinstance(value, np.ndarray | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return value
