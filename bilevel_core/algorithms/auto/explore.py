@@ -18,7 +18,7 @@ from bilevel_core.algorithms.auto.landscape import (
     rank_of,
 )
 from bilevel_core.algorithms.auto.line import Scan
-from bilevel_core.algorithms.auto.local import evolve, improves, settle, sharpen, suits_bracketing
+from bilevel_core.algorithms.auto.local import centre, evolve, improves, settle, sharpen, suits_bracketing
 from bilevel_core.algorithms.auto.starts import basin_order, hop, latin_hypercube, trend_minimum
 from bilevel_core.algorithms.auto.tasks import Task, together
 from bilevel_core.arrays import Matrix, Rng, Vector
@@ -238,6 +238,7 @@ class Explorer:
 
     def _finish(self) -> Task[None]:
         landscape = self._landscape
+        self._keep((yield from centre(landscape, self.minima[0])))
         self._keep((yield from sharpen(landscape, self.minima[0])))
         if landscape.size == 1 or landscape.equalities or not self._plan.allowance:
             return

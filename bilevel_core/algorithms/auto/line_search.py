@@ -20,6 +20,7 @@ _MAX_TRIALS = 24
 _MAX_ADVANCES = 5
 _MAX_CORRECTIONS = 3
 _SNAP = 1e-13
+_UNDERFLOW = 1e-250
 
 
 def inside(points: Array) -> Array:
@@ -94,7 +95,7 @@ class LineSearch:
         self.retreats = 0
 
     def is_lost_in_noise(self) -> bool:
-        return self._promised <= 4 * self._noise
+        return not self._promised > max(4 * self._noise, _UNDERFLOW)
 
     def last_step(self) -> Task[Found]:
         """A step too short to be judged by its gain, taken unless it does harm."""

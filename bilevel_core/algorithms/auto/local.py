@@ -81,6 +81,16 @@ def sharpen(landscape: Landscape, minimum: Minimum) -> Task[Minimum]:
     return found
 
 
+def centre(landscape: Landscape, minimum: Minimum) -> Task[Minimum]:
+    """A leader's one-sided differences miss a smooth minimum by half a step, which tells in a wide box."""
+    if not landscape.nested or minimum.hessian is None:
+        return minimum
+    if minimum.hessian.trace() * NESTED.step**2 < 1e-7 * max(abs(minimum.rank[1]), 1.0):
+        return minimum
+    found = yield from Descent(landscape, _NESTED_FINE, minimum.hessian).run(minimum.point, minimum.row, 10)
+    return min(minimum, found, key=lambda either: either.rank)
+
+
 def settle_on_edge(landscape: Landscape, start: Vector, outward: Vector) -> Task[Minimum]:
     """The minimum along the edge of the defined region, or one within if the way down leads away from it."""
     found = yield from along_edge(landscape, start, outward)

@@ -16,6 +16,7 @@ from bilevel_core.values import Pair, Values
 LEVELS = False, True
 """A level is named by whether it is the upper one."""
 _INSET = 1e-13
+_LARGEST = 1e100
 
 
 class Scheduler:
@@ -82,6 +83,8 @@ class Scheduler:
         )
         if rows.shape[1] > FIRST_CONSTRAINT:
             rows[:, FIRST_CONSTRAINT:] = np.concatenate([values.inequalities, values.equalities], axis=1)
+        if np.abs(rows).max() > _LARGEST:  # so that slopes and their squares stay finite
+            np.clip(rows, -_LARGEST, _LARGEST, out=rows, where=np.isfinite(rows))
         return rows
 
     def _evaluate(self, upper: bool, units: Matrix) -> Values:
