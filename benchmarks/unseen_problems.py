@@ -1,4 +1,4 @@
-"""Problems of kinds that the published sets lack. Each optimum is worked out here, without a bilevel search."""
+"""Problems of kinds that the published sets lack. Each optimum is worked out without a bilevel search."""
 
 import itertools
 from collections.abc import Callable

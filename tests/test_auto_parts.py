@@ -1,0 +1,124 @@
+"""The building blocks of `auto`, each against an answer known by other means."""
+
+import numpy as np
+import pytest
+
+from bilevel_core import Level, Problem
+from bilevel_core.algorithms.auto.explore import Explorer, Plan
+from bilevel_core.algorithms.auto.landscape import Constraints, Meter, Slice
+from bilevel_core.algorithms.auto.layout import Layout
+from bilevel_core.algorithms.auto.local import settle, sharpen
+from bilevel_core.algorithms.auto.scheduler import Scheduler
+from bilevel_core.algorithms.auto.tasks import evaluate, together
+from bilevel_core.evaluator import Evaluator
+from bilevel_core.search.qp import QuadraticProgram
+
+
+def finish(task, scheduler):
+    """The task's result and the number of batches that it took."""
+    batches = 0
+    with np.errstate(all="ignore"):
+        try:
+            while True:
+                scheduler.serve(next(task))
+                batches += 1
+        except StopIteration as end:
+            return end.value, batches
+
+
+def follower(f, size, g=None, constraints=0):
+    """A landscape on the unit cube and its scheduler."""
+    lower = Level(lambda x, y: f(y), [(0, 1)] * size, inequalities=g and (lambda x, y: g(y)))
+    problem = Problem(Level(lambda x, y: x[:, 0], [(0, 1)]), lower, vectorized=True)
+    chosen = Constraints(False, list(range(constraints)), constraints)
+    return Slice(np.zeros(1 + size), 1 + np.arange(size), chosen, Meter()), Scheduler(Evaluator(problem))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_quadratic_programs_meet_the_optimality_conditions(seed):
+    rng = np.random.default_rng(seed)
+    size, count = rng.integers(1, 8), rng.integers(1, 12)
+    root = rng.normal(size=(size, size))
+    hessian, gradient = root @ root.T + 1e-3 * np.eye(size), rng.normal(size=size)
+    normals = rng.normal(size=(count, size))
+    limits = normals @ rng.normal(size=size) + rng.random(count)
+    step, multipliers = QuadraticProgram(hessian, gradient).solve(normals, limits)
+    slack = limits - normals @ step
+    assert slack.min() > -1e-10
+    assert multipliers.min() >= 0
+    assert np.abs(multipliers * slack).max() < 1e-8
+    assert hessian @ step + gradient + multipliers @ normals == pytest.approx(0, abs=1e-7)
+
+
+def test_opposite_limits_are_an_equality_unless_they_contradict_each_other():
+    program, normals = QuadraticProgram(np.eye(2), np.zeros(2)), np.array([[1.0, 1.0], [-1.0, -1.0]])
+    assert program.solve(normals, np.array([0.3, -0.3]))[0] == pytest.approx([0.15, 0.15])
+    assert program.solve(normals, np.array([0.2, -0.3])) is None
+
+
+@pytest.mark.parametrize(("width", "batches"), [(None, 3), (1, 6)])
+def test_tasks_share_batches_and_keep_their_order(width, batches):
+    def repeat(times):
+        for _ in range(times):
+            rows = yield from evaluate(False, np.array([[0, times / 10]]))
+        return rows[0, 0]
+
+    _, scheduler = follower(lambda y: y[:, 0], 1)
+    assert finish(together(map(repeat, (3, 1, 2)), width), scheduler) == ([0.3, 0.1, 0.2], batches)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    "shape",
+    [
+        lambda e: e**2,
+        np.abs,
+        lambda e: np.where(e < 0, 1 - e, e),
+        lambda e: np.sqrt(e),
+        lambda e: 100 * e**2 - np.cos(200 * e),
+    ],
+    ids=["bowl", "kink", "jump", "edge", "ripples"],
+)
+def test_a_line_is_searched_to_its_lowest_point(shape, seed):
+    rng = np.random.default_rng(seed)
+    lowest = rng.uniform(0.1, 0.9)
+    landscape, scheduler = follower(lambda y: shape(y[:, 0] - lowest), 1)
+    explorer = Explorer(landscape, Plan(2), rng)
+    finish(explorer.run(), scheduler)
+    assert explorer.minima[0].point[0] == pytest.approx(lowest, abs=1e-8)
+
+
+def test_a_descent_lands_on_a_curved_constraint_with_its_multiplier():
+    landscape, scheduler = follower(lambda y: -y.sum(axis=1), 4, lambda y: (y**2).sum(axis=1) - 0.25, 1)
+    minimum, _ = finish(settle(landscape, np.array([0.9, 0.1, 0.5, 0.0])), scheduler)
+    assert minimum.smooth
+    assert minimum.point == pytest.approx(0.25, abs=1e-7)
+    assert minimum.multipliers[0] == pytest.approx(2, rel=1e-5)
+
+
+def test_a_kink_is_noticed_and_followed():
+    landscape, scheduler = follower(lambda y: 3 * np.abs(y[:, 0] - y[:, 1]) + (y.sum(axis=1) - 1.2) ** 2, 2)
+    minimum, _ = finish(settle(landscape, np.array([0.1, 0.3])), scheduler)
+    assert not minimum.smooth
+    assert finish(sharpen(landscape, minimum), scheduler)[0].rank[1] < 1e-6
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_planted_groups_are_recovered(seed):
+    rng = np.random.default_rng(seed)
+    size = 12
+    x_labels, y_labels = rng.integers(0, 6, (2, size))
+
+    def by_group(x, y):
+        return x @ np.eye(6)[x_labels] + y @ np.eye(6)[y_labels]
+
+    level = Level(lambda x, y: np.cosh(by_group(x, y)).sum(axis=1), [(-1, 1)] * size)
+    scheduler = Scheduler(Evaluator(Problem(level, level, vectorized=True)))
+    layout = Layout(scheduler, True, rng)
+    for task in (layout.find_defined_pairs(), layout.split(upper=False), layout.split(upper=True)):
+        finish(task, scheduler)
+    labels = np.r_[x_labels, y_labels]
+    planted = {frozenset(np.flatnonzero(labels == label).tolist()) for label in labels}
+    assert {group.variables for group in layout.groups} == planted
+    for block in layout.blocks:
+        assert block.variables | block.inputs in planted
