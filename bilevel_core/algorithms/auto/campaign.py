@@ -19,6 +19,8 @@ _GLANCE_STEPS = 8
 
 
 class Campaign:
+    """Its first search begins at `start`, a whole pair; later ones at the best x so far."""
+
     def __init__(self, group: Group, start: Vector, rng: Rng) -> None:
         self.group, self._start, self._rng = group, start, rng
         self.several = False
@@ -63,7 +65,8 @@ class Campaign:
         yield from self._confirm()
 
     def _best_choice(self) -> Vector:
-        return (self._start if self.group.best is None else self.group.best.pair)[self.group.choices]
+        pair = self._start if self.group.best is None else self.group.best.pair
+        return pair.take(self.group.choices)
 
     def _search(self, plan: Plan) -> Task[None]:
         group = self.group

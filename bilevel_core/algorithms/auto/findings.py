@@ -41,7 +41,8 @@ def findings(solver: Solver, scheduler: Scheduler) -> Iterator[tuple[str, str]]:
             "No choice was found whose best reply meets all constraints; this one comes closest.",
         )
     if solver.rounds:
-        yield "budget", f"The budget left room to look further: {_count(solver.rounds, 'wider round')} begun."
+        why = "The budget left room" if scheduler.has_budget else "At first nothing was feasible"
+        yield "rounds", f"{why}, so it went on to {_count(solver.rounds, 'wider round')} of search."
 
 
 def _structure(solver: Solver) -> str:

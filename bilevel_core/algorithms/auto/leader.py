@@ -145,10 +145,8 @@ class Group(Landscape):
         blocks = [block for block in self.blocks if block.traits.tied or everywhere]
         if not blocks or any(minimum.rank[0] for minimum in outcome.chosen):
             return outcome
-        slider, ties = (
-            Slider(blocks, self.own_constraints, self.meter, self._rng),
-            self._ties(outcome.replies),
-        )
+        slider = Slider(blocks, self.own_constraints, self.meter, self._rng)
+        ties = self._ties(outcome.replies)
         turns = range(min(starts, max(map(len, ties))))
         origins = [[tied[turn % len(tied)] for tied in ties] for turn in turns]
         slid = yield from together(

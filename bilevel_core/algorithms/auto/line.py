@@ -182,7 +182,7 @@ class Scan:
         ranks = list(zip(self.rows[:, VIOLATION].tolist(), self.rows[:, OBJECTIVE].tolist(), strict=True))
         walled = [(math.inf, math.inf), *ranks, (math.inf, math.inf)]
         hopeful = [False, *self._hopeful().tolist(), False]
-        found = []
+        found: list[tuple[int, bool]] = []
         for index in order_of(self.rows).tolist():
             sides = walled[index], walled[index + 2]
             if ranks[index] <= min(sides) and ranks[index] < max(sides):
@@ -212,14 +212,14 @@ class Scan:
     def _hopeful(self) -> Mask:
         """Per interval: could it hold a feasible point that beats the best so far?"""
         objective, violation = self.rows[:, OBJECTIVE], self.rows[:, VIOLATION]
-        least = violation.min()
+        least = float(violation.min())
         if least == math.inf:
             return np.ones(len(self.places) - 1, dtype=bool)
         if least > 0:
             return self._floor(violation) < least
         feasible = violation == 0
         best = objective[feasible].min()
-        hopeful = self._floor(objective) < best - 8 * self._line.noise(best)
+        hopeful: Mask = self._floor(objective) < best - 8 * self._line.noise(best)
         if not feasible.all():
             defined = violation < math.inf
             hopeful &= feasible[:-1] | feasible[1:] | (self._floor(violation) <= 0)

@@ -6,6 +6,7 @@ import numpy as np
 
 from bilevel_core.algorithms.auto.findings import findings
 from bilevel_core.algorithms.auto.landscape import OBJECTIVE, VIOLATION
+from bilevel_core.algorithms.auto.leader import Outcome
 from bilevel_core.algorithms.auto.scheduler import Scheduler
 from bilevel_core.algorithms.auto.solver import Solver
 from bilevel_core.arrays import Vector
@@ -50,7 +51,7 @@ class Reporter:
 
     def _population(self) -> Population | None:
         """A selection of the pairs tried since the last report."""
-        outcomes = []
+        outcomes: list[Outcome] = []
         for campaign in self._solver.campaigns.values():
             outcomes += campaign.group.recent
             campaign.group.recent.clear()

@@ -73,7 +73,8 @@ class Solver:
         yield from self.layout.split(upper=True)
         self._build(self.layout.groups)
         rank, fruitless = (yield from self._round()), 0
-        while fruitless < self._patience():
+        # Before saying that nothing is feasible, look once more.
+        while fruitless < self._patience() or (rank[0] > 0 and not self.rounds):
             self.rounds += 1
             before, rank = rank, (yield from self._round())
             fruitless = 0 if matters(rank, before) or matters(before, rank) else fruitless + 1

@@ -42,6 +42,8 @@ class Traits:
 
 
 class Tracker:
+    """`defined` is a reply at which f has given a number, to fall back on."""
+
     def __init__(self, traits: Traits, defined: Vector, rng: Rng) -> None:
         self._traits, self._defined, self._rng = traits, defined, rng
         self._free_tries = _FIRST_FREE_TRIES
