@@ -14,7 +14,8 @@ from benchmarks.unseen_problems import UNSEEN
 from bilevel_core.problems.formula import problem_from_document
 
 BOLIB = Path(__file__).parents[1] / "tests" / "data" / "bolib.json"
-DRC_THOUSANDS = {  # Xu et al. (2024), Table IV: both levels' evaluations on SMD1 to SMD12
+# Xu et al. (2024), Table IV: both levels' evaluations on SMD1 to SMD12.
+DRC_THOUSANDS: dict[tuple[int, int], list[float]] = {
     (2, 3): [14.6, 13.6, 15.2, 15.6, 15.6, 20.9, 14.8, 42.1, 14.3, 42.8, 45.2, 36.2],
     (10, 10): [99.5, 98.6, 102, 115, 137, 120, 126, 155, 143, 159, 142, 156],
     (30, 30): [329, 319, 340, 422, 438, 390, 353, 435, 431, 464, 397, 456],
