@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -222,3 +223,16 @@ def test_a_second_look_escapes_a_local_optimum_that_had_passed_for_convergence()
     result = bl.solve(bl.get_problem("tp5"), "bobp", seed=3, target=0.5, check=False)
     assert result.stop_reason == "target-reached"  # the local optimum is 1.1 worse
     assert any(choice.k > 2 for choice in choices(result))
+
+
+def test_a_miss_at_full_caution_is_not_tried_again():
+    ragged = {"inequalities": lambda x, y: np.where(x < 1, -1, np.sign(np.sin(4000 * x)) + 0.5)}
+    problem = line_problem(lambda x, y: -x, lambda x, y: (y - x) ** 2, ragged)
+    result = bl.solve(problem, "bobp", seed=1, budget=bl.Budget(upper=25), check=False)
+    violation = result._trace.latest(BayesianSamples).event.violation
+    after_misses = [
+        following.caution
+        for choice, following in pairwise(choices(result))
+        if choice.caution == 2 and not choice.exploring and violation[choice.samples] > 0
+    ]
+    assert set(after_misses) == {-2}

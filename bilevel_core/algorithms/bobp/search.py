@@ -23,8 +23,9 @@ _RETUNING_GROWTH = 1.15
 _REPEAT = 1e-6
 """A proposal this near a sample, in box widths, tells nothing new."""
 _WINDOW, _CONVERGED = 12, 1e-6
-_SECOND_LOOK = (3.0, 4.0, 5.0, 6.0, 8.0, 10.0) * 2
+_SECOND_LOOK = (3.0, 4.0, 6.0, 10.0, 20.0, 50.0) * 2
 """Before a run ends, LCB takes a step with each of these k: a model is often too sure of a local optimum."""
+_BOLD_CAUTION = 0.25
 _PROGRESS, _NEW_BASIN = 1e-6, 1e-4
 """The least gains that count, and that undo a decision to stop, as shares of F's spread over the samples."""
 
@@ -93,6 +94,9 @@ class _Chooser:
         acquisition, k = (settings.acquisition, settings.k) if bold_k is None else ("lcb", bold_k)
         self._retune(samples)
         self._adapt_caution(samples)
+        if bold_k is not None:
+            # Hope nears new ground from outside, and full caution rules it out for being new.
+            self._caution = self._caution if self._caution < 0 else _BOLD_CAUTION
         belief = Belief(samples, box.upper_bounds, self._fits, self._caution)
         seed = int(self._rng.integers(2**31))
         point = belief.preferred(acquisition, k, seed, box.checkpoint)
@@ -122,7 +126,8 @@ class _Chooser:
         missed = samples.violation[tried] > 0
         if self._caution > 0:
             self._safety = min(4 * self._safety, CONFIDENCE) if missed else self._safety / 3
-        self._caution = self._safety if missed else -CONFIDENCE
+        # If even full caution missed, more of it would only miss again at the same place.
+        self._caution = self._safety if missed and self._caution < CONFIDENCE else -CONFIDENCE
 
     def _retune(self, samples: BayesianSamples) -> None:
         """Every sample enters the posterior, but hyperparameters wait until the data have grown."""
