@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -223,6 +224,19 @@ def test_a_sweep_advances_in_slices_and_marks_what_cannot_be_solved():
     rows = list(csv.DictReader(io.StringIO(sweep.to_csv())))
     assert (rows[0]["provider_profit_uniform"], rows[0]["obstacle"]) == ("", "Someone cannot be served")
     assert float(rows[2]["provider_profit_uniform"]) == expected
+
+
+@pytest.mark.parametrize("against", [("side_m", 100, 200), ("server_cost", 1, 2)])
+def test_a_sweep_keeps_no_users_per_cell(against):
+    scenario = build_scenario(n_users=500, deadline_s=10)
+    sweep = Sweep(scenario, [Axis.over("layout_seed", 0, 3, 4), Axis.over(*against, 10)])
+    sweep.advance(0)
+    tracemalloc.start()
+    while sweep.done < 39:
+        sweep.advance(0)
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert held < 400_000  # one layout takes about 50 kB
 
 
 def test_a_sweep_over_the_number_of_users_draws_them():

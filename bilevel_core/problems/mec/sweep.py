@@ -13,7 +13,7 @@ from bilevel_core.errors import InputError, unknown_name, whole_number
 from bilevel_core.problems.mec.exact import equilibrium
 from bilevel_core.problems.mec.parameters import PARAMETERS, Market, Parameter
 from bilevel_core.problems.mec.scenario import Scenario, drawn_scenario
-from bilevel_core.problems.mec.users import GivenUsers
+from bilevel_core.problems.mec.users import GivenUsers, Users
 from bilevel_core.spreadsheet import to_csv
 
 MEASURES = {
@@ -74,7 +74,8 @@ class Sweep:
         shape = tuple(len(axis.values) for axis in axes)
         self.cells = np.full(shape, Cell.PENDING)
         self._measures = np.full((*shape, len(PRICINGS), len(MEASURES)), np.nan)
-        self._layouts: dict[tuple[Any, ...], Scenario] = {(): scenario}
+        self._layouts: dict[tuple[Any, ...], Users] = {}
+        """Users drawn for the values of one axis, which the cells along the other share."""
         self.done = 0
         self.exact = True
         """False once a capacity has bound the prices per user."""
@@ -90,6 +91,8 @@ class Sweep:
             index = tuple(map(int, np.unravel_index(self.done, self.cells.shape)))
             self.cells[index] = self._solve(index)
             self.done += 1
+            if self.finished:
+                self._layouts.clear()
             if time.monotonic() >= until:
                 return
 
@@ -115,7 +118,7 @@ class Sweep:
             market = replace(self.scenario.market, **changes)
         except InputError:  # the axes have checked each value by itself
             return Cell.NO_PRICE_RANGE
-        users = self._layout(changes).users
+        users = self._users(changes)
         for column, pricing in enumerate(PRICINGS):
             scenario = Scenario(_priced(market, pricing), users)
             if len(scenario.unserved()):
@@ -134,12 +137,17 @@ class Sweep:
             )
         return Cell.SOLVED
 
-    def _layout(self, changes: dict[str, Any]) -> Scenario:
+    def _users(self, changes: dict[str, Any]) -> Users:
         layout = {name: value for name, value in changes.items() if PARAMETERS[name].group == "Users"}
+        if not layout:
+            return self.scenario.users
         key = tuple(layout.values())
-        if key not in self._layouts:
-            self._layouts[key] = drawn_scenario(replace(self.scenario.market, **layout), GivenUsers())
-        return self._layouts[key]
+        if key in self._layouts:
+            return self._layouts[key]
+        users = drawn_scenario(replace(self.scenario.market, **layout), GivenUsers()).users
+        if len(layout) < len(self.axes):
+            self._layouts[key] = users
+        return users
 
 
 def _priced(market: Market, pricing: str) -> Market:

@@ -1,0 +1,90 @@
+"""The names in a table of users, and the rows of totals that must not pass for users."""
+
+import math
+import re
+from collections.abc import Collection, Sequence
+
+from bilevel_core.problems.mec.body import Body
+from bilevel_core.problems.mec.headings import NAMINGS, QUANTITIES, Column
+from bilevel_core.problems.mec.sheets import column_letters
+from bilevel_core.problems.mec.users import default_name
+from bilevel_core.spreadsheet import unguarded
+
+_SUMMARY_WORD = (
+    r"(grand |sub ?)?totals?|sums?|summary|averages?|avg|mean|median|overall|all|σ|∑"
+    r"|gesamt(summe)?|summe|mittelwert|somme|moyenne|totale|totaal|promedio|итого|合计|合計"
+)
+_SUMMARY = re.compile(
+    rf"({_SUMMARY_WORD})( (of|for|the|\d+|users?|devices?|customers?|clients?|data|size|{_SUMMARY_WORD}))*"
+    r"|.+ (sub)?total"
+)
+
+
+def read_names(body: Body, numbers: Sequence[Sequence[float]], taken: Collection[Column]) -> list[str]:
+    """`numbers` are those of each row. Columns that are `taken` hold something else."""
+    column = _name_column(body, taken)
+    _refuse_summaries(body, column, numbers)
+    if column is None:
+        return [default_name(index) for index in range(len(body.rows))]
+    rows: dict[str, int] = {}
+    for row in body.rows:
+        name = unguarded(body.text(row, column))
+        if not name:
+            raise body.error(
+                row, column, "the name is empty. Fill it in, or delete the row if it is a summary"
+            )
+        if name in rows:
+            first = rows[name] + body.sheet.first_row
+            raise body.error(row, column, f"{name!r} is also in row {first}. Names must differ")
+        rows[name] = row
+    return list(rows)
+
+
+def _name_column(body: Body, taken: Collection[Column]) -> Column | None:
+    for role in NAMINGS:
+        columns = [column for column in body.columns if column.role == role and any(body.texts(column))]
+        if len(columns) > 1 and role.endswith("name"):
+            fault = (
+                f"column {column_letters(columns[0].index)} also holds names. Head just one of them 'name'"
+            )
+            raise body.error(body.header_row, columns[1], fault)
+        if columns:
+            return columns[0]
+    first_number = min(column.index for column in body.columns if column.role in QUANTITIES)
+    for column in body.columns:
+        if column.role in ("", "unit") and column not in taken and _look_like_names(body.texts(column)):
+            if column.index < first_number:
+                return column
+            fault = "are these the users' names? Head the column 'name' if so, and 'note' if not"
+            raise body.error(body.header_row, column, fault)
+    return None
+
+
+def _look_like_names(texts: Sequence[str]) -> bool:
+    """All different, and words rather than numbers. The last row may be a nameless summary."""
+    filled = texts[:-1] if len(texts) > 1 and not texts[-1] else texts
+    return len(set(filled)) == len(filled) and all(text[:1].isalpha() for text in filled)
+
+
+def _refuse_summaries(body: Body, names: Column | None, numbers: Sequence[Sequence[float]]) -> None:
+    namings = [column for column in body.columns if column.role in NAMINGS or column is names]
+    last, adds_up = body.rows[-1], _last_adds_up(numbers)
+    for row in body.rows:
+        for column in body.columns if row == last and names is None else namings:
+            text = body.text(row, column)
+            words = " ".join(re.findall(r"[^\W_]+|∑", re.sub(r"(?<=.)[(\[:].*", "", text[:200].lower())))
+            hinted = row == last and adds_up and re.search(rf"\b({_SUMMARY_WORD})\b", text.lower())
+            if hinted or _SUMMARY.fullmatch(words):
+                raise body.error(row, column, f"{text[:40]!r} looks like a summary. Delete or rename it")
+    if names is None and adds_up:
+        column = next(column for column in body.columns if column.role == "data")
+        fault = "the row is the sum of those above. Delete it if it is a summary, or give the users names"
+        raise body.error(last, column, fault)
+
+
+def _last_adds_up(numbers: Sequence[Sequence[float]]) -> bool:
+    *above, last = numbers
+    if len(above) < 2 or list(above[1:]) == [[2 * value for value in above[0]]]:  # 1, 2, 3 is only counting
+        return False
+    sums = map(sum, zip(*above, strict=True))
+    return all(math.isclose(total, value, rel_tol=1e-4) for total, value in zip(sums, last, strict=True))
