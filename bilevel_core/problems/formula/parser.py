@@ -12,6 +12,7 @@ import difflib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
+from bilevel_core.problems.formula.commas import require_clear_commas
 from bilevel_core.problems.formula.faults import FormulaError
 from bilevel_core.problems.formula.limits import MAX_NESTING
 from bilevel_core.problems.formula.tokens import Token, number_value, tokenize
@@ -20,6 +21,7 @@ from bilevel_core.problems.formula.tree import (
     FUNCTIONS,
     Call,
     Chain,
+    Function,
     Name,
     Node,
     Number,
@@ -166,9 +168,9 @@ class _Parser:
         if token.kind == "name":
             return self._named(self.take())
         if token.text in _BRACKETS:
-            return self._enclosed(self.take(), several=False)[0]
+            return self._enclosed(self.take())[0]
         if token.text == "|":
-            return Call(token.at, "abs", self._enclosed(self.take(), several=False))
+            return Call(token.at, "abs", self._enclosed(self.take()))
         if token.text == "√":
             self.take()
             with self._nested():
@@ -205,7 +207,7 @@ class _Parser:
 
     def _call(self, token: Token) -> Call:
         function = FUNCTIONS[token.text]
-        arguments = self._enclosed(self.take(), several=True)
+        arguments = self._enclosed(self.take(), function)
         if not function.fewest <= len(arguments) <= function.most:
             more = "" if function.most == function.fewest else " or 2" if function.most == 2 else " or more"
             raise FormulaError(
@@ -213,12 +215,13 @@ class _Parser:
             )
         return Call(token.at, token.text, arguments)
 
-    def _enclosed(self, opening: Token, several: bool) -> tuple[Node, ...]:
+    def _enclosed(self, opening: Token, function: Function | None = None) -> tuple[Node, ...]:
         closing = _BRACKETS.get(opening.text, "|")
         outer, self._between_bars = self._between_bars, closing == "|"
         with self._nested():
-            nodes = [self.sum()]
-            while several and self.next.text == ",":
+            nodes, commas = [self.sum()], []
+            while function and self.next.text == ",":
+                commas.append(self._position)
                 self.take()
                 nodes.append(self.sum())
         self._between_bars = outer
@@ -227,6 +230,8 @@ class _Parser:
         if self.next.text != closing:
             raise FormulaError(f"This {opening.text!r} is never closed. Add {closing!r}.", opening.at)
         self.take()
+        if function:
+            require_clear_commas(self._tokens, commas, function.fewest)
         return tuple(nodes)
 
     @contextmanager
