@@ -29,7 +29,11 @@ async def attend(url: str, delay: float) -> tuple[bool, bool, int]:
 
 
 async def page_times(visitor: Visitor, count: int) -> list[float]:
-    return [await asyncio.sleep(0.5) or await visitor.redraw() for _ in range(count)]
+    times = []
+    for _ in range(count):
+        await asyncio.sleep(0.5)
+        times.append(await visitor.redraw())
+    return times
 
 
 async def lecture(url: str, visitors: int, rounds: int) -> None:

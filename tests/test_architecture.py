@@ -11,6 +11,7 @@ ROOT = Path(__file__).parent.parent
 # From the bottom up. A module may import its own layer and those below; what is not listed is the base.
 LAYERS = [
     {"search"},
+    {"events", "trace"},
     {"grouping", "follower_check", "landscape", "problems"},
     {"algorithms"},
     {"result", "history", "driver", "solving", "wording"},
@@ -25,7 +26,7 @@ EXCEPTIONS = {("result", "plots")}
 def imports(path):
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
+            yield from (f"{alias.name}.__init__" for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 

@@ -79,14 +79,12 @@ def test_bad_settings_in_a_link_are_explained(dashboard):
     dashboard.see("seed must be a number")
     dashboard.see("no longer exists")
     expect(dashboard.page.get_by_test_id("stAlertContentError")).to_contain_text("n_lower")
-    expect(dashboard.page.get_by_role("button", name="Run").last).to_be_disabled()
+    expect(dashboard.page.locator(".st-key-run-Solve button")).to_be_disabled()
 
 
 def test_allocation_opens_on_three_algorithms_and_replays_their_generations(dashboard):
     dashboard.open("Allocation", speed="full", upper_budget=300)
-    expect(dashboard.page.get_by_text("Finished", exact=False).filter(has_text="evaluations")).to_have_count(
-        3
-    )
+    expect(dashboard.page.locator(".st-key-status-3")).to_have_text(re.compile("(Finished.*){3}", re.DOTALL))
     dashboard.settle()
     parts = dashboard.chart("probabilities").evaluate("chart => chart._fullData.map(part => part.name)")
     assert parts == ["basic", "performance", "potential"]

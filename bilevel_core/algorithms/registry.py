@@ -50,11 +50,10 @@ def algorithm_label(name: str) -> str:
 
 @cache
 def _load(name: str) -> Algorithm[Any]:
-    algorithm: Algorithm[Any]
-    if name.startswith(GO_PREFIX):
-        algorithm = _attribute("go:grouped")(_load(name.removeprefix(GO_PREFIX)))
-    else:
-        algorithm = _attribute(_ALGORITHMS[name])
+    inner = name.removeprefix(GO_PREFIX)
+    algorithm: Algorithm[Any] = (
+        _attribute(_ALGORITHMS[name]) if inner == name else _attribute("go:grouped")(_load(inner))
+    )
     return algorithm
 
 
