@@ -123,6 +123,7 @@ def test_cells_are_cleaned_once_and_only_up_to_the_limit(monkeypatch):
             (HEADER + f"A,1,2\n{name},1,2\nB,3,4\n".encode(), "Row 3, column A.*summary")
             for name in ("Total (2 users)", "TOTAL:", "Sum of all users", "North total", "Avg.", "Gesamt")
         ),
+        (b"name,distance,unit,data\nA,1,km,2\nTotal,1,,2\n", "Row 3, column A.*summary"),
         (b"First name,Last name,distance,data\nA,B,1,2\n", "Row 1, column B.*column A also holds names"),
         (b"distance,data,site\n1,2,North\n3,4,South\n", "Row 1, column C.*are these the users' names"),
         (b"name,x (km),y,data\nA,0.3,0.4,2\n", "Row 2, column C.*no unit.*km"),

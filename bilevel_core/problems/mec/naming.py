@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Collection, Sequence
 
+from bilevel_core.errors import InputError
 from bilevel_core.problems.mec.body import Body
 from bilevel_core.problems.mec.headings import NAMINGS, QUANTITIES, Column
 from bilevel_core.problems.mec.sheets import column_letters
@@ -20,10 +21,7 @@ _SUMMARY = re.compile(
 )
 
 
-def read_names(body: Body, numbers: Sequence[Sequence[float]], taken: Collection[Column]) -> list[str]:
-    """`numbers` are those of each row. Columns that are `taken` hold something else."""
-    column = _name_column(body, taken)
-    _refuse_summaries(body, column, numbers)
+def read_names(body: Body, column: Column | None) -> list[str]:
     if column is None:
         return [default_name(index) for index in range(len(body.rows))]
     rows: dict[str, int] = {}
@@ -40,7 +38,8 @@ def read_names(body: Body, numbers: Sequence[Sequence[float]], taken: Collection
     return list(rows)
 
 
-def _name_column(body: Body, taken: Collection[Column]) -> Column | None:
+def name_column(body: Body, taken: Collection[Column]) -> Column | None:
+    """Columns that are `taken` hold something else."""
     for role in NAMINGS:
         columns = [column for column in body.columns if column.role == role and any(body.texts(column))]
         if len(columns) > 1 and role.endswith("name"):
@@ -66,20 +65,32 @@ def _look_like_names(texts: Sequence[str]) -> bool:
     return len(set(filled)) == len(filled) and all(text[:1].isalpha() for text in filled)
 
 
-def _refuse_summaries(body: Body, names: Column | None, numbers: Sequence[Sequence[float]]) -> None:
+def refuse_named_summaries(body: Body, names: Column | None) -> None:
     namings = [column for column in body.columns if column.role in NAMINGS or column is names]
-    last, adds_up = body.rows[-1], _last_adds_up(numbers)
     for row in body.rows:
-        for column in body.columns if row == last and names is None else namings:
-            text = body.text(row, column)
-            words = " ".join(re.findall(r"[^\W_]+|∑", re.sub(r"(?<=.)[(\[:].*", "", text[:200].lower())))
-            hinted = row == last and adds_up and re.search(rf"\b({_SUMMARY_WORD})\b", text.lower())
-            if hinted or _SUMMARY.fullmatch(words):
-                raise body.error(row, column, f"{text[:40]!r} looks like a summary. Delete or rename it")
-    if names is None and adds_up:
+        for column in body.columns if row == body.rows[-1] and names is None else namings:
+            without_aside = re.sub(r"(?<=.)[(\[:].*", "", body.text(row, column)[:200].lower())
+            if _SUMMARY.fullmatch(" ".join(re.findall(r"[^\W_]+|∑", without_aside))):
+                raise _summary_error(body, row, column)
+
+
+def refuse_sum(body: Body, names: Column | None, numbers: Sequence[Sequence[float]]) -> None:
+    """A last row whose `numbers` sum those above needs a name that hints at no total."""
+    last = body.rows[-1]
+    if not _last_adds_up(numbers):
+        return
+    if names is None:
         column = next(column for column in body.columns if column.role == "data")
         fault = "the row is the sum of those above. Delete it if it is a summary, or give the users names"
         raise body.error(last, column, fault)
+    if re.search(rf"\b({_SUMMARY_WORD})\b", body.text(last, names).lower()):
+        raise _summary_error(body, last, names)
+
+
+def _summary_error(body: Body, row: int, column: Column) -> InputError:
+    return body.error(
+        row, column, f"{body.text(row, column)[:40]!r} looks like a summary. Delete or rename it"
+    )
 
 
 def _last_adds_up(numbers: Sequence[Sequence[float]]) -> bool:

@@ -9,7 +9,7 @@ from typing import Any
 from bilevel_core.errors import InputError
 from bilevel_core.problems.mec.body import Body
 from bilevel_core.problems.mec.headings import best_header, missing
-from bilevel_core.problems.mec.naming import read_names
+from bilevel_core.problems.mec.naming import name_column, read_names, refuse_named_summaries, refuse_sum
 from bilevel_core.problems.mec.quantities import Quantities
 from bilevel_core.problems.mec.sheets import MOST_BYTES, Sheet, sheets_of
 from bilevel_core.problems.mec.users import DATA_LIMITS_KBIT, DISTANCE_LIMITS_M
@@ -68,6 +68,8 @@ class _Table:
         self._columns = self._quantities.columns
 
     def users(self) -> dict[str, Any]:
+        names = name_column(self._body, self._quantities.unit_columns.values())
+        refuse_named_summaries(self._body, names)
         by_position = "x" in self._columns and "y" in self._columns and not self._only_distances_filled()
         numbers = [
             [
@@ -76,9 +78,10 @@ class _Table:
             ]
             for row in self._body.rows
         ]
+        refuse_sum(self._body, names, numbers)
         places = [row[:2] if by_position else row[0] for row in numbers]
         return {
-            "user_names": read_names(self._body, numbers, self._quantities.unit_columns.values()),
+            "user_names": read_names(self._body, names),
             "positions_m" if by_position else "distances_m": places,
             "data_kbit": [row[-1] for row in numbers],
         }
