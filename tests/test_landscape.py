@@ -268,21 +268,43 @@ def endless(report):
         threading.Event().wait(0.005)
 
 
-def test_jobs_are_shared_cancelled_and_started_again():
+def test_a_shared_job_ends_only_when_its_last_watcher_leaves():
     jobs = Jobs(workers=1)
-    first = jobs.get("a", endless)
-    assert jobs.get("a", endless) is first and not first.wait(0.05)
-    first.cancel()
+    first = jobs.join("a", endless, "teacher")
+    assert jobs.join("a", endless, "student") is first
+    jobs.leave(first, "student")
+    jobs.leave(first, "student")
+    assert not first.wait(0.05) and not first.abandoned
+    jobs.leave(first, "teacher")
     assert first.wait(30) and first.result is None
-    again = jobs.get("a", lambda report: 7)
+    again = jobs.join("a", lambda report: 7, "teacher")
     assert again.wait(30) and again.result == 7
-    again.cancel()
-    assert jobs.get("a", endless) is again
+    jobs.leave(again, "teacher")
+    assert jobs.join("a", endless, "student") is again
+
+
+def test_other_visitors_jobs_evict_only_finished_ones():
+    jobs = Jobs(kept=1)
+    running, oldest = jobs.join("a", endless, "teacher"), jobs.join(0, lambda report: 0, "student")
+    assert oldest.wait(30)
+    for key in (1, 2):
+        assert jobs.join(key, lambda report: 1, "student").wait(30)
+    assert jobs.join("a", endless, "teacher") is running and not running.abandoned
+    assert jobs.join(0, lambda report: 0, "student") is not oldest
+    jobs.leave(running, "teacher")
+
+
+def test_a_job_that_timed_out_is_tried_again():
+    jobs = Jobs(time_limit=0.01)
+    assert jobs.join("a", endless, "teacher").wait(30)
+    again = jobs.join("a", lambda report: 7, "student")
+    assert again.wait(30) and (again.result, again.error) == (7, "")
 
 
 def test_jobs_end_when_forgotten_too_slow_or_broken():
-    forgotten = Jobs(patience=0.01).get("a", endless)
+    forgotten = Jobs(patience=0.01).join("a", endless, "me")
     assert forgotten._finished.wait(30) and forgotten.abandoned
-    slow, broken = Jobs(time_limit=0.01).get("a", endless), Jobs().get("a", lambda report: 1 / 0)
+    slow = Jobs(time_limit=0.01).join("a", endless, "me")
+    broken = Jobs().join("a", lambda report: 1 / 0, "me")
     assert slow.wait(30) and "needs more than" in slow.error
     assert broken.wait(30) and "ZeroDivisionError" in broken.error

@@ -17,7 +17,7 @@ class _Interrupted(BaseException):
 
 
 class Job(Generic[T]):
-    """One computation. It gives up when cancelled, when nobody asks after it, or when time is up."""
+    """One computation. It gives up when abandoned, when nobody asks after it, or when time is up."""
 
     def __init__(
         self, work: Callable[[Report], T], slots: threading.Semaphore, patience: float, time_limit: float
@@ -26,18 +26,20 @@ class Job(Generic[T]):
         self.result: T | None = None
         self.error = ""
         self.abandoned = False
+        self.watchers: set[Hashable] = set()
         self._patience, self._time_limit = patience, time_limit
         self._asked = self._started = time.monotonic()
         self._finished = threading.Event()
         threading.Thread(target=self._run, args=(work, slots), name="landscape", daemon=True).start()
 
+    @property
+    def ended(self) -> bool:
+        return self._finished.is_set()
+
     def wait(self, seconds: float = 0.0) -> bool:
         """Whether the job has ended, after waiting this long at most. Asking keeps it alive."""
         self._asked = time.monotonic() + seconds
         return self._finished.wait(seconds)
-
-    def cancel(self) -> None:
-        self.abandoned = not self._finished.is_set() or self.abandoned
 
     def _run(self, work: Callable[[Report], T], slots: threading.Semaphore) -> None:
         try:
@@ -71,7 +73,7 @@ class Job(Generic[T]):
 
 
 class Jobs:
-    """Jobs by key. A few run at once, and the others wait."""
+    """Jobs by key, shared by all who ask for the same. A few run at once, and the others wait."""
 
     def __init__(
         self, workers: int = 2, kept: int = 48, patience: float = 10, time_limit: float = 180
@@ -81,12 +83,21 @@ class Jobs:
         self._jobs: OrderedDict[Hashable, Job[Any]] = OrderedDict()
         self._lock = threading.Lock()
 
-    def get(self, key: Hashable, work: Callable[[Report], T]) -> Job[T]:
-        """The job for `key`, started now unless it is running or has ended by itself."""
+    def join(self, key: Hashable, work: Callable[[Report], T], watcher: Hashable) -> Job[T]:
+        """The job for `key`, started now unless it is running or has succeeded."""
         with self._lock:
-            if key not in self._jobs or self._jobs[key].abandoned:
-                self._jobs[key] = Job(work, self._slots, self._patience, self._time_limit)
+            job = self._jobs.get(key)
+            if job is None or job.abandoned or job.error:
+                job = self._jobs[key] = Job(work, self._slots, self._patience, self._time_limit)
+            job.watchers.add(watcher)
             self._jobs.move_to_end(key)
-            while len(self._jobs) > self._kept:
-                self._jobs.popitem(last=False)[1].cancel()
-            return self._jobs[key]
+            for old in [other for other, kept in self._jobs.items() if kept.ended][: -self._kept]:
+                del self._jobs[old]
+            return job
+
+    def leave(self, job: Job[Any], watcher: Hashable) -> None:
+        """Stop watching. An unfinished job is abandoned when its last watcher leaves."""
+        with self._lock:
+            job.watchers.discard(watcher)
+            if not job.watchers and not job.ended:
+                job.abandoned = True

@@ -20,12 +20,28 @@ def _pool(name: str) -> Jobs:
 
 
 def started(kind: str, key: Hashable, work: Callable[[Report], T]) -> Job[T]:
-    """The job for `key`. The visitor's previous job of this kind is cancelled, if it is another."""
-    job, previous = _pool(kind).get(key, work), st.session_state.get(f"job:{kind}")
-    if previous is not None and previous is not job:
-        previous.cancel()
-    st.session_state[f"job:{kind}"] = job
-    return job
+    """The job for `key`, in place of the visitor's previous one of this kind.
+
+    A failed job stays the visitor's until they leave it, so that a rerun does not repeat it unasked.
+    """
+    held_key, job = st.session_state.get(f"job:{kind}", (None, None))
+    if job is None or held_key != key or job.abandoned:
+        _leave(kind)
+        job = _pool(kind).join(key, work, _watcher())
+        st.session_state[f"job:{kind}"] = key, job
+    held: Job[T] = job
+    return held
+
+
+def _leave(kind: str) -> None:
+    """The job goes on if other visitors are waiting for it."""
+    if held := st.session_state.pop(f"job:{kind}", None):
+        _pool(kind).leave(held[1], _watcher())
+
+
+def _watcher() -> Hashable:
+    watcher: Hashable = st.session_state.setdefault("job watcher", object())
+    return watcher
 
 
 def awaited(
@@ -40,7 +56,7 @@ def awaited(
     def choose(wanted: bool) -> None:
         st.session_state[choice_key] = key, wanted
         if not wanted:
-            st.session_state[f"job:{kind}"].cancel()
+            _leave(kind)
 
     chosen_key, wanted = st.session_state.get(choice_key, (None, False))
     if not (wanted if chosen_key == key else not on_request):
@@ -50,6 +66,7 @@ def awaited(
     if job.wait(1.0) and not job.abandoned:
         if job.error:
             show_error(job.error)
+            st.button("Try again", key=f"retry:{kind}", on_click=_leave, args=(kind,))
         return job.result
 
     @st.fragment(run_every=_POLL_SECONDS)
