@@ -11,31 +11,35 @@ from pages.widgets.editor.boxes import show_editor
 from pages.widgets.editor.desk import visitors_desk
 from pages.widgets.frame import open_page
 from pages.widgets.landscape import show_landscape
+from pages.widgets.packing import is_held
 from pages.widgets.problem_keys import build_problem
 from pages.widgets.running import keep_drawing, run_buttons, show_status
 from pages.widgets.text import literal
 
 _VALUES_IN_A_LINE = 10
+_STYLE = """<style>
+.st-key-typeset .katex { font-size: 1.05em; }
+.st-key-typeset .katex-display { margin: 0 0 0.7rem; }
+</style>"""
 
 open_page("Your problem", "Type a problem or open an example, see its landscape, and solve it.")
 desk = visitors_desk()
 editor, view = st.columns([2, 3], gap="medium")
 
 with editor:
-    with pickers.control_row():
-        file_menu = shelf.show_sources(desk)
-    story = st.container()
+    sources, story = pickers.control_row(), st.container()
     with story:
-        if desk.set_aside:
-            st.button("Back to my edits", icon=":material/undo:", on_click=desk.restore)
+        shelf.show_set_aside(desk)
     readable = show_editor(desk)
     desk.share()
-    with file_menu:
+    with sources, shelf.show_sources(desk):
         shelf.show_download(desk, readable)
     problem = build_problem(desk.spec)
     if problem.description:
         story.caption(literal(problem.description))
     st.caption("Every page with a problem picker now offers this problem.")
+    if is_held(desk.link or ""):
+        st.caption("This problem is too long for a link that lasts. Download it to keep it.")
 
 
 def show_outcome(run: WatchedRun) -> None:
@@ -50,7 +54,14 @@ def show_outcome(run: WatchedRun) -> None:
         answer.show_verdict(run)
 
 
-with view:
+def show_typeset() -> None:
+    with st.container(horizontal=True, gap="medium", key="typeset"):
+        for block in problem.about.latex[:2]:
+            st.latex(block, width="content")
+
+
+st.html(_STYLE)
+with view, st.container(gap="xsmall"):
     controls, outcome = pickers.control_row(), st.container(gap="xxsmall")
     with controls:
         buttons = st.container(width="content")
@@ -70,10 +81,11 @@ with view:
 
         if not readable:
             st.caption("Below is the last version that could be read.")
-        with st.container(horizontal=True, gap="medium"):
-            for block in problem.about.latex[:2]:
-                st.latex(block, width="content")
+        if not run:
+            show_typeset()
     show_landscape(desk.spec, run)
+    if run:  # its answer has taken the place above the landscape, which must stay on the screen
+        show_typeset()
     if run and run.result:
         with st.expander("The run in full", icon=":material/table:"):
             answer.show_findings(run)

@@ -5,6 +5,8 @@ import tomllib
 import pytest
 from playwright.sync_api import expect
 
+from bilevel_core.problems.formula.gallery import example
+
 pytestmark = pytest.mark.browser
 
 
@@ -79,3 +81,45 @@ def test_sliders_files_and_examples_lose_nothing(dashboard):
     page.get_by_label("Leader's objective").fill("rate * tax * output")
     dashboard.see("F = 37.5")
     expect(parameters).to_have_value("cost = 2; rate = 3")
+
+
+def test_typed_work_survives_examples_and_reloads(dashboard):
+    page = dashboard.page
+    objective, parameters = (
+        page.get_by_label("Leader's objective").first,
+        page.get_by_label("Parameters").first,
+    )
+
+    def open_example(key):
+        dashboard.settle()
+        dashboard.choose("Example", example(key)["name"])
+        expect(objective).to_have_value(example(key)["upper"]["maximize"])
+        dashboard.settle()
+
+    dashboard.open("Your_problem", problem="own-0123456789ab")
+    dashboard.see("The problem in this link is not known here")
+    objective.fill("7 * tax")
+    dashboard.see("F = 70")
+    dashboard.settle()
+    page.reload()
+    expect(objective).to_have_value("7 * tax")
+
+    open_example("tax")
+    page.get_by_role("slider", name="cost").press("ArrowRight")
+    expect(parameters).to_have_value("cost = 1.1 in [0, 8]")
+    open_example("duopoly")
+    dashboard.press("Back to my edits")
+    expect(objective).to_have_value("7 * tax")
+    dashboard.settle()
+    dashboard.press("Back to my edits")
+    expect(parameters).to_have_value("cost = 1.1 in [0, 8]")
+    open_example("tax")
+    expect(parameters).to_have_value("cost = 1 in [0, 8]")
+
+
+@pytest.mark.parametrize("name", ["tax", "linear-trap"])
+def test_the_slider_for_x_is_on_a_projector_s_screen(dashboard, name):
+    dashboard.open("Your_problem", problem=f"example-{name}")
+    grip = dashboard.chart("landscape").locator(".slider-grip-rect")
+    dashboard.settle()
+    expect(grip).to_be_in_viewport(ratio=1)

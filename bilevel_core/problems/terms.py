@@ -27,7 +27,8 @@ def positions(v: Array) -> Array:
 
 
 def rastrigin(v: Array, amplitude: float) -> Array:
-    return squares(v) + amplitude * (v.shape[-1] - total(np.cos(2 * np.pi * v)))
+    ripple: Array = v.shape[-1] - total(np.cos(2 * np.pi * v))
+    return squares(v) + amplitude * ripple
 
 
 def rosenbrock(v: Array, steepness: float = 1.0) -> Array:
@@ -42,8 +43,8 @@ def griewank(v: Array, divisor: float) -> Array:
 
 def ackley(v: Array) -> Array:
     size = v.shape[-1]
-    funnel = np.exp(-0.2 * np.sqrt(squares(v) / size))
-    ripple = np.exp(total(np.cos(2 * np.pi * v)) / size)
+    funnel: Array = np.exp(-0.2 * np.sqrt(squares(v) / size))
+    ripple: Array = np.exp(total(np.cos(2 * np.pi * v)) / size)
     return 20 * (1 - funnel) + (np.e - ripple)
 
 

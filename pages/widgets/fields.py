@@ -15,25 +15,60 @@ from pages.widgets.text import literal
 
 T = TypeVar("T")
 _LARGEST_EXACT = 2**53 - 1
+_MOST_CHOICES = 60
 
 
 def choice(
-    label: str, name: str, options: Sequence[T], default: T, *, buttons: bool = False, **more: Any
+    label: str,
+    name: str,
+    options: Sequence[T],
+    default: T,
+    *,
+    buttons: bool = False,
+    drop_stale: bool = False,
+    **more: Any,
 ) -> T:
-    """One of `options`, from a list or with `buttons` from a row. Options go in the URL as their text."""
+    """One of `options`, from a list or with `buttons` from a row. Options go in the URL as their text.
+
+    Use `drop_stale` where the options come and go: a choice that has gone gives way without a warning.
+    """
     by_text = {memory.as_text(option): option for option in options}
 
     def parse(text: str) -> T:
-        if text not in by_text:
+        if text not in by_text and not drop_stale:
             raise unknown_name(name, text, by_text)
-        return by_text[text]
+        return by_text.get(text, default)
 
     def draw(value: T, key: str) -> T | None:
+        if drop_stale:  # a new widget, since the old one would go on showing what has gone
+            key += f":{hash(tuple(by_text))}"
+        drawn: T | None
         if buttons:
-            return st.segmented_control(label, options, default=value, required=True, key=key, **more)
-        return st.selectbox(label, options, list(options).index(value), key=key, **more)
+            drawn = st.segmented_control(label, options, default=value, required=True, key=key, **more)
+        else:
+            drawn = st.selectbox(label, options, list(options).index(value), key=key, **more)
+        return drawn
 
     return _field(name, default, parse, draw)
+
+
+def several(
+    label: str, name: str, options: Sequence[str], default: Sequence[str] = (), **more: Any
+) -> list[str]:
+    """Any number of `options`, which must hold no comma."""
+    most = more.get("max_selections", _MOST_CHOICES)
+    start = [part for part in chosen(name, default) if part in options][:most]
+    drawn: list[str] = st.multiselect(label, options, start, key=memory.widget_key(name), **more)
+    picked = [part for part in drawn if part in options or more.get("accept_new_options")][:most]
+    memory.remember(name, None if picked == list(default) else ",".join(picked))
+    return picked
+
+
+def chosen(name: str, default: Sequence[str] = ()) -> list[str]:
+    """What `several` holds under this name."""
+    text = memory.recall(name)
+    parts = list(default) if text is None else [part for part in text.split(",") if part]
+    return list(dict.fromkeys(parts))[:_MOST_CHOICES]
 
 
 def switch(label: str, name: str, default: bool = False, **more: Any) -> bool:

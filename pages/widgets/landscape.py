@@ -22,7 +22,7 @@ from bilevel_core.problem import Problem, variable_names
 from bilevel_core.runs.limits import current_limits
 from bilevel_core.runs.live import WatchedRun
 from bilevel_core.runs.spec import ProblemSpec
-from pages.widgets import fields, memory
+from pages.widgets import fields
 from pages.widgets.chart import chart
 from pages.widgets.landscape_check import show_answer_check
 from pages.widgets.landscape_work import awaited, started
@@ -35,6 +35,7 @@ from pages.widgets.text import errors_shown
 _SOLVING = "Solving the follower's problem across the leader's choices"
 _CONTOURS = {"F": "Leader's F", "f": "Follower's f"}
 _NO_SECOND = -1
+_PLANE_HEIGHT = 400  # leaves the slider on a 720-pixel screen
 
 Overlay = Callable[[Sequence[Generation], Mask | None], go.Figure]
 
@@ -44,7 +45,7 @@ def show_landscape(spec: ProblemSpec, run: WatchedRun | None) -> None:
     with errors_shown():
         problem, key = build_problem(spec), json.dumps(asdict(spec))
         current_limits().require_size(problem)
-        with st.container():
+        with st.container(gap="xsmall"):
             show = _show_plane if problem.n_upper == problem.n_lower == 1 else _show_slice
             show(problem, key, run)
         show_answer_check(problem, key)
@@ -76,7 +77,7 @@ def _show_plane(problem: Problem, key: str, run: WatchedRun | None) -> None:
 
 @st.cache_resource(max_entries=16, show_spinner=False)
 def _reply_figure(key: str, contours: str, _plane: Plane) -> go.Figure:
-    return reply_figure(_plane, contours)
+    return reply_figure(_plane, contours, height=_PLANE_HEIGHT)
 
 
 def _why_no_solution(plane: Plane) -> str:
@@ -148,10 +149,7 @@ def _pick_anchor(problem: Problem, run: WatchedRun | None, variables: tuple[int,
 def _choice(
     label: str, name: str, options: list[int], default: int, labels: dict[int, str], width: int = 130
 ) -> int:
-    """A choice whose options change with the problem, so that one left over is dropped without a warning."""
-    if memory.recall(name) not in [str(option) for option in options]:
-        memory.remember(name, None)
-    return fields.choice(label, name, options, default, format_func=labels.get, width=width)
+    return fields.choice(label, name, options, default, drop_stale=True, format_func=labels.get, width=width)
 
 
 def _play(problem: Problem, run: WatchedRun, overlay: Overlay, reading: str, view: object) -> None:

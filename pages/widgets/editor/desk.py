@@ -1,18 +1,43 @@
 """What the visitor is working on. It outlives widgets, so neither an error nor another page loses it."""
 
 from dataclasses import dataclass, field
+from functools import cache
 
 import streamlit as st
 
 from bilevel_core.problems.formula import Document, problem_from_document
 from bilevel_core.problems.formula.draft import Draft, document_of, draft_of
-from bilevel_core.problems.formula.gallery import EXAMPLES, example
 from bilevel_core.runs.given import given_problems
 from bilevel_core.runs.spec import ProblemSpec
 from pages.widgets import memory
-from pages.widgets.problem_keys import offer_problem, pickable_problems
+from pages.widgets.problem_keys import gallery_problems, offer_problem, pickable_problems, warn_of_link
 
 _WORDS = ("name", "description")
+_MOST_SET_ASIDE = 20
+_BLANK: Document = {
+    "name": "My problem",
+    "upper": {"variables": {"x": [0, 10]}, "minimize": "(x - 3)^2 + (y - 7)^2"},
+    "lower": {"variables": {"y": [0, 10]}, "minimize": "(y - x)^2"},
+}
+
+
+def starting_documents() -> dict[str, Document]:
+    """What can be opened again at any time: the gallery, and a new problem."""
+    return {key: spec.parameters for key, spec in gallery_problems().items()} | {"new": _BLANK}
+
+
+@dataclass(frozen=True)
+class Edits:
+    """Work that opening something else replaced."""
+
+    source: Document
+    draft: Draft
+    spec: ProblemSpec
+
+    @property
+    def typed(self) -> bool:
+        """False for an example in which only the parameters have changed."""
+        return all(self.draft | {"parameters": start["parameters"]} != start for start in _starting_drafts())
 
 
 @dataclass
@@ -29,25 +54,25 @@ class Desk:
     slider_edition: int = 0
     slider_texts: list[str] = field(default_factory=list)
     """The parameters as last typed, then as the sliders have rewritten them since."""
-    set_aside: tuple[Document, Draft] | None = None
-    """Edits that opening another document replaced."""
+    set_aside: list[Edits] = field(default_factory=list)
+    """The latest first, but typed work before examples whose sliders were moved."""
 
     def __post_init__(self) -> None:
         self.draft, self.spec = draft_of(self.source), _spec_of(self.source)
 
     def open(self, document: Document) -> None:
         """Raises an InputError, and changes nothing, unless the document is a valid problem."""
-        spec = _spec_of(document)
-        if self.draft != draft_of(self.source):
-            self.set_aside = self.source, self.draft
-        self.source, self.draft, self.spec = document, draft_of(document), spec
-        self.edition += 1
+        self.take_up(Edits(document, draft_of(document), _spec_of(document)))
 
-    def restore(self) -> None:
-        if self.set_aside:
-            (source, draft), self.set_aside = self.set_aside, None
-            self.open(source)
-            self.draft = draft
+    def take_up(self, edits: Edits) -> None:
+        """The present work is set aside, unless the gallery has it."""
+        kept = [other for other in self.set_aside if other.draft != self.draft]
+        if self.draft not in _starting_drafts():
+            kept.insert(0, Edits(self.source, self.draft, self.spec))
+        kept = [other for other in kept if other.draft != edits.draft]
+        self.set_aside = sorted(kept, key=lambda other: not other.typed)[:_MOST_SET_ASIDE]
+        self.source, self.draft, self.spec = edits.source, dict(edits.draft), edits.spec
+        self.edition += 1
 
     def read(self) -> None:
         """Take the draft as the current problem, or raise a `DocumentError`."""
@@ -74,12 +99,21 @@ def visitors_desk() -> Desk:
     """The desk as it was left, unless the URL names another problem that is written in formulas."""
     if "desk" not in st.session_state:
         given = [spec.parameters for spec in given_problems() if spec.kind == "formula"]
-        st.session_state["desk"] = Desk(given[0] if given else example(EXAMPLES[0]))
+        st.session_state["desk"] = Desk(given[0] if given else next(iter(starting_documents().values())))
     desk: Desk = st.session_state["desk"]
     key = memory.recall("problem")
-    if key and key != desk.link and (linked := pickable_problems().get(key)) and linked.kind == "formula":
-        desk.open(linked.parameters)
+    if key and key != desk.link:
+        linked = pickable_problems().get(key)
+        if linked and linked.kind == "formula":
+            desk.open(linked.parameters)
+        else:
+            warn_of_link("is not written in formulas." if linked else "is not known here.")
     return desk
+
+
+@cache
+def _starting_drafts() -> list[Draft]:
+    return [draft_of(document) for document in starting_documents().values()]
 
 
 def _spec_of(document: Document) -> ProblemSpec:

@@ -6,25 +6,21 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from bilevel_core.errors import InputError
-from bilevel_core.problems.formula import Document, document_text, parse_document
-from bilevel_core.problems.formula.gallery import EXAMPLES, example
+from bilevel_core.problems.formula import document_text, parse_document
+from bilevel_core.problems.formula.draft import draft_of
 from bilevel_core.problems.formula.limits import MAX_FILE_BYTES
-from pages.widgets.editor.desk import Desk
-from pages.widgets.text import show_error
+from pages.widgets.editor.desk import Desk, starting_documents
+from pages.widgets.text import literal, show_error
 
 _FAULT = "upload fault"
-_BLANK: Document = {
-    "name": "My problem",
-    "upper": {"variables": {"x": [0, 10]}, "minimize": "(x - 3)^2 + (y - 7)^2"},
-    "lower": {"variables": {"y": [0, 10]}, "minimize": "(y - x)^2"},
-}
 
 
 def show_sources(desk: Desk) -> DeltaGenerator:
     """The gallery and the File menu, which it returns. Draw them inside a row."""
-    documents = _gallery()
-    opened = next((name for name, document in documents.items() if document == desk.source), None)
-    key = desk.filled("example", opened)
+    documents = starting_documents()
+    # Once edited, an example is no longer the choice, so that it can be opened again.
+    opened = next((name for name, document in documents.items() if draft_of(document) == desk.draft), None)
+    key = desk.filled(f"example:{opened}", opened)
 
     def chosen() -> None:
         if st.session_state[key]:
@@ -57,6 +53,25 @@ def show_sources(desk: Desk) -> DeltaGenerator:
     return menu
 
 
+def show_set_aside(desk: Desk) -> None:
+    if not desk.set_aside:
+        return
+    first, *others = desk.set_aside
+    with st.container(horizontal=True):
+        st.button("Back to my edits", icon=":material/undo:", on_click=desk.take_up, args=(first,))
+        if others:
+            with st.popover("Other edits", icon=":material/history:"):
+                for number, edits in enumerate(others):
+                    gist = edits.draft["upper.objective" if edits.typed else "parameters"]
+                    st.button(
+                        literal(f"{edits.spec.name[:40]}: {gist[:40]}"),
+                        key=f"edits:{desk.edition}:{number}",
+                        on_click=desk.take_up,
+                        args=(edits,),
+                        width="stretch",
+                    )
+
+
 def show_download(desk: Desk, readable: bool) -> None:
     stem = re.sub(r"\W+", "-", desk.spec.name.lower()).strip("-")[:60] or "problem"
     st.download_button(
@@ -77,8 +92,3 @@ def _uploaded(desk: Desk, key: str) -> None:
             desk.open(parse_document(file.getvalue(), file.name))
     except InputError as error:
         st.session_state[f"{_FAULT}:{key}"] = str(error)
-
-
-@st.cache_resource(show_spinner=False)
-def _gallery() -> dict[str, Document]:
-    return {name: example(name) for name in EXAMPLES} | {"new": _BLANK}

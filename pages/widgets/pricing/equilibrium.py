@@ -11,7 +11,8 @@ from bilevel_core.problems.mec.report import explanation, user_table
 from bilevel_core.problems.mec.scenario import Scenario
 from pages.widgets import fields, memory
 from pages.widgets.chart import chart
-from pages.widgets.pricing.users import columns_as_csv, download_csv
+from pages.widgets.downloads import download
+from pages.widgets.pricing.users import columns_as_csv
 
 _COLOURINGS: dict[Literal["price", "share"], str] = {"price": "Price", "share": "Offloaded share"}
 # column: (heading, format, help)
@@ -57,16 +58,15 @@ def show_profits(scenario: Scenario, best: Equilibrium) -> None:
 def show_equilibrium(scenario: Scenario, best: Equilibrium) -> None:
     names, outcome = scenario.users.names, best.outcome
     numbers = range(1, len(names) + 1)
-    if memory.recall("user") not in (None, *map(str, numbers)):
-        memory.overwrite({"user": None})
-        st.rerun()
     left, right = st.columns(2)
     hidden: dict[str, Any] = {"label_visibility": "collapsed"}
     with right, st.container(gap="xsmall"):
         largest = int(scenario.work.argmax()) + 1
-        user = (
-            fields.choice("User", "user", numbers, largest, format_func=lambda n: names[n - 1], **hidden) - 1
+        labels = dict(zip(numbers, names, strict=True))
+        number = fields.choice(
+            "User", "user", numbers, largest, drop_stale=True, format_func=labels.get, **hidden
         )
+        user = number - 1
         figure = demand_figure(scenario, outcome, user)
         chart(figure, "demand", f"{explanation(scenario, best, user)} ★ marks the price.", view=user)
     with left, st.container(gap="xsmall"):
@@ -107,4 +107,4 @@ def _show_table(table: dict[str, Any]) -> None:
             **config,
         },
     )
-    download_csv("Download the results", lambda: columns_as_csv(table), "edge-pricing.csv")
+    download("Download the results", lambda: columns_as_csv(table), "edge-pricing.csv")

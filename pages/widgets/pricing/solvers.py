@@ -15,12 +15,13 @@ from bilevel_core.problems.mec.scoring import Scores, score
 from bilevel_core.runs.live import WatchedRun
 from bilevel_core.runs.spec import RunSpec
 from bilevel_core.settings import options_of
-from pages.widgets import fields, memory, pickers
+from pages.widgets import fields, pickers
 from pages.widgets.chart import chart
+from pages.widgets.downloads import download
 from pages.widgets.frame import script_of
 from pages.widgets.links import OPTION_PREFIX, problem_link
 from pages.widgets.pricing.market import Chosen, market_parameters
-from pages.widgets.pricing.users import columns_as_csv, download_csv
+from pages.widgets.pricing.users import columns_as_csv
 from pages.widgets.running import keep_drawing, run_buttons, show_status
 from pages.widgets.text import show_error
 
@@ -31,7 +32,14 @@ _TASK_LIMIT = "lower_limit"
 
 def show_solvers(chosen: Chosen) -> None:
     with pickers.control_row():
-        algorithms = _pick_algorithms()
+        algorithms = fields.several(
+            "Algorithms",
+            "algorithm",
+            algorithm_names(),
+            _DEFAULT_ALGORITHMS,
+            format_func=algorithm_label,
+            max_selections=_MOST_ALGORITHMS,
+        )
         seed = pickers.pick_seed()
         with pickers.settings_popover():
             budget = pickers.pick_budget(upper=8000, lower=8_000_000)
@@ -59,24 +67,6 @@ def show_solvers(chosen: Chosen) -> None:
     if parameters != chosen.parameters:
         st.caption("These runs are on the scenario that was chosen before. Press Run to solve the new one.")
     keep_drawing(runs, lambda: _show_runs(runs, scenario, best))
-
-
-def _pick_algorithms() -> list[str]:
-    known, recalled = algorithm_names(), memory.recall("algorithm")
-    start = (
-        _DEFAULT_ALGORITHMS if recalled is None else [name for name in recalled.split(",") if name in known]
-    )
-    chosen = st.multiselect(
-        "Algorithms",
-        known,
-        list(dict.fromkeys(start))[:_MOST_ALGORITHMS],
-        format_func=algorithm_label,
-        max_selections=_MOST_ALGORITHMS,
-        key=memory.widget_key("algorithm"),
-    )
-    chosen = [name for name in chosen if name in known]
-    memory.remember("algorithm", None if chosen == _DEFAULT_ALGORITHMS else ",".join(chosen) or "none")
-    return chosen
 
 
 def _options(algorithm: str, per_task: int) -> dict[str, Any]:
@@ -140,4 +130,4 @@ def _show_table(rows: list[dict[str, Any]], finished: bool) -> None:
         "A solver claims nothing while its own pair breaks a constraint."
     )
     if finished:
-        download_csv("Download the scores", columns_as_csv(columns), "solvers.csv")
+        download("Download the scores", lambda: columns_as_csv(columns), "solvers.csv")

@@ -10,8 +10,8 @@ from bilevel_core.problems.mec.parameters import PARAMETERS
 from bilevel_core.problems.mec.sweep import MEASURES, Axis, Sweep
 from pages.widgets import fields, pickers
 from pages.widgets.chart import chart
+from pages.widgets.downloads import download
 from pages.widgets.pricing.market import Chosen
-from pages.widgets.pricing.users import download_csv
 from pages.widgets.text import errors_shown
 
 _NOTHING = "none"
@@ -89,7 +89,7 @@ def _keep_solving(sweep: Sweep, measure: str, pricing: str, view: object) -> Non
             if polling:
                 st.progress(sweep.done / sweep.cells.size, f"{sweep.done:,} of {sweep.cells.size:,} solved")
             else:
-                download_csv("Download the sweep", lambda: sweep.to_csv().encode("utf-8-sig"), "sweep.csv")
+                download("Download the sweep", sweep.to_csv, "sweep.csv")
 
     draw()
 

@@ -1,9 +1,8 @@
 """The visitor's own users: from the table editor or a file, and kept in the URL if they fit."""
 
-import base64
 import hashlib
-import zlib
 from collections.abc import Callable
+from itertools import count
 from typing import Any
 
 import pandas as pd
@@ -14,13 +13,13 @@ from bilevel_core.paths import ASSETS
 from bilevel_core.problems.mec.scenario import Scenario
 from bilevel_core.problems.mec.sheets import Sheet
 from bilevel_core.problems.mec.table import EXPECTED, table_columns, users_from_bytes, users_from_sheets
+from bilevel_core.problems.mec.users import default_name
 from bilevel_core.spreadsheet import to_csv
 from pages.widgets import memory
+from pages.widgets.downloads import download
+from pages.widgets.packing import is_held, pack, unpack
 from pages.widgets.text import literal, show_error
 
-_LONGEST_IN_A_LINK = 4000
-_LARGEST_UNPACKED = 200_000
-_SESSION_ONLY = "session."
 _FAULT = "pricing users fault"
 
 
@@ -31,9 +30,10 @@ def kept_users() -> dict[str, Any]:
         return {}
     if st.session_state.get("pricing users", ("",))[0] != key:
         try:
-            st.session_state["pricing users"] = key, _unpacked(key)
+            st.session_state["pricing users"] = key, users_from_bytes(unpack(key))
         except InputError as error:
-            st.toast(literal(f"{error} A random layout is used."), icon=":material/warning:", duration="long")
+            fault = f"The table of users in this link cannot be read: {error} A random layout is used."
+            st.toast(literal(fault), icon=":material/warning:", duration="long")
             memory.remember("users", None)
             return {}
     users: dict[str, Any] = st.session_state["pricing users"][1]
@@ -43,20 +43,13 @@ def kept_users() -> dict[str, Any]:
 def keep_users(users: dict[str, Any]) -> None:
     key = None
     if users:
-        table = columns_as_csv(table_columns(users))
-        key = base64.urlsafe_b64encode(zlib.compress(table, 9)).decode().rstrip("=")
-        if len(key) > _LONGEST_IN_A_LINK:
-            key = _SESSION_ONLY + hashlib.sha256(table).hexdigest()[:12]
+        key = pack(columns_as_csv(table_columns(users)).encode("utf-8-sig"))
         st.session_state["pricing users"] = key, users
     memory.remember("users", key)
 
 
-def columns_as_csv(columns: dict[str, Any]) -> bytes:
-    return to_csv(columns, zip(*columns.values(), strict=True)).encode("utf-8-sig")
-
-
-def download_csv(label: str, data: bytes | Callable[[], bytes], file_name: str) -> None:
-    st.download_button(label, data, file_name, "text/csv", icon=":material/download:", on_click="ignore")
+def columns_as_csv(columns: dict[str, Any]) -> str:
+    return to_csv(columns, zip(*columns.values(), strict=True))
 
 
 def show_users(scenario: Scenario | None) -> None:
@@ -73,13 +66,11 @@ def show_users(scenario: Scenario | None) -> None:
             max_upload_size=5,
         )
         st.caption(f"Columns: {literal(EXPECTED)}. The server stands at x = 0, y = 0.")
-        download_csv(
-            "Template", (ASSETS / "users/template.csv").read_text("utf-8").encode("utf-8-sig"), "users.csv"
-        )
+        download("Template", lambda: (ASSETS / "users/template.csv").read_text("utf-8"), "users.csv")
         if own:
-            download_csv("These users", columns_as_csv(table_columns(own)), "my-users.csv")
+            download("These users", lambda: columns_as_csv(table_columns(own)), "my-users.csv")
             st.button("Back to a random layout", icon=":material/casino:", on_click=keep_users, args=({},))
-        if (memory.recall("users") or "").startswith(_SESSION_ONLY):
+        if is_held(memory.recall("users") or ""):
             st.caption("This table is too long for a link. Download it to keep it.")
     if users:
         with editor:
@@ -89,7 +80,7 @@ def show_users(scenario: Scenario | None) -> None:
 def _edit(users: dict[str, Any], origin: str) -> None:
     columns = table_columns(users)
     numbers = {name: st.column_config.NumberColumn(format="%.2f") for name in columns if name != "name"}
-    edition = hashlib.sha256(columns_as_csv(columns)).hexdigest()
+    edition = hashlib.sha256(columns_as_csv(columns).encode()).hexdigest()
     with st.form("pricing editor", border=False):
         st.markdown(f"**{len(columns['name'])} users from {origin}.** Edit cells, or add and delete rows.")
         edited = st.data_editor(
@@ -97,8 +88,18 @@ def _edit(users: dict[str, Any], origin: str) -> None:
         )
         if st.form_submit_button("Use this table", type="primary"):
             rows = edited.astype(object).where(edited.notna(), None).to_numpy().tolist()
+            _name_new_users(rows)
             _keep_or_report(lambda: users_from_sheets([Sheet([list(edited.columns), *rows], first_row=0)]))
             st.rerun()
+
+
+def _name_new_users(rows: list[list[Any]]) -> None:
+    """In a file a row without a name may be a summary, but here it is a user who has just been added."""
+    taken = {row[0] for row in rows}
+    free = (name for name in map(default_name, count(len(rows) - 1)) if name not in taken)
+    for row in rows:
+        if not row[0] and any(cell is not None for cell in row[1:]):
+            row[0] = next(free)
 
 
 def _read_upload() -> None:
@@ -111,16 +112,3 @@ def _keep_or_report(read: Callable[[], dict[str, Any]]) -> None:
         keep_users(read())
     except InputError as error:
         st.session_state[_FAULT] = str(error)
-
-
-def _unpacked(key: str) -> dict[str, Any]:
-    if key.startswith(_SESSION_ONLY):
-        raise InputError("The table of users was too long for a link. Upload it again.")
-    try:
-        table = zlib.decompressobj()
-        data = table.decompress(base64.urlsafe_b64decode(key + "==="), _LARGEST_UNPACKED)
-        if table.eof:
-            return users_from_bytes(data)
-    except (ValueError, zlib.error):
-        pass
-    raise InputError("The users in this link cannot be read; it may have been cut short.")

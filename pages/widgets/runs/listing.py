@@ -73,9 +73,8 @@ def runs_noun(count: int) -> str:
 
 
 def _filter(label: str, name: str, titles: dict[str, str]) -> str:
-    if memory.recall(name) not in titles:  # its last run has been deleted
-        memory.remember(name, None)
-    return fields.choice(label, name, ["", *titles], "", format_func=lambda value: titles.get(value, "All"))
+    labels = {"": "All"} | titles
+    return fields.choice(label, name, list(labels), "", drop_stale=True, format_func=labels.get)
 
 
 def _show_nothing(filtered: bool) -> None:
