@@ -54,3 +54,15 @@ def test_bide_gives_each_follower_run_at_most_its_limit():
     options = {"upper_limit": 60, "lower_limit": 90}
     result = bl.solve(bl.get_problem("smd1"), "bide", seed=1, options=options, check=False)
     assert result.lower_evaluations - 1 == 90 * (result.upper_evaluations - 1)
+
+
+def test_blma_reports_no_best_pair_whose_follower_missed_a_narrow_well():
+    problem = bl.Problem(
+        bl.Level(lambda x, y: (x - 1) ** 2 + (y - 1) ** 2, [(-2, 2)]),
+        bl.Level(lambda x, y: np.minimum((y - x) ** 2, 100 * (y + 3) ** 2 - 1), [(-5, 5)]),
+        vectorized=True,
+    )
+    seen = []
+    options = {"upper_population": 8, "global_generations": 0, "lower_population": 200, "upper_limit": 150}
+    bl.solve(problem, "blma", seed=1, options=options, check=False, callback=lambda best: seen.append(best.f))
+    assert len(seen) > 3 and max(seen) < -0.5

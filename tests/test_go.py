@@ -136,6 +136,27 @@ def test_a_link_that_shows_only_at_the_answer_is_found_and_solved_again():
     assert [plan.event.upper for plan in result._trace.records(GroupPlan)] == [(0,), (1,), (), (0, 1)]
 
 
+def test_a_steep_term_does_not_round_the_other_groups_away():
+    problem = problem_of(
+        lambda x, y: (5e4 * x[0]) ** 4 + (x[1] - 0.7) ** 2 + y[0] ** 2, lambda x, y: (y[0] - 1) ** 2, (2, 1)
+    )
+    assert abs(solve(problem).F - 1) < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("F", "f", "n_upper", "seed", "expected"),
+    [
+        (lambda x: (x[0] + 1) ** 2, lambda x: np.sqrt(x[0]), 1, 1, 2),
+        (lambda x: np.where(x[0] + x[1] > 3, np.nan, ((x - 1.9) ** 2).sum(axis=0)), lambda x: 0, 2, 1, 1.32),
+        (lambda x: ((np.sqrt(x) - 1) ** 2).sum(axis=0), lambda x: 0, 6, 3, 1),
+    ],
+    ids=["f of x alone", "only when assembled", "at the context"],
+)
+def test_undefined_regions_never_give_an_undefined_answer(F, f, n_upper, seed, expected):
+    problem = problem_of(lambda x, y: F(x) + y[0] ** 2, lambda x, y: f(x) + (y[0] - 1) ** 2, (n_upper, 1))
+    assert abs(solve(problem, seed).F - expected) < 1e-2
+
+
 def test_small_units_and_large_constants_cost_no_accuracy():
     smd2 = bl.get_problem("smd2")
     shifted = bl.Level(lambda x, y: smd2.lower.objective(x, y) + 1e5, smd2.lower.bounds)

@@ -83,10 +83,11 @@ def _search(box: BlackBox, settings: BlmaSettings, rng: Rng) -> Search:
     follower = _Follower(box, settings, rng)
     pairs = yield from first_pairs(box, settings, follower.limit, rng)
     leaders = Leaders(box, settings, [follower.local(pair.x, pair.y) for pair in pairs])
-    confirmed: Pair | None = None
+    confirmed: set[Pair] = set()
     for generation in count():
-        if (best := leaders.best) is not confirmed:
-            confirmed = leaders.members[leaders.members.index(best)] = follower.confirmed(best)
+        while (best := leaders.best) not in confirmed:  # a true reply may cost the best its place
+            leaders.members[leaders.members.index(best)] = pair = follower.confirmed(best)
+            confirmed.add(pair)
         yield Population.of(pairs)
         yield Best(leaders.best)
         narrow = to_unit(leaders.x, box.upper_bounds).std(axis=0).mean() < _NARROW
@@ -102,7 +103,7 @@ def _search(box: BlackBox, settings: BlmaSettings, rng: Rng) -> Search:
         else:
             pairs = [follower.local(choice, _nearest(choice, leaders, box).y) for choice in x]
         leaders.select(pairs)
-    return (yield from _descend(box, follower, follower.confirmed(leaders.best), upper_limit))
+    return (yield from _descend(box, follower, leaders.best, upper_limit))
 
 
 def _nearest(x: Vector, leaders: Leaders, box: BlackBox) -> Pair:

@@ -30,7 +30,7 @@ _SNAPSHOTS = 20
 _RETEST_ROUNDS = 3
 RETEST_COST = 3 * _RETEST_ROUNDS
 """Roughly, in evaluations of each level per variable."""
-_BASE_ATTEMPTS = 50
+_BASE_ATTEMPTS = 400
 _MOVE_ATTEMPTS = 6
 
 

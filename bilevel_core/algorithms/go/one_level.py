@@ -35,7 +35,8 @@ def spread_starts(objective: Objective, bounds: Matrix, count: int, rng: Rng) ->
     cells = np.column_stack([np.arange(total), *(rng.permutation(total) for _ in bounds[1:])])
     points = from_unit((cells + rng.random(cells.shape)) / total, bounds)
     places = objective(points).ranking().argsort().reshape(count, -1)
-    return points.take(places.argmin(axis=1) + _DRAWS_PER_START * np.arange(count), axis=0)
+    starts: Matrix = points[places.argmin(axis=1) + _DRAWS_PER_START * np.arange(count)]
+    return starts
 
 
 @dataclass(frozen=True)

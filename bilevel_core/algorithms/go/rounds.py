@@ -34,6 +34,7 @@ _RESERVE = 0.05
 """The part of a budget that is kept for finishing the groups' answers."""
 _UPPER_TO_FINISH = 10
 _EVALUATIONS_BETWEEN_ANSWERS = 2000
+_SWAMPING = 1e6
 _LIMITS = StopReason.UPPER_BUDGET, StopReason.LOWER_BUDGET, StopReason.ITERATION_LIMIT
 
 
@@ -55,6 +56,8 @@ def go_search(box: BlackBox, inner: Algorithm[Any], settings: GoSettings, rng: R
     for probes in probe(box, rng, settings.interaction_test, settings.link_threshold, thrifty=thrifty):
         yield probes
         yield start
+    if math.isinf(start.pair.violation):
+        context = probes.base
     return (yield from solve_groups(box, probes, context, inner, settings, rng))
 
 
@@ -65,38 +68,28 @@ def solve_groups(
 
     Options of the inner algorithm that `settings` lacks keep their defaults.
     """
-    started: list[GroupSolver] = []
-    point = context.copy()
-    with ExitStack() as running:
-        while True:
-            groups = groups_of(links_of(probes), probes.n_upper)
-            known = {solver.box.group for solver in started}
-            if known.issuperset(groups):
-                break
-            if known:
-                yield Finding(
-                    "regrouped", "A link showed only at the answer; its groups were solved again as one."
-                )
-            yield Finding("groups", _described(groups))
-            new = tuple(group for group in groups if group not in known)
-            for group, own_rng in zip(new, rng.spawn(len(new)), strict=True):
-                part = SubProblem(box, group, probes, context)
-                _ration(part, box, new)
-                solver = _SOLVERS[group.type](
-                    part, inner, settings, GroupLimits.of(group, box, settings), own_rng
-                )
-                yield GroupPlan(len(started), group.upper, group.lower, solver.label)
-                started.append(running.enter_context(closing(solver)))
-            yield from _round_robin(box, started, point)
+    rounds = _Rounds(box, inner, settings, rng, context)
+    groups = groups_of(links_of(probes), probes.n_upper)
+    whole = Group(tuple(range(probes.n_upper)), tuple(range(len(box.lower_bounds))))
+    while unsolved := tuple(group for group in groups if group not in rounds.solvers):
+        yield Finding("groups", _described(groups))
+        yield from rounds.solve(unsolved, probes)
+        if len(groups) == 1 or min(_budget_left(box)) <= 2 * RETEST_COST * len(context):
+            break
+        if math.isinf(rounds.assembled.violation):
+            groups = (whole,)
+            yield Finding("undefined", "The groups' answers were undefined together, so all were joined.")
+        elif rounds.context_swamps_answer():
+            rounds.start_again_from_answer()
+            yield Finding("context", "A steep term had rounded others away, so the groups were solved again.")
+        elif probes.test == "safe":
             # The answer may lie where no random probe fell, as it does against a penalty wall.
-            if (
-                probes.test == "safe"
-                and len(groups) > 1
-                and min(_budget_left(box)) > 2 * RETEST_COST * len(point)
-            ):
-                probes = retested(box, probes, point, context)
-                yield probes
-    solvers = [solver for solver in started if solver.box.group in groups]
+            probes = retested(box, probes, rounds.point, context)
+            yield probes
+            before, groups = groups, groups_of(links_of(probes), probes.n_upper)
+            if groups != before:
+                yield Finding("regrouped", "A link showed only at the answer, so its groups were joined.")
+    solvers = [rounds.solvers[group] for group in groups]
     if tied := sum(solver.many_optima for solver in solvers):
         yield Finding(
             "many optima",
@@ -106,23 +99,65 @@ def solve_groups(
     return next((limit for limit in _LIMITS if limit in reasons), StopReason.CONVERGED)
 
 
-def _round_robin(box: BlackBox, solvers: list[GroupSolver], point: Vector) -> Iterator[Event]:
-    """Give each running group a turn. `point` is evaluated after each round, and within a long one."""
-    n_upper = len(box.upper_bounds)
-    answer: Pair | None = None
-    answered_at = 0
-    while active := [(number, solver) for number, solver in enumerate(solvers) if solver.stop is None]:
-        for number, solver in active:
-            solver.take_turn()
-            yield _progress(number, solver)
-            point[solver.box.group.variables(n_upper)] = np.concatenate([solver.x, solver.y])
-            spent = box.upper_evaluations + box.lower_evaluations
-            if solver is active[-1][1] or spent - answered_at >= _EVALUATIONS_BETWEEN_ANSWERS:
-                x, y, answered_at = point[:n_upper], point[n_upper:], spent
-                if answer is None or not (np.array_equal(x, answer.x) and np.array_equal(y, answer.y)):
-                    answer = _pair(point, n_upper, box.upper(x, y), box.lower(x, y))
-                yield Population.of([answer])
-                yield Best(answer, provisional=not all(other.follower_solved for other in solvers))
+class _Rounds:
+    """The groups' solvers, and the point that their answers are assembled in."""
+
+    def __init__(
+        self, box: BlackBox, inner: Algorithm[Any], settings: GoSettings, rng: Rng, context: Vector
+    ) -> None:
+        self._box, self._inner, self._settings, self._rng = box, inner, settings, rng
+        self._n_upper, self._planned = len(box.upper_bounds), 0
+        self.solvers: dict[Group, GroupSolver] = {}
+        self.point = context.copy()
+        self.assembled = self._context = self._answer = self._evaluated()
+
+    def solve(self, groups: tuple[Group, ...], probes: Probes) -> Iterator[Event]:
+        box, settings = self._box, self._settings
+        context = np.concatenate([self._context.x, self._context.y])
+        with ExitStack() as running:
+            numbered = {}
+            for group, rng in zip(groups, self._rng.spawn(len(groups)), strict=True):
+                part, limits = SubProblem(box, group, probes, context), GroupLimits.of(group, box, settings)
+                _ration(part, box, groups)
+                solver = _SOLVERS[group.type](part, self._inner, settings, limits, rng)
+                self.solvers[group] = numbered[self._planned] = running.enter_context(closing(solver))
+                yield GroupPlan(self._planned, group.upper, group.lower, solver.label)
+                self._planned += 1
+            yield from self._round_robin(numbered)
+
+    def context_swamps_answer(self) -> bool:
+        """Whether an objective was so much larger at the context that its rounding hid what matters."""
+        values = (self._context.F, self.assembled.F), (self._context.f, self.assembled.f)
+        return any(abs(there) > _SWAMPING * max(1.0, abs(here)) for there, here in values)
+
+    def start_again_from_answer(self) -> None:
+        self._context = self.assembled
+        self.solvers.clear()
+
+    def _round_robin(self, solvers: dict[int, GroupSolver]) -> Iterator[Event]:
+        """Give each running group a turn. The point is evaluated after each round, and within a long one."""
+        answered_at = 0
+        while active := [(number, solver) for number, solver in solvers.items() if solver.stop is None]:
+            for number, solver in active:
+                solver.take_turn()
+                yield _progress(number, solver)
+                self.point[solver.box.group.variables(self._n_upper)] = np.concatenate([solver.x, solver.y])
+                spent = self._box.upper_evaluations + self._box.lower_evaluations
+                if solver is active[-1][1] or spent - answered_at >= _EVALUATIONS_BETWEEN_ANSWERS:
+                    answered_at = spent
+                    yield from self._report(all(other.follower_solved for other in solvers.values()))
+
+    def _report(self, follower_solved: bool) -> Iterator[Event]:
+        if not np.array_equal(self.point, np.concatenate([self.assembled.x, self.assembled.y])):
+            self.assembled = self._evaluated()
+        if defined := math.isfinite(self.assembled.violation):
+            self._answer = self.assembled
+        yield Population.of([self.assembled])
+        yield Best(self._answer, provisional=not (defined and follower_solved))
+
+    def _evaluated(self) -> Pair:
+        x, y = self.point[: self._n_upper], self.point[self._n_upper :]
+        return _pair(self.point, self._n_upper, self._box.upper(x, y), self._box.lower(x, y))
 
 
 def _budget_left(box: BlackBox) -> tuple[float, float]:

@@ -74,17 +74,28 @@ class LeaderGroup(GroupSolver):
     """Type I (Algorithm 5)."""
 
     def _solve(self) -> Turns:
+        # A follower's constraint on x alone binds the leader, who must leave the follower a reply.
+        self._heeds_follower = self.box.lower_view.constrained
+        self._search = self._new_search()
+        return self._search_where_follower_is_defined()
+
+    def _new_search(self) -> OneLevelSearch:
         method = Method(
             self._inner.single_level, self._settings, self._limits.upper_window, self._limits.upper
         )
-        self._search = OneLevelSearch(self._objective, self.box.upper_bounds, method, self._rng)
-        return self._search.run()
+        return OneLevelSearch(self._objective, self.box.upper_bounds, method, self._rng)
+
+    def _search_where_follower_is_defined(self) -> Turns:
+        reason = yield from self._search.run()
+        best = self._search.best
+        if best and not self._heeds_follower and np.isinf(self.box.lower(best.point, self.y).objective[0]):
+            self._heeds_follower, self._search = True, self._new_search()
+            reason = yield from self._search.run()
+        return reason
 
     def _objective(self, x: Matrix) -> Values:
         leader = self.box.upper(x, self.y)
-        # A follower's constraint on x alone binds the leader, who must leave the follower a reply.
-        constrained = self.box.lower_view.constrained
-        return with_constraints_of(self.box.lower(x, self.y), leader) if constrained else leader
+        return with_constraints_of(self.box.lower(x, self.y), leader) if self._heeds_follower else leader
 
     def _after_turn(self) -> None:
         if best := self._search.best:
