@@ -42,11 +42,11 @@ def choice(
     def draw(value: T, key: str) -> T | None:
         if drop_stale:  # a new widget, since the old one would go on showing what has gone
             key += f":{hash(tuple(by_text))}"
-        drawn: T | None
-        if buttons:
-            drawn = st.segmented_control(label, options, default=value, required=True, key=key, **more)
-        else:
-            drawn = st.selectbox(label, options, list(options).index(value), key=key, **more)
+        drawn: T | None = (
+            st.segmented_control(label, options, default=value, required=True, key=key, **more)
+            if buttons
+            else st.selectbox(label, options, list(options).index(value), key=key, **more)
+        )
         return drawn
 
     return _field(name, default, parse, draw)

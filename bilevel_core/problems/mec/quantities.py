@@ -45,8 +45,8 @@ class Quantities:
         else:
             try:
                 value = number_from(self._numeral(row, column)[0], self._mark)
-            except InputError as fault:
-                raise body.error(row, column, f"{text[:40]!r} {fault}") from None
+            except InputError as error:
+                raise body.error(row, column, f"{text[:40]!r} {error}") from None
         if not unit and (other := self._doubts[role]):
             fault = f"{text[:40]!r} has no unit, and the table also uses {other}. Put one in the heading"
             raise body.error(row, column, fault)
