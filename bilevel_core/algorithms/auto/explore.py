@@ -139,7 +139,7 @@ class Explorer:
     def _search_from(self, points: Matrix, rows: Matrix, hints: list[Vector]) -> Task[None]:
         landscape, breadth = self._landscape, self._plan.breadth
         starts = list(points[basin_order(points, rows)])
-        if (trend := trend_minimum(points, rows[:, OBJECTIVE])) is not None:
+        if (trend := trend_minimum(points, rows[:, OBJECTIVE], surplus=1.5)) is not None:
             hints = [*hints, trend]
         least = round(2 * breadth) + (2 if landscape.nested and landscape.size <= 4 else 0)
         yield from self._descend(hints)
@@ -161,6 +161,7 @@ class Explorer:
         yield from self._sweep()
         if self._levels() > 1:
             yield from self._hop()
+            yield from self._follow_funnel()
 
     def _sample(self) -> Task[tuple[Matrix, Matrix]]:
         landscape = self._landscape
@@ -235,6 +236,22 @@ class Explorer:
             best = self.minima[0]
             yield from self._descend(hop(best.point, self._rng) for _ in range(_WAVE))
             failures = 0 if improves(self.minima[0], best, self._tolerance()) else failures + _WAVE
+
+    def _follow_funnel(self) -> Task[None]:
+        """Local minima lie below the ripples, so their own trend points further down than that of samples."""
+        for _ in range(_MAX_SWEEPS):
+            best, feasible = self.minima[0], [minimum for minimum in self.minima if minimum.rank[0] == 0]
+            if self._levels() < 4 or not feasible or not self._can_spend():
+                return
+            points, values = np.array([m.point for m in feasible]), np.array([m.rank[1] for m in feasible])
+            near = 3 * self._landscape.size + 4
+            trends = [
+                trend_minimum(points, values, surplus=1.1),
+                trend_minimum(points[:near], values[:near], surplus=1.0, round_bowl=True),
+            ]
+            yield from self._descend([points[:4].mean(axis=0), *(t for t in trends if t is not None)])
+            if not improves(self.minima[0], best, self._tolerance()):
+                return
 
     def _finish(self) -> Task[None]:
         landscape = self._landscape

@@ -60,10 +60,21 @@ class Bracket:
             yield from self.visit([vertex])
             violation, found = ranks[vertex]
             trust = 1e-2 if self._line.nested else 1e-3
-            if violation == 0 and abs(value - gain - found) <= trust * depth + 4 * noise:
+            foreseen = violation == 0 and abs(value - gain - found) <= trust * depth + 4 * noise
+            if foreseen and not self._rises_straight(low, best, high):
                 return self._minimum(vertex, smooth=True)
         yield from self._narrow(_FINEST_NESTED if self._line.nested else _FINEST)
         return self._minimum(self._leaders[0][2], smooth=False)
+
+    def _rises_straight(self, low: float, best: float, high: float) -> bool:
+        """A kink can fit a parabola by luck, but its sides are no steeper further out."""
+        value = self._ranks[best][1]
+
+        def slope(place: float) -> float:
+            return (self._ranks[place][1] - value) / abs(place - best)
+
+        further = [place for place in self._places if 4 * (high - low) < abs(place - best) < 1e-2]
+        return bool(further) and max(map(slope, further)) < 2 * (slope(low) + slope(high))
 
     def _around_best(self) -> tuple[float | None, float, float | None]:
         places, best = self._places, self._leaders[0][2]

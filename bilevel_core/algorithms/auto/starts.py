@@ -23,14 +23,17 @@ def basin_order(points: Matrix, rows: Matrix) -> Indices:
     return order[np.argsort(-promise, kind="stable")]
 
 
-def trend_minimum(points: Matrix, values: Vector) -> Vector | None:
-    """The lowest point of a separable quadratic fitted to the samples, which sees through small ripples."""
+def trend_minimum(points: Matrix, values: Vector, surplus: float, round_bowl: bool = False) -> Vector | None:
+    """The lowest point of a bowl fitted to the values, which sees through ripples.
+
+    It takes `surplus` points per coefficient. A round bowl has one curvature, any other one per variable.
+    """
     defined = np.isfinite(values)
-    size = points.shape[1]
-    if np.count_nonzero(defined) < 3 * size + 3:
+    centred, size = points[defined] - 0.5, points.shape[1]
+    squares = (centred**2).sum(axis=1, keepdims=True) if round_bowl else centred**2
+    terms = np.hstack([centred, squares, np.ones((len(centred), 1))])
+    if len(terms) < surplus * terms.shape[1] + 1:
         return None
-    centred = points[defined] - 0.5
-    terms = np.hstack([centred, centred**2, np.ones((len(centred), 1))])
     fitted = np.linalg.lstsq(terms, values[defined] - values[defined].min())[0]
     slopes, bends = fitted[:size], fitted[size:-1]
     lowest = np.where(bends > 0, -slopes / (2 * bends), -np.sign(slopes))
