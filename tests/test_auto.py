@@ -42,7 +42,7 @@ def vectorized(upper, lower):
 
 
 @pytest.mark.parametrize("number", range(1, 9))
-def test_disguised_smd_takes_a_tenth_of_the_published_evaluations_or_little_more(number):
+def test_disguised_smd_is_solved_in_far_fewer_evaluations_than_published(number):
     problem = disguised(bl.get_problem(f"smd{number}", n_upper=10, n_lower=10), seed=number)
     result = solve(problem)
     assert_optimal(result, problem.optimum.F)
@@ -53,6 +53,14 @@ def test_disguised_smd_takes_a_tenth_of_the_published_evaluations_or_little_more
 def test_constrained_tied_and_rugged_problems_are_solved(name):
     problem = bl.get_problem(name)
     assert_optimal(solve(problem), problem.optimum.F)
+
+
+def test_a_rugged_leader_follows_the_trend_of_its_local_minima():
+    assert_optimal(solve(bl.get_problem("smd7", n_upper=7, n_lower=6), seed=5), 0)
+
+
+def test_a_kink_that_happens_to_fit_a_parabola_is_still_refined():
+    assert_optimal(solve(disguised(bl.get_problem("smd8"), seed=9), seed=9), 0)
 
 
 def test_a_rotated_follower_is_one_block():
