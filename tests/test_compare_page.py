@@ -10,7 +10,7 @@ from bilevel_core import InputError
 from bilevel_core.runs.experiments.launching import Launcher, time_limited
 from bilevel_core.runs.limits import LOCAL, SHARED
 from bilevel_core.runs.store import Store
-from tests.experiment_helpers import experiment, wait_until
+from tests.experiment_helpers import experiment, row, wait_until
 
 
 def test_the_page_opens_on_a_papers_figures_and_runs_ours_beside_them(dashboard):
@@ -38,6 +38,8 @@ def test_an_own_experiment_takes_settings_and_explains_a_bad_size(dashboard):
     dashboard.see("Press Run to make 12 runs")
     dashboard.open("Compare", **link, sizes="*ten*")
     dashboard.see("not '*ten*'")
+    dashboard.open("Compare", experiment="go", size="full", seeds=1000)
+    dashboard.see("this choice has 336,000")
 
 
 @pytest.fixture
@@ -81,10 +83,28 @@ def test_visitors_take_turns_and_keep_their_experiments_apart(shared):
     first.delete("second")
     assert [saved.owner for saved in Store().experiments.owned_by(None)] == ["first"]
 
-    shared.limits = replace(SHARED, expired_after_seconds=0.1)
+    shared.limits = replace(SHARED, seconds_per_experiment=0.1)
     shared.start(plan, "second")
     wait_until(lambda: not shared.is_busy(second))
     assert len(second.rows()) < 100
+    assert "give others a turn" in shared.failure(second)
+
+
+@pytest.mark.parametrize(
+    ("limit", "name", "owner", "message"),
+    [
+        ("stored_runs_per_experiment", "test", "first", "under one experiment's name"),
+        ("experiments_per_visitor", "another", "first", "per visitor"),
+        ("experiments_in_all", "test", "second", "is full"),
+    ],
+)
+def test_a_shared_servers_storage_is_bounded(shared, limit, name, owner, message):
+    stored = shared.stored(experiment(), "first")
+    stored.save(experiment(), "first")
+    stored.add("an earlier run", row())
+    shared.limits = replace(SHARED, **{limit: 1})
+    with pytest.raises(InputError, match=message):
+        shared.start(experiment(name=name, seeds=1), owner)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a shell script")

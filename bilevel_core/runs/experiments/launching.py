@@ -18,7 +18,6 @@ from bilevel_core.runs.limits import Limits
 from bilevel_core.runs.store import Store, data_folder
 from bilevel_core.stopping import Budget
 
-SHARED_EXPERIMENTS_PER_VISITOR = 20
 _BAD_INPUT, _STOPPED = 2, 130
 
 
@@ -47,6 +46,7 @@ class Launcher:
         self.limits = limits
         self.workers = max(1, local_cores() // 2) if limits.shared else local_cores()
         self._processes: dict[str, subprocess.Popen[bytes]] = {}
+        self._out_of_time: set[str] = set()
         self._lock = threading.RLock()
 
     def stored(self, experiment: Experiment, owner: str) -> StoredExperiment:
@@ -64,8 +64,9 @@ class Launcher:
             if self.limits.experiments_at_once is not None and running >= self.limits.experiments_at_once:
                 raise InputError("This server is busy with another experiment. Try again in a few minutes.")
             stored.save(experiment, owner)
+            self._out_of_time.discard(stored.id)
             self._processes[stored.id] = process = self._spawn(stored)
-        if (turn := self.limits.expired_after_seconds) is not None:
+        if (turn := self.limits.seconds_per_experiment) is not None:
             threading.Thread(target=self._end_turn, args=(stored, process, turn), daemon=True).start()
 
     def is_busy(self, stored: StoredExperiment) -> bool:
@@ -81,7 +82,9 @@ class Launcher:
                 stored.request_stop()
 
     def failure(self, stored: StoredExperiment) -> str:
-        """Why the experiment's last process ended early, if nobody stopped it."""
+        """Why the experiment's last process ended early, if its owner did not stop it."""
+        if stored.id in self._out_of_time:
+            return "The experiment was stopped to give others a turn. Its runs are kept, and Resume goes on."
         process = self._processes.get(stored.id)
         if process is None or process.poll() in (None, 0, _STOPPED):
             return ""
@@ -92,20 +95,19 @@ class Launcher:
         return f"The experiment broke off; the runs that ended are kept. {cause}"
 
     def _require_allowed(self, experiment: Experiment, stored: StoredExperiment, owner: str) -> None:
-        most = self.limits.runs_per_experiment
-        if most is not None and len(experiment.runs) > most:
-            raise InputError(
-                f"This server takes at most {most:,} runs in an experiment, and this one has "
-                f"{len(experiment.runs):,}. Choose fewer problems, algorithms or seeds."
-            )
+        limits, experiments = self.limits, self._store.experiments
+        limits.require_experiment_size(experiment.run_count)
         for case in dict.fromkeys(cell.case for cell in experiment.cells):
-            self.limits.require_size(case.spec.build())
-        if self.limits.shared:
-            others = [saved for saved in self._store.experiments.owned_by(owner) if saved.id != stored.id]
-            if len(others) >= SHARED_EXPERIMENTS_PER_VISITOR:
-                raise InputError(
-                    f"This server keeps {len(others)} experiments per visitor. Delete one first."
-                )
+            limits.require_size(case.spec.build())
+        most = limits.stored_runs_per_experiment
+        if most is not None and len(experiments.keys(stored.id) | experiment.runs.keys()) > most:
+            raise InputError(f"This server keeps {most:,} runs under one experiment's name. Delete it first.")
+        if experiments.load(stored.id):
+            return
+        if (most := limits.experiments_per_visitor) is not None and len(experiments.owned_by(owner)) >= most:
+            raise InputError(f"This server keeps {most} experiments per visitor. Delete one first.")
+        if (most := limits.experiments_in_all) is not None and len(experiments.owned_by(None)) >= most:
+            raise InputError(f"This server keeps {most:,} experiments in all, and is full.")
 
     def _spawn(self, stored: StoredExperiment) -> "subprocess.Popen[bytes]":
         command = ["-m", "bilevel_core", "compare", "--resume", stored.id, "--workers", str(self.workers)]
@@ -126,4 +128,5 @@ class Launcher:
         try:
             process.wait(seconds)
         except subprocess.TimeoutExpired:
+            self._out_of_time.add(stored.id)
             self.stop(stored)

@@ -118,6 +118,11 @@ class Experiment:
             return tuple(replace(cell, seeds=_first_seeds(cell.seeds, count)) for cell in cells)
         return tuple(replace(cell, seeds=cell.seeds[: quick.seeds]) for cell in cells)
 
+    @property
+    def run_count(self) -> int:
+        """Known without making a spec for each."""
+        return sum(len(cell.seeds) for cell in self.cells)
+
     @cached_property
     def runs(self) -> dict[str, RunSpec]:
         """Every selected run, one seed of every cell after another, so that tables fill evenly."""

@@ -14,7 +14,7 @@ from bilevel_core.runs.experiments.stored import restored
 from bilevel_core.runs.limits import current_limits
 from bilevel_core.runs.store import SavedExperiment
 from pages.widgets import fields, memory, pickers
-from pages.widgets.compare.own import MOST_SEEDS, own_experiment_form
+from pages.widgets.compare.own import MOST_SEEDS, own_experiment_form, require_showable
 from pages.widgets.server import manager, visitor
 from pages.widgets.text import errors_shown
 
@@ -42,6 +42,7 @@ def pick_experiment(row: DeltaGenerator) -> Experiment:
     else:
         with row:
             experiment = _narrowed(ready[key] if key in ready else restored(saved[key]))
+    require_showable(experiment.run_count)
     return time_limited(experiment, current_limits())
 
 

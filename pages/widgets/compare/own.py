@@ -23,6 +23,17 @@ _DEFAULT_NAME = "My comparison"
 _DEFAULT_ALGORITHMS = ("bl-cma-es", "drc-cma-es")
 _USUAL_SIZES = ("2+3", "5+5", "10+10", "25+25", "50+50", "100+100")
 _MOST_CHOICES = 60
+_MOST_RUNS_SHOWN = 12_000
+
+
+def require_showable(runs: int) -> None:
+    """The page reads every planned run whenever it draws, so it refuses a large plan before making it."""
+    if runs > _MOST_RUNS_SHOWN:
+        current_limits().require_experiment_size(runs)
+        raise InputError(
+            f"This page shows at most {_MOST_RUNS_SHOWN:,} runs at once, and this choice has {runs:,}. "
+            "Choose fewer, or use the command line."
+        )
 
 
 def chosen(name: str, default: Sequence[str] = ()) -> list[str]:
@@ -76,6 +87,8 @@ def own_experiment_form() -> Callable[[], Experiment]:
         with pickers.settings_popover():
             protocol = _protocol()
             _variant_form()
+    if len(problems) < len(pickable_problems()):
+        st.caption("Problems from a Python file are not offered: a stored experiment holds data, never code.")
 
     def build() -> Experiment:
         if not keys or not tokens:
@@ -83,6 +96,9 @@ def own_experiment_form() -> Callable[[], Experiment]:
         pairs = [_size(text) for text in sizes]
         entries = [_entry(problems[key], pairs) for key in keys]
         entrants = [_entrant(token) for token in tokens]
+        cases = sum(len(entry.get("sizes") or [None]) for entry in entries)
+        current_limits().require_experiment_size(runs := cases * len(entrants) * seeds)
+        require_showable(runs)
         return parse_experiment(protocol | {"seeds": seeds, "algorithms": entrants, "problems": entries})
 
     return build

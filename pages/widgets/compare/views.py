@@ -57,7 +57,7 @@ def show_results(experiment: Experiment, rows: Mapping[str, Row]) -> None:
 
 def _choice(label: str, name: str, options: Sequence[T], default: T, **more: Any) -> T:
     """A choice among what the experiment holds, dropped quietly when it no longer does."""
-    if memory.recall(name) not in map(str, options):
+    if (memory.recall(name) or "") not in [str(option) for option in options]:
         memory.remember(name, None)
     return fields.choice(label, name, options, default, **more)
 
