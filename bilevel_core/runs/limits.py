@@ -24,7 +24,12 @@ class Limits:
     saved_runs_per_visitor: int | None = None
     saved_runs_in_all: int | None = None
     runs_per_experiment: int | None = None
+    stored_runs_per_experiment: int | None = None
+    experiments_per_visitor: int | None = None
+    experiments_in_all: int | None = None
     experiments_at_once: int | None = None
+    seconds_per_experiment: float | None = None
+    """It is then stopped to give others a turn, and can be resumed."""
     abandoned_after_seconds: float | None = None
     """A run that nobody has looked at for this long gives up its place until somebody does."""
     expired_after_seconds: float | None = None
@@ -53,6 +58,13 @@ class Limits:
         if (most := self.saved_runs_in_all) is not None and store.count(None) >= most:
             raise InputError(f"This server keeps {most:,} runs in all, and is full.")
 
+    def require_experiment_size(self, runs: int) -> None:
+        if (most := self.runs_per_experiment) is not None and runs > most:
+            raise InputError(
+                f"This server takes at most {most:,} runs in an experiment, and this one has {runs:,}. "
+                "Choose fewer problems, algorithms or seeds."
+            )
+
     def require_upload(self, size: int) -> None:
         if size > self.upload_bytes:
             raise InputError(
@@ -78,7 +90,11 @@ SHARED = Limits(
     saved_runs_per_visitor=200,
     saved_runs_in_all=10_000,
     runs_per_experiment=100,
+    stored_runs_per_experiment=500,
+    experiments_per_visitor=20,
+    experiments_in_all=300,
     experiments_at_once=1,
+    seconds_per_experiment=900,
     abandoned_after_seconds=90,
     expired_after_seconds=900,
 )
