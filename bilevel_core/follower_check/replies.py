@@ -52,7 +52,8 @@ class ReplySearch:
         """An f that explodes far from the best reply must not excuse a miss near it."""
         count = min(len(best), _NEAR_VARIABLES)
         moves = _NEAR * np.eye(len(best))[self._rng.permutation(len(best))[:count]]
-        near = from_unit(to_unit(best, self._bounds) + np.vstack([moves, -moves]), self._bounds)
+        units = to_unit(best, self._bounds) + np.vstack([moves, -moves])
+        near = from_unit(units[((units >= 0) & (units <= 1)).all(axis=1)], self._bounds)
         objective = self._follower(np.vstack([best, near])).objective
         if len(changes := _real_changes(objective[1:], objective[0])):
             typical = float(np.quantile(changes, 0.5, method="lower"))
