@@ -13,6 +13,7 @@ from bilevel_core.runs.experiments.running import Standing
 from bilevel_core.runs.experiments.stored import StoredExperiment, restored
 from bilevel_core.runs.limits import current_limits
 from pages.widgets import memory
+from pages.widgets.downloads import download
 from pages.widgets.server import manager, visitor
 from pages.widgets.text import errors_shown, show_error
 
@@ -116,13 +117,7 @@ def _show_standing(watched: Watched) -> None:
 
 def _menu(watched: Watched) -> None:
     document = {"format": 1, **watched.experiment.document}
-    st.download_button(
-        "Experiment file",
-        lambda: tomli_w.dumps(document),
-        "experiment.toml",
-        icon=":material/download:",
-        on_click="ignore",
-    )
+    download("Experiment file", lambda: tomli_w.dumps(document), "experiment.toml")
     st.caption("Edit it, and run it with `bilevel compare experiment.toml`.")
     if not current_limits().shared and watched.rows:
         st.caption("To go on from a terminal:")

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
@@ -22,7 +22,6 @@ MOST_SEEDS = 1000
 _DEFAULT_NAME = "My comparison"
 _DEFAULT_ALGORITHMS = ("bl-cma-es", "drc-cma-es")
 _USUAL_SIZES = ("2+3", "5+5", "10+10", "25+25", "50+50", "100+100")
-_MOST_CHOICES = 60
 _MOST_RUNS_SHOWN = 12_000
 
 
@@ -36,52 +35,38 @@ def require_showable(runs: int) -> None:
         )
 
 
-def chosen(name: str, default: Sequence[str] = ()) -> list[str]:
-    """What `several` holds under this name."""
-    text = memory.recall(name)
-    parts = list(default) if text is None else [part for part in text.split(",") if part]
-    return list(dict.fromkeys(parts))[:_MOST_CHOICES]
-
-
-def several(
-    label: str, name: str, options: Sequence[str], default: Sequence[str] = (), **more: Any
-) -> list[str]:
-    """Any number of `options`, kept in the URL like the fields. They must hold no comma."""
-    start = [part for part in chosen(name, default) if part in options]
-    picked: list[str] = st.multiselect(label, options, start, key=memory.widget_key(name), wrap=True, **more)
-    memory.remember(name, None if picked == list(default) else ",".join(picked))
-    return picked[:_MOST_CHOICES]
-
-
 def own_experiment_form() -> Callable[[], Experiment]:
     """Draw the form. The function returned makes its experiment, or raises an InputError."""
     problems = {key: spec for key, spec in pickable_problems().items() if spec.kind != "python"}
     with pickers.control_row():
-        keys = several(
+        keys = fields.several(
             "Problems",
             "problems",
             list(problems),
             ("smd1", "smd2"),
             format_func=lambda key: problem_label(problems[key]),
             width=250,
+            wrap=True,
         )
-        sizes = several(
+        sizes = fields.several(
             "Sizes",
             "sizes",
-            list(dict.fromkeys([*_USUAL_SIZES, *chosen("sizes")])),
+            list(dict.fromkeys([*_USUAL_SIZES, *fields.chosen("sizes")])),
             ("2+3",),
             accept_new_options=True,
             help="Leader + follower variables, for the problems that scale. You can type others.",
             width=170,
+            wrap=True,
         )
-        variants = [token for token in chosen("algorithms") if ":" in token and _entrant(token)]
-        tokens = several(
+        variants = [token for token in fields.chosen("algorithms") if ":" in token and _entrant(token)]
+        tokens = fields.several(
             "Algorithms",
             "algorithms",
             [*algorithm_names(), *variants],
             _DEFAULT_ALGORITHMS,
             format_func=lambda token: _entrant(token)["label"],
             width=340,
+            wrap=True,
         )
         seeds = fields.integer("Seeds", "own_seeds", 5, 1, MOST_SEEDS, width=70)
         with pickers.settings_popover():
@@ -132,7 +117,7 @@ def _variant_form() -> None:
     algorithm = pickers.pick_algorithm(algorithm_names(), "drc-cma-es")
     options = pickers.pick_options(algorithm)
     token = ":".join([algorithm, *(f"{name}={json.dumps(value)}" for name, value in options.items())])
-    tokens = ",".join([*chosen("algorithms", _DEFAULT_ALGORITHMS), token])
+    tokens = ",".join([*fields.chosen("algorithms", _DEFAULT_ALGORITHMS), token])
     st.button("Add to the algorithms", on_click=memory.overwrite, args=({"algorithms": tokens},))
 
 

@@ -1,8 +1,8 @@
 """The charts and tables of an experiment's results."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from functools import partial
-from typing import Any, Literal, TypeVar
+from typing import Literal
 
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
@@ -13,11 +13,10 @@ from bilevel_core.runs.experiments.measures import MEASURES
 from bilevel_core.runs.experiments.plan import Experiment, Selection
 from bilevel_core.runs.experiments.results import Results
 from bilevel_core.runs.experiments.rows import Row
-from pages.widgets import fields, memory, pickers
+from pages.widgets import fields, pickers
 from pages.widgets.chart import chart
+from pages.widgets.downloads import download
 from pages.widgets.text import literal
-
-T = TypeVar("T")
 
 _VIEWS = {
     "overview": "Overview",
@@ -55,18 +54,13 @@ def show_results(experiment: Experiment, rows: Mapping[str, Row]) -> None:
         st.caption(literal(experiment.description))
 
 
-def _choice(label: str, name: str, options: Sequence[T], default: T, **more: Any) -> T:
-    """A choice among what the experiment holds, dropped quietly when it no longer does."""
-    if (memory.recall(name) or "") not in [str(option) for option in options]:
-        memory.remember(name, None)
-    return fields.choice(label, name, options, default, **more)
-
-
 def _with_tests(row: DeltaGenerator, results: Results, rows: Mapping[str, Row]) -> Results:
     if len(results.labels) < 2:
         return results
     with row:
-        baseline = _choice("Test against", "baseline", results.labels, results.baseline, width=140)
+        baseline = fields.choice(
+            "Test against", "baseline", results.labels, results.baseline, drop_stale=True, width=140
+        )
         holm = fields.switch("Holm", "holm", help="Holm's correction, for making several tests on a problem.")
     return Results(results.experiment, rows, baseline, holm)
 
@@ -79,12 +73,13 @@ def _overview(row: DeltaGenerator, results: Results, rows: Mapping[str, Row]) ->
         if any(results.published(case, label, name) for case, label in results.samples)
     ]
     with row:
-        measure = _choice(
+        measure = fields.choice(
             "Measure",
             "measure",
             measures,
             (quoted or ["evaluations"])[0],
             format_func=lambda name: MEASURES[name].title,
+            drop_stale=True,
             width=165,
         )
     results = _with_tests(row, results, rows)
@@ -92,7 +87,7 @@ def _overview(row: DeltaGenerator, results: Results, rows: Mapping[str, Row]) ->
     if len(cases) > _CASES_PER_CHART:
         sizes = list(dict.fromkeys(case.size_text for case in cases))
         with row:
-            size = _choice("Chart of", "charted", sizes, sizes[0], width=105)
+            size = fields.choice("Chart of", "charted", sizes, sizes[0], drop_stale=True, width=105)
         cases = [case for case in cases if case.size_text == size]
     centre = "means" if results.experiment.statistic == "mean" else "medians, with a bar over the middle half"
     chart(
@@ -119,13 +114,13 @@ def _full_table(results: Results) -> None:
     _show_table(tables.full_table(results), "comparison")
     if results.done:
         with st.container(horizontal=True):
-            _download("Every run, CSV", partial(exports.rows_csv, results), "runs.csv")
-            _download("Every run, JSON", partial(exports.rows_json, results), "runs.json")
+            download("Every run, CSV", partial(exports.rows_csv, results), "runs.csv")
+            download("Every run, JSON", partial(exports.rows_json, results), "runs.json")
 
 
 def _convergence(row: DeltaGenerator, results: Results) -> None:
     with row:
-        case = _choice("Problem", "case", results.cases, results.cases[0], width=200)
+        case = fields.choice("Problem", "case", results.cases, results.cases[0], drop_stale=True, width=200)
         log_x = fields.switch("Log scale", "log")
     chart(
         comparison.median_convergence_figure(results, case, log_x),
@@ -174,7 +169,7 @@ def _scaling(row: DeltaGenerator, results: Results) -> None:
         st.info("This experiment has each problem at one size. Add sizes to see how the cost grows.")
         return
     with row:
-        problem = _choice("Problem", "scaled", problems, problems[0], width=200)
+        problem = fields.choice("Problem", "scaled", problems, problems[0], drop_stale=True, width=200)
     readings = {
         "evaluations": "A steeper line scales worse." + (_HOLLOW if results.sources else ""),
         "seconds": "Wall-clock time of the search, without the check. A busy machine stretches it.",
@@ -201,16 +196,4 @@ def _show_table(table: tables.Table, name: str) -> None:
         st.caption(literal(" ".join(table.notes)))
         with st.container(horizontal=True):
             for label, (kind, suffix) in _DOWNLOADS.items():
-                _download(label, partial(exports.TABLE_FORMATS[kind], table), f"{name}.{suffix}")
-
-
-def _download(label: str, text: Callable[[], str], file_name: str) -> None:
-    encoding = "utf-8-sig" if file_name.endswith(".csv") else "utf-8"
-    st.download_button(
-        label,
-        lambda: text().encode(encoding),
-        file_name,
-        key=file_name,
-        icon=":material/download:",
-        on_click="ignore",
-    )
+                download(label, partial(exports.TABLE_FORMATS[kind], table), f"{name}.{suffix}")
