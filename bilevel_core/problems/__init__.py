@@ -6,7 +6,7 @@ from bilevel_core.problems.catalog import CATALOG, catalog_entry
 __all__ = ["get_problem", "problem_names"]
 
 
-def get_problem(name: str, **parameters: object) -> Problem:
+def get_problem(name: str, /, **parameters: object) -> Problem:
     """A built-in problem. SMD and PMM problems take `n_upper` and `n_lower`, by default 2 and 3.
 
     >>> get_problem("smd1", n_upper=10, n_lower=10)
