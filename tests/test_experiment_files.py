@@ -163,7 +163,7 @@ def test_published_figures_land_in_their_cells(name, case, label, measure, figur
 def test_the_manuals_examples_are_valid(tmp_path):
     examples = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / "experiments.md").read_text("utf-8"), re.S)
     sizes = []
-    for text in examples:
+    for text in (text for text in examples if "mine.py" not in text):  # see test_experiment_python.py
         (tmp_path / "example.toml").write_text(text, "utf-8")
         full = load_experiment(tmp_path / "example.toml").selecting(Selection(full=True))
         full.validate()

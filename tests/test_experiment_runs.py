@@ -42,7 +42,7 @@ def stored(own_data_folder):
 @pytest.fixture
 def inline(monkeypatch, stored):
     executor = InlineExecutor()
-    monkeypatch.setattr(comparing, "ProcessExecutor", lambda workers: executor)
+    monkeypatch.setattr(comparing, "ProcessExecutor", lambda workers, files: executor)
     return executor
 
 

@@ -20,6 +20,7 @@ from bilevel_core.runs.experiments.results import Results
 from bilevel_core.runs.experiments.running import Standing, run_missing
 from bilevel_core.runs.experiments.stored import StoredExperiment, experiment_id, restored
 from bilevel_core.runs.experiments.tables import full_table, measure_table, summary_table
+from bilevel_core.runs.given import is_python, load_python_file, python_files
 from bilevel_core.runs.store import Store
 
 STOPPED = 130
@@ -31,6 +32,11 @@ _FAILURES_SHOWN = 5
 def compare(arguments: argparse.Namespace) -> int:
     if (path := arguments.rows) and (path.suffix.lower() not in _ROW_FORMATS or not path.parent.is_dir()):
         raise InputError(f"--rows needs a .json or .csv file in a folder that exists, not {path}.")
+    for file in arguments.load:
+        if not is_python(file):
+            raise InputError(f"--load needs a .py file, not {file}.")
+        if file.resolve() not in python_files():
+            load_python_file(file)
     experiment, stored, owner = _chosen(arguments)
     complete = arguments.stored or _run(experiment, stored, owner, arguments)
     results = Results(experiment, stored.rows(), holm=arguments.holm)
@@ -55,7 +61,8 @@ def _chosen(arguments: argparse.Namespace) -> tuple[Experiment, StoredExperiment
         experiment, identity, owner = restored(saved), saved.id, saved.owner
     else:
         path = Path(arguments.file)
-        experiment = load_experiment(path if path.is_file() else ready_experiments().get(str(path), path))
+        path = path if path.is_file() else ready_experiments().get(str(path), path)
+        experiment = load_experiment(path, run_python=True)
         identity, owner = experiment_id(experiment.name), ""
     before = experiment.selection
     seeds = (
@@ -70,7 +77,11 @@ def _chosen(arguments: argparse.Namespace) -> tuple[Experiment, StoredExperiment
 
 def _run(experiment: Experiment, stored: StoredExperiment, owner: str, arguments: argparse.Namespace) -> bool:
     experiment.validate()
-    with stored.claimed(), closing(_executor(arguments)) as executor, closing(_Progress()) as progress:
+    with (
+        stored.claimed(),
+        closing(_executor(experiment, arguments)) as executor,
+        closing(_Progress()) as progress,
+    ):
         stored.withdraw_stop()
         stored.save(experiment, owner)
         if arguments.fresh:
@@ -83,11 +94,18 @@ def _run(experiment: Experiment, stored: StoredExperiment, owner: str, arguments
             return False
 
 
-def _executor(arguments: argparse.Namespace) -> Executor:
+def _executor(experiment: Experiment, arguments: argparse.Namespace) -> Executor:
+    in_python = [cell.case.title for cell in experiment.cells if cell.needs_python_file]
     if arguments.scheduler is not None:
+        if in_python:
+            raise InputError(
+                f"{in_python[0]!r} comes from a Python file, which is not sent to a cluster. "
+                "Use --workers in place of --scheduler, or write the problem as formulas."
+            )
         return DaskExecutor(arguments.scheduler)
     workers = local_cores() if arguments.workers is None else arguments.workers
-    return ProcessExecutor(whole_number("--workers", workers, minimum=1))
+    files = list(python_files().values()) if in_python else []
+    return ProcessExecutor(whole_number("--workers", workers, minimum=1), files=files)
 
 
 class _Progress:

@@ -3,25 +3,38 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from bilevel_core.errors import InputError
+from bilevel_core.errors import InputError, unknown_name
 from bilevel_core.problems.catalog import SIZES, catalog_entry
 from bilevel_core.problems.formula import read_document
 from bilevel_core.runs.experiments.plan import Case
 from bilevel_core.runs.experiments.sections import Section, size_of
+from bilevel_core.runs.given import is_python, load_python_file, python_files
 from bilevel_core.runs.spec import ProblemSpec
 
 
-def with_formula(entry: object, folder: Path) -> object:
-    """The entry with its problem file written into it, so that the experiment stands alone."""
-    if not isinstance(entry, dict) or "file" not in entry or "formula" in entry:
+def without_file(entry: object, folder: Path, run_python: bool) -> object:
+    """The entry with its file's formulas, or the names of its Python problems, in place of the path."""
+    if not isinstance(entry, dict) or "file" not in entry or "formula" in entry or "python" in entry:
         return entry
-    formula = read_document(folder / Section("problems", entry).text("file"))
-    return {key: value for key, value in entry.items() if key != "file"} | {"formula": formula}
+    group = Section("problems", entry)
+    path = folder / group.text("file")
+    rest = {key: value for key, value in entry.items() if key != "file"}
+    if not is_python(path):
+        return rest | {"formula": read_document(path)}
+    if not run_python:
+        raise InputError(f"Only `bilevel compare` loads a Python file such as {path.name}.")
+    file = python_files().get(path.resolve()) or load_python_file(path)
+    for name in (names := group.texts("names")):
+        if name not in file.names:
+            raise unknown_name(f"problem of {path.name}", name, file.names)
+    rest.pop("names", None)
+    return rest | {"python": names or list(file.names)}
 
 
 def cases_of(group: Section) -> Iterator[Case]:
     names, label = group.texts("names"), group.text("label", "")
-    if "file" in group or bool(names) == ("formula" in group):
+    python = group.texts("python")
+    if "file" in group or [bool(names), bool(python), "formula" in group].count(True) != 1:
         raise InputError('Give one of names = ["smd1"] and file = "problem.toml".')
     parameters = group.section("parameters").data
     if "formula" in group:
@@ -35,14 +48,30 @@ def cases_of(group: Section) -> Iterator[Case]:
             document.pop("optimum", None)  # It was stated for other values.
         yield _case(ProblemSpec(formula.text("name", "formula"), document, "formula"), label, parameters)
         return
-    if label and len(names) > 1:
+    if label and len(names or python) > 1:
         raise InputError("A label names one problem. Give each of these an entry of its own.")
+    if python:
+        if "sizes" in group or parameters:
+            raise InputError("A Python problem is used as its file makes it. Leave sizes and parameters out.")
+        yield from (_case(_python_spec(name), label, {}) for name in python)
+        return
     sizes = group.items("sizes")
     if sizes and not any(isinstance(size, list) for size in sizes):
         sizes = [sizes]
     for size in [dict(zip(SIZES, size_of(size), strict=True)) for size in sizes] or [{}]:
         for name in names:
             yield _case(ProblemSpec(catalog_entry(name).name, parameters | size), label, parameters)
+
+
+def _python_spec(name: str) -> ProblemSpec:
+    """Finds a loaded problem. The digest keeps the rows of an edited or another file from passing as its."""
+    digests = {known: file.digest for file in python_files().values() for known in file.names}
+    if name not in digests:
+        raise InputError(
+            f"The problem {name!r} comes from a Python file that is not loaded. "
+            "Start with `bilevel app FILE.py`, or give `bilevel compare` the option `--load FILE.py`."
+        )
+    return ProblemSpec(name, {"digest": digests[name]}, "python")
 
 
 def _case(spec: ProblemSpec, label: str, parameters: dict[str, object]) -> Case:

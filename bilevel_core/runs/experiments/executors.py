@@ -3,15 +3,17 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from multiprocessing.connection import wait
 from typing import Any, Protocol
 
 from bilevel_core.errors import InputError
 from bilevel_core.runs.experiments.rows import Row, run_row
+from bilevel_core.runs.given import PythonFile, load_python_file
 from bilevel_core.runs.spec import RunSpec
 
 
@@ -39,9 +41,13 @@ def local_cores() -> int:
 class ProcessExecutor:
     """A pipe to each worker. Unlike the standard pool's, a worker can be stopped, and can die alone."""
 
-    def __init__(self, workers: int, work: Callable[[RunSpec], Row] = run_row) -> None:
+    def __init__(
+        self, workers: int, work: Callable[[RunSpec], Row] = run_row, files: Sequence[PythonFile] = ()
+    ) -> None:
+        """Each worker loads `files` itself, since their functions cannot be pickled."""
         self.workers = workers
         self._work = work
+        self._files = files
         self._waiting: deque[tuple[str, RunSpec]] = deque()
         self._processes: dict[Any, multiprocessing.process.BaseProcess] = {}
         self._busy: dict[Any, tuple[str, RunSpec]] = {}
@@ -65,7 +71,7 @@ class ProcessExecutor:
     def _start_worker(self) -> None:
         context = multiprocessing.get_context("spawn")
         ours, theirs = context.Pipe()
-        process = context.Process(target=_serve, args=(theirs, self._work), daemon=True)
+        process = context.Process(target=_serve, args=(theirs, self._work, self._files), daemon=True)
         process.start()
         theirs.close()
         self._processes[ours] = process
@@ -84,6 +90,8 @@ class ProcessExecutor:
             row = pipe.recv()
         except (EOFError, OSError):
             return self._bury(pipe, run)
+        if isinstance(row, str):
+            raise InputError(f"A worker cannot start: {row}")
         if self._waiting:
             self._busy[pipe] = self._waiting.popleft()
             with suppress(OSError):  # A worker that has just died is noticed at the next wait.
@@ -105,10 +113,18 @@ class ProcessExecutor:
         return {}
 
 
-def _serve(pipe: Any, work: Callable[[RunSpec], Row]) -> None:
+def _serve(pipe: Any, work: Callable[[RunSpec], Row], files: Sequence[PythonFile]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's business.
     threading.Thread(target=_exit_with_parent, daemon=True).start()
+    sys.stdout = sys.stderr  # What a problem prints must not end up in the tables.
     with suppress(EOFError, OSError):
+        try:
+            for file in files:
+                file.require_unchanged()
+                load_python_file(file.path)
+        except InputError as error:
+            pipe.send(str(error))
+            return
         pipe.send(None)
         while True:
             pipe.send(work(pipe.recv()))

@@ -11,7 +11,7 @@ from bilevel_core.algorithms.registry import algorithm_names
 from bilevel_core.decoding import decode_text
 from bilevel_core.errors import InputError, unknown_name, whole_number
 from bilevel_core.paths import ASSETS
-from bilevel_core.runs.experiments.cases import cases_of, with_formula
+from bilevel_core.runs.experiments.cases import cases_of, without_file
 from bilevel_core.runs.experiments.plan import (
     MAX_SEEDS,
     Cell,
@@ -37,7 +37,8 @@ _TOP = (
     *("statistic", "accuracy_floor", "baseline", "quick", "published"),
 )
 _ENTRANT = ("name", "label", "options")
-_GROUP = ("names", "file", "formula", "label", "sizes", "parameters", "algorithms", "options", *_PROTOCOL)
+_SOURCES = ("names", "file", "formula", "python")
+_GROUP = (*_SOURCES, "label", "sizes", "parameters", "algorithms", "options", *_PROTOCOL)
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,8 @@ def ready_experiments() -> dict[str, Path]:
     return {path.stem: path for path in sorted((ASSETS / "experiments").glob("*.toml"))}
 
 
-def load_experiment(path: Path) -> Experiment:
+def load_experiment(path: Path, *, run_python: bool = False) -> Experiment:
+    """`run_python` lets it run the Python files that it names, and is for the command line alone."""
     try:
         content = path.read_bytes()
     except OSError as error:
@@ -67,7 +69,7 @@ def load_experiment(path: Path) -> Experiment:
             raise InputError(f"This is not valid TOML: {error}.") from None
         if "problems" in document:
             groups = Section("the file", document).items("problems")
-            document["problems"] = [with_formula(group, path.parent) for group in groups]
+            document["problems"] = [without_file(group, path.parent, run_python) for group in groups]
         return parse_experiment(document | {"name": document.get("name") or path.stem})
 
 

@@ -8,17 +8,19 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import bilevel_core
 from bilevel_core.errors import InputError
 from bilevel_core.runs.experiments.executors import local_cores
 from bilevel_core.runs.experiments.files import parse_experiment
 from bilevel_core.runs.experiments.plan import Experiment
 from bilevel_core.runs.experiments.stored import AlreadyRunning, StoredExperiment, experiment_id
+from bilevel_core.runs.given import PythonFile, python_files
 from bilevel_core.runs.limits import Limits
 from bilevel_core.runs.store import Store, data_folder
 from bilevel_core.stopping import Budget
 
 _BAD_INPUT, _STOPPED = 2, 130
+_IMPORT_ROOT = Path(__file__).resolve().parents[3]
+"""Where a new process finds the package, even if it is not installed."""
 
 
 def time_limited(experiment: Experiment, limits: Limits) -> Experiment:
@@ -57,6 +59,10 @@ class Launcher:
         stored = self.stored(experiment, owner)
         self._require_allowed(experiment, stored, owner)
         experiment.validate()
+        in_python = any(cell.needs_python_file for cell in experiment.all_cells)
+        files = list(python_files().values()) if in_python else []
+        for file in files:
+            file.require_unchanged()
         with self._lock:
             if self.is_busy(stored):
                 raise AlreadyRunning("This experiment is already running.")
@@ -65,7 +71,7 @@ class Launcher:
                 raise InputError("This server is busy with another experiment. Try again in a few minutes.")
             stored.save(experiment, owner)
             self._out_of_time.discard(stored.id)
-            self._processes[stored.id] = process = self._spawn(stored)
+            self._processes[stored.id] = process = self._spawn(stored, files)
         if (turn := self.limits.seconds_per_experiment) is not None:
             threading.Thread(target=self._end_turn, args=(stored, process, turn), daemon=True).start()
 
@@ -109,14 +115,20 @@ class Launcher:
         if (most := limits.experiments_in_all) is not None and len(experiments.owned_by(None)) >= most:
             raise InputError(f"This server keeps {most:,} experiments in all, and is full.")
 
-    def _spawn(self, stored: StoredExperiment) -> "subprocess.Popen[bytes]":
+    def _spawn(self, stored: StoredExperiment, files: list[PythonFile]) -> "subprocess.Popen[bytes]":
+        """The process keeps the server's working folder, for a Python file's relative paths."""
         command = ["-m", "bilevel_core", "compare", "--resume", stored.id, "--workers", str(self.workers)]
+        command += [f"--load={file.path}" for file in files]
+        environment = os.environ | {
+            "BILEVEL_HOME": str(data_folder().resolve()),
+            "PYTHONUTF8": "1",
+            "PYTHONPATH": os.pathsep.join(filter(None, [str(_IMPORT_ROOT), os.environ.get("PYTHONPATH")])),
+        }
         try:
             with stored.file("log").open("wb") as log:
                 return subprocess.Popen(
-                    [sys.executable, *command],
-                    cwd=Path(bilevel_core.__file__).parent.parent,  # finds the package even if not installed
-                    env={**os.environ, "BILEVEL_HOME": str(data_folder().resolve()), "PYTHONUTF8": "1"},
+                    [sys.executable, "-P", *command],  # -P: nothing in that folder shadows a library
+                    env=environment,
                     stdin=subprocess.DEVNULL,
                     stdout=subprocess.DEVNULL,
                     stderr=log,

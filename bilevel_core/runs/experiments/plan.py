@@ -58,6 +58,10 @@ class Cell:
     seeds: tuple[int, ...]
     success: Success
 
+    @property
+    def needs_python_file(self) -> bool:
+        return self.spec.problem.kind == "python"
+
     @cached_property
     def runs(self) -> dict[str, RunSpec]:
         """A spec per seed, by the key of its row."""
@@ -93,7 +97,7 @@ class Experiment:
     name: str
     description: str
     document: dict[str, Any]
-    """The file's content, with problem files written into it."""
+    """The file's content, with formulas written into it and Python problems named. It holds no path."""
     all_cells: tuple[Cell, ...]
     quick: Selection
     statistic: Literal["median", "mean"]
