@@ -169,3 +169,10 @@ def test_a_problem_with_nothing_to_learn_ends_by_itself(algorithm, value):
         bl.Problem(level, level, vectorized=True), algorithm, seed=1, options=options, check=False
     )
     assert result.stop_reason == "stagnated"
+
+
+def test_a_narrow_well_that_the_quadratic_try_misses_is_found():
+    upper = bl.Level(lambda x, y: (x - 1) ** 2 + (y - 1) ** 2, [(-2, 2)])
+    lower = bl.Level(lambda x, y: np.minimum((y - x) ** 2, 100 * (y + 3) ** 2 - 1), [(-5, 5)])
+    result = bl.solve(bl.Problem(upper, lower, vectorized=True), "bleaq2", seed=1, check=False)
+    assert [*result.x, *result.y] == pytest.approx([1, -3], abs=1e-2)

@@ -34,7 +34,9 @@ class Follower(ABC):
     def __init__(self, box: BlackBox, rng: Rng, quadratic_try: bool = False) -> None:
         self._box, self._bounds, self._rng = box, box.lower_bounds, rng
         self._tries_left = _FAILED_TRIES if quadratic_try else 0
-        self._last_overturned: tuple[Reply, Reply] | None = None
+        self._overturned = False
+        self._disputed: list[Vector] = []
+        """The last reply that was overturned from another basin, and the one that beat it."""
 
     def cold(self, x: Matrix) -> list[Reply]:
         """Solve with no knowledge of earlier replies."""
@@ -44,8 +46,20 @@ class Follower(ABC):
         """Solve from likely replies, shaped (rows of x, HINTS, variables)."""
         return self._try_first(x, hints[:, 0], lambda rows: self._warm(x[rows], hints[rows]))
 
-    def better_reply(self, x: Vector, reply: Reply) -> Reply | None:
-        """Solve again from cold, and return what is found if it shows that `reply` was not the best."""
+    @property
+    def seems_quadratic(self) -> bool:
+        """The quadratic try has been succeeding."""
+        return self._tries_left > _FAILED_TRIES
+
+    def better_reply(self, x: Vector, reply: Reply, distrust_try: bool = True) -> Reply | None:
+        """Solve again from cold, and return what is found if it shows that `reply` was not the best.
+
+        The try's few points can miss a narrow well, so unless told otherwise this searches in earnest.
+        """
+        if distrust_try and self.seems_quadratic:
+            if better := self._judged(x, self._thorough(x, reply), reply):
+                self._tries_left = 0
+            return better
         (rival,) = self._try_first(x[None], reply.point[None], lambda _: [self._thorough(x, reply)])
         return self._judged(x, rival, reply)
 
@@ -64,7 +78,8 @@ class Follower(ABC):
     def _thorough(self, x: Vector, reply: Reply) -> Reply:
         """SQP from the reply itself, which keeps its place among ties, and from random points."""
         refined = self._descend(x, reply.point)
-        rival = _best(self._descend(x, start) for start in self._random(1, _AUDIT_STARTS)[0])
+        starts = self._with_disputed(self._random(1, _AUDIT_STARTS))[0]
+        rival = _best(self._descend(x, start) for start in starts)
         return rival if self._clearly_beats(x, rival, refined) else refined
 
     def _try_first(
@@ -75,9 +90,11 @@ class Follower(ABC):
         for row in range(len(x)):
             if self._tries_left:
                 reply = solve_if_convex_quadratic(self._box, x[row], starts[row], self._rng)
-                self._tries_left += 1 if reply else -1
                 if reply:
                     replies[row] = reply
+                    self._tries_left += 1
+                else:  # a follower that fits only at times is piecewise quadratic, and its fits mislead
+                    self._tries_left = 0 if self.seems_quadratic else self._tries_left - 1
         if rest := [row for row in range(len(x)) if row not in replies]:
             replies.update(zip(rest, search(rest), strict=True))
         return [replies[row] for row in range(len(x))]
@@ -85,7 +102,9 @@ class Follower(ABC):
     def _judged(self, x: Vector, rival: Reply, reply: Reply) -> Reply | None:
         if not self._clearly_beats(x, rival, reply):
             return None
-        self._last_overturned = reply, rival
+        self._overturned = True
+        if self._far_apart(reply.point, rival.point):
+            self._disputed = [reply.point, rival.point]
         return rival
 
     def _clearly_beats(self, x: Vector, rival: Reply, reply: Reply) -> bool:
@@ -103,6 +122,12 @@ class Follower(ABC):
 
     def _far_apart(self, one: Vector, other: Vector) -> bool:
         return bool((np.abs(one - other) > _FAR * widths(self._bounds)).any())
+
+    def _with_disputed(self, starts: Array) -> Array:
+        """A basin that overturned one reply may overturn others, and may be too narrow to hit twice."""
+        if self._disputed:
+            starts[:, :2] = self._disputed
+        return starts
 
     def _random(self, rows: int, members: int) -> Array:
         return uniform_points(self._bounds, rows * members, self._rng).reshape(rows, members, -1)
@@ -142,7 +167,8 @@ class GaFollower(Follower):
         return self._evolve(x, members, self._tolerance)
 
     def _thorough(self, x: Vector, reply: Reply) -> Reply:
-        return self._evolve(x[None], self._random(1, self._population), self._tolerance * 1e-4)[0]
+        members = self._with_disputed(self._random(1, self._population))
+        return self._evolve(x[None], members, self._tolerance * 1e-4)[0]
 
     def _evolve(self, x: Matrix, members: Array, tolerance: float) -> list[Reply]:
         return evolve_replies(self._box, x, members, self._settings, tolerance, self._rng)
@@ -179,13 +205,13 @@ class AdaptiveFollower(Follower):
     @property
     def method(self) -> str:
         """How replies are being found, in words."""
-        if self._tries_left > _FAILED_TRIES:
+        if self.seems_quadratic:
             return "as a convex quadratic program"
         return "by SQP, which matched the GA wherever tried" if self._sqp_suffices else "by the GA, then SQP"
 
     @property
     def _sqp_suffices(self) -> bool:
-        return self._agreements >= _SQP_TRIALS and not self._sqp_refuted and not self._last_overturned
+        return self._agreements >= _SQP_TRIALS and not self._sqp_refuted and not self._overturned
 
     def _thorough(self, x: Vector, reply: Reply) -> Reply:
         local = super()._thorough(x, reply)
@@ -216,12 +242,10 @@ class AdaptiveFollower(Follower):
 
     def _against_disputed(self, x: Vector, reply: Reply) -> Reply:
         """Two basins once vied for the follower's optimum, so try whichever `reply` is not in."""
-        disputed = [earlier.point for earlier in self._last_overturned or ()]
-        if disputed and self._far_apart(*disputed):
-            for start in disputed:
-                if self._far_apart(start, reply.point):
-                    rival = self._descend(x, start)
-                    reply = rival if self._clearly_beats(x, rival, reply) else reply
+        for start in self._disputed:
+            if self._far_apart(start, reply.point):
+                rival = self._descend(x, start)
+                reply = rival if self._clearly_beats(x, rival, reply) else reply
         return reply
 
     def _evolve(self, x: Matrix, members: Array) -> list[Reply]:

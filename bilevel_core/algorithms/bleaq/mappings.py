@@ -15,6 +15,7 @@ from bilevel_core.values import Values
 _KEPT_NEIGHBOURHOODS = 20
 _SAME_PLACE = 1e-7  # of the box
 _NEGLIGIBLE_ERROR = 1e-12
+_MOST_HESSIAN_ENTRIES = 500_000
 _LARGEST = 1e100  # beyond this, squared errors would overflow
 
 
@@ -115,8 +116,10 @@ class LevelModels:
         self._observed = np.vstack([self._observed[kept:], observed[usable]])
 
     def around(self, point: Vector) -> Program | None:
-        """None if the level was undefined all over the start sample."""
+        """None if the level was undefined all over the start sample, or its Hessians would fill memory."""
         if self._overall is None or self._tolerance is None:
+            return None
+        if self._observed.shape[1] * len(point) ** 2 > _MOST_HESSIAN_ENTRIES:
             return None
         rows: Indices = nearest(self._points, point, self._neighbours, self._width)
         points, observed = self._points[rows], self._observed[rows]

@@ -87,7 +87,8 @@ class NestedGa:
             self.generation += 1
             yield from self._next_generation()
             if self.generation % _AUDIT_PERIOD == _AUDIT_PERIOD // 2:
-                yield from self._audit(_AUDITS_IN_A_ROW)
+                # If the quadratic try proves wrong, every member is in doubt.
+                yield from self._audit(self._size if self.follower.seems_quadratic else _AUDITS_IN_A_ROW)
             now = self._standing()
             if tuple(now) > tuple(history[-1]):  # an audit has shown some of the progress to be false
                 history = deque((max(past, now, key=tuple) for past in history), history.maxlen)
@@ -118,6 +119,8 @@ class NestedGa:
         return self.solve(self.members.breed(self.offspring, self.rng))
 
     def _finish(self) -> Iterator[Event]:
+        if self.follower.seems_quadratic:  # the last audit may only have repeated the try
+            self._audited = None
         yield from self._audit(self._size)
 
     def _audit(self, limit: int) -> Iterator[Event]:
@@ -125,7 +128,7 @@ class NestedGa:
         for _ in range(limit):
             if (best := self.members.best) is self._audited:
                 return
-            reply = self.follower.better_reply(best.x, best.reply)
+            reply = self.follower.better_reply(best.x, best.reply, distrust_try=self._audited is None)
             self._audited = best
             if reply is not None:
                 (self._audited,) = self._paired(best.x[None], [reply])
