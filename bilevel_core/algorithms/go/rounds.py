@@ -34,7 +34,7 @@ _RESERVE = 0.05
 """The part of a budget that is kept for finishing the groups' answers."""
 _UPPER_TO_FINISH = 10
 _EVALUATIONS_BETWEEN_ANSWERS = 2000
-_SWAMPING = 1e6
+_SWAMPING = 1e8  # rounding then nears the 1e-6 that the stop rules watch for
 _LIMITS = StopReason.UPPER_BUDGET, StopReason.LOWER_BUDGET, StopReason.ITERATION_LIMIT
 
 
