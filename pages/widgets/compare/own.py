@@ -37,7 +37,8 @@ def require_showable(runs: int) -> None:
 
 def own_experiment_form() -> Callable[[], Experiment]:
     """Draw the form. The function returned makes its experiment, or raises an InputError."""
-    problems = {key: spec for key, spec in pickable_problems().items() if spec.kind != "python"}
+    # A link separates the chosen keys by commas, and a name from a file may hold one.
+    problems = {key.replace(",", ";"): spec for key, spec in pickable_problems().items()}
     with pickers.control_row():
         keys = fields.several(
             "Problems",
@@ -72,8 +73,6 @@ def own_experiment_form() -> Callable[[], Experiment]:
         with pickers.settings_popover():
             protocol = _protocol()
             _variant_form()
-    if len(problems) < len(pickable_problems()):
-        st.caption("Problems from a Python file are not offered: a stored experiment holds data, never code.")
 
     def build() -> Experiment:
         if not keys or not tokens:
@@ -145,6 +144,8 @@ def _entry(spec: ProblemSpec, sizes: list[list[int]]) -> dict[str, Any]:
     entry: dict[str, Any] = {"label": problem_label(spec)}
     if spec.kind == "formula":
         return entry | {"formula": spec.parameters}
+    if spec.kind == "python":
+        return entry | {"python": [spec.name]}
     if catalog_entry(spec.name).scalable and not set(SIZES) & set(spec.parameters):
         return entry | {"names": [spec.name], "sizes": sizes}
     stated = {name: value for name, value in spec.parameters.items() if value is not None}  # TOML has no None
