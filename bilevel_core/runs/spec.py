@@ -17,7 +17,7 @@ class ProblemSpec:
 
     builtin: the keyword arguments of `get_problem`.
     formula: the problem's whole document, in the shape of a problem file.
-    python: nothing; `name` is that of a problem which the command line loaded into this process.
+    python: at most its file's digest; `name` is that of a problem which the command line has loaded.
     """
 
     name: str

@@ -118,10 +118,11 @@ def _show_standing(watched: Watched) -> None:
 def _menu(watched: Watched) -> None:
     document = {"format": 1, **watched.experiment.document}
     download("Experiment file", lambda: tomli_w.dumps(document), "experiment.toml")
-    st.caption("Edit it, and run it with `bilevel compare experiment.toml`.")
+    load = " --load FILE.py" if any(cell.needs_python_file for cell in watched.experiment.all_cells) else ""
+    st.caption(f"Edit it, and run it with `bilevel compare experiment.toml{load}`.")
     if not current_limits().shared and watched.rows:
         st.caption("To go on from a terminal:")
-        st.code(f"bilevel compare --resume {watched.stored.id}", language=None)
+        st.code(f"bilevel compare --resume {watched.stored.id}{load}", language=None)
     label = f"Delete it and its {len(watched.rows):,} stored runs"
     sure = st.checkbox(label, key=memory.widget_key(f"delete {watched.stored.id}"), disabled=watched.busy)
     if st.button("Delete", icon=":material/delete:", disabled=watched.busy or not sure):
