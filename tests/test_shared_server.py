@@ -19,7 +19,7 @@ def test_visitors_are_kept_apart_and_links_obey_the_limits(browser, tmp_path):
         bob.see("Paused")
         expect(bob.page.locator(".st-key-stop-Solve button")).to_be_disabled()
 
-        ada.page.reload()  # a new session, in which only the cookie says whose run this is
+        ada.page.reload()  # now only the cookie says whose run this is
         ada.see("Paused")
         ada.press("Stop")
         ada.see("it was asked to stop")

@@ -74,6 +74,13 @@ def test_a_second_run_has_the_first_laid_over_it(dashboard):
     )
 
 
+def test_the_tour_shows_a_flattering_answer_being_caught(dashboard):
+    dashboard.open("Tour")
+    dashboard.page.get_by_role("link", name="An answer can flatter").click()
+    dashboard.see("Do not trust this answer")
+    expect(dashboard.page.get_by_test_id("stMetricValue").first).to_contain_text(re.compile("^-"))
+
+
 def test_bad_settings_in_a_link_are_explained(dashboard):
     dashboard.open("Solve", problem="pmm1", upper=8, lower=2, seed="many", run="gone")
     dashboard.see("seed must be a number")

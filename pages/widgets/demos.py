@@ -52,9 +52,10 @@ TOUR = {
         Demo(
             "3 · An answer can flatter",
             "In SMD2 a badly solved follower makes F look better than the optimum. Here a follower search "
-            "gets only 14 evaluations, and the check catches the result.",
+            "gets only 20 evaluations, and the check catches the result.",
             "Solve",
-            live(problem="smd2", algorithm="bl-cma-es", upper_budget=400, **{"option.lower_limit": 14}),
+            live(problem="smd2", upper=10, lower=10, algorithm="bl-cma-es", upper_budget=400)
+            | {"option.lower_limit": "20"},
         ),
     ),
     "Five ways to save evaluations": (
