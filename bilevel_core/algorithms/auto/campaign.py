@@ -74,11 +74,14 @@ class Campaign:
             rugged = yield from self._search_jointly(group.slider.exchange_rate, plan)
             if group.size > _FEW_CHOICES and not rugged:
                 return
-        first = yield from settle(group, self._best_choice())
-        hard_to_meet = group.may_refuse or (group.nested and first.rank[0] > 0)
+        # A line's scan gives a better start than any descent from a random point would.
+        scanned = group.nested and group.size == 1
+        known = [] if scanned else [(yield from settle(group, self._best_choice()))]
+        infeasible = group.best is not None and group.best.rank[0] > 0
+        hard_to_meet = group.nested and (infeasible or (group.may_refuse and not scanned))
         hints = (yield from high_points(group, self._rng)) if hard_to_meet else []
         explorer = Explorer(group, plan, self._rng)
-        yield from explorer.run([first], hints)
+        yield from explorer.run(known, hints)
         self.several |= explorer.has_rivals
 
     def _search_jointly(self, rate: float, plan: Plan) -> Task[bool]:

@@ -113,7 +113,7 @@ class Descent:
         if bold is not None and self._merit(bold[1]) < self._merit(self._row):
             self._point, self._row = bold
             return step, False
-        final = final or (found is None and length <= 30 * self._tolerance)
+        final = final or (found is None and (length <= 30 * self._tolerance or search.at_floor))
         if final and margin is not None:
             yield from self._touch_guides(model)
         still_outside = found is not None and self._row[VIOLATION] > 0 and not step.restoring

@@ -64,8 +64,13 @@ class Explorer:
 
     @property
     def several(self) -> bool:
-        """Whether local searches have ended at different values."""
-        return self._levels() > 1
+        """Whether local searches have ended at different values, other than by stopping just short."""
+        best, tolerance = self.minima[0], 100 * self._tolerance()
+        return any(
+            improves(best, other, tolerance)
+            and (other.smooth or np.abs(other.point - best.point).max() > 0.02)
+            for other in self.minima
+        )
 
     @property
     def has_rivals(self) -> bool:

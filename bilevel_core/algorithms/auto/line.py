@@ -18,6 +18,7 @@ _FINEST = 1e-11
 _FINEST_NESTED = 1e-9
 _FIRST_STRIDE = 0.05
 _MAX_STEPS = 120
+_FREE_CORNERS = 6
 _MAX_SCAN_GROWTH = 16
 
 
@@ -31,6 +32,7 @@ class Bracket:
         self._rows: dict[float, Vector] = {}
         self._leaders: list[tuple[Rank, int, float]] = []
         self._moves = [math.inf, math.inf]
+        self._corners = 0
 
     def add(self, places: list[float], rows: Matrix) -> None:
         """Take in evaluated points. Among equals, the earliest stays the best."""
@@ -103,10 +105,18 @@ class Bracket:
     def _is_level(self, low: float, best: float, high: float) -> bool:
         violation, value = self._ranks[best]
         ceiling = violation, value + self._line.noise(value)
+        if self._line.nested and high - low < _PARABOLA_SPACING:  # closer in, the follower's error takes over
+            ceiling = violation, value + 1e-7 * min(abs(value), 30.0)
         return self._ranks[low] <= ceiling and self._ranks[high] <= ceiling and high - low < 1e-4
 
     def _inside(self, low: float, best: float, high: float) -> float:
-        vertex, _ = self._parabola(best, self._leaders[1][2], self._leaders[2][2])
+        vertex = self._corner(best)
+        if vertex is None:
+            vertex, _ = self._parabola(best, self._leaders[1][2], self._leaders[2][2])
+        elif abs(vertex - best) < self._moves[0] / 2 or self._corners < _FREE_CORNERS:
+            self._corners += 1
+            self._moves = [self._moves[1], abs(vertex - best)]
+            return vertex
         if vertex is not None and low < vertex < high and abs(vertex - best) < self._moves[0] / 2:
             self._moves = [self._moves[1], abs(vertex - best)]
             return vertex
@@ -118,6 +128,25 @@ class Bracket:
         wider = high - best if high - best > best - low else low - best
         self._moves = [self._moves[1], abs(wider)]
         return best + _GOLDEN * wider
+
+    def _corner(self, best: float) -> float | None:
+        """Where the two sides of a kink meet, if the best point continues one of them in a straight line."""
+        index = bisect_left(self._places, best)
+        places = self._places[index - 2 : index + 3]
+        if index < 2 or len(places) < 5 or any(self._ranks[place][0] for place in places):
+            return None
+        values = [self._ranks[place][1] for place in places]
+        slopes = [(values[at + 1] - values[at]) / (places[at + 1] - places[at]) for at in range(4)]
+        for near, far, other, anchor in ((1, 0, 3, 3), (2, 3, 0, 1)):
+            if (
+                abs(slopes[near] - slopes[far]) < 0.02 * abs(slopes[near])
+                and slopes[near] * slopes[other] < 0
+            ):
+                gap = places[anchor] - best
+                move = (values[anchor] - values[2] - slopes[other] * gap) / (slopes[near] - slopes[other])
+                if -1e-3 < move / gap < 1:
+                    return best + move
+        return None
 
     def _outward(self, best: float, neighbour: float | None) -> float:
         if neighbour is None or best in (0.0, 1.0):

@@ -93,13 +93,15 @@ class LineSearch:
         self._start, self._promised = merit(model.row), merit.promised(model, step)
         self._noise = 1e-6 * self._start if step.restoring else landscape.noise(self._start)
         self.retreats = 0
+        self.at_floor = False
+        """The step overshot a minimum that is no lower than the start, within rounding."""
 
     def is_lost_in_noise(self) -> bool:
         return not self._promised > max(4 * self._noise, _UNDERFLOW)
 
     def last_step(self) -> Task[Found]:
         """A step too short to be judged by its gain, taken unless it does harm."""
-        if not self._step.move.any():
+        if np.abs(self._step.move).max() < _SNAP and self._model.row[VIOLATION] == 0:
             return None
         point, row, value = yield from self._try(1.0)
         before, after = self._model.row[VIOLATION], row[VIOLATION]
@@ -126,6 +128,10 @@ class LineSearch:
                 too_long = length
                 self.retreats += 1
             if best is None:
+                slight = self._promised < 1e4 * self._noise and ratio > -math.inf
+                if length == 1 and slight and self._promised / (1 - ratio) < 16 * self._noise:
+                    self.at_floor = True
+                    break
                 # The vertex of the parabola through the start, its slope and this point.
                 length *= min(max(0.5 / (1 - ratio), 0.1), 0.5) if ratio > -math.inf else 0.25
                 if length * reach < 0.1 * shortest or length * self._promised < self._noise:

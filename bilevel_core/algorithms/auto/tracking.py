@@ -54,7 +54,8 @@ class Tracker:
             return Reply(x, [first], np.zeros((landscape.size, len(x))))
         origin = near.point
         start, row = near.forecast(origin, x), None
-        if landscape.size > 1 or self._traits.several or self._traits.tied:
+        doubtful = landscape.size > 1 or self._traits.several or self._traits.tied
+        if doubtful and np.abs(start - origin).max() > 1e-12:
             start, row = yield from _best_of(landscape, np.array([start, origin]))
         minima, rivals = yield from self._follow_best(landscape, near, start, row)
         if minima[0].rank[0] == math.inf:  # the guess fell where f is undefined
