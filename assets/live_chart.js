@@ -37,6 +37,26 @@ function createChart(parent) {
   return chart;
 }
 
+function reportClicks(chart) {
+  const { element } = chart;
+  let reported = false;
+  let lostAt = -Infinity;
+  const report = ({ points: [point] }) => {
+    reported = true;
+    lostAt = -Infinity;
+    chart.report("clicked", { x: point.x, y: point.y, curve: point.curveNumber, customdata: point.customdata });
+  };
+  element.on("plotly_click", report);
+  // Plotly drops a click that comes before its throttled hover has caught up, so hover there again.
+  element.addEventListener("pointerdown", () => (reported = false), true);
+  element.addEventListener("click", ({ target, clientX, clientY }) => {
+    if (reported) return;
+    lostAt = performance.now();
+    target.dispatchEvent(new MouseEvent("mousemove", { clientX, clientY, bubbles: true }));
+  });
+  element.on("plotly_hover", (hover) => performance.now() - lostAt < 500 && report(hover));
+}
+
 async function draw(chart) {
   if (!chart.pending || chart.pointerDown || chart.drawing) return;
   chart.drawing = true;
@@ -54,11 +74,7 @@ async function draw(chart) {
       config.modeBarButtons = [["resetCameraDefault3d", "toImage"]];
     }
     await window.Plotly.react(element, figure.data, figure.layout, config);
-    if (first && data.clickable) {
-      element.on("plotly_click", ({ points: [point] }) =>
-        chart.report("clicked", { x: point.x, y: point.y, curve: point.curveNumber, customdata: point.customdata }),
-      );
-    }
+    if (first && data.clickable) reportClicks(chart);
   } finally {
     chart.drawing = false;
   }

@@ -11,7 +11,7 @@ from urllib.parse import urlencode
 
 from playwright.sync_api import expect, sync_playwright
 
-PATIENCE_MS = 90_000
+PATIENCE_MS = 60_000
 expect.set_options(timeout=PATIENCE_MS)
 
 
@@ -82,7 +82,8 @@ class Dashboard:
         self.page.get_by_test_id("stSidebar").get_by_role("link", name=name).click()
 
     def press(self, name):
-        self.page.get_by_role("button").filter(has=self.page.get_by_text(name, exact=True)).first.click()
+        ours = self.page.locator('button:visible:not([data-testid="stHeader"] *)')  # Streamlit has a Stop too
+        ours.filter(has=self.page.get_by_text(name, exact=True)).first.click()
 
     def choose(self, label, option):
         box = self.page.get_by_role("combobox", name=label)

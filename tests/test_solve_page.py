@@ -95,7 +95,7 @@ def test_allocation_opens_on_three_algorithms_and_replays_their_generations(dash
     dashboard.settle()
     parts = dashboard.chart("probabilities").evaluate("chart => chart._fullData.map(part => part.name)")
     assert parts == ["basic", "performance", "potential"]
-    slider = dashboard.page.get_by_role("slider", name="Generation", exact=True)
+    slider = dashboard.page.get_by_role("slider", name=re.compile("^Generation"))
     assert int(slider.get_attribute("aria-valuetext")) > 20
     dashboard.press("Play")
     expect(slider).to_have_attribute("aria-valuetext", re.compile("^[2-9]$"))
