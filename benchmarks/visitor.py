@@ -17,19 +17,17 @@ class Visitor:
         self._connection, self._page, self._query = connection, page, query
         self._page_hash = ""
         self._poll: tuple[str, float] | None = None
-        self._buttons: dict[str, str] = {}
+        self._asked_poll: tuple[str, float] | None = None
         self.text = ""
         """The text and chart data of the latest redraw."""
         self.errors: list[str] = []
 
-    async def redraw(self, *, press: str = "", fragment: str = "") -> float:
+    async def redraw(self, *, fragment: str = "") -> float:
         """Ask for the page or one fragment, as a browser does, and return the seconds that it took."""
         request = BackMsg()
         state = request.rerun_script
         state.query_string, state.page_name, state.page_script_hash = self._query, self._page, self._page_hash
         state.fragment_id, state.is_auto_rerun = fragment, bool(fragment)
-        if press:
-            state.widget_states.widgets.add(id=self._buttons[press], trigger_value=True)
         self.text, started = "", time.perf_counter()
         await self._connection.send(request.SerializeToString())
         while not self._read(ForwardMsg.FromString(await self._connection.recv(decode=False))):
@@ -49,19 +47,19 @@ class Visitor:
     def _read(self, message: ForwardMsg) -> bool:
         """True once the script has finished."""
         kind = message.WhichOneof("type")
-        if kind == "new_session" and not message.new_session.fragment_ids_this_run:
-            self._poll = None
+        if kind == "new_session":
+            self._asked_poll = None
         elif kind == "navigation":
             self._page_hash = message.navigation.page_script_hash
         elif kind == "page_info_changed":
             self._query = message.page_info_changed.query_string
         elif kind == "auto_rerun":
-            self._poll = message.auto_rerun.fragment_id, message.auto_rerun.interval
+            self._asked_poll = message.auto_rerun.fragment_id, message.auto_rerun.interval
+        elif kind == "script_finished" and message.script_finished == ForwardMsg.FINISHED_SUCCESSFULLY:
+            self._poll = self._asked_poll  # only a whole page's run starts or ends the polling
         elif kind == "delta":
             element = message.delta.new_element
             self.text += element.markdown.body + element.alert.body + element.bidi_component.json
-            if element.button.id:
-                self._buttons[element.button.label] = element.button.id
             if element.HasField("exception") or element.alert.format == Alert.ERROR:
                 self.errors.append(element.exception.message or element.alert.body)
         return kind == "script_finished" and message.script_finished != ForwardMsg.FINISHED_EARLY_FOR_RERUN

@@ -141,6 +141,7 @@ class LiveRun(WatchedRun, Supervisor):
             began = time.monotonic()
             self._wait_for_turn()
             self.idle_seconds += time.monotonic() - began
+        self._give_way()
         if time.monotonic() - self.idle_seconds > self._deadline:
             raise SearchStopped(StopReason.TIME_BUDGET)
         return self._stopping
@@ -166,6 +167,7 @@ class LiveRun(WatchedRun, Supervisor):
         self._deadline = time.monotonic() + self._most_seconds / 2
 
     def wants_check_skipped(self) -> bool:
+        self._give_way()
         return self._skipping_check or time.monotonic() > self._deadline
 
     def _work(self, on_result: Callable[["LiveRun", Result], None]) -> None:
@@ -186,6 +188,11 @@ class LiveRun(WatchedRun, Supervisor):
         finally:
             self._ended = True
             self._places.leave(self.id)
+
+    def _give_way(self) -> None:
+        if (rest := self._places.giving_way_until - time.monotonic()) > 0:
+            time.sleep(rest)
+            self.idle_seconds += rest
 
     def _held(self) -> bool:
         return self._paused or time.monotonic() - self._seen > self._abandoned_after

@@ -70,6 +70,10 @@ class RunManager:
             self._trim()
         return run
 
+    def give_way(self) -> None:
+        """A visitor is waiting for a page."""
+        self._places.give_way()
+
     def unfinished(self, owner: str) -> list[LiveRun]:
         with self._lock:
             return self._unfinished(owner)

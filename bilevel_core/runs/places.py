@@ -1,7 +1,10 @@
 """A few places in which runs may work, and the queue for them."""
 
 import threading
+import time
 from collections.abc import Callable
+
+_GIVE_WAY_SECONDS = 0.12
 
 
 class Places:
@@ -12,6 +15,13 @@ class Places:
         self._working: set[str] = set()
         self._waiting: list[str] = []
         self._changed = threading.Condition()
+        self.giving_way_until = 0.0
+
+    def give_way(self) -> None:
+        """Have the runs rest while a page is drawn, as they share one interpreter; at most half the time."""
+        now = time.monotonic()
+        if len(self._working) > 1 and now > self.giving_way_until + _GIVE_WAY_SECONDS:
+            self.giving_way_until = now + _GIVE_WAY_SECONDS
 
     @property
     def crowded(self) -> bool:

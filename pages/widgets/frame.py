@@ -27,6 +27,7 @@ PAGES = {
 
 def open_page(name: str, purpose: str, title: str = "") -> None:
     """Set the page up, read its link, and draw the navigation and the heading."""
+    manager().give_way()
     st.set_page_config(f"{name} · Bilevel Lab", asset("icon.svg"), layout="wide", initial_sidebar_state=200)
     st.logo(asset("logo.svg"), icon_image=asset("icon.svg"), size="large")
     st.html(f"<style>{asset('styles.css')}</style>")
