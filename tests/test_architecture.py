@@ -65,6 +65,11 @@ def test_algorithms_cannot_see_a_problem():
     assert seen == []
 
 
+def test_figures_never_meet_a_half_imported_pandas():
+    script = "import sys, bilevel_core.plots.style; sys.modules['pandas'].Series"
+    assert subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=False).returncode == 0
+
+
 @pytest.mark.parametrize(
     ("code", "unwanted"),
     [

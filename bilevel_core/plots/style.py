@@ -4,6 +4,8 @@ import html
 from collections.abc import Sequence
 from typing import Any
 
+# Plotly uses pandas if it is in sys.modules, even while another thread is still halfway through importing it.
+import pandas  # noqa: F401
 import plotly.graph_objects as go
 
 from bilevel_core.algorithms.registry import GO_PREFIX
