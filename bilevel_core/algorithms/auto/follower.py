@@ -24,7 +24,7 @@ from bilevel_core.arrays import Rng, Vector
 _KEPT_MINIMA = 6
 _FAR = 0.2
 _REAL_GAIN = 1e-7
-_FREE_SURVEYS, _FREE_LINE_SURVEYS = 3, 6
+_FREE_LINE_SURVEYS = 6
 
 
 class Block:
@@ -46,6 +46,7 @@ class Block:
         self._tracker = Tracker(self.traits, context[self.variables], rng)
         self._surveyed: list[Vector] = []
         self._survey_cost = 0
+        self._free_surveys = min(max(samples // 6, 2), 3)  # like the samples, fewer each among many blocks
 
     def landscape(self, x: Vector, meter: Meter | None = None) -> Landscape:
         context = self.context.copy()
@@ -118,7 +119,7 @@ class Block:
             return True
         if self._surveyed:
             far = np.abs(np.array(self._surveyed[-50:]) - x).max(axis=1, initial=0.0).min() > _FAR
-            if not far or not (len(self._surveyed) < _FREE_SURVEYS or self._can_afford_survey()):
+            if not far or not (len(self._surveyed) < self._free_surveys or self._can_afford_survey()):
                 return False
         self._surveyed.append(x)
         return True
