@@ -190,7 +190,8 @@ class LiveRun(WatchedRun, Supervisor):
             self._places.leave(self.id)
 
     def _give_way(self) -> None:
-        if (rest := self._places.giving_way_until - time.monotonic()) > 0:
+        """Rest while a page is drawn, but only once there is a first point for it to show."""
+        if (rest := self._places.giving_way_until - time.monotonic()) > 0 and self.trace.size:
             time.sleep(rest)
             self.idle_seconds += rest
 

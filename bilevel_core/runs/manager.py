@@ -48,6 +48,8 @@ class RunManager:
                 )
             for run in replacing:
                 run.stop()
+            if not self._places.crowded:
+                self._places.give_way(urgently=True)  # so that the first point shows at once
             for run in runs:
                 run.pace = pace
                 if stepping:

@@ -17,10 +17,15 @@ class Places:
         self._changed = threading.Condition()
         self.giving_way_until = 0.0
 
-    def give_way(self) -> None:
-        """Have the runs rest while a page is drawn, as they share one interpreter; at most half the time."""
+    def give_way(self, *, urgently: bool = False) -> None:
+        """Have the runs rest while a page is drawn, since they share one interpreter with it.
+
+        Unless it is urgent, they rest at most half of the time.
+        """
         now = time.monotonic()
-        if len(self._working) > 1 and now > self.giving_way_until + _GIVE_WAY_SECONDS:
+        if urgently:
+            self.giving_way_until = now + 2 * _GIVE_WAY_SECONDS
+        elif len(self._working) > 1 and now > self.giving_way_until + _GIVE_WAY_SECONDS:
             self.giving_way_until = now + _GIVE_WAY_SECONDS
 
     @property
