@@ -1,10 +1,10 @@
 """The home page. `streamlit run app.py` starts the whole dashboard."""
 
 import streamlit as st
-from pages.widgets.home_picture import show_home_picture
 
 from pages.widgets.demos import DEMOS, show_demo
 from pages.widgets.frame import open_page, script_of
+from pages.widgets.home_picture import show_home_picture
 
 open_page(
     "Home",
