@@ -252,7 +252,7 @@ def cournot(firms: int = 12) -> Problem:
             [(0, 12)] * firms,
             maximize=True,
         ),
-        margins @ np.linalg.solve(curvature, margins) / 4,
+        float(margins @ np.linalg.solve(curvature, margins) / 4),
     )
 
 
