@@ -6,7 +6,6 @@ from bilevel_core.events.clusters import ClusterGeneration, SolveTally
 from bilevel_core.plots.clusters import cluster_figure, correlation_figure, savings_figure, screening_figure
 from bilevel_core.plots.convergence import objective_figure
 from bilevel_core.runs.live import WatchedRun
-from bilevel_core.runs.spec import RunSpec
 from pages.widgets import answer, fields, memory, pickers
 from pages.widgets.chart import chart
 from pages.widgets.replay import replay_slider
@@ -19,13 +18,7 @@ def show_clusters() -> None:
     if not any(run.spec.algorithm == "tcea" for run in page_runs()):
         memory.remember("start", "1")  # the page has no run yet, or one of its other half
     with pickers.control_row():
-        problem = pickers.pick_problem("smd1")
-        seed = pickers.pick_seed()
-        with pickers.settings_popover():
-            budget, target = pickers.pick_budget(), pickers.pick_target()
-            pickers.pick_pace()
-            options = pickers.pick_options("tcea")
-        runs = run_buttons([RunSpec(problem, "tcea", seed, options, budget, target)])
+        runs = run_buttons([pickers.pick_run("tcea", "smd1")])
     if runs and runs[0].spec.algorithm == "tcea":
         keep_drawing(runs, lambda: _show_run(runs[0]))
 

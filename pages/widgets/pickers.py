@@ -11,7 +11,7 @@ from bilevel_core.errors import unknown_name
 from bilevel_core.problems.catalog import catalog_entry
 from bilevel_core.runs.given import given_problems
 from bilevel_core.runs.limits import current_limits
-from bilevel_core.runs.spec import ProblemSpec
+from bilevel_core.runs.spec import ProblemSpec, RunSpec
 from bilevel_core.settings import Option, options_of
 from bilevel_core.stopping import Budget
 from pages.widgets import fields, memory
@@ -127,6 +127,15 @@ def pick_options(algorithm: str, hidden: Collection[str] = ()) -> dict[str, Any]
     with st.container(horizontal=True, vertical_alignment="bottom", width=530):
         chosen = {option.name: _option_field(option) for option in options}
     return {option.name: chosen[option.name] for option in options if chosen[option.name] != option.default}
+
+
+def pick_run(algorithm: str, default_problem: str) -> RunSpec:
+    """The problem, seed and settings of a page that is about one algorithm."""
+    problem, seed = pick_problem(default_problem), pick_seed()
+    with settings_popover():
+        budget, target = pick_budget(), pick_target()
+        pick_pace()
+        return RunSpec(problem, algorithm, seed, pick_options(algorithm), budget, target)
 
 
 def _option_field(option: Option) -> object:
