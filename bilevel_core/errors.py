@@ -2,8 +2,13 @@
 
 import difflib
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from numbers import Integral, Real
+
+from bilevel_core.phrases import brief
+
+EXIT_BAD_INPUT, EXIT_STOPPED = 2, 130
+"""How the `bilevel` command ends after an InputError, and after Ctrl-C or a stop request."""
 
 
 class InputError(ValueError):
@@ -14,12 +19,21 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a misspelt name, suggesting the nearest known one."""
     names = list(known)
     by_lowercase = {known_name.lower(): known_name for known_name in names}
-    nearest = difflib.get_close_matches(str(name).lower(), by_lowercase, n=1)
+    typed = str(name).lower()
+    begun = [known_name for known_name in by_lowercase if known_name.startswith(typed)]
+    nearest = difflib.get_close_matches(typed, by_lowercase, n=1) or (begun if len(begun) == 1 else [])
     if nearest:
         hint = f"Did you mean {by_lowercase[nearest[0]]!r}?"
     else:
         hint = f"Choose from: {', '.join(names)}." if names else "There are none to choose from."
-    return InputError(f"Unknown {kind} {name!r}. {hint}")
+    return InputError(f"Unknown {kind} {brief(name)}. {hint}")
+
+
+def require_known(kind: str, given: Iterable[object], known: Collection[str]) -> None:
+    """Refuse the first of the `given` names, such as a mapping's keys, that is not `known`."""
+    for name in given:
+        if name not in known:
+            raise unknown_name(kind, name, known)
 
 
 def whole_number(name: str, value: object, minimum: float = -math.inf, maximum: float = math.inf) -> int:
@@ -27,7 +41,7 @@ def whole_number(name: str, value: object, minimum: float = -math.inf, maximum: 
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, Integral):
-        raise InputError(f"{name} must be a whole number, not {value!r}.")
+        raise InputError(f"{name} must be a whole number, not {brief(value)}.")
     _require_within(name, int(value), minimum, maximum)
     return int(value)
 
@@ -35,7 +49,7 @@ def whole_number(name: str, value: object, minimum: float = -math.inf, maximum: 
 def finite_number(name: str, value: object, minimum: float = -math.inf, maximum: float = math.inf) -> float:
     """`value` as a finite float within the limits."""
     if isinstance(value, bool) or not isinstance(value, Real) or not _is_finite(value):
-        raise InputError(f"{name} must be a finite number, not {value!r}.")
+        raise InputError(f"{name} must be a finite number, not {brief(value)}.")
     _require_within(name, float(value), minimum, maximum)
     return float(value)
 
@@ -57,6 +71,6 @@ def _is_finite(value: Real) -> bool:
 
 def _require_within(name: str, value: float, minimum: float, maximum: float) -> None:
     if value < minimum:
-        raise InputError(f"{name} must be at least {minimum:,}, not {value}.")
+        raise InputError(f"{name} must be at least {minimum:,}, not {brief(value)}.")
     if value > maximum:
-        raise InputError(f"{name} must be at most {maximum:,}, not {value}.")
+        raise InputError(f"{name} must be at most {maximum:,}, not {brief(value)}.")

@@ -1,6 +1,7 @@
 """A result in plain words, for pages and the command line alike."""
 
 from bilevel_core.follower_check import Verdict
+from bilevel_core.result import Result
 from bilevel_core.stopping import StopReason
 
 STOP_REASONS = {
@@ -23,3 +24,14 @@ VERDICTS = {
 
 NO_FEASIBLE_PAIR = "The run found no pair that meets all constraints; this is the least violating one."
 NOT_CHECKED = "This answer was not checked, so its y may not be the follower's best reply."
+
+
+def cost_and_end(result: Result) -> str:
+    return (
+        f"{result.upper_evaluations:,} leader and {result.lower_evaluations:,} follower evaluations in "
+        f"{result.seconds:.1f} s. The run ended because {STOP_REASONS[result.stop_reason]}."
+    )
+
+
+def thinning_note(stride: int) -> str:
+    return f"The run was long, so its curves keep one iteration in {stride}."

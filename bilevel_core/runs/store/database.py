@@ -42,6 +42,8 @@ _SCHEMA = (
     f"PRAGMA user_version = {SCHEMA_VERSION}",
 )
 _START_AFRESH = "Move the file away to start an empty store, or set BILEVEL_HOME to another folder."
+ASK_THE_HOST = "Delete some of yours, or ask its host to restart it with BILEVEL_HOME set to a new folder."
+"""What a visitor can do when a shared server keeps all the runs or experiments that it may."""
 
 OWNED = "(:owner IS NULL OR owner = :owner)"
 """The condition on a row that `:owner` may change. NULL, the computer's own user, may change all."""
