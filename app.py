@@ -3,8 +3,9 @@
 import streamlit as st
 
 from pages.widgets.demos import DEMOS, show_demo
-from pages.widgets.frame import open_page, script_of
+from pages.widgets.frame import open_page
 from pages.widgets.home_picture import show_home_picture
+from pages.widgets.navigation import script_of
 
 open_page(
     "Home",

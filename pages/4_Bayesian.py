@@ -1,7 +1,7 @@
 """See BOBP's posterior mean, deviation and acquisition, step by step."""
 
 from pages.widgets import pickers
-from pages.widgets.bayesian import show_belief
+from pages.widgets.bayesian.belief import show_belief
 from pages.widgets.frame import open_page
 from pages.widgets.running import keep_drawing, run_buttons
 

@@ -18,7 +18,7 @@ from bilevel_core.paths import DASHBOARD
 from bilevel_core.runs.store import Store
 from bilevel_core.runs.store.exchange import export_json, import_json
 from bilevel_core.runs.store.stored_types import field_types, stored_types
-from pages.widgets.frame import script_of
+from pages.widgets.navigation import script_of
 from tests.stored_runs import contents, saved_run
 
 DATA = Path(__file__).parent / "data"

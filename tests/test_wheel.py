@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from pages.widgets.frame import PAGES
+from pages.widgets.navigation import PAGES
 from tests.dashboard import Dashboard, serve
 
 ROOT = Path(__file__).parent.parent

@@ -4,25 +4,12 @@ import streamlit as st
 
 from pages.widgets import memory
 from pages.widgets.links import run_link
+from pages.widgets.navigation import show_navigation
 from pages.widgets.problem_keys import unpack_problem
 from pages.widgets.server import VISITOR_COOKIE, manager, visitor
 from pages.widgets.static import asset, plotly_url
 from pages.widgets.text import errors_shown
-
-# name: (script, icon)
-PAGES = {
-    "Home": ("app.py", "home"),
-    "Tour": ("pages/0_Tour.py", "school"),
-    "Solve": ("pages/1_Solve.py", "play_circle"),
-    "Allocation": ("pages/2_Allocation.py", "scatter_plot"),
-    "Grouping": ("pages/3_Grouping.py", "grid_view"),
-    "Bayesian": ("pages/4_Bayesian.py", "ssid_chart"),
-    "Mappings": ("pages/5_Mappings.py", "conversion_path"),
-    "Edge pricing": ("pages/6_Edge_pricing.py", "cell_tower"),
-    "Your problem": ("pages/7_Your_problem.py", "edit_note"),
-    "Compare": ("pages/8_Compare.py", "leaderboard"),
-    "Runs": ("pages/9_Runs.py", "history"),
-}
+from pages.widgets.tour import show_guide
 
 
 def open_page(name: str, purpose: str, title: str = "") -> None:
@@ -32,9 +19,9 @@ def open_page(name: str, purpose: str, title: str = "") -> None:
     st.logo(asset("logo.svg"), icon_image=asset("icon.svg"), size="large")
     st.html(f"<style>{asset('styles.css')}</style>")
     memory.enter(name)
-    with st.sidebar, st.container(gap="xxsmall"):
-        for page, (script, icon) in PAGES.items():
-            st.page_link(script, label=page, icon=f":material/{icon}:", width="stretch")
+    with st.sidebar:
+        show_navigation()
+        show_guide()
     with st.container(key="page-script"):
         script_of_page = st.components.v2.component("page", js=asset("page.js"))
         script_of_page(data={"cookie": VISITOR_COOKIE, "visitor": visitor(), "plotly": plotly_url()})
@@ -45,11 +32,6 @@ def open_page(name: str, purpose: str, title: str = "") -> None:
             _complete_link()
     for run in manager().unfinished(visitor()):
         run.mark_seen()
-
-
-def script_of(page: str) -> str:
-    """What `st.page_link` and `st.switch_page` take."""
-    return PAGES[page][0]
 
 
 def _complete_link() -> None:

@@ -18,8 +18,8 @@ from bilevel_core.settings import options_of
 from pages.widgets import fields, pickers
 from pages.widgets.chart import chart
 from pages.widgets.downloads import download
-from pages.widgets.frame import script_of
 from pages.widgets.links import OPTION_PREFIX, problem_link
+from pages.widgets.navigation import script_of
 from pages.widgets.pricing.market import Chosen, market_parameters
 from pages.widgets.pricing.users import columns_as_csv
 from pages.widgets.running import keep_drawing, run_buttons, show_status

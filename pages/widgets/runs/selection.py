@@ -20,7 +20,7 @@ from bilevel_core.runs.store.exchange import export_csv, export_json, file_stem
 from pages.widgets import pickers
 from pages.widgets.answer import show_check
 from pages.widgets.chart import chart
-from pages.widgets.frame import PAGES, script_of
+from pages.widgets.navigation import PAGES, script_of
 from pages.widgets.runs.listing import runs_noun
 from pages.widgets.server import manager, owner_filter
 from pages.widgets.text import errors_shown, literal, public_message

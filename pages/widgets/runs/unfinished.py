@@ -4,7 +4,7 @@ import streamlit as st
 
 from bilevel_core.algorithms.registry import algorithm_label
 from bilevel_core.runs.live import LiveRun
-from pages.widgets.frame import script_of
+from pages.widgets.navigation import script_of
 from pages.widgets.running import keep_drawing
 from pages.widgets.server import manager, visitor
 from pages.widgets.text import literal

@@ -1,4 +1,4 @@
-"""BLEAQ's half of the Mappings page."""
+"""BLEAQ's models of Ψ and φ, beside the true mappings."""
 
 import streamlit as st
 
@@ -8,19 +8,18 @@ from bilevel_core.plots.mappings import MappingSlice, phi_figure, psi_figure, te
 from bilevel_core.plots.mappings_history import errors_figure, members_figure, misses_figure
 from bilevel_core.runs.live import WatchedRun
 from bilevel_core.runs.spec import RunSpec
-from pages.widgets import answer, fields, memory, pickers
+from pages.widgets import answer, fields, pickers
 from pages.widgets.chart import chart
-from pages.widgets.mappings_truth import true_replies
+from pages.widgets.mappings.parts import truth_along, view_runs
 from pages.widgets.replay import replay_slider
-from pages.widgets.running import keep_drawing, page_runs, run_buttons, show_status
+from pages.widgets.running import keep_drawing, show_status
+from pages.widgets.variables import pick_variable
 
 _ALGORITHMS = ("bleaq2", "bleaq", "nested-sqp")
 
 
 def show_mappings() -> None:
     """The pickers, one run and its charts."""
-    if not _suits(page_runs()):
-        memory.remember("start", "1")  # the page has no run yet, or one of another view
     with pickers.control_row():
         problem = pickers.pick_problem("smd13")
         seed = pickers.pick_seed()
@@ -29,8 +28,8 @@ def show_mappings() -> None:
             budget, target = pickers.pick_budget(), pickers.pick_target()
             pickers.pick_pace()
             options = pickers.pick_options(algorithm)
-        runs = run_buttons([RunSpec(problem, algorithm, seed, options, budget, target)])
-    if _suits(runs):
+        runs = view_runs([RunSpec(problem, algorithm, seed, options, budget, target)], _suits)
+    if runs:
         keep_drawing(runs, lambda: _show_run(runs[0]))
 
 
@@ -63,30 +62,23 @@ def _show_models(run: WatchedRun) -> int:
             with st.container(width="stretch"):
                 models = records[replay_slider("Iteration", [record.index + 1 for record in records])].event
             leader, follower, phi_leader = telling_variables(run.trace)
-            follower = _pick_variable("Ψ of", "psi_of", info.lower_names, follower)
-            leader = _pick_variable("Ψ along", "psi_along", info.upper_names, leader)
-            phi_leader = _pick_variable("φ along", "phi_along", info.upper_names, phi_leader)
+            follower = pick_variable("Ψ of", "psi_of", info.lower_names, follower)
+            leader = pick_variable("Ψ along", "psi_along", info.upper_names, leader)
+            phi_leader = pick_variable("φ along", "phi_along", info.upper_names, phi_leader)
             whole = fields.switch("Whole box", "whole_box", help="Otherwise the view follows the best point.")
         psi_cut, phi_cut = (MappingSlice(models, info, along, whole) for along in (leader, phi_leader))
-        truth = true_replies(run.spec.problem, psi_cut)
+        truth = truth_along(run.spec.problem, psi_cut)
         left, right = st.columns(2)
         with left:
             how = "The dashed model needs to follow the true curve only near the squares it was fitted to."
             chart(psi_figure(psi_cut, follower, truth, 300), "psi", how, view=(leader, follower, whole))
         with right:
             how = "A predicted member above the true curve has a reply that the follower would not choose."
-            figure = phi_figure(phi_cut, true_replies(run.spec.problem, phi_cut), 300)
+            figure = phi_figure(phi_cut, truth_along(run.spec.problem, phi_cut), 300)
             side = how if info.lower_sign > 0 else how.replace("above", "below")
             chart(figure, "phi", side, view=(phi_leader, whole))
         st.markdown(_summary(models, sliced=len(info.upper_names) > 1, with_truth=truth is not None))
     return models.generation
-
-
-def _pick_variable(label: str, name: str, names: tuple[str, ...], default: int) -> int:
-    if len(names) == 1:
-        return 0
-    numbers = range(1, len(names) + 1)
-    return fields.choice(label, name, numbers, default + 1, format_func=lambda n: names[n - 1], width=95) - 1
 
 
 def _summary(models: MappingModels, sliced: bool, with_truth: bool) -> str:

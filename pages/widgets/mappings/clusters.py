@@ -1,4 +1,4 @@
-"""TCEA's half of the Mappings page."""
+"""TCEA's clusters, and the follower solves that they saved."""
 
 import streamlit as st
 
@@ -6,21 +6,24 @@ from bilevel_core.events.clusters import ClusterGeneration, SolveTally
 from bilevel_core.plots.clusters import cluster_figure, correlation_figure, savings_figure, screening_figure
 from bilevel_core.plots.convergence import objective_figure
 from bilevel_core.runs.live import WatchedRun
-from pages.widgets import answer, fields, memory, pickers
+from pages.widgets import answer, fields, pickers
 from pages.widgets.chart import chart
+from pages.widgets.mappings.parts import view_runs
 from pages.widgets.replay import replay_slider
-from pages.widgets.running import keep_drawing, page_runs, run_buttons, show_status
-from pages.widgets.variable_pair import pick_variable_pair
+from pages.widgets.running import keep_drawing, show_status
+from pages.widgets.variables import pick_variable_pair
 
 
 def show_clusters() -> None:
     """The pickers, a run of TCEA and its charts."""
-    if not any(run.spec.algorithm == "tcea" for run in page_runs()):
-        memory.remember("start", "1")  # the page has no run yet, or one of its other half
     with pickers.control_row():
-        runs = run_buttons([pickers.pick_run("tcea", "smd1")])
-    if runs and runs[0].spec.algorithm == "tcea":
+        runs = view_runs([pickers.pick_run("tcea", "smd1")], _suits)
+    if runs:
         keep_drawing(runs, lambda: _show_run(runs[0]))
+
+
+def _suits(runs: list[WatchedRun]) -> bool:
+    return bool(runs) and runs[0].spec.algorithm == "tcea"
 
 
 def _show_run(run: WatchedRun) -> None:

@@ -1,33 +1,24 @@
 """The charts of the Bayesian page, and the controls that choose what they show."""
 
-import json
-import time
-from dataclasses import asdict
-
 import numpy as np
 import streamlit as st
 
-from bilevel_core.algorithms.bobp.belief import usable
-from bilevel_core.arrays import Vector
-from bilevel_core.errors import InputError
-from bilevel_core.events.bayesian import BayesianChoice, BayesianSamples
-from bilevel_core.landscape import Replies, solve_follower
-from bilevel_core.plots.bayesian import ACQUISITIONS, curve_figure, rule_label
+from bilevel_core.landscape import Replies
+from bilevel_core.plots.bayesian import ACQUISITIONS, curve_figure
 from bilevel_core.plots.bayesian_step import BayesianStep, bayesian_step, step_numbers
 from bilevel_core.plots.bayesian_surfaces import Quantity, surface_figure, truth_figure
 from bilevel_core.plots.convergence import objective_figure
 from bilevel_core.runs.live import WatchedRun
-from bilevel_core.runs.spec import ProblemSpec
 from pages.widgets import answer, fields, pickers
+from pages.widgets.bayesian.story import story_of
 from pages.widgets.chart import chart
-from pages.widgets.problem_keys import build_problem
 from pages.widgets.replay import replay_slider
 from pages.widgets.running import show_status
-from pages.widgets.variable_pair import pick_variable_pair
+from pages.widgets.truth import true_replies
+from pages.widgets.variables import pick_variable_pair
 
 _TRUTH_POINTS = {1: 301, 2: 31}
 _TRUTH_SECONDS = 15
-_COORDINATES_SHOWN = 4
 _SURFACES: dict[Quantity, str] = {
     "mean": "What the model expects. Bright is good.",
     "deviation": "How unsure it is. Bright is unexplored.",
@@ -52,7 +43,7 @@ def show_belief(run: WatchedRun) -> None:
             variables = pick_variable_pair(names)
             solid = len(names) > 1 and fields.switch("3-D", "solid")
         step = bayesian_step(run.trace, number, variables, what_if)
-        st.markdown(_story(step, number, run))
+        st.markdown(story_of(step, number, run.trace))
         if len(names) == 1:
             _show_curves(step, run)
         else:
@@ -78,45 +69,8 @@ def _pick_rule() -> tuple[str, float] | None:
     return None if rule == "off" else (rule, k)
 
 
-def _story(step: BayesianStep, number: int, run: WatchedRun) -> str:
-    """What happened at this step, in a line."""
-    choice = step.choice
-    if choice is None:
-        story = f"The initial design put it at {_place(step.samples.x[-1])}"
-    elif choice.objective_fit is None:
-        story = f"No sample has a reply yet, so BOBP looked for one at {_place(choice.x)}"
-    elif choice.exploring:
-        story = f"The best point was already known, so BOBP explored {_place(choice.x)}"
-    else:
-        manner = ", wary of the constraints," if choice.caution > 0 else ""
-        story = f"{rule_label(choice.acquisition, choice.k)}{manner} chose {_place(choice.x)}"
-        usual = run.trace.records(BayesianChoice)[0].event
-        if (choice.acquisition, choice.k) != (usual.acquisition, usual.k):
-            story = f"In a second look before stopping, {story}"
-    latest = run.trace.latest(BayesianSamples)
-    if latest and len(latest.event.x) >= number:
-        story += f", where {_outcome(latest.event, number - 1, step.info.upper_sign)}"
-    if step.alternative is not None:
-        story += f". **{rule_label(step.acquisition, step.k)} would pick {_place(step.alternative)}**"
-    return f"**Sample {number}.** {story}."
-
-
-def _outcome(samples: BayesianSamples, row: int, sign: float) -> str:
-    if not samples.replied[row]:
-        return "the follower has no feasible reply"
-    if not usable(samples)[row]:
-        return "F is undefined"
-    broken = " but a leader's constraint is broken" if samples.violation[row] > 0 else ""
-    return f"F = {sign * samples.F[row]:.6g}{broken}"
-
-
-def _place(x: Vector) -> str:
-    shown = ", ".join(f"{value:.5g}" for value in x[:_COORDINATES_SHOWN])
-    return f"x = {shown}" if len(x) == 1 else f"x = ({shown}{', …' if len(x) > _COORDINATES_SHOWN else ''})"
-
-
 def _show_curves(step: BayesianStep, run: WatchedRun) -> None:
-    truth = _truth(run.spec.problem)
+    truth = _truth(run)
     how = "The next sample goes where the acquisition is best, outside the hatching (may be infeasible). " + (
         "BOBP never sees the true curve." if truth else "The true curve is too costly to draw."
     )
@@ -153,28 +107,14 @@ def _show_progress(step: BayesianStep, run: WatchedRun) -> None:
         chart(
             objective_figure([run.trace]), "F", "The best pair so far. Most evaluations are the follower's."
         )
-    if planar and (truth := _truth(run.spec.problem)):
+    if planar and (truth := _truth(run)):
         with columns[1]:
             how = "What the mean should come to look like. Pale ground is truly infeasible."
             chart(truth_figure(step, truth, height=320), "truth", how)
 
 
-def _truth(problem: ProblemSpec) -> Replies | None:
-    return _solved_on_grid(json.dumps(asdict(problem)))
-
-
-@st.cache_resource(max_entries=32, show_spinner="Solving the follower everywhere, for the true F…")
-def _solved_on_grid(spec_json: str) -> Replies | None:
-    """None if the problem cannot be built here, or its follower takes too long."""
-    deadline = time.thread_time() + _TRUTH_SECONDS
-
-    def watch_clock(_done: float) -> None:
-        if time.thread_time() > deadline:
-            raise TimeoutError
-
-    try:
-        problem = build_problem(ProblemSpec(**json.loads(spec_json)))
-        ticks = [np.linspace(low, high, _TRUTH_POINTS[problem.n_upper]) for low, high in problem.upper.bounds]
-        return solve_follower(problem, np.stack(np.meshgrid(*ticks), axis=-1), watch_clock)
-    except (InputError, TimeoutError):
-        return None
+def _truth(run: WatchedRun) -> Replies | None:
+    bounds = run.trace.info.upper_bounds
+    ticks = [np.linspace(low, high, _TRUTH_POINTS[len(bounds)]) for low, high in bounds]
+    with st.spinner("Solving the follower everywhere, for the true F…"):
+        return true_replies(run.spec.problem, np.stack(np.meshgrid(*ticks), axis=-1), _TRUTH_SECONDS)

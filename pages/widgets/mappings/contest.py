@@ -12,19 +12,17 @@ from bilevel_core.plots.mappings_history import contest_figure
 from bilevel_core.runs.live import WatchedRun
 from bilevel_core.runs.spec import ProblemSpec, RunSpec
 from bilevel_core.stopping import Budget
-from pages.widgets import answer, fields, memory, pickers
+from pages.widgets import answer, fields, pickers
 from pages.widgets.chart import chart
-from pages.widgets.mappings_truth import true_replies
+from pages.widgets.mappings.parts import truth_along, view_runs
 from pages.widgets.problem_keys import problem_label
-from pages.widgets.running import keep_drawing, page_runs, run_buttons, show_status
+from pages.widgets.running import keep_drawing, show_status
 
 _PROBLEMS = {f"m-tp{number}": ProblemSpec(f"m-tp{number}") for number in range(1, 9)}
 _BUDGET = Budget(lower=10_000)
 
 
 def show_contest() -> None:
-    if not _suits(page_runs()):
-        memory.remember("start", "1")  # the page has no run yet, or one of another view
     with pickers.control_row():
         labels = {name: problem_label(spec) for name, spec in _PROBLEMS.items()}
         name = fields.choice("Problem", "tied", list(labels), "m-tp6", format_func=labels.get, width=190)
@@ -35,8 +33,8 @@ def show_contest() -> None:
             RunSpec(_PROBLEMS[name], "nested-sqp", seed, {"mapping": kind.value}, _BUDGET)
             for kind in MappingKind
         ]
-        runs = run_buttons(specs)
-    if _suits(runs):
+        runs = view_runs(specs, _suits)
+    if runs:
         keep_drawing(runs, lambda: _show_runs(dict(zip(MappingKind, runs, strict=True))))
 
 
@@ -77,7 +75,7 @@ def _show_model(kind: MappingKind, run: WatchedRun) -> None:
         st.info("No followers have been solved yet.", icon=":material/hourglass_top:")
         return
     cut = MappingSlice(records[-1].event, run.trace.info, 0, whole_box=True)
-    truth = true_replies(run.spec.problem, cut)
+    truth = truth_along(run.spec.problem, cut)
     if kind is MappingKind.PSI:
         figure = psi_figure(
             cut, len(run.trace.info.lower_names) - 2, truth and _with_all_ties(truth)

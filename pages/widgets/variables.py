@@ -1,0 +1,25 @@
+"""Chooses the variables of a chart, as indices into their names."""
+
+from pages.widgets import fields
+
+
+def pick_variable(
+    label: str, name: str, names: tuple[str, ...], default: int, *, besides: int | None = None
+) -> int:
+    """Asks only where there is a choice. Links count variables from 1."""
+    numbers = [index + 1 for index in range(len(names)) if index != besides]
+    if len(numbers) == 1:
+        return numbers[0] - 1
+    labels = dict(enumerate(names, 1))
+    return (
+        fields.choice(label, name, numbers, default + 1, drop_stale=True, format_func=labels.get, width=95)
+        - 1
+    )
+
+
+def pick_variable_pair(names: tuple[str, ...]) -> tuple[int, int]:
+    """Two different variables."""
+    if len(names) <= 2:
+        return 0, 1
+    across = pick_variable("Across", "across", names, 0)
+    return across, pick_variable("Up", "up", names, 0 if across == 1 else 1, besides=across)
