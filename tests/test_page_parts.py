@@ -78,7 +78,7 @@ def test_fields_drop_what_is_no_longer_offered_without_a_warning():
 def failing_page():
     import streamlit as st
 
-    from pages.widgets.landscape_work import awaited
+    from pages.widgets.landscape.work import awaited
 
     attempts = st.session_state.setdefault("attempts", [])
 

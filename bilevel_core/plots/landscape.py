@@ -11,7 +11,7 @@ from bilevel_core.landscape.plane import Plane
 from bilevel_core.landscape.playback import Generation
 from bilevel_core.plots import landscape_parts as parts
 from bilevel_core.plots.landscape_labels import point_labels
-from bilevel_core.plots.landscape_parts import Trace
+from bilevel_core.plots.landscape_parts import Layer
 from bilevel_core.plots.style import FOLLOWER, GREY, INK, LEADER, PAPER, axis, figure, plain
 from bilevel_core.problem import Level, variable_names
 
@@ -121,7 +121,7 @@ def _plane_axes(plane: Plane, right: float) -> dict[str, Any]:
     }
 
 
-def _plane_traces(plane: Plane, contours: str) -> list[Trace]:
+def _plane_traces(plane: Plane, contours: str) -> list[Layer]:
     traces = [_contours(plane, contours)]
     for owner, surface, colour, hatch in (
         ("follower", plane.lower, GREY, "/"),
@@ -144,7 +144,7 @@ def _plane_traces(plane: Plane, contours: str) -> list[Trace]:
     return traces
 
 
-def _contours(plane: Plane, symbol: str) -> Trace:
+def _contours(plane: Plane, symbol: str) -> Layer:
     """Deeper colour is better for the level shown."""
     leader = symbol == "F"
     values = (plane.upper if leader else plane.lower).objective
@@ -168,7 +168,7 @@ def _contours(plane: Plane, symbol: str) -> Trace:
     }
 
 
-def _reaction_traces(plane: Plane) -> list[Trace]:
+def _reaction_traces(plane: Plane) -> list[Layer]:
     replies, x = plane.replies, plane.replies.x[:, 0]
     lowest, highest = replies.lowest_y[:, 0], replies.highest_y[:, 0]
     name, line = "reaction set", {"color": FOLLOWER, "width": 9}
@@ -191,14 +191,14 @@ def _reaction_traces(plane: Plane) -> list[Trace]:
     ]
 
 
-def _outcome_traces(plane: Plane) -> list[Trace]:
+def _outcome_traces(plane: Plane) -> list[Layer]:
     traces = parts.value_curves(plane.replies.x[:, 0], plane.replies, **_ON_LEADER)
     if plane.optimum:
         traces.append(parts.dots([plane.optimum.x], [plane.optimum.F], "optimum", parts.STAR, **_ON_LEADER))
     return traces
 
 
-def _moving_styles() -> list[Trace]:
+def _moving_styles() -> list[Layer]:
     """The traces that follow the slider, in the order of `_state_at`."""
     line = {"type": "scatter", "mode": "lines", "showlegend": False, "hoverinfo": "skip"}
     return [

@@ -10,7 +10,7 @@ from bilevel_core.arrays import Array, Mask, Matrix, Vector
 from bilevel_core.landscape import Replies
 from bilevel_core.plots.style import GREEN, GREY, INK, PAPER, RED
 
-Trace: TypeAlias = dict[str, Any]
+Layer: TypeAlias = dict[str, Any]
 
 INDUCIBLE = {"color": GREEN, "width": 4.5}
 WORST_CASE = {"color": RED, "width": 2.5, "dash": "dot"}
@@ -20,7 +20,7 @@ _LONGEST_TRAIL = 600
 _JUMP_SHARE, _JUMP_RATIO = 0.02, 5
 
 
-def curve(x: Vector, y: Vector, shown: Mask, name: str, line: dict[str, Any], **more: Any) -> Trace:
+def curve(x: Vector, y: Vector, shown: Mask, name: str, line: dict[str, Any], **more: Any) -> Layer:
     """y over x where `shown`, broken at jumps. A point with no neighbour becomes a dot."""
     heights = np.where(shown, y, np.nan)
     rises = np.abs(np.diff(heights))
@@ -56,7 +56,7 @@ def matters_to_leader(replies: Replies) -> Mask:
     return replies.tied & differs
 
 
-def value_curves(x: Vector, replies: Replies, **more: Any) -> list[Trace]:
+def value_curves(x: Vector, replies: Replies, **more: Any) -> list[Layer]:
     """F at the follower's reply: where the leader may go, where it may not, and the worst case of ties."""
     ties = matters_to_leader(replies)
     ruled_out = {"color": GREY, "width": 2, "dash": "dash"}
@@ -74,7 +74,7 @@ def value_curves(x: Vector, replies: Replies, **more: Any) -> list[Trace]:
     ]
 
 
-def hatched(x: Vector, y: Vector, excess: Matrix, name: str, colour: str, hatch: str) -> list[Trace]:
+def hatched(x: Vector, y: Vector, excess: Matrix, name: str, colour: str, hatch: str) -> list[Layer]:
     """The region of a grid where `excess` is above 0, and its border."""
     broken = excess > 1e-9
     if not broken.any():
@@ -93,13 +93,13 @@ def hatched(x: Vector, y: Vector, excess: Matrix, name: str, colour: str, hatch:
     return [polylines(outlines, legendgroup=name, **wash), region, border | {"showlegend": False}]
 
 
-def level_line(x: Vector, y: Vector, values: Matrix, name: str, line: dict[str, Any]) -> Trace:
+def level_line(x: Vector, y: Vector, values: Matrix, name: str, line: dict[str, Any]) -> Layer:
     """Where the values of a grid cross 0."""
     tracer: Any = contour_generator(x, y, np.ma.masked_invalid(values), line_type="Separate")
     return polylines(tracer.lines(0.0), name=name, legendgroup=name, line=line)
 
 
-def polylines(paths: Sequence[Array], **more: Any) -> Trace:
+def polylines(paths: Sequence[Array], **more: Any) -> Layer:
     gap = np.full((1, 2), np.nan)
     points = np.vstack([part for path in paths for part in (path, gap)] or [gap])
     return {
@@ -112,7 +112,7 @@ def polylines(paths: Sequence[Array], **more: Any) -> Trace:
     }
 
 
-def dots(x: Any, y: Any, name: str, marker: dict[str, Any], **more: Any) -> Trace:
+def dots(x: Any, y: Any, name: str, marker: dict[str, Any], **more: Any) -> Layer:
     common = {
         "type": "scatter",
         "mode": "markers",
@@ -122,7 +122,7 @@ def dots(x: Any, y: Any, name: str, marker: dict[str, Any], **more: Any) -> Trac
     return {**common, "x": x, "y": y, "name": name, "marker": marker, **more}
 
 
-def pair_dots(points: Matrix, off: Mask | None, earlier: Matrix) -> list[Trace]:
+def pair_dots(points: Matrix, off: Mask | None, earlier: Matrix) -> list[Layer]:
     """A generation over the faint trail of earlier ones. `off` is None until the pairs are judged."""
     edge = {"line": {"color": PAPER, "width": 1}}
     groups = [("earlier pairs", earlier, {"size": 4, "color": GREY, "opacity": 0.55})]

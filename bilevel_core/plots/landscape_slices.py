@@ -9,7 +9,7 @@ from bilevel_core.arrays import Mask
 from bilevel_core.landscape.playback import Generation
 from bilevel_core.landscape.slices import Slice
 from bilevel_core.plots import landscape_parts as parts
-from bilevel_core.plots.landscape_parts import Trace
+from bilevel_core.plots.landscape_parts import Layer
 from bilevel_core.plots.style import (
     CATEGORIES,
     DASHES,
@@ -45,7 +45,7 @@ def slice_figure(
     return drawn
 
 
-def _along_one(cut: Slice, played: list[Trace]) -> go.Figure:
+def _along_one(cut: Slice, played: list[Layer]) -> go.Figure:
     (x,), replies = cut.axes, cut.replies
     upper_names, lower_names = variable_names(cut.problem)
     traces = parts.value_curves(x, replies)
@@ -74,7 +74,7 @@ def _along_one(cut: Slice, played: list[Trace]) -> go.Figure:
     )
 
 
-def _over_two(cut: Slice, played: list[Trace], worst: bool) -> go.Figure:
+def _over_two(cut: Slice, played: list[Layer], worst: bool) -> go.Figure:
     (across, up), replies = cut.axes, cut.replies
     names = [plain(variable_names(cut.problem)[0][variable]) for variable in cut.variables]
     points = replies.x[:, list(cut.variables)]

@@ -24,8 +24,8 @@ from bilevel_core.runs.live import WatchedRun
 from bilevel_core.runs.spec import ProblemSpec
 from pages.widgets import fields
 from pages.widgets.chart import chart
-from pages.widgets.landscape_check import show_answer_check
-from pages.widgets.landscape_work import awaited, started
+from pages.widgets.landscape.check import show_answer_check
+from pages.widgets.landscape.work import awaited, started
 from pages.widgets.pickers import control_row
 from pages.widgets.problem_keys import build_problem
 from pages.widgets.replay import replay_slider

@@ -9,7 +9,7 @@ from bilevel_core.landscape.points import read_point
 from bilevel_core.landscape.probe import Report
 from bilevel_core.problem import Problem, variable_names
 from pages.widgets.answer import show_check
-from pages.widgets.landscape_work import awaited
+from pages.widgets.landscape.work import awaited
 from pages.widgets.text import errors_shown
 
 _LONGEST_TEXT = 50_000
