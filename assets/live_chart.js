@@ -6,6 +6,12 @@ const plotlyLoaded = new Promise((resolve) =>
   window.Plotly ? resolve() : window.addEventListener("plotly-loaded", resolve, { once: true }),
 );
 
+// Charts are drawn one at a time, so that the first shows, and clicks are heard, before the last is done.
+function turn() {
+  const pause = () => new Promise((resolve) => setTimeout(resolve));
+  return (window.bilevelLabTurn = (window.bilevelLabTurn ?? Promise.resolve()).then(pause));
+}
+
 function themed(data, element) {
   const style = getComputedStyle(element);
   const ink = style.getPropertyValue("--st-text-color").trim();
@@ -63,6 +69,7 @@ async function draw(chart) {
   const { element } = chart;
   try {
     await plotlyLoaded;
+    await turn();
     const data = chart.pending;
     chart.pending = null;
     if (chart.listeners.signal.aborted) return;

@@ -1,3 +1,16 @@
+// Plotly's first chart takes several times as long as later ones, so draw one while nobody waits.
+async function warmUp() {
+  if (document.querySelector(".live-chart")) return;
+  const element = document.createElement("div");
+  element.style.cssText = "position: fixed; left: -400px; width: 300px; height: 200px";
+  document.body.append(element);
+  const axis = () => ({ title: { text: "x" }, automargin: true });
+  const layout = { xaxis: axis(), yaxis: { ...axis(), type: "log" }, showlegend: true };
+  await window.Plotly.newPlot(element, [{ y: [1, 2], mode: "lines+markers" }], layout);
+  window.Plotly.purge(element);
+  element.remove();
+}
+
 // Runs once on every page.
 export default function ({ data }) {
   if (data.visitor) {
@@ -8,7 +21,10 @@ export default function ({ data }) {
 
   // Fetched now, so that it is ready when the first chart is.
   const script = Object.assign(document.createElement("script"), { src: data.plotly });
-  script.onload = () => window.dispatchEvent(new Event("plotly-loaded"));
+  script.onload = () => {
+    window.dispatchEvent(new Event("plotly-loaded"));
+    setTimeout(warmUp, 100);
+  };
   document.head.append(script);
 
   // Settings live in the URL. A change of settings must not become a step for the Back button.

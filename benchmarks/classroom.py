@@ -14,7 +14,20 @@ from benchmarks.visitor import Visitor, visit
 from pages.widgets.demos import DEMOS
 from tests.dashboard import serve
 
-_GIVE_UP_SECONDS = 900
+_GIVE_UP_SECONDS = 600
+_HEADINGS = (
+    "Round",
+    "Results",
+    "Took",
+    "Saw their place",
+    "Errors",
+    "Idle page",
+    "Median",
+    "90th percentile",
+    "Slowest",
+    "Within 3×",
+    "Memory after",
+)
 
 
 async def attend(url: str, delay: float) -> tuple[bool, bool, int]:
@@ -36,36 +49,48 @@ async def page_times(visitor: Visitor, count: int) -> list[float]:
     return times
 
 
+async def one_round(url: str, observer: Visitor, visitors: int) -> list[str]:
+    quiet = await page_times(observer, 10)
+    started, loaded = time.monotonic(), []
+    everyone = asyncio.gather(*(attend(url, 3 * seat / visitors) for seat in range(visitors)))
+    while not everyone.done():
+        loaded += await page_times(observer, 1)
+    took = time.monotonic() - started
+    results, queued, errors = map(sum, zip(*await everyone, strict=True))
+    idle = statistics.median(quiet + await page_times(observer, 10))
+    ratios = [seconds / idle for seconds in loaded]
+    spread = statistics.median(ratios), statistics.quantiles(ratios, n=10)[-1], max(ratios)
+    return [
+        f"{results} of {visitors}",
+        f"{took:.0f} s",
+        str(queued),
+        str(errors),
+        f"{1000 * idle:.0f} ms",
+        *(f"{ratio:.1f}×" for ratio in spread),
+        f"{sum(ratio <= 3 for ratio in ratios)} of {len(ratios)}",
+    ]
+
+
 async def lecture(url: str, visitors: int, rounds: int) -> None:
     (server,) = psutil.Process().children()
     async with visit(url, "Solve", "algorithm=bl-cma-es&speed=full&start=1") as observer:
         await observer.redraw()
         while observer.polling:
             await observer.poll()
-        idle = statistics.median(await page_times(observer, 15))
-        print(f"Idle: a finished run's page in {1000 * idle:.0f} ms; {server.memory_info().rss / 1e6:.0f} MB")
+        print(f"Memory before: {server.memory_info().rss / 1e6:.0f} MB\n")
+        print("|", " | ".join(_HEADINGS), "|\n" + "|---" * len(_HEADINGS) + "|")
         for number in range(1, rounds + 1):
-            started, loaded = time.monotonic(), []
-            everyone = asyncio.gather(*(attend(url, 3 * seat / visitors) for seat in range(visitors)))
-            while not everyone.done():
-                loaded += await page_times(observer, 1)
-            results, queued, errors = map(sum, zip(*await everyone, strict=True))
-            median, slow = statistics.median(loaded), statistics.quantiles(loaded, n=10)[-1]
-            print(
-                f"Round {number}: {results} of {visitors} results in {time.monotonic() - started:.0f} s, "
-                f"{queued} saw their place, {errors} errors; page {median / idle:.1f}× idle "
-                f"(90th percentile {slow / idle:.1f}×); {server.memory_info().rss / 1e6:.0f} MB",
-                flush=True,
-            )
+            cells = await asyncio.wait_for(one_round(url, observer, visitors), _GIVE_UP_SECONDS)
+            print(f"| {number} | {' | '.join(cells)} | {server.memory_info().rss / 1e6:.0f} MB |", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--visitors", type=int, default=30)
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=5)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as home, serve(Path(home), "--shared") as url:
-        asyncio.run(asyncio.wait_for(lecture(url, arguments.visitors, arguments.rounds), _GIVE_UP_SECONDS))
+        asyncio.run(lecture(url, arguments.visitors, arguments.rounds))
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ _TIMED_CLICK = """([target, condition]) => new Promise(done => {
     target.click();
     const timer = setInterval(() => holds() && (clearInterval(timer), done(performance.now() - started)), 4);
 })"""
+_LONG_RUN = {"problem": "smd10", "upper": 100, "lower": 100, "speed": "full", "overlay": "false"}
 _CHART = """document.querySelector('[data-chart="F"]')"""
 _NOT_RUNNING = "/Checking the answer|Finished/.test(document.querySelector('.st-key-status-1').textContent)"
 
@@ -41,12 +42,15 @@ def idle_round_trip(visitor: Any) -> float:
 
 
 def run_and_stop(visitor: Any, algorithm: str) -> tuple[float, float]:
-    visitor.open("Solve", upper=100, lower=100, algorithm=algorithm, speed="full", overlay="false")
+    visitor.open("Solve", **_LONG_RUN, algorithm=algorithm)
     visitor.settle()
     visitor.page.wait_for_timeout(1000)  # as long as it takes to find the button
     first = timed_click(visitor, visitor.page.locator(".st-key-run-Solve button"), f"{_CHART}?._fullData")
-    visitor.page.wait_for_timeout(1200)
+    visitor.page.wait_for_timeout(1000)
+    visitor.see("Running")
     stop = timed_click(visitor, visitor.page.locator(".st-key-stop-Solve button"), _NOT_RUNNING)
+    visitor.settle()
+    visitor.page.evaluate("document.querySelector('.st-key-skip-Solve button')?.click()")
     visitor.see("The run ended")
     return first, stop
 
@@ -86,7 +90,8 @@ def report_long_run() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("algorithms", nargs="*", default=bl.algorithm_names())
-    algorithms = parser.parse_args().algorithms
+    parser.add_argument("--repeats", type=int, default=3, help="the median of this many is reported")
+    arguments = parser.parse_args()
     report_long_run()
     with (
         tempfile.TemporaryDirectory() as home,
@@ -96,8 +101,9 @@ def main() -> None:
     ):
         idle = idle_round_trip(visitor)
         print(f"Idle round trip: {idle:.0f} ms\n\n| Algorithm | First point | Stop |\n|---|---|---|")
-        for algorithm in algorithms:
-            first, stop = run_and_stop(visitor, algorithm)
+        for algorithm in arguments.algorithms:
+            times = [run_and_stop(visitor, algorithm) for _ in range(arguments.repeats)]
+            first, stop = map(statistics.median, zip(*times, strict=True))
             print(f"| `{algorithm}` | {first / idle:.1f} | {stop / idle:.1f} |", flush=True)
 
 

@@ -1,14 +1,19 @@
 """Background runs: their controls, the queue and the limits of a shared server."""
 
+import threading
 import time
 from dataclasses import replace
 
 import pytest
 
 import bilevel_core as bl
+from bilevel_core.driver import Run
 from bilevel_core.events import Best
 from bilevel_core.runs.limits import LOCAL, SHARED
+from bilevel_core.runs.live import LiveRun
 from bilevel_core.runs.manager import RunManager
+from bilevel_core.runs.places import Places
+from bilevel_core.runs.right_of_way import Courtesy, RightOfWay
 from bilevel_core.runs.spec import ProblemSpec, RunSpec
 from bilevel_core.runs.store import Store
 
@@ -141,3 +146,33 @@ def test_a_run_that_cannot_be_saved_stays_with_a_warning(manager_with, tmp_path)
     until(lambda: run.ended)
     assert manager.find(run.id).result.stop_reason == "upper-budget"
     assert "damaged" in run.save_warning
+
+
+def test_a_run_is_not_called_stopped_while_a_slow_evaluation_holds_it():
+    evaluating, released = threading.Event(), threading.Event()
+
+    def slow(x, y):
+        evaluating.set()
+        released.wait()
+        return x[0]
+
+    problem = bl.Problem(bl.Level(slow, [(0, 1)]), bl.Level(lambda x, y: y[0], [(0, 1)]))
+    prepared = Run(problem, "bl-cma-es", seed=1, check=False)
+    run = LiveRun(QUICK, prepared, "", "Solve", Places(1), Courtesy(RightOfWay()), LOCAL)
+    run.start(lambda *_: None)
+    evaluating.wait()
+    run.stop()
+    state_meanwhile = run.state
+    released.set()
+    until(lambda: run.ended)
+    assert (state_meanwhile, run.result.stop_reason) == ("stopping", "stopped")
+
+
+def test_old_runs_leave_memory_as_others_end(manager_with, monkeypatch):
+    monkeypatch.setattr("bilevel_core.runs.manager._ENDED_RUNS_KEPT", 1)
+    manager = manager_with(runs_at_once=1)
+    first, *_, last = manager.start([replace(QUICK, budget=bl.Budget(upper=30))] * 3, "", "Solve")
+    until(lambda: last.ended)
+    reopened = manager.find(first.id)
+    assert reopened is not first
+    assert reopened.result.F == first.result.F

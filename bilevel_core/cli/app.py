@@ -15,10 +15,19 @@ from bilevel_core.runs.limits import SHARED, SHARED_VARIABLE
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file", nargs="?", type=Path, help="a .py, .toml or .json problem to offer on every page"
+        "file",
+        nargs="?",
+        type=Path,
+        metavar="FILE",
+        help="a .py, .toml or .json problem to offer on every page",
     )
-    parser.add_argument("--port", type=int, help="default: 8501, or the next that is free")
-    parser.add_argument("--host", default="127.0.0.1", help="the address to listen on; default: %(default)s")
+    parser.add_argument("--port", type=int, metavar="N", help="default: 8501, or the next that is free")
+    parser.add_argument(
+        "--host",
+        default="127.0.0.1",
+        metavar="ADDRESS",
+        help="the address to listen on; default: %(default)s",
+    )
     parser.add_argument(
         "--shared",
         action="store_true",

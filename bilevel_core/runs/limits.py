@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from bilevel_core.errors import InputError
 from bilevel_core.problem import Problem
-from bilevel_core.runs.store import Store
+from bilevel_core.runs.store import ASK_THE_HOST, Store
 from bilevel_core.stopping import Budget
 
 SHARED_VARIABLE = "BILEVEL_SHARED"
@@ -56,7 +56,7 @@ class Limits:
         if (most := self.saved_runs_per_visitor) is not None and store.count(owner) >= most:
             raise InputError(f"One visitor may keep {most} runs. Delete some on the Runs page.")
         if (most := self.saved_runs_in_all) is not None and store.count(None) >= most:
-            raise InputError(f"This server keeps {most:,} runs in all, and is full.")
+            raise InputError(f"This server keeps {most:,} runs in all, and is full. {ASK_THE_HOST}")
 
     def require_experiment_size(self, runs: int) -> None:
         if (most := self.runs_per_experiment) is not None and runs > most:

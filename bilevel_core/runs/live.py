@@ -12,6 +12,7 @@ from bilevel_core.errors import InputError
 from bilevel_core.result import Progress, Result
 from bilevel_core.runs.limits import Limits
 from bilevel_core.runs.places import Places
+from bilevel_core.runs.right_of_way import Courtesy
 from bilevel_core.runs.spec import RunSpec
 from bilevel_core.runs.store import SavedRun, new_id
 from bilevel_core.stopping import SearchStopped, StopReason
@@ -25,6 +26,7 @@ class State(StrEnum):
     QUEUED = "queued"
     RUNNING = "running"
     PAUSED = "paused"
+    STOPPING = "stopping"
     CHECKING = "checking"
     FINISHED = "finished"
     FAILED = "failed"
@@ -69,12 +71,19 @@ class LiveRun(WatchedRun, Supervisor):
     """Any thread may call the controls; the `Supervisor` methods run on the run's own."""
 
     def __init__(
-        self, spec: RunSpec, run: Run, owner: str, page: str, places: Places, limits: Limits
+        self,
+        spec: RunSpec,
+        run: Run,
+        owner: str,
+        page: str,
+        places: Places,
+        courtesy: Courtesy,
+        limits: Limits,
     ) -> None:
         super().__init__(new_id(), spec, run.trace, owner, page)
         self.pace = 0.0
         """The least seconds that an iteration should take, unless others are waiting for a place."""
-        self._run, self._places = run, places
+        self._run, self._places, self._courtesy = run, places, courtesy
         self._abandoned_after = limits.abandoned_after_seconds or math.inf
         self._expired_after = limits.expired_after_seconds or math.inf
         self._paused = self._stepping = self._stopping = self._checking = self._ended = False
@@ -94,8 +103,10 @@ class LiveRun(WatchedRun, Supervisor):
     def state(self) -> State:
         if self._ended:
             return super().state
-        if self._checking or self._stopping:
+        if self._checking:
             return State.CHECKING
+        if self._stopping:
+            return State.STOPPING
         if self._paused:
             return State.PAUSED
         return State.QUEUED if self.queue_position else State.RUNNING
@@ -190,10 +201,11 @@ class LiveRun(WatchedRun, Supervisor):
             self._places.leave(self.id)
 
     def _give_way(self) -> None:
-        """Rest while a page is drawn, but only once there is a first point for it to show."""
-        if (rest := self._places.giving_way_until - time.monotonic()) > 0 and self.trace.size:
-            time.sleep(rest)
-            self.idle_seconds += rest
+        self.idle_seconds += self._courtesy.give_way(self._awaited)
+
+    def _awaited(self) -> bool:
+        """Whether a page may be waiting for this run's first point, step or stop."""
+        return not self._checking and (not self.trace.size or self._stepping or self._stopping)
 
     def _held(self) -> bool:
         return self._paused or time.monotonic() - self._seen > self._abandoned_after

@@ -9,6 +9,7 @@ from bilevel_core.result import Result
 from bilevel_core.runs.limits import Limits
 from bilevel_core.runs.live import LiveRun, WatchedRun
 from bilevel_core.runs.places import Places
+from bilevel_core.runs.right_of_way import Courtesy, RightOfWay
 from bilevel_core.runs.spec import RunSpec
 from bilevel_core.runs.store import SavedRun, Store, StoreError
 
@@ -20,6 +21,7 @@ class RunManager:
     def __init__(self, store: Store, limits: Limits) -> None:
         self.store, self.limits = store, limits
         self._places = Places(limits.runs_at_once)
+        self._right_of_way = RightOfWay()
         self._runs: OrderedDict[str, WatchedRun] = OrderedDict()  # least recently seen first
         self._lock = threading.Lock()
 
@@ -39,7 +41,8 @@ class RunManager:
             self.limits.require_time(spec.budget)
             prepared = spec.prepare()
             self.limits.require_size(prepared.problem)
-            runs.append(LiveRun(spec, prepared, owner, page, self._places, self.limits))
+            courtesy = Courtesy(self._right_of_way)
+            runs.append(LiveRun(spec, prepared, owner, page, self._places, courtesy, self.limits))
         with self._lock:
             most = self.limits.unfinished_runs_per_visitor
             if len({*self._unfinished(owner)} - {*replacing}) + len(runs) > most:
@@ -48,8 +51,6 @@ class RunManager:
                 )
             for run in replacing:
                 run.stop()
-            if not self._places.crowded:
-                self._places.give_way(urgently=True)  # so that the first point shows at once
             for run in runs:
                 run.pace = pace
                 if stepping:
@@ -72,9 +73,14 @@ class RunManager:
             self._trim()
         return run
 
-    def give_way(self) -> None:
-        """A visitor is waiting for a page."""
-        self._places.give_way()
+    def give_way(self, *, clicked: bool = True) -> None:
+        """The calling thread draws a page, after a click or as a refresh. The runs rest meanwhile."""
+        self._right_of_way.claim(clicked=clicked)
+
+    @property
+    def crowded(self) -> bool:
+        """Whether any run is waiting for a place."""
+        return self._places.crowded
 
     def unfinished(self, owner: str) -> list[LiveRun]:
         with self._lock:
@@ -99,6 +105,8 @@ class RunManager:
             run.save_warning = str(error)
         except StoreError as error:
             run.save_warning = "The server's store cannot be written." if self.limits.shared else str(error)
+        with self._lock:
+            self._trim()
 
     def _trim(self) -> None:
         """Bound the memory of ended runs. Those that the store can give back go first."""

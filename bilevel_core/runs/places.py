@@ -1,10 +1,7 @@
 """A few places in which runs may work, and the queue for them."""
 
 import threading
-import time
 from collections.abc import Callable
-
-_GIVE_WAY_SECONDS = 0.12
 
 
 class Places:
@@ -15,18 +12,6 @@ class Places:
         self._working: set[str] = set()
         self._waiting: list[str] = []
         self._changed = threading.Condition()
-        self.giving_way_until = 0.0
-
-    def give_way(self, *, urgently: bool = False) -> None:
-        """Have the runs rest while a page is drawn, since they share one interpreter with it.
-
-        Unless it is urgent, they rest at most half of the time.
-        """
-        now = time.monotonic()
-        if urgently:
-            self.giving_way_until = now + 2 * _GIVE_WAY_SECONDS
-        elif len(self._working) > 1 and now > self.giving_way_until + _GIVE_WAY_SECONDS:
-            self.giving_way_until = now + _GIVE_WAY_SECONDS
 
     @property
     def crowded(self) -> bool:

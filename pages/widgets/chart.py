@@ -7,6 +7,7 @@ import streamlit as st
 
 from bilevel_core.plots.style import INK, PAPER
 from pages.widgets import memory
+from pages.widgets.server import manager
 from pages.widgets.static import asset
 
 _DEFAULT_HEIGHT = 320
@@ -20,6 +21,7 @@ def chart(
     Zoom lasts until the page's run or `view` changes. If `clickable`, the rerun that follows a click
     returns the point's x, y, curve and customdata.
     """
+    manager().give_way(clicked=False)  # between its charts, a refresh lets others' clicks pass
     component = st.components.v2.component("live_chart", js=asset("live_chart.js"), isolate_styles=False)
     data = {
         "figure": figure.to_json(validate=False),

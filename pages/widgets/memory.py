@@ -29,6 +29,11 @@ def enter(page: str) -> None:
     st.session_state["from link"] = arriving and bool(link)
 
 
+def leave() -> None:
+    """Make the next link an arrival, even if it leads to this same page."""
+    st.session_state.pop("page", None)
+
+
 def from_link() -> bool:
     """Whether the visitor has just arrived by a link with settings."""
     return bool(st.session_state["from link"])

@@ -17,7 +17,9 @@ from pages.widgets.server import manager, visitor
 from pages.widgets.text import errors_shown, show_error
 
 POLL_SECONDS = 0.5
-_INTERVALS = {State.RUNNING: POLL_SECONDS, State.CHECKING: POLL_SECONDS, State.QUEUED: 2.0}
+_INTERVALS = dict.fromkeys((State.RUNNING, State.STOPPING, State.CHECKING), POLL_SECONDS) | {
+    State.QUEUED: 2.0
+}
 _BUTTONS = ("run", "pause", "step", "stop", "skip")
 _MOST_RUNS_IN_A_LINK = 8
 _EARLIER_RUNS_KEPT = 30
@@ -68,7 +70,7 @@ def run_buttons(specs: Sequence[RunSpec], *, autostart: bool = False, label: str
         _control(going, pressed)
     st.session_state[_key("states")] = _outline(runs)
     going = _controllable(runs)
-    checking = [run for run in _own(runs) if run.state is State.CHECKING]
+    checking = [run for run in _own(runs) if run.state in (State.STOPPING, State.CHECKING)]
     if pressed == "skip":
         for run in checking:
             run.skip_check()
@@ -100,9 +102,12 @@ def keep_drawing(runs: Sequence[WatchedRun], draw: Callable[[], None]) -> None:
     outline = st.session_state.pop(_key("states"), None) or _outline(runs)
     playing = replaying()
     intervals = [_INTERVALS[state] for state in outline if state in _INTERVALS] + [POLL_SECONDS] * playing
+    if manager().crowded:
+        intervals = [2 * interval for interval in intervals]  # drawing takes the time that the queue needs
 
     @st.fragment(run_every=min(intervals, default=None))
     def redraw() -> None:
+        manager().give_way(clicked=False)
         for run in runs:
             if isinstance(run, LiveRun):
                 run.mark_seen()
@@ -113,15 +118,16 @@ def keep_drawing(runs: Sequence[WatchedRun], draw: Callable[[], None]) -> None:
     redraw()
 
 
-def show_status(runs: Sequence[WatchedRun]) -> None:
+def show_status(runs: Sequence[WatchedRun], labels: Sequence[str] = ()) -> None:
     """One line per run: its state or place in the queue, and its cost. Call it from `draw`."""
+    labels = labels or [algorithm_label(run.spec.algorithm) for run in runs]
     with st.container(horizontal=True, gap="medium", key=f"status-{len(runs)}"):
-        for run in runs:
+        for run, label in zip(runs, labels, strict=True):
             upper, lower = run.evaluations
             cost = f"{upper:,} leader and {lower:,} follower evaluations"
             if len(runs) > 1:
                 cost = f"{upper + lower:,} evaluations"
-            st.markdown(f"{_badge(run)} **{algorithm_label(run.spec.algorithm)}** · {cost}", width="content")
+            st.markdown(f"{_badge(run)} **{label}** · {cost}", width="content")
 
 
 def _badge(run: WatchedRun) -> str:
@@ -129,6 +135,7 @@ def _badge(run: WatchedRun) -> str:
         return f":orange-badge[:material/hourglass_top: Queued: number {place} in line]"
     return {
         State.PAUSED: ":orange-badge[:material/pause: Paused]",
+        State.STOPPING: ":orange-badge[:material/stop: Stopping]",
         State.CHECKING: ":violet-badge[:material/fact_check: Checking the answer]",
         State.FINISHED: ":gray-badge[:material/flag: Finished]",
         State.FAILED: ":red-badge[:material/error: No result]",
@@ -154,6 +161,8 @@ def _control(going: list[LiveRun], pressed: str) -> None:
             actions[pressed]()
     if pressed == "step":
         _briefly_await(lambda: not any(run.busy for run in going))
+    elif pressed == "stop":
+        _briefly_await(lambda: not any(run.state is State.STOPPING for run in going))
 
 
 def _own(runs: Sequence[WatchedRun]) -> list[LiveRun]:
@@ -170,7 +179,7 @@ def _outline(runs: Sequence[WatchedRun]) -> list[State]:
 
 def _briefly_await(ready: Callable[[], bool]) -> None:
     """What takes only a moment should show in this rerun, not after the next poll."""
-    deadline = time.monotonic() + 0.15
+    deadline = time.monotonic() + 0.25
     while not ready() and time.monotonic() < deadline:
         time.sleep(0.005)
 

@@ -1,5 +1,6 @@
 """What all pages share: the server's runs, and who the visitor is."""
 
+import gc
 import re
 
 import streamlit as st
@@ -13,6 +14,8 @@ VISITOR_COOKIE = "bilevel_visitor"
 
 @st.cache_resource(show_spinner=False)
 def manager() -> RunManager:
+    # The imported libraries stay for good, and walking them would stall a page at every full collection.
+    gc.freeze()
     return RunManager(Store(), current_limits())
 
 
