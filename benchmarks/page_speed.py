@@ -1,17 +1,12 @@
-"""How soon Run and Stop show in Chromium, in idle round trips, and what a live update costs late in a run."""
+"""How soon Run and Stop show in Chromium, in idle round trips."""
 
 import argparse
 import statistics
 import tempfile
-import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import bilevel_core as bl
-from bilevel_core.driver import Run
-from bilevel_core.plots.convergence import evaluations_figure, objective_figure, violation_figure
-from bilevel_core.trace import Trace
 from tests.dashboard import Dashboard, launch_chromium, serve
 
 # Clicks, and resolves to the milliseconds until the condition holds, both measured inside the page.
@@ -55,44 +50,11 @@ def run_and_stop(visitor: Any, algorithm: str) -> tuple[float, float]:
     return first, stop
 
 
-def update_seconds(trace: Trace) -> float:
-    figures: list[Callable[[], Any]] = [
-        lambda: objective_figure([trace], "F"),
-        lambda: objective_figure([trace], "f"),
-        lambda: violation_figure([trace]),
-        lambda: evaluations_figure(trace),
-    ]
-    times = []
-    for _ in range(30):
-        started = time.process_time()
-        for make in figures:
-            make().to_json(validate=False)
-        times.append(time.process_time() - started)
-    return statistics.median(times)
-
-
-def report_long_run() -> None:
-    """Ten seconds of a real run, then its events added 59 times more."""
-    problem = bl.get_problem("smd8", n_upper=30, n_lower=30)
-    run = Run(problem, "drc-cma-es", seed=1, budget=bl.Budget(upper=10**9, seconds=10), check=False)
-    run.execute()
-    trace, early = run.trace, update_seconds(run.trace)
-    records = [record for _, series in trace.all_series() for record in series]
-    for record in records * 59:
-        trace.add(record.event, record.upper_evaluations, record.lower_evaluations, record.seconds)
-    late = update_seconds(trace)
-    print(
-        f"A live update: {1000 * early:.0f} ms after ten seconds, {late / early:.2f}× that after ten minutes"
-    )
-    print(f"The trace then holds {trace.size / 1e6:.1f} MB")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("algorithms", nargs="*", default=bl.algorithm_names())
     parser.add_argument("--repeats", type=int, default=3, help="the median of this many is reported")
     arguments = parser.parse_args()
-    report_long_run()
     with (
         tempfile.TemporaryDirectory() as home,
         serve(Path(home)) as url,
