@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bilevel_core.arrays import Array, Matrix, Vector
-from bilevel_core.errors import InputError, finite_number, unknown_name
+from bilevel_core.errors import InputError, finite_number, require_known
+from bilevel_core.phrases import brief, counted
 
 Function: TypeAlias = Callable[[Array, Array], Any]
 
@@ -31,14 +32,14 @@ class Level:
         names: Sequence[str] | None = None,
     ) -> None:
         if not callable(objective):
-            raise InputError(f"The objective must be a function of (x, y), not {objective!r}.")
+            raise InputError(f"The objective must be a function of (x, y), not {brief(objective)}.")
         for role, function in (("inequalities", inequalities), ("equalities", equalities)):
             if function is not None and not callable(function):
                 raise InputError(
                     f"{role} must be one function of (x, y) that returns a value per constraint, "
                     f"not a {type(function).__name__}."
                 )
-        if maximize not in (True, False):
+        if np.ndim(maximize) or maximize not in (True, False):
             raise InputError(f"maximize must be True or False, not {maximize!r}.")
         self.objective = objective
         self.bounds = _checked_bounds(bounds)
@@ -96,7 +97,7 @@ class Problem:
     ) -> None:
         for role, level in (("upper", upper), ("lower", lower)):
             if not isinstance(level, Level):
-                raise InputError(f"{role} must be a Level(objective, bounds=...), not {level!r}.")
+                raise InputError(f"{role} must be a Level(objective, bounds=...), not {brief(level)}.")
         self.upper = upper
         self.lower = lower
         self.name = str(name)
@@ -116,10 +117,10 @@ class Problem:
     def _checked_optimum(self, optimum: object) -> Optimum:
         parts = vars(optimum) if isinstance(optimum, Optimum) else optimum
         if not isinstance(parts, Mapping):
-            raise InputError(f"optimum must be a mapping with F, and x, y and f if known, not {optimum!r}.")
-        for key in parts:
-            if key not in ("x", "y", "F", "f"):
-                raise unknown_name("part of the optimum", key, ("x", "y", "F", "f"))
+            raise InputError(
+                f"optimum must be a mapping with F, and x, y and f if known, not {brief(optimum)}."
+            )
+        require_known("part of the optimum", parts, ("x", "y", "F", "f"))
         x, y, f = parts.get("x"), parts.get("y"), parts.get("f")
         return Optimum(
             x=None if x is None else checked_point("The optimum's x", x, self.n_upper),
@@ -140,18 +141,19 @@ def variable_names(problem: Problem) -> tuple[tuple[str, ...], tuple[str, ...]]:
 def require_problem(problem: object) -> None:
     if not isinstance(problem, Problem):
         raise InputError(
-            f"Expected a Problem, not {problem!r}. Get one from get_problem, load_problem or Problem."
+            f"Expected a Problem, not {brief(problem)}. Get one from get_problem, load_problem or Problem."
         )
 
 
 def checked_point(name: str, point: ArrayLike, size: int) -> Vector:
     """`point` as a vector of `size` finite numbers."""
+    expected = f"{name} must be a list of {counted(size, 'number')}"
     try:
         vector = np.atleast_1d(np.array(point, dtype=float))
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be a list of {size} number(s), not {point!r}.") from None
+    except (OverflowError, TypeError, ValueError):
+        raise InputError(f"{expected}, not {brief(point)}.") from None
     if vector.shape != (size,):
-        raise InputError(f"{name} must be a list of {size} number(s), but has shape {vector.shape}.")
+        raise InputError(f"{expected}, but has shape {vector.shape}.")
     if not np.isfinite(vector).all():
         raise InputError(f"{name} must be finite, not {vector.tolist()}.")
     return vector
@@ -161,8 +163,8 @@ def _checked_bounds(bounds: ArrayLike) -> Matrix:
     expected = "bounds must hold one (low, high) pair of numbers per variable, such as [(0, 10), (-1, 1)]"
     try:
         box = np.atleast_2d(np.array(bounds, dtype=float))
-    except (TypeError, ValueError):
-        raise InputError(f"{expected}, not {bounds!r}.") from None
+    except (OverflowError, TypeError, ValueError):
+        raise InputError(f"{expected}, not {brief(bounds)}.") from None
     if box.ndim != 2 or box.shape[1] != 2 or not len(box):
         raise InputError(f"{expected}, but have shape {box.shape}.")
     for number, (low, high) in enumerate(box.tolist(), start=1):
@@ -180,7 +182,11 @@ def _checked_bounds(bounds: ArrayLike) -> Matrix:
 def _checked_names(names: Sequence[str] | None, size: int) -> tuple[str, ...] | None:
     if names is None:
         return None
-    listed = (names,) if isinstance(names, str) else tuple(str(name) for name in names)
+    expected = f"names must be {counted(size, 'different name')}, one per row of bounds"
+    try:
+        listed = (names,) if isinstance(names, str) else tuple(str(name) for name in names)
+    except TypeError:
+        raise InputError(f"{expected}, not {brief(names)}.") from None
     if len(listed) != size or len(set(listed)) != size:
-        raise InputError(f"names must be {size} different name(s), one per row of bounds, not {listed!r}.")
+        raise InputError(f"{expected}, not {brief(listed)}.")
     return listed

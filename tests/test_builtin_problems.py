@@ -6,7 +6,7 @@ import pytest
 
 import bilevel_core as bl
 from bilevel_core.problems import get_problem, problem_names
-from bilevel_core.problems.catalog import catalog_entry
+from bilevel_core.problems.catalog import CatalogEntry, catalog_entry
 
 CASES = json.loads((Path(__file__).parent / "data/problem_values.json").read_text(encoding="utf-8"))["cases"]
 
@@ -184,6 +184,25 @@ def test_the_check_rejects_pairs_that_look_optimal(name, x, y, F, gap):
 def test_bad_requests_name_their_cause(name, parameters, message):
     with pytest.raises(bl.InputError, match=message):
         get_problem(name, **parameters)
+
+
+def test_a_scalable_problem_gets_its_other_parameters_too():
+    entry = CatalogEntry("new", "New", dict, 2, 3, scalable=True, keywords=("cost",))
+    assert entry.build({"n_lower": 5, "cost": 7}) == {"n_upper": 2, "n_lower": 5, "cost": 7}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"bounds": [(0, 10**400)]}, "bounds must hold"),
+        ({"names": 5}, "1 different name,"),
+        ({"maximize": np.array([True, False])}, "True or False"),
+    ],
+)
+def test_an_odd_level_is_refused_briefly(arguments, message):
+    with pytest.raises(bl.InputError, match=message) as refusal:
+        bl.Level(**{"objective": min, "bounds": [(0, 1)]} | arguments)
+    assert len(str(refusal.value)) < 200
 
 
 def test_capitals_in_a_name_do_not_matter():

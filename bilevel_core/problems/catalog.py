@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 
-from bilevel_core.errors import InputError, unknown_name, whole_number
+from bilevel_core.errors import InputError, require_known, unknown_name, whole_number
 from bilevel_core.problem import Problem
 from bilevel_core.problems import applications, pmm, smd, tp
 from bilevel_core.problems.mec.black_box import mec
@@ -18,32 +18,32 @@ MOST_VARIABLES = 100_000
 @dataclass(frozen=True)
 class CatalogEntry:
     name: str
+    """In lower case, and the same as the name of the problem that `builder` returns."""
     label: str
-    family: str
-    scalable: bool
-    """Whether `n_upper` and `n_lower` can be chosen. If so, the fields below are their defaults."""
+    builder: Callable[..., Problem] = field(repr=False)
     n_upper: int
     n_lower: int
-    builder: Callable[..., Problem] = field(repr=False)
+    """The sizes when no parameter is given."""
+    scalable: bool = False
+    """Whether `builder` takes `n_upper` and `n_lower`."""
     keywords: tuple[str, ...] = ()
-    """What `get_problem` takes for this problem besides the sizes."""
+    """What else it takes. Each has a default."""
 
     @property
     def parameters(self) -> tuple[str, ...]:
         return (*SIZES, *self.keywords)
 
     def build(self, parameters: Mapping[str, object]) -> Problem:
-        for key in parameters:
-            if key not in self.parameters:
-                raise unknown_name(f"parameter of {self.name}", key, self.parameters)
+        require_known(f"parameter of {self.name}", parameters, self.parameters)
+        keywords = {key: value for key, value in parameters.items() if key not in SIZES}
         sizes = {
             key: whole_number(key, parameters[key], maximum=MOST_VARIABLES)
             for key in SIZES
             if parameters.get(key) is not None
         }
         if self.scalable:
-            return self.builder(**{"n_upper": self.n_upper, "n_lower": self.n_lower, **sizes})
-        problem = self.builder(**{key: value for key, value in parameters.items() if key not in SIZES})
+            return self.builder(**{"n_upper": self.n_upper, "n_lower": self.n_lower} | sizes, **keywords)
+        problem = self.builder(**keywords)
         for key, size in sizes.items():
             if size != getattr(problem, key):
                 remedy = "Set n_users instead" if "n_users" in self.keywords else "Leave the sizes out"
@@ -55,23 +55,23 @@ class CatalogEntry:
 
 
 def _entries() -> Iterator[CatalogEntry]:
+    """In the order in which lists and pickers show them."""
     for number in smd.DEFINITIONS:
-        yield CatalogEntry(f"smd{number}", f"SMD{number}", "SMD", True, 2, 3, partial(smd.smd, number))
+        yield CatalogEntry(f"smd{number}", f"SMD{number}", partial(smd.smd, number), 2, 3, scalable=True)
     tp_sizes = {number: (len(each.x_box), len(each.y_box)) for number, each in tp.DEFINITIONS.items()}
     for number, sizes in tp_sizes.items():
-        yield CatalogEntry(f"tp{number}", f"TP{number}", "TP", False, *sizes, partial(tp.tp, number))
+        yield CatalogEntry(f"tp{number}", f"TP{number}", partial(tp.tp, number), *sizes)
     for number in range(1, 9):
         n_upper, n_lower = tp_sizes[number]
-        builder = partial(tp.modified_tp, number)
-        yield CatalogEntry(f"m-tp{number}", f"m-TP{number}", "m-TP", False, n_upper, n_lower + 2, builder)
+        yield CatalogEntry(
+            f"m-tp{number}", f"m-TP{number}", partial(tp.modified_tp, number), n_upper, n_lower + 2
+        )
     for number in pmm.DEFINITIONS:
-        yield CatalogEntry(f"pmm{number}", f"PMM{number}", "PMM", True, 2, 3, partial(pmm.pmm, number))
-    yield CatalogEntry("gold-mining", "Gold mining", "Applications", False, 2, 1, applications.gold_mining)
-    yield CatalogEntry(
-        "decision-making", "Decision making", "Applications", False, 3, 3, applications.decision_making
-    )
-    yield CatalogEntry("mec", "Edge pricing", "Applications", False, 20, 40, mec, MEC_KEYWORDS)
-    yield CatalogEntry("mersha-dempe", "Mersha–Dempe", "Examples", False, 1, 1, applications.mersha_dempe)
+        yield CatalogEntry(f"pmm{number}", f"PMM{number}", partial(pmm.pmm, number), 2, 3, scalable=True)
+    yield CatalogEntry("gold-mining", "Gold mining", applications.gold_mining, 2, 1)
+    yield CatalogEntry("decision-making", "Decision making", applications.decision_making, 3, 3)
+    yield CatalogEntry("mec", "Edge pricing", mec, 20, 40, keywords=MEC_KEYWORDS)
+    yield CatalogEntry("mersha-dempe", "Mersha–Dempe", applications.mersha_dempe, 1, 1)
 
 
 CATALOG = {entry.name: entry for entry in _entries()}

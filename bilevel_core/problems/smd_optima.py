@@ -12,6 +12,8 @@ Point: TypeAlias = tuple[Vector, Vector]
 
 LARGEST_SEARCHED = 50
 """No optimum of SMD10 or SMD12 is claimed with more variables than this at a level."""
+NEGATIVE_PAIR_FROM = 20
+"""From this many entries on, the point nearest to (2, 2, …) under the cubic constraints has two negative."""
 
 
 class Sizes(NamedTuple):
@@ -57,8 +59,8 @@ def _equal_entry(size: int) -> float:
 
 
 def _nearest_to_twos(size: int) -> Vector:
-    """Minimises Σ (z_i − 2)² under the cubic constraints. From 20 entries on, two negative ones pay."""
-    if size < 20:
+    """Minimises Σ (z_i − 2)² under the cubic constraints."""
+    if size < NEGATIVE_PAIR_FROM:
         return np.full(size, _equal_entry(size))
 
     def rest(t: float) -> float:

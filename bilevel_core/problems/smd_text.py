@@ -1,7 +1,7 @@
 """What pages tell of the SMD problems."""
 
 from bilevel_core.problem import About, Optimum
-from bilevel_core.problems.smd_optima import LARGEST_SEARCHED, Sizes
+from bilevel_core.problems.smd_optima import LARGEST_SEARCHED, NEGATIVE_PAIR_FROM, Sizes
 
 SMD_PAPER = "Sinha, Malo and Deb (2014), Test problem construction for single-objective bilevel optimization"
 BLEAQ2_PAPER = "Sinha, Lu, Deb and Malo, Bilevel optimization based on iterative approximation of mappings"
@@ -104,17 +104,22 @@ FORMULAS = {
 
 def about_smd(number: int, sizes: Sizes, best: Optimum | None, published: Optimum | None) -> About:
     F, f, *definitions = FORMULAS[number]
-    if published is None or (best is not None and best.F > published.F - 1e-9 and sizes.q < 20):
+    if published is None or _is_as_published(best, published, sizes):
         published, note = None, NOTES.get(number, "")
     else:
         note = _published_note(best, published)
     return About(
         description=DESCRIPTIONS[number],
-        latex=(rf"\min_x\; F = {F}", rf"\min_y\; f = {f}", *definitions, _split(number, sizes)),
+        latex=(rf"\min_x\; F = {F}", rf"\min_y\; f = {f}", *definitions, _parts_latex(number, sizes)),
         source=SMD_PAPER if number <= 12 else BLEAQ2_PAPER,
         note=note,
         published_optimum=published,
     )
+
+
+def _is_as_published(best: Optimum | None, published: Optimum, sizes: Sizes) -> bool:
+    """A long c has a better reply than the published one, which can make F worse."""
+    return best is not None and best.F > published.F - 1e-9 and sizes.q < NEGATIVE_PAIR_FROM
 
 
 def _published_note(best: Optimum | None, published: Optimum) -> str:
@@ -133,9 +138,11 @@ def _published_note(best: Optimum | None, published: Optimum) -> str:
     )
 
 
-def _split(number: int, sizes: Sizes) -> str:
-    head = rf", \; q = {(sizes.q - 1) // 2}" if number in (6, 14) else ""
-    named = {8: rf", \; p = {sizes.p}", 11: rf", \; r = {sizes.r}"}.get(number, head)
+def _parts_latex(number: int, sizes: Sizes) -> str:
+    """How x and y split, and the value of any length that the problem's formulas name."""
+    head = f"q = {(sizes.q - 1) // 2}"
+    lengths = {6: head, 8: f"p = {sizes.p}", 11: f"r = {sizes.r}", 14: head}
+    named = rf", \; {lengths[number]}" if number in lengths else ""
     return (
         rf"x = (a, b), \; y = (c, d), \quad a \in \mathbb R^{{{sizes.p}}}, \; "
         rf"c \in \mathbb R^{{{sizes.q}}}, \; b, d \in \mathbb R^{{{sizes.r}}}{named}"
