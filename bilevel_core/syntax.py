@@ -31,7 +31,10 @@ def parse_file(data: bytes, file_name: str, *, json_too: bool = False) -> Any:
     >>> parse_file(b"seeds = 3", "a.toml"), parse_file(b'{"seeds": 3}', "a.txt", json_too=True)
     ({'seeds': 3}, {'seeds': 3})
     """
-    text = _without_fence(decode_text(data))
+    try:
+        text = _without_fence(decode_text(data))
+    except InputError as error:
+        raise InputError(f"{file_name}: {error}") from None
     if not text.strip():
         return {}
     named_json = file_name.lower().endswith(".json") and "=" not in text

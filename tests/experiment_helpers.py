@@ -1,6 +1,5 @@
 """Small experiments, made-up rows and stand-in workers for the tests of experiments."""
 
-import argparse
 import os
 import subprocess
 import sys
@@ -8,7 +7,9 @@ import time
 from dataclasses import asdict
 from pathlib import Path
 
-from bilevel_core.cli import compare
+from bilevel_core.cli import compare, parse
+from bilevel_core.problems import python_file
+from bilevel_core.runs import given
 from bilevel_core.runs.experiments.files import parse_experiment
 from bilevel_core.runs.experiments.results import Results
 from bilevel_core.runs.experiments.rows import Row, run_row
@@ -65,9 +66,15 @@ def local_rows(plan):
 
 
 def command(*words):
-    parser = argparse.ArgumentParser()
-    compare.add_arguments(parser)
-    return compare.run(parser.parse_args([str(word) for word in words]))
+    return compare.run(parse(["compare", *map(str, words)]))
+
+
+def forget_files(monkeypatch):
+    """As in a new process, no problem file is loaded; and those that the test loads end with it."""
+    monkeypatch.setattr(python_file, "_loaded", {})
+    monkeypatch.setattr(given, "_python_files", {})
+    monkeypatch.setattr(given, "_given", [])
+    monkeypatch.setattr(sys, "path", list(sys.path))
 
 
 def start_command(*words):

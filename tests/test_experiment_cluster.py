@@ -86,5 +86,5 @@ def test_an_address_without_a_scheduler_is_explained():
 
 def test_missing_dask_is_explained(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"bilevel-lab\[cluster\]"):
+    with pytest.raises(InputError, match=r"dask\[distributed\]"):
         DaskExecutor("unused")

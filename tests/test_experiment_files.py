@@ -52,6 +52,11 @@ def test_the_quick_size_narrows_only_what_is_left_open():
         selected(only=("smd22",))
 
 
+def test_a_selection_of_no_run_is_refused():
+    with pytest.raises(InputError, match="No run of this experiment fits all of: tp1, bl-cma-es"):
+        selected(only=("tp1", "bl-cma-es"))
+
+
 def test_seeds_take_turns_across_cells():
     plan = experiment(problems=["smd1", "smd2"], seeds=2)
     assert [spec.seed for spec in plan.runs.values()] == [1, 1, 2, 2]
@@ -113,7 +118,7 @@ QUOTED = {"source": "A paper", "algorithm": "bl-cma-es", "columns": ["F"], "rows
         ({"lower_target": 1}, "together with target"),
         ({"statistic": "average"}, "Unknown statistic"),
         ({"quick": {"only": ["bide"]}}, r"\[quick\]: Unknown"),
-        ({"published": [QUOTED | {"rows": {"smd1": [1, 2]}}]}, "2 figure.s. for 1 column"),
+        ({"published": [QUOTED | {"rows": {"smd1": [1, 2]}}]}, "2 figures for 1 column"),
         ({"published": [QUOTED | {"size": [9, 9]}]}, "size must be one of"),
         ({"published": [QUOTED | {"columns": ["accuracy"]}]}, "Unknown column"),
     ],
@@ -127,7 +132,7 @@ def test_an_unreadable_file_is_named(tmp_path):
     with pytest.raises(InputError, match=r"Cannot read .*absent.toml.* drc"):
         load_experiment(tmp_path / "absent.toml")
     (tmp_path / "bad.toml").write_text("seeds = 3\nproblems = smd1")
-    with pytest.raises(InputError, match=r"bad.toml.*not valid TOML.*line 2"):
+    with pytest.raises(InputError, match=r"bad.toml is not valid TOML.*line 2.*in quotes"):
         load_experiment(tmp_path / "bad.toml")
 
 
@@ -137,6 +142,9 @@ def test_every_run_of_a_ready_experiment_can_start(name):
     full = quick.selecting(Selection(full=True))
     full.validate()
     assert quick.runs.keys() < full.runs.keys()
+    assert f"| {quick.run_count} and {full.run_count:,} |" in (ROOT / "docs" / "experiments.md").read_text(
+        "utf-8"
+    )
     unmatched = set(Results(full, {}).quoted_labels)
     assert unmatched == ({"MFBLA", "SA-BL-IMODE"} if name == "drc" else set())
 

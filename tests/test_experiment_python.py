@@ -2,14 +2,12 @@
 
 import json
 import re
-import sys
 from contextlib import closing
 
 import pytest
 
 from bilevel_core import InputError
 from bilevel_core.cli import comparing
-from bilevel_core.problems import python_file
 from bilevel_core.runs import given
 from bilevel_core.runs.experiments.executors import ProcessExecutor
 from bilevel_core.runs.experiments.files import load_experiment
@@ -17,7 +15,16 @@ from bilevel_core.runs.experiments.launching import Launcher
 from bilevel_core.runs.experiments.stored import StoredExperiment, experiment_id, restored
 from bilevel_core.runs.limits import LOCAL
 from bilevel_core.runs.store import Store
-from tests.experiment_helpers import ROOT, command, drained, experiment, local_rows, untimed, wait_until
+from tests.experiment_helpers import (
+    ROOT,
+    command,
+    drained,
+    experiment,
+    forget_files,
+    local_rows,
+    untimed,
+    wait_until,
+)
 
 MODELS = """
 import pathlib
@@ -31,16 +38,9 @@ far = bl.Problem(bl.Level(lambda x, y: 100 + y[0] ** 2, bounds=[(-2, 2)]), follo
 PROTOCOL = {"seeds": 1, "budget": {"upper": 20}, "check": False}
 
 
-def forget_files(monkeypatch):
-    monkeypatch.setattr(python_file, "_loaded", {})
-    monkeypatch.setattr(given, "_python_files", {})
-    monkeypatch.setattr(given, "_given", [])
-
-
 @pytest.fixture
 def models(tmp_path, monkeypatch):
     forget_files(monkeypatch)
-    monkeypatch.setattr(sys, "path", list(sys.path))
     (tmp_path / "mine.py").write_text(MODELS)
     return tmp_path / "mine.py"
 

@@ -65,8 +65,21 @@ def test_an_edited_file_makes_only_its_new_runs(file, stored, inline, capsys):
     before = stored.rows()
     file.write_text(SMALL.replace("seeds = 2", "seeds = 3"))
     command(file)
+    assert "small: 12 runs. Reusing 8 from the store" in capsys.readouterr().err
     assert [spec.seed for spec in inline.made[8:]] == [3] * 4
     assert before.items() <= stored.rows().items()
+
+
+def test_the_command_says_when_it_runs_only_the_quick_size(file, inline, capsys):
+    file.write_text(f"{SMALL}[quick]\nseeds = 1")
+    command(file, "--only", "smd1")
+    assert "small: 2 runs. This is the quick size; --full has 4." in capsys.readouterr().err
+
+
+def test_runs_that_end_before_any_evaluation_still_make_a_table(file, inline, capsys):
+    file.write_text(SMALL.replace("upper = 40", "seconds = 1e-12"))
+    assert command(file) == 0
+    assert "| SMD2 " in capsys.readouterr().out
 
 
 def test_fresh_repeats_the_selection_and_keeps_the_rest(file, stored, inline, tmp_path):

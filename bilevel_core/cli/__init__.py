@@ -1,35 +1,80 @@
 """The `bilevel` command."""
 
 import argparse
+import io
+import os
+import re
 import sys
 from collections.abc import Sequence
-from importlib.metadata import version
 
 from bilevel_core.cli import app, compare, listing, solve
-from bilevel_core.errors import InputError
+from bilevel_core.errors import EXIT_BAD_INPUT, EXIT_STOPPED, InputError, unknown_name
 from bilevel_core.runs.store import StoreError
+from bilevel_core.version import installed_version
 
 _COMMANDS = {
     "app": (app, "open the dashboard"),
     "solve": (solve, "solve one problem and check the answer"),
-    "list": (listing, "list the problems and algorithms, or an algorithm's options"),
-    "compare": (compare, "run an experiment file and print its table"),
+    "list": (listing, "list the problems and algorithms, or describe one"),
+    "compare": (compare, "run many seeds of an experiment and print its tables"),
 }
+_EXAMPLES = """\
+examples:
+  bilevel app
+  bilevel solve smd1 --upper 10 --lower 10 --algorithm drc-cma-es
+  bilevel list drc-cma-es
+  bilevel compare drc --measure evaluations
+
+`bilevel COMMAND --help` describes a command."""
+_EXIT_PIPE_CLOSED = 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(
-        prog="bilevel", description="Solve bilevel problems, and watch it happen."
-    )
-    parser.add_argument("--version", action="version", version=version("bilevel-lab"))
-    commands = parser.add_subparsers(dest="command", required=True)
-    for name, (module, summary) in _COMMANDS.items():
-        module.add_arguments(commands.add_parser(name, help=summary, description=summary, allow_abbrev=False))
-    arguments = parser.parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A code page may lack Ψ, or a variable's letters.
     try:
-        return int(_COMMANDS[arguments.command][0].run(arguments))
+        arguments = parse(argv)
+        status = int(_COMMANDS[arguments.command][0].run(arguments))
+        sys.stdout.flush()
     except (InputError, StoreError) as error:
         print(f"bilevel: {error}", file=sys.stderr)
-        return 2
+        return EXIT_BAD_INPUT
     except KeyboardInterrupt:
-        return 130
+        return EXIT_STOPPED
+    except BrokenPipeError:  # as after `| head`; Python would complain again when it flushes at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _EXIT_PIPE_CLOSED
+    return status
+
+
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="bilevel",
+        description="Solve bilevel problems, and watch it happen.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=installed_version() or "not installed")
+    commands = parser.add_subparsers(dest="command", title="commands", metavar="COMMAND")
+    for name, (module, summary) in _COMMANDS.items():
+        sentence = f"{summary.capitalize()}."
+        module.add_arguments(
+            commands.add_parser(name, help=summary, description=sentence, allow_abbrev=False)
+        )
+    arguments, extra = parser.parse_known_args(argv)
+    if arguments.command is None:
+        parser.exit(EXIT_BAD_INPUT, parser.format_help())
+    if extra:
+        raise _unexpected(extra, commands.choices[arguments.command])
+    return arguments
+
+
+def _unexpected(words: list[str], command: argparse.ArgumentParser) -> InputError:
+    for word in words:
+        if re.match("--?[A-Za-z]", word):
+            flags = re.findall(r"--([\w-]+)", command.format_usage())
+            error = unknown_name("flag", word.partition("=")[0], [f"--{flag}" for flag in flags])
+            return InputError(f"{error} See `{command.prog} --help`.")
+    return InputError(
+        f"{words[0]!r} needs a flag before it, or is one word too many. See `{command.prog} --help`."
+    )

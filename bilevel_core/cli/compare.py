@@ -44,8 +44,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     where.add_argument("--scheduler", metavar="ADDRESS", help="the scheduler of a Dask cluster")
 
     output = parser.add_argument_group("output")
-    output.add_argument("--format", choices=("markdown", "csv", "latex"), default="markdown")
-    output.add_argument("--measure", choices=list(MEASURES), help="print one measure, a column per algorithm")
+    output.add_argument(
+        "--format", choices=("markdown", "csv", "latex"), default="markdown", help="default: markdown"
+    )
+    output.add_argument(
+        "--measure",
+        choices=list(MEASURES),
+        metavar="M",
+        help="a narrow table of one measure, with a column per algorithm: %(choices)s",
+    )
     output.add_argument("--holm", action="store_true", help="apply Holm's correction to the rank-sum tests")
     output.add_argument("--rows", type=Path, metavar="PATH", help="also write every run to a .json or .csv")
 

@@ -2,15 +2,15 @@
 
 import argparse
 import io
-import math
 import sys
-import time
 from contextlib import closing
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-from tqdm import tqdm
-
-from bilevel_core.errors import InputError, whole_number
+from bilevel_core.cli.progress import ProgressLine
+from bilevel_core.errors import EXIT_STOPPED, InputError, whole_number
+from bilevel_core.phrases import counted
 from bilevel_core.runs.experiments.cluster import DaskExecutor
 from bilevel_core.runs.experiments.executors import Executor, ProcessExecutor, local_cores
 from bilevel_core.runs.experiments.exports import TABLE_FORMATS, rows_csv, rows_json
@@ -20,12 +20,10 @@ from bilevel_core.runs.experiments.results import Results
 from bilevel_core.runs.experiments.running import Standing, run_missing
 from bilevel_core.runs.experiments.stored import StoredExperiment, experiment_id, restored
 from bilevel_core.runs.experiments.tables import full_table, measure_table, summary_table
-from bilevel_core.runs.given import is_python, load_python_file, python_files
+from bilevel_core.runs.given import is_python, loaded_once, python_files
 from bilevel_core.runs.store import Store
 
-STOPPED = 130
 _ROW_FORMATS = {".json": (rows_json, "utf-8"), ".csv": (rows_csv, "utf-8-sig")}
-_SECONDS_BETWEEN_LINES = 15
 _FAILURES_SHOWN = 5
 
 
@@ -35,25 +33,23 @@ def compare(arguments: argparse.Namespace) -> int:
     for file in arguments.load:
         if not is_python(file):
             raise InputError(f"--load needs a .py file, not {file}.")
-        if file.resolve() not in python_files():
-            load_python_file(file)
-    experiment, stored, owner = _chosen(arguments)
+        loaded_once(file)
+    experiment, stored, owner = chosen_experiment(arguments)
     complete = arguments.stored or _run(experiment, stored, owner, arguments)
     results = Results(experiment, stored.rows(), holm=arguments.holm)
-    _print_tables(results, arguments)
-    _report_failures(results)
-    if path:
-        try:
-            text_of, encoding = _ROW_FORMATS[path.suffix.lower()]
-            path.write_bytes(text_of(results).encode(encoding))
-        except OSError as error:
-            raise InputError(f"Cannot write {path}: {error.strerror}. The runs are stored.") from None
+    try:
+        _print_tables(results, arguments)
+        _report_failures(results)
+    finally:  # also if nobody reads the tables
+        if path:
+            _write_rows(results, path)
     if not complete:
         print("Stopped. The same command, without --fresh, goes on from here.", file=sys.stderr)
-    return 0 if complete else STOPPED
+    return 0 if complete else EXIT_STOPPED
 
 
-def _chosen(arguments: argparse.Namespace) -> tuple[Experiment, StoredExperiment, str]:
+def chosen_experiment(arguments: argparse.Namespace) -> tuple[Experiment, StoredExperiment, str]:
+    """The experiment as the flags narrow it, its place in the store, and its owner."""
     store = Store()
     if arguments.resume is not None:
         if not (saved := store.experiments.load(arguments.resume)):
@@ -70,28 +66,40 @@ def _chosen(arguments: argparse.Namespace) -> tuple[Experiment, StoredExperiment
     )
     only = tuple(arguments.only) or before.only
     experiment = experiment.selecting(Selection(arguments.full or before.full, only, seeds))
-    if not experiment.cells:
-        raise InputError(f"No run of this experiment fits all of: {', '.join(only)}.")
     return experiment, StoredExperiment(store, identity), owner
 
 
 def _run(experiment: Experiment, stored: StoredExperiment, owner: str, arguments: argparse.Namespace) -> bool:
     experiment.validate()
-    with (
-        stored.claimed(),
-        closing(_executor(experiment, arguments)) as executor,
-        closing(_Progress()) as progress,
-    ):
+    with stored.claimed(), closing(_executor(experiment, arguments)) as executor:
         stored.withdraw_stop()
         stored.save(experiment, owner)
         if arguments.fresh:
             stored.store.experiments.delete_rows(stored.id, experiment.runs)
+        print(_opening(experiment, stored), file=sys.stderr)
         if not executor.workers:
             print("The scheduler has no workers yet. Waiting for one.", file=sys.stderr)
         try:
-            return run_missing(experiment, stored, executor, progress.show)
+            with closing(ProgressLine()) as line:
+                return run_missing(experiment, stored, executor, partial(_show_standing, line))
         except KeyboardInterrupt:
             return False
+
+
+def _opening(experiment: Experiment, stored: StoredExperiment) -> str:
+    """Says so if these runs are not all that the file plans, or are not all made now."""
+    sentences = [f"{experiment.name}: {counted(len(experiment.runs), 'run')}."]
+    whole = experiment.selecting(replace(experiment.selection, full=True))
+    if whole.run_count > experiment.run_count:
+        sentences.append(f"This is the quick size; --full has {whole.run_count:,}.")
+    if kept := len(stored.store.experiments.keys(stored.id) & experiment.runs.keys()):
+        sentences.append(f"Reusing {kept:,} from the store; --fresh makes them again.")
+    return " ".join(sentences)
+
+
+def _show_standing(line: ProgressLine, standing: Standing) -> None:
+    if line.is_due():
+        line.show(str(standing), standing.done / standing.total)
 
 
 def _executor(experiment: Experiment, arguments: argparse.Namespace) -> Executor:
@@ -108,26 +116,6 @@ def _executor(experiment: Experiment, arguments: argparse.Namespace) -> Executor
     return ProcessExecutor(whole_number("--workers", workers, minimum=1), files=files)
 
 
-class _Progress:
-    """A bar on a terminal; elsewhere, a line now and then."""
-
-    def __init__(self) -> None:
-        self._bar = tqdm(bar_format="{bar:30} {desc}", leave=False) if sys.stderr.isatty() else None
-        self._last_line = -math.inf
-
-    def show(self, standing: Standing) -> None:
-        if self._bar is not None:
-            self._bar.total, self._bar.n = standing.total, standing.done
-            self._bar.set_description_str(str(standing))
-        elif standing.done == standing.total or time.monotonic() > self._last_line + _SECONDS_BETWEEN_LINES:
-            print(standing, file=sys.stderr, flush=True)
-            self._last_line = time.monotonic()
-
-    def close(self) -> None:
-        if self._bar is not None:
-            self._bar.close()
-
-
 def _print_tables(results: Results, arguments: argparse.Namespace) -> None:
     tables = [measure_table(results, arguments.measure) if arguments.measure else full_table(results)]
     if not tables[0].rows:
@@ -138,6 +126,14 @@ def _print_tables(results: Results, arguments: argparse.Namespace) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", newline="")  # Windows' code pages have no ≈.
     print("\n".join(map(TABLE_FORMATS[arguments.format], tables)), end="")
+
+
+def _write_rows(results: Results, path: Path) -> None:
+    text_of, encoding = _ROW_FORMATS[path.suffix.lower()]
+    try:
+        path.write_bytes(text_of(results).encode(encoding))
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. The runs are stored.") from None
 
 
 def _report_failures(results: Results) -> None:

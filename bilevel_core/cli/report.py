@@ -10,11 +10,11 @@ import numpy as np
 from bilevel_core.follower_check import Verdict
 from bilevel_core.problem import Problem, variable_names
 from bilevel_core.result import Result
-from bilevel_core.wording import NO_FEASIBLE_PAIR, NOT_CHECKED, STOP_REASONS, VERDICTS
+from bilevel_core.wording import NO_FEASIBLE_PAIR, NOT_CHECKED, VERDICTS, cost_and_end
 
 
 def json_report(result: Result) -> str:
-    return json.dumps(_plain(result), indent=2)
+    return json.dumps(_plain(result) | {"feasible": result.feasible}, indent=2)
 
 
 def text_report(problem: Problem, result: Result) -> str:
@@ -25,15 +25,11 @@ def text_report(problem: Problem, result: Result) -> str:
         ("Leader", "Follower"), variable_names(problem), (result.x, result.y), strict=True
     ):
         lines.append(f"{owner}: " + ", ".join(f"{n} = {v:.8g}" for n, v in zip(names, values, strict=True)))
-    lines += [
-        "",
-        f"{result.upper_evaluations:,} leader and {result.lower_evaluations:,} follower evaluations "
-        f"in {result.seconds:.1f} s.",
-        f"The run ended because {STOP_REASONS[result.stop_reason]}.",
-    ]
+    lines += ["", cost_and_end(result)]
     if result.error:
         lines.append(str(result.error))
-    if result.check.verdict is Verdict.INFEASIBLE if result.check else not result.feasible:
+    infeasible = result.check.verdict is Verdict.INFEASIBLE if result.check else not result.feasible
+    if infeasible:
         lines.append(NO_FEASIBLE_PAIR)
     if result.check:
         lines.append(f"{VERDICTS[result.check.verdict]}. {result.check}")
@@ -46,9 +42,7 @@ def _plain(value: Any) -> Any:
     """Strict JSON under the attributes' own names. NaN and infinity become null."""
     if is_dataclass(value):
         names = [part.name for part in fields(value) if not part.name.startswith("_")]
-        return {
-            name: _plain(getattr(value, name)) for name in names + ["feasible"] * isinstance(value, Result)
-        }
+        return {name: _plain(getattr(value, name)) for name in names}
     if isinstance(value, np.ndarray | tuple):
         return [_plain(item) for item in value]
     if isinstance(value, float):

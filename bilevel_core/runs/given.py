@@ -27,13 +27,16 @@ _given: list[ProblemSpec] = []
 _python_files: dict[Path, PythonFile] = {}
 
 
-def give_file(path: Path) -> list[ProblemSpec]:
+def problems_in(path: Path) -> list[ProblemSpec]:
     if is_python(path):
-        _given[:] = [ProblemSpec(name, kind="python") for name in load_python_file(path).names]
-    else:
-        document = read_document(path)
-        _given[:] = [ProblemSpec(problem_from_document(document).name, document, "formula")]
-    return given_problems()
+        return [ProblemSpec(name, kind="python") for name in load_python_file(path).names]
+    document = read_document(path)
+    return [ProblemSpec(problem_from_document(document).name, document, "formula")]
+
+
+def give_file(path: Path) -> None:
+    """Offer the file's problems on every page."""
+    _given[:] = problems_in(path)
 
 
 def given_problems() -> list[ProblemSpec]:
@@ -49,6 +52,11 @@ def load_python_file(path: Path) -> PythonFile:
     path = path.resolve()
     _python_files[path] = PythonFile(path, _digest(path), tuple(load_python_problems(path)))
     return _python_files[path]
+
+
+def loaded_once(path: Path) -> PythonFile:
+    """As `load_python_file`, but a file that this process has run is not run again."""
+    return _python_files.get(path.resolve()) or load_python_file(path)
 
 
 def python_files() -> dict[Path, PythonFile]:

@@ -7,7 +7,7 @@ from dataclasses import asdict
 from bilevel_core.runs.spec import RunSpec
 
 FORMULA_FILE = "problem.toml"
-_SIZE_FLAGS = {"n_upper": "--upper", "n_lower": "--lower"}
+SIZE_FLAGS = {"n_upper": "--upper", "n_lower": "--lower"}
 _BUDGET_FLAGS = {"upper": "--upper-budget", "lower": "--lower-budget", "seconds": "--seconds"}
 
 
@@ -27,6 +27,8 @@ def python_lines(spec: RunSpec) -> str:
         arguments.append(f"target={spec.target!r}")
     if spec.options:
         arguments.append(f"options={spec.options!r}")
+    if not spec.check:
+        arguments.append("check=False")
     return (
         f"import bilevel_core as bl\n\nproblem = {making}\nresult = bl.solve({', '.join(arguments)})\n"
         "print(result.x, result.y, result.F, result.check)"
@@ -39,9 +41,7 @@ def command_line(spec: RunSpec) -> str:
         words.append(problem.name)
         for name, value in problem.parameters.items():
             words += (
-                [_SIZE_FLAGS[name], str(value)]
-                if name in _SIZE_FLAGS
-                else ["--parameter", _pair(name, value)]
+                [SIZE_FLAGS[name], str(value)] if name in SIZE_FLAGS else ["--parameter", _pair(name, value)]
             )
     else:
         words += [FORMULA_FILE] if problem.kind == "formula" else ["YOUR_FILE.py", "--name", problem.name]
@@ -53,6 +53,8 @@ def command_line(spec: RunSpec) -> str:
         words += ["--target", repr(spec.target)]
     for name, value in spec.options.items():
         words += ["--option", _pair(name, value)]
+    if not spec.check:
+        words.append("--no-check")
     return shlex.join(words)
 
 

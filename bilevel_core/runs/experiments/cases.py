@@ -1,14 +1,13 @@
 """Reads the problems that one entry of an experiment file names."""
 
-from collections.abc import Iterator
 from pathlib import Path
 
-from bilevel_core.errors import InputError, unknown_name
+from bilevel_core.errors import InputError, require_known
 from bilevel_core.problems.catalog import SIZES, catalog_entry
 from bilevel_core.problems.formula import read_document
 from bilevel_core.runs.experiments.plan import Case
 from bilevel_core.runs.experiments.sections import Section, size_of
-from bilevel_core.runs.given import is_python, load_python_file, python_files
+from bilevel_core.runs.given import is_python, loaded_once, python_files
 from bilevel_core.runs.spec import ProblemSpec
 
 
@@ -16,51 +15,57 @@ def without_file(entry: object, folder: Path, run_python: bool) -> object:
     """The entry with its file's formulas, or the names of its Python problems, in place of the path."""
     if not isinstance(entry, dict) or "file" not in entry or "formula" in entry or "python" in entry:
         return entry
-    group = Section("problems", entry)
-    path = folder / group.text("file")
+    section = Section("problems", entry)
+    path = folder / section.text("file")
     rest = {key: value for key, value in entry.items() if key != "file"}
     if not is_python(path):
         return rest | {"formula": read_document(path)}
     if not run_python:
         raise InputError(f"Only `bilevel compare` loads a Python file such as {path.name}.")
-    file = python_files().get(path.resolve()) or load_python_file(path)
-    for name in (names := group.texts("names")):
-        if name not in file.names:
-            raise unknown_name(f"problem of {path.name}", name, file.names)
+    file = loaded_once(path)
+    require_known(f"problem of {path.name}", names := section.texts("names"), file.names)
     rest.pop("names", None)
     return rest | {"python": names or list(file.names)}
 
 
-def cases_of(group: Section) -> Iterator[Case]:
-    names, label = group.texts("names"), group.text("label", "")
-    python = group.texts("python")
-    if "file" in group or [bool(names), bool(python), "formula" in group].count(True) != 1:
+def cases_of(entry: Section) -> list[Case]:
+    names, python, label = entry.texts("names"), entry.texts("python"), entry.text("label", "")
+    if "file" in entry or [bool(names), bool(python), "formula" in entry].count(True) != 1:
         raise InputError('Give one of names = ["smd1"] and file = "problem.toml".')
-    parameters = group.section("parameters").data
-    if "formula" in group:
-        if "sizes" in group:
-            raise InputError("A problem file has its own size. Leave sizes out.")
-        formula = group.section("formula")
-        document = dict(formula.data)
-        if parameters:
-            stated = formula.section("parameters").data
-            document["parameters"] = stated | group.section("parameters", list(stated)).data
-            document.pop("optimum", None)  # It was stated for other values.
-        yield _case(ProblemSpec(formula.text("name", "formula"), document, "formula"), label, parameters)
-        return
     if label and len(names or python) > 1:
         raise InputError("A label names one problem. Give each of these an entry of its own.")
-    if python:
-        if "sizes" in group or parameters:
-            raise InputError("A Python problem is used as its file makes it. Leave sizes and parameters out.")
-        yield from (_case(_python_spec(name), label, {}) for name in python)
-        return
-    sizes = group.items("sizes")
+    parameters = entry.section("parameters").data
+    if python and ("sizes" in entry or parameters):
+        raise InputError("A Python problem is used as its file makes it. Leave sizes and parameters out.")
+    if names:
+        specs = [
+            ProblemSpec(catalog_entry(name).name, parameters | size)
+            for size in _sizes(entry)
+            for name in names
+        ]
+    else:
+        specs = [_python_spec(name) for name in python] or [_formula_spec(entry)]
+    return [_case(spec, label, parameters) for spec in specs]
+
+
+def _sizes(entry: Section) -> list[dict[str, int]]:
+    """Each size as keywords of `get_problem`. A lone pair counts as a list of one."""
+    sizes = entry.items("sizes")
     if sizes and not any(isinstance(size, list) for size in sizes):
         sizes = [sizes]
-    for size in [dict(zip(SIZES, size_of(size), strict=True)) for size in sizes] or [{}]:
-        for name in names:
-            yield _case(ProblemSpec(catalog_entry(name).name, parameters | size), label, parameters)
+    return [dict(zip(SIZES, size_of(size), strict=True)) for size in sizes] or [{}]
+
+
+def _formula_spec(entry: Section) -> ProblemSpec:
+    if "sizes" in entry:
+        raise InputError("A problem file has its own size. Leave sizes out.")
+    formula = entry.section("formula")
+    document = dict(formula.data)
+    if entry.section("parameters").data:
+        stated = formula.section("parameters").data
+        document["parameters"] = stated | entry.section("parameters", list(stated)).data
+        document.pop("optimum", None)  # It was stated for other values.
+    return ProblemSpec(formula.text("name", "formula"), document, "formula")
 
 
 def _python_spec(name: str) -> ProblemSpec:

@@ -10,8 +10,9 @@ from contextlib import suppress
 from typing import Any
 
 from bilevel_core.errors import InputError
-from bilevel_core.runs.experiments.rows import Row, installed_version, run_row
+from bilevel_core.runs.experiments.rows import Row, run_row
 from bilevel_core.runs.spec import RunSpec
+from bilevel_core.version import installed_version
 
 CONNECT_SECONDS = 10.0
 _RUNS_PER_THREAD = 4
@@ -26,7 +27,7 @@ class DaskExecutor:
         try:
             import distributed
         except ImportError:
-            raise InputError('--scheduler needs Dask: pip install "bilevel-lab[cluster]".') from None
+            raise InputError('--scheduler needs Dask: pip install "dask[distributed]".') from None
         self._dask = distributed
         if not address.strip():
             raise InputError("--scheduler needs an address, such as tcp://127.0.0.1:8786.")

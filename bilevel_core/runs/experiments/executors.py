@@ -14,6 +14,7 @@ from typing import Any, Protocol
 from bilevel_core.errors import InputError
 from bilevel_core.runs.experiments.rows import Row, run_row
 from bilevel_core.runs.given import PythonFile, load_python_file
+from bilevel_core.runs.interrupts import on_interrupt
 from bilevel_core.runs.spec import RunSpec
 
 
@@ -72,7 +73,8 @@ class ProcessExecutor:
         context = multiprocessing.get_context("spawn")
         ours, theirs = context.Pipe()
         process = context.Process(target=_serve, args=(theirs, self._work, self._files), daemon=True)
-        process.start()
+        with on_interrupt(signal.SIG_IGN):  # Inherited, so Ctrl-C is ours even while the worker imports.
+            process.start()
         theirs.close()
         self._processes[ours] = process
 
@@ -114,7 +116,7 @@ class ProcessExecutor:
 
 
 def _serve(pipe: Any, work: Callable[[RunSpec], Row], files: Sequence[PythonFile]) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's business.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # On Windows it is not inherited.
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     sys.stdout = sys.stderr  # What a problem prints must not end up in the tables.
     with suppress(EOFError, OSError):

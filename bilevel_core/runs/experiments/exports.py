@@ -24,16 +24,16 @@ _LATEX = {
     "−": "$-$",
     "≈": r"$\approx$",
     "∞": r"$\infty$",
-    # After a line's \\, LaTeX would read a bare [ or * as part of that command.
     "×": r"$\times$",
     "÷": r"$\div$",
-    "[": "{[}",
-    "*": "{*}",
     "Ψ": r"$\Psi$",
     "ψ": r"$\psi$",
     "φ": r"$\varphi$",
     "σ": r"$\sigma$",
     "ρ": r"$\rho$",
+    # After a line's \\, LaTeX would read a bare [ or * as part of that command.
+    "[": "{[}",
+    "*": "{*}",
 }
 
 

@@ -1,14 +1,12 @@
 """Reads experiment files. docs/experiments.md describes the format."""
 
 import json
-import tomllib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from bilevel_core.algorithms.registry import algorithm_names
-from bilevel_core.decoding import decode_text
 from bilevel_core.errors import InputError, unknown_name, whole_number
 from bilevel_core.paths import ASSETS
 from bilevel_core.runs.experiments.cases import cases_of, without_file
@@ -26,6 +24,7 @@ from bilevel_core.runs.experiments.published import published_figures
 from bilevel_core.runs.experiments.sections import Section, located
 from bilevel_core.runs.spec import RunSpec
 from bilevel_core.stopping import Budget
+from bilevel_core.syntax import parse_file
 
 FORMAT = 1
 DEFAULT_SEEDS = 11
@@ -38,11 +37,13 @@ _TOP = (
 )
 _ENTRANT = ("name", "label", "options")
 _SOURCES = ("names", "file", "formula", "python")
-_GROUP = (*_SOURCES, "label", "sizes", "parameters", "algorithms", "options", *_PROTOCOL)
+_PROBLEM_ENTRY = (*_SOURCES, "label", "sizes", "parameters", "algorithms", "options", *_PROTOCOL)
 
 
 @dataclass(frozen=True)
 class _Entrant:
+    """An algorithm with its settings, under the label that tables give it."""
+
     label: str
     name: str
     options: dict[str, Any]
@@ -62,20 +63,22 @@ def load_experiment(path: Path, *, run_python: bool = False) -> Experiment:
         raise InputError(
             f"Cannot read {path}: {error.strerror}. Give an experiment file, or one of: {ready}."
         ) from None
+    document = parse_file(content, path.name)
+    if "upper" in document:
+        raise InputError(
+            f"{path.name} is a problem file. Give it to `bilevel solve`, or name it in an experiment file: "
+            f'problems = [{{ file = "{path.name}" }}].'
+        )
     with located(path.name):
-        try:
-            document = tomllib.loads(decode_text(content))
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
-            raise InputError(f"This is not valid TOML: {error}.") from None
         if "problems" in document:
-            groups = Section("the file", document).items("problems")
-            document["problems"] = [without_file(group, path.parent, run_python) for group in groups]
+            entries = Section("the file", document).items("problems")
+            document["problems"] = [without_file(entry, path.parent, run_python) for entry in entries]
         return parse_experiment(document | {"name": document.get("name") or path.stem})
 
 
 def parse_experiment(document: dict[str, Any]) -> Experiment:
     """The experiment in a document. This reads no file."""
-    if whole_number("format", document.get("format", FORMAT), minimum=1) > FORMAT:
+    if whole_number("format", document.get("format", 1), minimum=1) > FORMAT:
         raise InputError(f"This experiment has format {document['format']}. Upgrade Bilevel Lab to read it.")
     top = Section("the experiment", document, _TOP)
     entrants = _entrants(top)
@@ -132,8 +135,8 @@ def _cells(top: Section, entrants: list[_Entrant]) -> list[Cell]:
     cells = {}
     for number, item in enumerate(top.items("problems"), start=1):
         with located(f"problems, entry {number}"):
-            group = Section("problems", {"names": item} if isinstance(item, str) else item, _GROUP)
-            for cell in _cells_of_group(group, top, entrants):
+            entry = Section("problems", {"names": item} if isinstance(item, str) else item, _PROBLEM_ENTRY)
+            for cell in _cells_of_entry(entry, top, entrants):
                 if (cell.case, cell.label) in cells:
                     raise InputError(
                         f"{cell.label} on {cell.case} is listed twice. Drop one, or add a label."
@@ -144,8 +147,8 @@ def _cells(top: Section, entrants: list[_Entrant]) -> list[Cell]:
     return list(cells.values())
 
 
-def _cells_of_group(group: Section, top: Section, entrants: list[_Entrant]) -> Iterator[Cell]:
-    protocol = Section("problems", top.data | group.data)
+def _cells_of_entry(entry: Section, top: Section, entrants: list[_Entrant]) -> Iterator[Cell]:
+    protocol = Section("problems", top.data | entry.data)
     seeds = _seeds(protocol.data.get("seeds", DEFAULT_SEEDS))
     budget = Budget(**protocol.section("budget", ("upper", "lower", "seconds")).data)
     target, lower_target = protocol.positive("target"), protocol.positive("lower_target")
@@ -159,12 +162,12 @@ def _cells_of_group(group: Section, top: Section, entrants: list[_Entrant]) -> I
         stated.positive("lower_tolerance"),
     )
     options = {entrant.label: dict(entrant.options) for entrant in entrants}
-    overrides = group.section("options")
+    overrides = entry.section("options")
     for pattern in overrides.data:
         for entrant in _named(pattern, entrants):
             options[entrant.label] |= overrides.section(pattern).data
-    chosen = [entrant for pattern in group.texts("algorithms") for entrant in _named(pattern, entrants)]
-    for case in cases_of(group):
+    chosen = [entrant for pattern in entry.texts("algorithms") for entrant in _named(pattern, entrants)]
+    for case in cases_of(entry):
         for entrant in entrants:
             if entrant in chosen or not chosen:
                 settings = options[entrant.label]
@@ -186,6 +189,6 @@ def _seeds(value: object) -> tuple[int, ...]:
 def _quick(quick: Section, cells: Sequence[Cell]) -> Selection:
     with located("[quick]"):
         only = tuple(quick.texts("only"))
-        filters(only, cells)
+        filters(only, cells)  # refuses a name that fits no cell
         seeds = whole_number("seeds", quick.data["seeds"], 1, MAX_SEEDS) if "seeds" in quick else None
         return Selection(only=only, seeds=seeds)

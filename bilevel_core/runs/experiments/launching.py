@@ -8,17 +8,16 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from bilevel_core.errors import InputError
+from bilevel_core.errors import EXIT_BAD_INPUT, EXIT_STOPPED, InputError
 from bilevel_core.runs.experiments.executors import local_cores
 from bilevel_core.runs.experiments.files import parse_experiment
 from bilevel_core.runs.experiments.plan import Experiment
 from bilevel_core.runs.experiments.stored import AlreadyRunning, StoredExperiment, experiment_id
 from bilevel_core.runs.given import PythonFile, python_files
 from bilevel_core.runs.limits import Limits
-from bilevel_core.runs.store import Store, data_folder
+from bilevel_core.runs.store import ASK_THE_HOST, Store
 from bilevel_core.stopping import Budget
 
-_BAD_INPUT, _STOPPED = 2, 130
 _IMPORT_ROOT = Path(__file__).resolve().parents[3]
 """Where a new process finds the package, even if it is not installed."""
 
@@ -92,12 +91,12 @@ class Launcher:
         if stored.id in self._out_of_time:
             return "The experiment was stopped to give others a turn. Its runs are kept, and Resume goes on."
         process = self._processes.get(stored.id)
-        if process is None or process.poll() in (None, 0, _STOPPED):
+        if process is None or process.poll() in (None, 0, EXIT_STOPPED):
             return ""
         cause = f"Its process ended with exit code {process.returncode}."
         if not self.limits.shared and (log := stored.file("log")).exists():
             lines = log.read_text(encoding="utf-8", errors="replace").strip().splitlines()
-            cause = lines[-1] if lines and process.returncode == _BAD_INPUT else f"{cause} See {log}."
+            cause = lines[-1] if lines and process.returncode == EXIT_BAD_INPUT else f"{cause} See {log}."
         return f"The experiment broke off; the runs that ended are kept. {cause}"
 
     def _require_allowed(self, experiment: Experiment, stored: StoredExperiment, owner: str) -> None:
@@ -113,14 +112,14 @@ class Launcher:
         if (most := limits.experiments_per_visitor) is not None and len(experiments.owned_by(owner)) >= most:
             raise InputError(f"This server keeps {most} experiments per visitor. Delete one first.")
         if (most := limits.experiments_in_all) is not None and len(experiments.owned_by(None)) >= most:
-            raise InputError(f"This server keeps {most:,} experiments in all, and is full.")
+            raise InputError(f"This server keeps {most:,} experiments in all, and is full. {ASK_THE_HOST}")
 
     def _spawn(self, stored: StoredExperiment, files: list[PythonFile]) -> "subprocess.Popen[bytes]":
         """The process keeps the server's working folder, for a Python file's relative paths."""
         command = ["-m", "bilevel_core", "compare", "--resume", stored.id, "--workers", str(self.workers)]
         command += [f"--load={file.path}" for file in files]
         environment = os.environ | {
-            "BILEVEL_HOME": str(data_folder().resolve()),
+            "BILEVEL_HOME": str(self._store.path.parent.resolve()),
             "PYTHONUTF8": "1",
             "PYTHONPATH": os.pathsep.join(filter(None, [str(_IMPORT_ROOT), os.environ.get("PYTHONPATH")])),
         }

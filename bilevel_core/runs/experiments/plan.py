@@ -8,7 +8,7 @@ from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import Any, Literal
 
-from bilevel_core.errors import unknown_name
+from bilevel_core.errors import InputError, unknown_name
 from bilevel_core.runs.experiments.sections import located
 from bilevel_core.runs.spec import ProblemSpec, RunSpec
 
@@ -107,7 +107,10 @@ class Experiment:
     selection: Selection = Selection()
 
     def selecting(self, selection: Selection) -> "Experiment":
-        return replace(self, selection=selection)
+        selected = replace(self, selection=selection)
+        if not selected.cells:
+            raise InputError(f"No run of this experiment fits all of: {', '.join(selection.only)}.")
+        return selected
 
     @cached_property
     def cells(self) -> tuple[Cell, ...]:

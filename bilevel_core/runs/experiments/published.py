@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from bilevel_core.errors import InputError, finite_number, unknown_name
+from bilevel_core.errors import InputError, finite_number, require_known
+from bilevel_core.phrases import counted
 from bilevel_core.runs.experiments.measures import MEASURES
 from bilevel_core.runs.experiments.plan import Cell, Published
 from bilevel_core.runs.experiments.sections import Section, located, size_of
@@ -15,9 +16,7 @@ def published_figures(data: object, cells: Sequence[Cell]) -> Iterator[Published
     table = Section("published", data, ("source", "algorithm", "size", "columns", "rows"))
     source, label, columns = table.text("source"), table.text("algorithm"), table.texts("columns")
     size = size_of(table.data["size"]) if "size" in table else None
-    for column in columns:
-        if column not in COLUMNS:
-            raise unknown_name("column", column, COLUMNS)
+    require_known("column", columns, COLUMNS)
     cases = dict.fromkeys(cell.case for cell in cells)
     rows = table.section("rows", list(dict.fromkeys(case.problem for case in cases)))
     for problem in rows.data:
@@ -25,7 +24,7 @@ def published_figures(data: object, cells: Sequence[Cell]) -> Iterator[Published
             values = rows.items(problem)
             if len(values) != len(columns):
                 raise InputError(
-                    f"{len(values)} figure(s) for {len(columns)} column(s). "
+                    f"{counted(len(values), 'figure')} for {counted(len(columns), 'column')}. "
                     f'Write "{NO_FIGURE}" where the paper has none.'
                 )
             figures = {

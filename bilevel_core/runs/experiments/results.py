@@ -10,7 +10,7 @@ from bilevel_core.algorithms.registry import GO_PREFIX
 from bilevel_core.arrays import Matrix, Vector
 from bilevel_core.runs.experiments import statistics
 from bilevel_core.runs.experiments.measures import ERRORS
-from bilevel_core.runs.experiments.plan import Case, Cell, Experiment
+from bilevel_core.runs.experiments.plan import Case, Cell, Experiment, Published
 from bilevel_core.runs.experiments.rows import Row
 
 
@@ -119,7 +119,10 @@ class Results:
         wanted = baseline or experiment.baseline
         self.baseline = wanted if wanted in self.labels else self.labels[0]
         self.done = sum(key in rows for key in experiment.runs)
-        self._published = self._gather_published()
+        self._published: dict[tuple[Case, str], dict[str, float]] = {}
+        for case, entry in (quoted := self._quoted()):
+            self._published.setdefault((case, entry.label), {}).update(entry.figures)
+        self.sources = list(dict.fromkeys(entry.source for _, entry in quoted))
         self.quoted_labels = [
             label
             for label in dict.fromkeys(label for _, label in self._published)
@@ -179,9 +182,12 @@ class Results:
         return None if label == self.baseline else self.baseline
 
     def acceleration(self, case: Case, label: str) -> float | None:
-        rival = self.rival_of(case, label)
-        own, other = (self.figure(case, name or "", "evaluations") for name in (label, rival))
-        return statistics.acceleration_rate(other.centre, own.centre) if own and other else None
+        if (rival := self.rival_of(case, label)) is None:
+            return None
+        own, other = (self.figure(case, name, "evaluations") for name in (label, rival))
+        if not (own and other and other.centre):  # a time budget can end a run before its first evaluation
+            return None
+        return statistics.acceleration_rate(other.centre, own.centre)
 
     def failures(self) -> list[str]:
         return [
@@ -191,14 +197,8 @@ class Results:
             if row.error
         ]
 
-    def _gather_published(self) -> dict[tuple[Case, str], dict[str, float]]:
+    def _quoted(self) -> list[tuple[Case, Published]]:
+        """The published figures of the selected cases, but for algorithms that the selection leaves out."""
         unselected = {cell.label for cell in self.experiment.all_cells} - set(self.labels)
-        gathered: dict[tuple[Case, str], dict[str, float]] = {}
-        self.sources: list[str] = []
-        for entry in self.experiment.published:
-            for case in self.cases:
-                if entry.describes(case) and entry.label not in unselected:
-                    gathered.setdefault((case, entry.label), {}).update(entry.figures)
-                    if entry.source not in self.sources:
-                        self.sources.append(entry.source)
-        return gathered
+        entries = [entry for entry in self.experiment.published if entry.label not in unselected]
+        return [(case, entry) for entry in entries for case in self.cases if entry.describes(case)]

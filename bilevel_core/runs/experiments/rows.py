@@ -3,8 +3,6 @@
 import math
 import time
 from dataclasses import dataclass, field, fields
-from functools import cache
-from importlib import metadata
 from typing import Any
 
 import numpy as np
@@ -18,18 +16,11 @@ from bilevel_core.runs.experiments.statistics import worst_from_here
 from bilevel_core.runs.spec import RunSpec
 from bilevel_core.stopping import StopReason
 from bilevel_core.trace import Trace
+from bilevel_core.version import installed_version
 
 _EVEN_POINTS = 40
 _LEVELS_PER_DECADE = 10
 _SMALLEST_ERROR = 1e-10
-
-
-@cache
-def installed_version() -> str:
-    try:
-        return metadata.version("bilevel-lab")
-    except metadata.PackageNotFoundError:
-        return ""
 
 
 @dataclass(frozen=True, kw_only=True)

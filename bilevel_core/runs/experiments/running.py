@@ -62,11 +62,14 @@ def run_missing(
     executor: Executor,
     report: Callable[[Standing], object] = lambda standing: None,
 ) -> bool:
-    """False if a stop request ended it early. The caller holds `stored.claimed()`."""
+    """False if a stop request ended it early. The caller holds `stored.claimed()`.
+
+    `report` is called a few times a second, whether or not a run has ended.
+    """
     rows = stored.rows()
     missing = {key: spec for key, spec in experiment.runs.items() if key not in rows}
     executor.submit(missing)
-    report(Standing.of(experiment, rows, executor.workers))
+    report(standing := Standing.of(experiment, rows, executor.workers))
     while missing:
         if stored.stop_requested():
             stored.withdraw_stop()
@@ -77,5 +80,6 @@ def run_missing(
             rows[key] = row
             del missing[key]
         if ended:
-            report(Standing.of(experiment, rows, executor.workers))
+            standing = Standing.of(experiment, rows, executor.workers)
+        report(standing)
     return True

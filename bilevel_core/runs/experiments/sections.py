@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from bilevel_core.errors import InputError, positive_number, unknown_name, whole_number
+from bilevel_core.errors import InputError, positive_number, require_known, whole_number
+from bilevel_core.phrases import brief
 
 
 @contextmanager
@@ -21,10 +22,9 @@ class Section:
 
     def __init__(self, name: str, data: object, known: Sequence[str] | None = None) -> None:
         if not isinstance(data, dict):
-            raise InputError(f"{name} must be a table of key = value pairs, not {data!r}.")
-        for key in data:
-            if known is not None and key not in known:
-                raise unknown_name(f"key in {name}", key, known)
+            raise InputError(f"{name} must be a table of key = value pairs, not {brief(data)}.")
+        if known is not None:
+            require_known(f"key in {name}", data, known)
         self.data: dict[str, Any] = data
 
     def __contains__(self, key: str) -> bool:
@@ -50,7 +50,7 @@ class Section:
     def flag(self, key: str, default: bool) -> bool:
         value = self.data.get(key, default)
         if not isinstance(value, bool):
-            raise InputError(f"{key} must be true or false, not {value!r}.")
+            raise InputError(f"{key} must be true or false, not {brief(value)}.")
         return value
 
     def positive(self, key: str) -> float | None:
@@ -59,11 +59,13 @@ class Section:
 
 def size_of(value: object) -> tuple[int, int]:
     if not isinstance(value, list) or len(value) != 2:
-        raise InputError(f"A size is [leader's variables, follower's variables], like [2, 3], not {value!r}.")
+        raise InputError(
+            f"A size is [leader's variables, follower's variables], like [2, 3], not {brief(value)}."
+        )
     return whole_number("A size", value[0], minimum=1), whole_number("A size", value[1], minimum=1)
 
 
 def _text(name: str, value: object) -> str:
     if not isinstance(value, str):
-        raise InputError(f"{name} must be text in quotes, not {value!r}.")
+        raise InputError(f"{name} must be text in quotes, not {brief(value)}.")
     return value.strip()

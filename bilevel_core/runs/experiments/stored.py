@@ -12,7 +12,7 @@ from bilevel_core.errors import InputError
 from bilevel_core.runs.experiments.files import parse_experiment
 from bilevel_core.runs.experiments.plan import Experiment, Selection
 from bilevel_core.runs.experiments.rows import Row
-from bilevel_core.runs.store import SavedExperiment, Store, StoreError, data_folder
+from bilevel_core.runs.store import SavedExperiment, Store, StoreError
 
 _CLAIM_SECONDS = 2.0
 """Long enough to outwait somebody who only looks whether the experiment is running."""
@@ -97,7 +97,7 @@ class StoredExperiment:
         """A working file of this experiment, in a folder that exists."""
         path = self._path(kind)
         try:
-            data_folder().mkdir(mode=0o700, parents=True, exist_ok=True)
+            self.store.path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             path.parent.mkdir(exist_ok=True)
         except OSError as error:
             raise StoreError(
@@ -107,7 +107,7 @@ class StoredExperiment:
         return path
 
     def _path(self, kind: str) -> Path:
-        return data_folder() / "experiments" / f"{self.id}.{kind}"
+        return self.store.path.parent / "experiments" / f"{self.id}.{kind}"
 
 
 class AlreadyRunning(InputError):

@@ -6,10 +6,10 @@ from statistics import fmean
 from typing import TypeAlias
 
 from bilevel_core.runs.experiments.measures import ERRORS, MEASURES
+from bilevel_core.runs.experiments.notes import acceleration_note, credit_note, legend, success_note
 from bilevel_core.runs.experiments.plan import Case
 from bilevel_core.runs.experiments.results import Figure, Results, Sample
-from bilevel_core.runs.experiments.rows import installed_version
-from bilevel_core.runs.experiments.statistics import ALIKE, BETTER, SIGNIFICANCE, WORSE
+from bilevel_core.runs.experiments.statistics import ALIKE, BETTER, WORSE
 
 _COUNTS = ("upper_evaluations", "lower_evaluations", "evaluations")
 _TALLY = f"{BETTER}/{ALIKE}/{WORSE}"
@@ -78,7 +78,7 @@ def full_table(results: Results) -> Table:
                 lines.append(_published_line(results, case, label, measures))
     header = ["Problem", "Size", "Algorithm", "Runs", "Success", "Close", "Check failed", "Errors"]
     header += [*(MEASURES[name].title for name in measures), "Ours ÷ published", "Acceleration", "ERT"]
-    notes = [*_legend(results), _success_note(results), *_acceleration_note(results), *_credits(results)]
+    notes = [*legend(results), success_note(results), *acceleration_note(results), *credit_note(results)]
     return Table.of(header, lines, notes)
 
 
@@ -99,7 +99,7 @@ def measure_table(results: Results, measure: str) -> Table:
         tallies, ranks = _tallies(results, measure), results.mean_ranks(measure)
         lines.append({"Problem": _TALLY, **{_distinct(label): tally for label, tally in tallies.items()}})
         lines.append({"Problem": "Mean rank", **{_distinct(key): Entry(ranks[key], ".2f") for key in ranks}})
-    return Table.of(header, lines, [f"{MEASURES[measure].title}.", *_legend(results), *_credits(results)])
+    return Table.of(header, lines, [f"{MEASURES[measure].title}.", *legend(results), *credit_note(results)])
 
 
 def summary_table(results: Results) -> Table:
@@ -183,49 +183,3 @@ def _tallies(results: Results, measure: str) -> dict[str, str]:
         for label in results.labels
         if any(tested == label for tested, _ in counts)
     }
-
-
-def _legend(results: Results) -> list[str]:
-    experiment = results.experiment
-    spread = "Mean (standard deviation)" if experiment.statistic == "mean" else "Median (interquartile range)"
-    notes = [f"{spread} of the runs that gave an answer, whatever its check said."]
-    if experiment.accuracy_floor:
-        notes.append(f"Errors below {experiment.accuracy_floor:g} count as {experiment.accuracy_floor:g}.")
-    if len(results.labels) > 1:
-        notes.append(
-            f"{BETTER}, {ALIKE}, {WORSE}: better than, no different from, worse than {results.baseline} by "
-            f"Wilcoxon's rank-sum test at {SIGNIFICANCE}{', with Holm’s correction' if results.holm else ''}."
-        )
-    versions = {row.version for sample in results.samples.values() for row in sample.rows}
-    if others := sorted(versions - {installed_version(), ""}):
-        notes.append(f"Some runs were made by Bilevel Lab {', '.join(others)}.")
-    return notes
-
-
-def _success_note(results: Results) -> str:
-    rules = dict.fromkeys(
-        f"F within {cell.success.tolerance:g}{' × max(1, |F*|)' if cell.success.relative else ''}"
-        + (f" and f within {cell.success.lower_tolerance:g}" if cell.success.lower_tolerance else "")
-        for cell in results.experiment.cells
-        if cell.case.optimum_F is not None
-    )
-    if not rules:
-        return "No optimum is known, so no run can be called a success."
-    checked = all(cell.spec.check for cell in results.experiment.cells)
-    return (
-        f"Close: {' or '.join(rules)} of the optimum. Success: close, and "
-        f"{'the check passed' if checked else 'feasible (the check was skipped)'}. "
-        "ERT: expected evaluations per success."
-    )
-
-
-def _acceleration_note(results: Results) -> list[str]:
-    if len(results.labels) < 2:
-        return []
-    paired = any(results.rival_of(*cell) not in (None, results.baseline) for cell in results.samples)
-    rival = f"{results.baseline}{'; for GO-X, against X' if paired else ''}"
-    return [f"Acceleration: the share of evaluations saved against {rival}."]
-
-
-def _credits(results: Results) -> list[str]:
-    return [f"Published figures: {'; '.join(results.sources)}."] if results.sources else []

@@ -1,0 +1,51 @@
+"""The sentences under a table: what its figures mean, and whose they are."""
+
+from bilevel_core.runs.experiments.results import Results
+from bilevel_core.runs.experiments.statistics import ALIKE, BETTER, SIGNIFICANCE, WORSE
+from bilevel_core.version import installed_version
+
+
+def legend(results: Results) -> list[str]:
+    experiment = results.experiment
+    spread = "Mean (standard deviation)" if experiment.statistic == "mean" else "Median (interquartile range)"
+    notes = [f"{spread} of the runs that gave an answer, whatever its check said."]
+    if experiment.accuracy_floor:
+        notes.append(f"Errors below {experiment.accuracy_floor:g} count as {experiment.accuracy_floor:g}.")
+    if len(results.labels) > 1:
+        notes.append(
+            f"{BETTER}, {ALIKE}, {WORSE}: better than, no different from, worse than {results.baseline} by "
+            f"Wilcoxon's rank-sum test at {SIGNIFICANCE}{', with Holm’s correction' if results.holm else ''}."
+        )
+    versions = {row.version for sample in results.samples.values() for row in sample.rows}
+    if others := sorted(versions - {installed_version(), ""}):
+        notes.append(f"Some runs were made by Bilevel Lab {', '.join(others)}.")
+    return notes
+
+
+def success_note(results: Results) -> str:
+    rules = dict.fromkeys(
+        f"F within {cell.success.tolerance:g}{' × max(1, |F*|)' if cell.success.relative else ''}"
+        + (f" and f within {cell.success.lower_tolerance:g}" if cell.success.lower_tolerance else "")
+        for cell in results.experiment.cells
+        if cell.case.optimum_F is not None
+    )
+    if not rules:
+        return "No optimum is known, so no run can be called a success."
+    checked = all(cell.spec.check for cell in results.experiment.cells)
+    return (
+        f"Close: {' or '.join(rules)} of the optimum. Success: close, and "
+        f"{'the check passed' if checked else 'feasible (the check was skipped)'}. "
+        "ERT: expected evaluations per success."
+    )
+
+
+def acceleration_note(results: Results) -> list[str]:
+    if len(results.labels) < 2:
+        return []
+    paired = any(results.rival_of(*cell) not in (None, results.baseline) for cell in results.samples)
+    rival = f"{results.baseline}{'; for GO-X, against X' if paired else ''}"
+    return [f"Acceleration: the share of evaluations saved against {rival}."]
+
+
+def credit_note(results: Results) -> list[str]:
+    return [f"Published figures: {'; '.join(results.sources)}."] if results.sources else []
