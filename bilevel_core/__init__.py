@@ -1,6 +1,6 @@
 """Bilevel Lab: solve black-box bilevel problems and check the answers.
 
-The names below are the public surface. Submodules are internal and may change.
+The names below are the public surface. Submodules are internal, except for what the manual's examples import.
 """
 
 from bilevel_core.algorithms.registry import algorithm_names
