@@ -2,6 +2,8 @@
 
 import codecs
 import re
+from contextlib import suppress
+from itertools import islice
 
 from bilevel_core.errors import InputError
 
@@ -12,40 +14,87 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+CODE_PAGES = {
+    "cp1252": "Western European",
+    "cp1250": "Central European",
+    "cp1251": "Cyrillic",
+    "cp1253": "Greek",
+    "cp1254": "Turkish",
+    "cp1257": "Baltic",
+    "cp1255": "Hebrew",
+    "cp1256": "Arabic",
+    "cp1258": "Vietnamese",
+    "cp874": "Thai",
+    "gb18030": "Chinese, simplified",
+    "cp950": "Chinese, traditional",
+    "cp932": "Japanese",
+    "cp949": "Korean",
+    "mac_roman": "Western European, Mac",
+    "cp850": "Western European, DOS",
+}
+"""In which spreadsheets save a plain "CSV", depending on the language of the system."""
 _DOS_END_OF_FILE = "\x1a"
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")
 # Western words have few accented letters in a row; those of other scripts have nothing else.
 _OTHER_SCRIPT = re.compile(rb"(?!(.)\1\1)[\x80-\x9f\xa1-\xff]{4}|([\x81-\x84][\x40-\xfc]){3}")
 
 
-def decode_text(data: bytes) -> str:
+def decode_text(data: bytes, code_page: str = "") -> str:
     """`data` as text with "\\n" line ends and no byte-order mark.
 
-    Reads UTF-8, UTF-16, UTF-32 and the Western Windows code page, 1252. Nothing in a file tells the other
-    code pages apart, so text that is plainly in one of them is refused.
+    Reads UTF-8, UTF-16 and UTF-32, and anything else in `code_page`. Without one the Western Windows code
+    page is assumed, and text that is plainly in another is refused.
 
     >>> decode_text("Zoë\\r\\n".encode("utf-16")), decode_text(b"Zo\\xeb\\r")
     ('Zoë\\n', 'Zoë\\n')
     """
-    text = _decoded(data).lstrip("\ufeff").rstrip(_DOS_END_OF_FILE + "\0")
+    text = _decoded(data, code_page).lstrip("\ufeff").rstrip(_DOS_END_OF_FILE + "\0")
     if "\0" in text:
         raise InputError("This is not a text file. Save it as plain text, in UTF-8.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decoded(data: bytes) -> str:
+def is_unicode(data: bytes) -> bool:
+    """Whether `data` reads the same whatever the code page."""
+    return bool(_wide_encoding(data)) or not _NOT_UTF8.search(data.decode("utf-8", "surrogateescape"))
+
+
+def code_page_samples(data: bytes) -> dict[str, str]:
+    """A few telling words in each of `CODE_PAGES` that can read `data`, for a person to choose from.
+
+    >>> samples = code_page_samples("Łódź;200".encode("cp1250"))
+    >>> samples["cp1252"], samples["cp1250"]
+    ('£ódŸ', 'Łódź')
+    """
+    lines = islice((line[:200] for line in data.splitlines() if not line.isascii()), 20)
+    excerpt = b" ".join(lines)
+    readings: dict[int, tuple[str, str]] = {}
+    for code_page in CODE_PAGES:
+        with suppress(InputError):
+            words = re.split(r'[ \t,;|"]', excerpt.decode(code_page, "ignore"))
+            telling = list(dict.fromkeys(word for word in words if not word.isascii()))
+            readings.setdefault(hash(decode_text(data, code_page)), (code_page, " ".join(telling[:3])[:30]))
+    return dict(readings.values())
+
+
+def _decoded(data: bytes, code_page: str) -> str:
     if encoding := _wide_encoding(data):
         try:
             return data.decode(encoding)
         except UnicodeDecodeError:
             raise InputError("This file is damaged, or is not text. Save it again, in UTF-8.") from None
-    try:
+    if is_unicode(data):
         return data.decode("utf-8")
+    data = data.removeprefix(codecs.BOM_UTF8)
+    if not code_page:
+        return _presumed_western(data)
+    try:
+        return data.decode(code_page)
     except UnicodeDecodeError:
-        return _from_code_page(data.removeprefix(codecs.BOM_UTF8))
+        raise InputError(f"This file is not in the code page {code_page}.") from None
 
 
-def _from_code_page(data: bytes) -> str:
+def _presumed_western(data: bytes) -> str:
     text = data.decode("utf-8", errors="surrogateescape")
     strays = len(_NOT_UTF8.findall(text))
     if sum(not character.isascii() for character in text) >= 2 * strays:

@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
 
 import numpy as np
@@ -26,6 +26,10 @@ def to_csv(header: Iterable[object], rows: Iterable[Iterable[object]]) -> str:
     writer.writerow(map(_cell, header))
     writer.writerows(map(_cell, row) for row in rows)
     return text.getvalue()
+
+
+def columns_to_csv(columns: Mapping[str, Iterable[object]]) -> str:
+    return to_csv(columns, zip(*columns.values(), strict=True))
 
 
 def unguarded(text: str) -> str:

@@ -2,19 +2,31 @@
 
 import streamlit as st
 
-from bilevel_core.problems.mec import equilibrium
 from pages.widgets import fields, memory
 from pages.widgets.frame import open_page
-from pages.widgets.pricing.equilibrium import show_equilibrium, show_profits
-from pages.widgets.pricing.market import adopt_linked_problem, chosen_scenario, pick_parameters
+from pages.widgets.pricing.equilibrium import show_equilibrium
+from pages.widgets.pricing.market import chosen_scenario
+from pages.widgets.pricing.panel import adopt_linked_problem, pick_parameters
+from pages.widgets.pricing.single_price import show_single_price
 from pages.widgets.pricing.solvers import show_solvers
 from pages.widgets.pricing.sweeps import show_sweep
 from pages.widgets.pricing.users import show_users
+from pages.widgets.static import asset
+
+# By their names in a link.
+VIEWS = {
+    "Equilibrium": "What to charge",
+    "Demand": "Who stops when",
+    "Sweep": "What changes it",
+    "Solvers": "Solvers",
+    "Users": "Your users",
+}
 
 open_page(
     "Edge pricing",
     "A provider prices its edge server; each mobile user then chooses how much of a task to offload to it.",
 )
+st.html(f"<style>{asset('pricing.css')}</style>")
 if not memory.recall("view") and (
     memory.recall("start") or (memory.recall("run") and memory.recall("problem"))
 ):
@@ -26,18 +38,24 @@ with panel, st.container(gap="xsmall", key="pricing-panel"):
     parameters = pick_parameters()
 
 with main, st.container(gap="xsmall"):
-    views = ("Equilibrium", "Sweep", "Solvers", "Users")
-    view = fields.choice("View", "view", views, views[0], buttons=True, label_visibility="collapsed")
-    with st.container():
-        chosen = chosen_scenario(parameters)
-    if chosen and view in ("Equilibrium", "Users"):
-        best = equilibrium(chosen.scenario)
-        show_profits(chosen.scenario, best)
-    if view == "Users":
-        show_users(chosen.scenario if chosen else None)
-    elif chosen and view == "Equilibrium":
-        show_equilibrium(chosen.scenario, best)
-    elif chosen and view == "Sweep":
-        show_sweep(chosen)
-    elif chosen:
-        show_solvers(chosen)
+    view = fields.choice(
+        "View",
+        "view",
+        list(VIEWS),
+        "Equilibrium",
+        buttons=True,
+        format_func=VIEWS.get,
+        label_visibility="collapsed",
+    )
+    chosen = chosen_scenario(parameters)
+    with st.container(gap="xsmall", key=None if view == "Users" else "pricing-answer"):
+        if view == "Users":
+            show_users(chosen)
+        elif chosen and view == "Equilibrium":
+            show_equilibrium(chosen.scenario)
+        elif chosen and view == "Demand":
+            show_single_price(chosen.scenario)
+        elif chosen and view == "Sweep":
+            show_sweep(chosen)
+        elif chosen:
+            show_solvers(chosen)

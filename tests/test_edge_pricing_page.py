@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 from bilevel_core.problems import get_problem
 from bilevel_core.problems.mec.table import users_from_bytes
 
-TABLE = "Site A\n\nData size;Name;Distance\n4,5;=2*3*4;200\n8;<b>Zoë</b>;400\n".encode("cp1252")
+TABLE = "Site A\n\nData size;Name;Distance\n4,5;=2*3*4;200\n8;<b>Łódź</b>;400\n".encode("cp1250")
 
 
 def see_exact_profit(dashboard, **parameters):
@@ -32,27 +32,35 @@ def test_the_equilibrium_follows_sliders_presets_and_uploads(dashboard):
     dashboard.press("The paper's setting")
     see_exact_profit(dashboard, capacitance=1e-26)
 
-    view(dashboard, "Users")
+    view(dashboard, "Your users")
     upload(dashboard, TABLE)
-    own = {"capacitance": 1e-26, **users_from_bytes(TABLE)}
-    see_exact_profit(dashboard, **own)
+    dashboard.choose("Which reading is right?", "<b>Łódź</b> (Central European)")
+    expect(page.locator("canvas td", has_text="Łódź")).to_have_count(1)
     upload(dashboard, b"name,distance,data\nA,far,2\n")
     dashboard.see("Row 2, column B")
-    see_exact_profit(dashboard, **own)
 
-    view(dashboard, "Equilibrium")
+    view(dashboard, "What to charge")
+    own = {"capacitance": 1e-26, **users_from_bytes(TABLE)}
+    see_exact_profit(dashboard, **own)
     hovers = dashboard.chart("map").evaluate("chart => chart.data[2].hovertext")
-    assert "&lt;b&gt;Zoë" in hovers[1]
+    assert "&lt;b&gt;Łódź" in hovers[1]
     page.reload()
     see_exact_profit(dashboard, **own)
     with page.expect_download() as download:
-        dashboard.press("Download the results")
+        dashboard.press("Each user's price (CSV)")
     assert "\n'=2*3*4,200.0,4.5,20.0," in Path(download.value.path()).read_text(encoding="utf-8-sig")
 
-    view(dashboard, "Users")
+    view(dashboard, "Your users")
     upload(dashboard, b"name,distance,data\nNear,10,2\nFar *one*,700,9\n")
     dashboard.see("Far *one* cannot be served")
+    view(dashboard, "What to charge")
     see_exact_profit(dashboard, **own)
+    dashboard.press("Leave this user out")
+    see_exact_profit(dashboard, capacitance=1e-26, distances_m=[10], data_kbit=[2])
+
+    view(dashboard, "Who stops when")
+    dashboard.enter("Try one price for all", 11)
+    dashboard.see("At 11 the provider earns 3.60")  # 0.36 Gcycles at a margin of 10
 
 
 def test_a_sweep_fills_in_and_solvers_are_scored(dashboard):
@@ -78,5 +86,5 @@ def test_a_sweep_fills_in_and_solvers_are_scored(dashboard):
     dashboard.see("Download the scores")
     exact = dashboard.chart("true-profit").evaluate("chart => chart.layout.shapes[0].y0")
     assert exact == get_problem("mec", n_users=3, capacitance=1e-27).optimum.F
-    view(dashboard, "Equilibrium")
+    view(dashboard, "What to charge")
     see_exact_profit(dashboard, n_users=3)

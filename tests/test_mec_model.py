@@ -13,7 +13,11 @@ from scipy.optimize import minimize
 from bilevel_core import InputError
 from bilevel_core.problems import get_problem
 from bilevel_core.problems.mec import build_scenario, equilibrium
-from bilevel_core.problems.mec.report import demand_curve, explanation, positions
+from bilevel_core.problems.mec.advice import explanation, quoted, summary, what_to_charge, who_offloads
+from bilevel_core.problems.mec.report import demand_curve, positions
+from bilevel_core.problems.mec.scenario import unchecked_scenario
+from bilevel_core.problems.mec.sensitivity import effects
+from bilevel_core.problems.mec.single_price import quoted_price, scan_prices
 from bilevel_core.problems.mec.sweep import Axis, Cell, Sweep
 
 CASES = json.loads((Path(__file__).parent / "data/mec_cases.json").read_text(encoding="utf-8"))["cases"]
@@ -200,6 +204,70 @@ def test_a_users_price_is_explained(changes, user, position):
     best = equilibrium(scenario)
     assert positions(scenario, best.outcome)[user] == position
     assert position in explanation(scenario, best, user).split(".")[0].lower()
+
+
+@quick
+@given(markets)
+def test_a_user_cuts_back_and_stops_at_the_stated_prices(parameters):
+    scenario = servable(**parameters)
+    tempted = scenario.stop_prices > scenario.cutback_prices * 1.000_01
+    assert scenario.shares(scenario.stop_prices * 1.000_001) == pytest.approx(scenario.least_share)
+    assert np.all((scenario.shares(scenario.stop_prices * 0.999_999) > scenario.least_share)[tempted])
+    assert scenario.shares(scenario.cutback_prices * 0.999_999)[tempted] == pytest.approx(
+        scenario.most_share[tempted]
+    )
+
+
+@quick
+@given(markets, st.none() | st.floats(0.5, 5))
+def test_the_quoted_single_price_can_be_charged_as_it_is_written(parameters, capacity):
+    scenario = servable(**parameters, uniform_price=True, capacity_ghz=capacity)
+    best, price = equilibrium(scenario).outcome.provider_profit, quoted_price(scenario)
+    charged = scenario.outcome(float(f"{price:.15g}"))
+    assert charged.within_capacity and scenario.market.min_price <= price <= scenario.market.max_price
+    assert charged.provider_profit == pytest.approx(best, rel=1e-4, abs=1e-9)
+    assert "nan" not in summary(scenario) + summary(scenario.changed(uniform_price=False))
+
+
+def test_prices_as_shown_keep_the_profit_that_rounding_to_the_nearest_would_lose():
+    scenario = build_scenario(**CHEAP_DEVICES)
+    best = equilibrium(scenario).outcome
+    shown = scenario.outcome([quoted(price) for price in best.prices])
+    assert shown.provider_profit == pytest.approx(best.provider_profit, rel=1e-4)
+    assert scenario.outcome(best.prices.round(3)).provider_profit < 0.999 * best.provider_profit
+
+
+def test_the_answers_in_words():
+    scenario = build_scenario(**TWO_USERS)
+    assert "**charge 9.905 per" in what_to_charge(scenario)
+    assert "everybody 20 per Gcycle/s, the cap" in what_to_charge(scenario.changed(capacitance=1e-26))
+    assert "No allowed price" in what_to_charge(scenario.changed(deadline_s=2, user_energy_price=0))
+    # At 15 the first user computes locally, and the second buys 0.44 Gcycles/s to offload 0.44 Gcycles.
+    assert "earns 6.17" in (text := who_offloads(scenario, 15))
+    assert "Of 2 users, 1 buys only what the deadline forces, 1 buys nothing." in text
+    assert "more than the capacity" in who_offloads(scenario.changed(capacity_ghz=1), 5)
+
+
+def test_a_scan_of_single_prices_counts_who_is_left():
+    scan = scan_prices(build_scenario(**TWO_USERS), 9.99)
+    assert scan.willing[np.searchsorted(scan.prices, [1, 9.99, 20])].tolist() == [2, 1, 0]
+
+
+def test_effects_are_the_equilibria_a_tenth_to_either_side():
+    found = {effect.parameter.name: effect for effect in effects(build_scenario(**TWO_USERS, max_ghz=0.45))}
+    market = {**TWO_USERS, "max_ghz": 0.45}
+    expected = [get_problem("mec", **market, server_cost=cost).optimum.F for cost in (0.9, 1.1)]
+    assert found["server_cost"].provider_profits == pytest.approx(expected)
+    assert np.isnan(found["deadline_s"].provider_profits).tolist() == [True, False]
+
+
+@quick
+@given(markets)
+def test_the_suggested_deadline_serves_everybody_and_a_shorter_one_does_not(parameters):
+    scenario = unchecked_scenario(**parameters | {"deadline_s": 1000})
+    deadline = scenario.sufficient_deadline()
+    assert not len(scenario.changed(deadline_s=deadline).unserved())
+    assert len(scenario.changed(deadline_s=0.989 * deadline).unserved())
 
 
 def test_a_demand_curve_falls_and_peaks_at_the_exact_price():

@@ -7,10 +7,10 @@ import pytest
 from bilevel_core import InputError
 from bilevel_core.paths import ASSETS
 from bilevel_core.problems import get_problem
-from bilevel_core.problems.mec import body, build_scenario, equilibrium, users_from_file
+from bilevel_core.problems.mec import build_scenario, equilibrium, users_from_file
 from bilevel_core.problems.mec.report import user_table
-from bilevel_core.problems.mec.table import users_from_bytes
-from bilevel_core.spreadsheet import to_csv
+from bilevel_core.problems.mec.table import body, users_from_bytes
+from bilevel_core.spreadsheet import columns_to_csv
 
 CLEAN = "name,distance_m,data_kbit\nZoë,1200,4.5\nBo,340.25,8\n"
 USERS = {"user_names": ["Zoë", "Bo"], "distances_m": [1200, 340.25], "data_kbit": [4.5, 8]}
@@ -146,6 +146,15 @@ def test_what_is_wrong_or_ambiguous_is_located(data, message):
         users_from_bytes(data)
 
 
+def test_every_faulty_cell_is_reported_at_once():
+    with pytest.raises(InputError) as refusal:
+        users_from_bytes(HEADER + b"A,200,3\nB,n/a,\nA,250,5\n")
+    places = [line.partition(" (")[0] for line in str(refusal.value).splitlines()]
+    assert places == ["Row 3, column B", "Row 3, column C", "Row 4, column A"]
+    with pytest.raises(InputError, match=r"Row 8, .*\n293 more cells need mending\.$"):
+        users_from_bytes(b"distance,data\n" + b"far,1\n" * 300)
+
+
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(InputError, match=r"Cannot read .*none\.csv"):
         users_from_file(tmp_path / "none.csv")
@@ -159,6 +168,6 @@ def test_exported_results_hold_no_formula_and_read_back_as_the_same_users():
     users = {"user_names": ["=1+1", 'A "b", c'], "distances_m": [200.125, 400], "data_kbit": [4.125, 8]}
     scenario = build_scenario(**users)
     table = user_table(scenario, equilibrium(scenario).outcome)
-    text = to_csv(table, zip(*table.values(), strict=True))
+    text = columns_to_csv(table)
     assert text.splitlines()[1].startswith("'=1+1,")
     assert users_from_bytes(text.encode("utf-8-sig")) == users

@@ -2,7 +2,13 @@ import numpy as np
 import pytest
 
 import bilevel_core as bl
-from bilevel_core.plots.pricing import demand_figure, flattery_figure, true_profit_figure, user_map
+from bilevel_core.plots.pricing import (
+    demand_figure,
+    flattery_figure,
+    single_price_figure,
+    true_profit_figure,
+    user_map,
+)
 from bilevel_core.plots.pricing_sweeps import DIFFERENCE, sweep_curves, sweep_heat_map
 from bilevel_core.problems.mec import build_scenario, equilibrium
 from bilevel_core.problems.mec.scoring import score
@@ -26,6 +32,14 @@ def test_the_map_and_the_demand_show_the_equilibrium():
     assert users.marker.color.tolist() == outcome.prices.tolist()
     *_, profits, star = demand_figure(scenario, outcome, 1).data
     assert (star.x[0], star.y[0]) == pytest.approx((outcome.prices[1], max(profits.y)))
+
+
+def test_single_prices_that_overload_the_server_are_shaded():
+    scenario = build_scenario(**MARKET, capacity_ghz=1)
+    figure = single_price_figure(scenario, 15)
+    assert figure.data[3].y[0] == pytest.approx(scenario.outcome(15).provider_profit)
+    end = figure.layout.shapes[1].x1
+    assert scenario.demand(end) <= 1 < scenario.demand(end - 1e-6)
 
 
 def test_curves_shade_exactly_the_values_without_an_equilibrium():

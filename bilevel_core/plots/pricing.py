@@ -1,4 +1,4 @@
-"""Figures of the edge-pricing market: its users, one user's demand, and solvers against the exact profit."""
+"""Figures of edge pricing: the users, demand against price, and solvers against the exact profit."""
 
 from collections.abc import Mapping
 from typing import Any, Literal
@@ -7,12 +7,15 @@ import numpy as np
 import plotly.graph_objects as go
 
 from bilevel_core.algorithms.registry import algorithm_label
-from bilevel_core.arrays import Vector
+from bilevel_core.arrays import Array, Indices, Vector
 from bilevel_core.plots import style
-from bilevel_core.problems.mec.exact import Equilibrium
+from bilevel_core.plots.pricing_shapes import band, rule
+from bilevel_core.problems.mec.advice import quoted
+from bilevel_core.problems.mec.exact import Equilibrium, lowest_uniform_price
 from bilevel_core.problems.mec.report import Position, demand_curve, positions
 from bilevel_core.problems.mec.scenario import Outcome, Scenario
 from bilevel_core.problems.mec.scoring import Scores
+from bilevel_core.problems.mec.single_price import scan_prices
 
 _SYMBOLS = {
     Position.INDIFFERENT: "circle",
@@ -47,14 +50,14 @@ def user_map(
     }
     hovers = [
         f"<b>{style.plain(name)}</b>: {position}<br>"
-        f"price {price:.4g}, offloads {share:.0%} of {data:.3g} kbit"
+        f"price {quoted(price):g}, offloads {share:.0%} of {data:.3g} kbit"
         for name, position, price, share, data in zip(
             users.names, placed, outcome.prices, outcome.shares, users.data_kbit, strict=True
         )
     ]
     ring = {"symbol": "circle-open", "size": sizes[selected] + 13, "color": style.RED, "line": {"width": 2.5}}
     traces = [
-        _points([0], [0], {"symbol": "star", "size": 14, "color": style.INK}, "server"),
+        _points([0], [0], {"symbol": "star", "size": 14, "color": style.INK}),
         _points([x[selected]], [y[selected]], ring),
         _points(x, y, marker, hovertext=hovers, hoverinfo="text", customdata=list(range(len(users)))),
         *(
@@ -75,29 +78,41 @@ def user_map(
 def demand_figure(scenario: Scenario, outcome: Outcome, user: int) -> go.Figure:
     price = outcome.prices[user]
     curve = demand_curve(scenario, user, price)
-    star = {"symbol": "star", "size": 15, "color": style.RED, "line": {"color": style.INK, "width": 0.7}}
-
-    def panel(values: Vector, chosen: float, name: str, colour: str, axis: str) -> list[dict[str, Any]]:
-        hover = f"price %{{x:.5g}}: %{{y:.4g}}<extra>{name}</extra>"
-        line = {"x": curve.prices, "y": values, "mode": "lines", "line": {"color": colour, "width": 2.5}}
-        return [
-            line | {"yaxis": axis, "hovertemplate": hover, "showlegend": False},
-            _points([price], [chosen], star, yaxis=axis, cliponaxis=False),
-        ]
-
-    traces = [
-        *panel(curve.purchases_ghz, outcome.purchases_ghz[user], "Gcycles/s", style.FOLLOWER, "y2"),
-        *panel(curve.provider_profits, outcome.provider_profits[user], "profit", style.LEADER, "y"),
-    ]
-    titles = [("Speed that the user buys (Gcycles/s)", 1.0), ("Provider's profit from this user", 0.44)]
-    look = {
-        "xref": "paper",
-        "yref": "paper",
-        "x": 0,
-        "yanchor": "bottom",
-        "showarrow": False,
-        "bgcolor": style.PAPER,
+    panels = {
+        "Speed that the user buys (Gcycles/s)": curve.purchases_ghz,
+        "Provider's profit from this user": curve.provider_profits,
     }
+    return _against_price(curve.prices, panels, price)
+
+
+def single_price_figure(scenario: Scenario, price: float) -> go.Figure:
+    """The whole market against one price for all, with `price` marked."""
+    scan = scan_prices(scenario, price)
+    panels = {"Users who offload by choice": scan.willing, "Provider's profit": scan.provider_profits}
+    figure = _against_price(scan.prices, panels, price)
+    figure.update_traces(line_shape="hv", selector=0)
+    if (lowest := lowest_uniform_price(scenario)) > scenario.market.min_price:
+        label = {"text": "over capacity", "textposition": "bottom right"}
+        figure.add_shape(band(scenario.market.min_price, lowest, "") | {"label": label})
+    return figure
+
+
+def _against_price(prices: Vector, panels: Mapping[str, Array | Indices], marked: float) -> go.Figure:
+    """What the users do, above what the provider earns. `marked` is one of the `prices`."""
+    star = {"symbol": "star", "size": 15, "color": style.RED, "line": {"color": style.INK, "width": 0.7}}
+    at = np.abs(prices - marked).argmin()
+    traces, titles = [], []
+    for (title, values), colour, axis, top in zip(
+        panels.items(), (style.FOLLOWER, style.LEADER), ("y2", "y"), (1, 0.44), strict=True
+    ):
+        line = {"x": prices, "y": values, "mode": "lines", "line": {"color": colour, "width": 2.5}}
+        hover = "price %{x:.5g}: <b>%{y:,.4~r}</b><extra></extra>"
+        traces += [
+            line | {"yaxis": axis, "hovertemplate": hover, "showlegend": False},
+            _points([marked], [values[at]], star, yaxis=axis, cliponaxis=False),
+        ]
+        place = {"xref": "paper", "yref": "paper", "x": 0, "y": top, "yanchor": "bottom"}
+        titles.append({"text": f"<b>{title}</b>", "showarrow": False, "bgcolor": style.PAPER, **place})
     return style.figure(
         traces,
         height=_HEIGHT,
@@ -105,8 +120,9 @@ def demand_figure(scenario: Scenario, outcome: Outcome, user: int) -> go.Figure:
         xaxis=style.axis("Price (money per Gcycle/s)"),
         yaxis=style.axis(domain=[0, 0.44], rangemode="tozero", nticks=4),
         yaxis2=style.axis(domain=[0.58, 1], rangemode="tozero", nticks=4, anchor="x"),
-        annotations=[{"text": f"<b>{text}</b>", "y": y, **look} for text, y in titles],
-        shapes=[_rule("x", price, style.RED)],
+        annotations=titles,
+        shapes=[rule("x", marked, style.RED)],
+        hovermode="x",
     )
 
 
@@ -120,14 +136,17 @@ def true_profit_figure(scores: Mapping[str, Scores], best: Equilibrium) -> go.Fi
     if any(len(x) for x, _ in over):
         x, y = map(np.concatenate, zip(*over, strict=True))
         traces.append(_points(x, y, {"symbol": "x", "size": 6, "color": style.INK}, "over capacity"))
-    label = {"text": f"{'exact' if best.exact else 'upper bound'}: {best.bound:.5g}", "textposition": "start"}
+    label = {
+        "text": f"{'exact' if best.exact else 'upper bound'}: {best.bound:.5g}",
+        "textposition": "middle",
+    }
     profits = np.concatenate([[0, best.bound], *(each.true for each in scores.values())])
     span = np.ptp(profits) or 1.0
     return _against_evaluations(
         traces,
         "Profit under the users' true response",
         style.axis(range=[profits.min(), profits.max() + 0.12 * span]),
-        _rule("y", best.bound, style.INK) | {"label": label | {"yanchor": "bottom"}},
+        rule("y", best.bound, style.INK) | {"label": label | {"yanchor": "bottom"}},
     )
 
 
@@ -137,12 +156,12 @@ def flattery_figure(scores: Mapping[str, Scores]) -> go.Figure:
         traces,
         "Claimed profit less true profit",
         style.axis(showticklabels=bool(traces)),
-        _rule("y", 0, style.INK),
+        rule("y", 0, style.INK),
     )
 
 
 def _against_evaluations(
-    traces: list[dict[str, Any]], title: str, yaxis: dict[str, Any], rule: dict[str, Any]
+    traces: list[dict[str, Any]], title: str, yaxis: dict[str, Any], level: dict[str, Any]
 ) -> go.Figure:
     return style.figure(
         traces,
@@ -150,7 +169,7 @@ def _against_evaluations(
         height=300,
         xaxis=style.axis("Evaluations at both levels", rangemode="tozero", showticklabels=bool(traces)),
         yaxis=yaxis,
-        shapes=[rule],
+        shapes=[level],
         annotations=[] if traces else [style.note("No run yet")],
         showlegend=True,
     )
@@ -171,10 +190,3 @@ def _curve(algorithm: str, x: Vector, y: Vector) -> dict[str, Any]:
 def _points(x: Any, y: Any, marker: dict[str, Any], name: str = "", **more: Any) -> dict[str, Any]:
     common = {"mode": "markers", "hoverinfo": "skip", "name": name, "showlegend": bool(name)}
     return {"x": x, "y": y, "marker": marker, **common, **more}
-
-
-def _rule(axis: Literal["x", "y"], at: float, colour: str) -> dict[str, Any]:
-    """A dotted line across the whole chart, where `axis` has the value `at`."""
-    across = "y" if axis == "x" else "x"
-    ends = {f"{axis}0": at, f"{axis}1": at, f"{across}ref": "paper", f"{across}0": 0, f"{across}1": 1}
-    return {"type": "line", "line": {"color": colour, "dash": "dot", "width": 1.2}, **ends}

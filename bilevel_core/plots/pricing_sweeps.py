@@ -7,6 +7,7 @@ import plotly.graph_objects as go
 
 from bilevel_core.arrays import Vector
 from bilevel_core.plots import style
+from bilevel_core.plots.pricing_shapes import band, rule
 from bilevel_core.problems.mec.sweep import MEASURES, OBSTACLES, Axis, Cell, Sweep
 
 PRICING_LABELS = {"per_user": "A price per user", "uniform": "One price for all"}
@@ -32,18 +33,14 @@ def sweep_curves(sweep: Sweep, measure: str) -> go.Figure:
         }
         for pricing, (colour, dash) in looks.items()
     ]
-    edges, whole_height = _edges(axis), {"yref": "paper", "y0": 0, "y1": 1}
-    shapes = []
+    edges, shapes = _edges(axis), []
     for cell, text in OBSTACLES.items():
         turns = np.flatnonzero(np.diff(sweep.cells == cell, prepend=False, append=False))
         for start, end in turns.reshape(-1, 2):
-            label = {"text": text if end - start > 1 else "", "textangle": -90}
-            look = {"fillcolor": style.GRID, "line": {"width": 0}, "label": label, "layer": "below"}
-            shapes.append({"type": "rect", "x0": edges[start], "x1": edges[end], **whole_height, **look})
+            shapes.append(band(edges[start], edges[end], text if end - start > 1 else ""))
     if (now := _current(sweep, axis)) is not None:
-        line = {"line": {"color": style.INK, "dash": "dot", "width": 1.2}}
         label = {"text": " now", "textposition": "end", "textangle": 0, "xanchor": "left", "yanchor": "top"}
-        shapes.append({"type": "line", "x0": now, "x1": now, "label": label, **whole_height, **line})
+        shapes.append(rule("x", now, style.INK) | {"label": label})
     return style.figure(
         traces,
         title=MEASURES[measure],

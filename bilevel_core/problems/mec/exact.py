@@ -39,12 +39,16 @@ def equilibrium(scenario: Scenario) -> Equilibrium:
         return Equilibrium(outcome, True, outcome.provider_profit)
     if not market.uniform_price:
         return _rationed(scenario, capacity)
-    # Demand falls with the price, so a capacity only raises the lowest price that can be asked.
-    _, lowest = _threshold(
-        lambda price: scenario.demand(price) <= capacity, market.min_price, market.max_price
-    )
-    outcome = scenario.outcome(best_uniform_price(scenario, lowest))
+    outcome = scenario.outcome(best_uniform_price(scenario, lowest_uniform_price(scenario)))
     return Equilibrium(outcome, True, outcome.provider_profit, capacity_binds=True)
+
+
+def lowest_uniform_price(scenario: Scenario) -> float:
+    """Demand falls with the price, so a capacity only raises the lowest single price that can be asked."""
+    market, capacity = scenario.market, scenario.market.capacity_ghz
+    if capacity is None or scenario.demand(market.min_price) <= capacity:
+        return market.min_price
+    return _threshold(lambda price: scenario.demand(price) <= capacity, market.min_price, market.max_price)[1]
 
 
 def best_prices(scenario: Scenario, shadow_price: float = 0.0) -> Vector:
@@ -90,7 +94,7 @@ def best_uniform_price(scenario: Scenario, lowest: float) -> float:
     responding = np.array([-work, work * deadline / slope + cost * slope, -cost * deadline]) / upload_s
     responding = np.where(responds, responding, least)
 
-    breaks = np.sqrt(scenario.asking_prices(np.array([scenario.most_share, scenario.least_share]))).ravel()
+    breaks = np.sqrt(np.concatenate((scenario.cutback_prices, scenario.stop_prices)))
     order = np.argsort(breaks)
     changes = np.hstack((responding - most, least - responding))[:, order]
     square, linear, constant = np.cumsum(np.column_stack((most.sum(axis=1), changes)), axis=1)

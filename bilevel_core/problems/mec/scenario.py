@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bilevel_core.arrays import Array, Indices, Vector
-from bilevel_core.errors import InputError, unknown_name
+from bilevel_core.errors import InputError, require_known
 from bilevel_core.problem import checked_point
 from bilevel_core.problems.mec.parameters import PARAMETERS, Market
+from bilevel_core.problems.mec.rounding import rounded_up
 from bilevel_core.problems.mec.users import USER_KEYWORDS, GivenUsers, Users
 
 KEYWORDS = (*PARAMETERS, "uniform_price", *USER_KEYWORDS)
@@ -88,6 +89,20 @@ class Scenario:
             1.0, deadline * market.max_ghz / (self.work + market.max_ghz * self.upload_s)
         )
 
+    def changed(self, **parameters: Any) -> "Scenario":
+        """The same users in a market with other parameters."""
+        return Scenario(replace(self.market, **parameters), self.users)
+
+    @property
+    def cutback_prices(self) -> Vector:
+        """Up to this price a user offloads all it can."""
+        return self.asking_prices(self.most_share)
+
+    @property
+    def stop_prices(self) -> Vector:
+        """From this price on a user offloads only what it must, which may be nothing."""
+        return self.asking_prices(self.least_share)
+
     def shares(self, prices: Array | float) -> Array:
         """The share that each user offloads at these prices."""
         deadline = self.market.deadline_s
@@ -146,6 +161,13 @@ class Scenario:
         """The users who miss the deadline whatever they do."""
         return np.flatnonzero(self.least_share > self.most_share)
 
+    def sufficient_deadline(self) -> float:
+        """The shortest in which all can finish, on device and server side by side, rounded up to 3 digits."""
+        market = self.market
+        on_server_s = self.upload_s + self.work / market.max_ghz
+        shortest = (1 / (market.local_ghz / self.work + 1 / on_server_s)).max()
+        return rounded_up(shortest * (1 + 1e-12), 3)
+
     def overloaded(self) -> bool:
         """Whether demand exceeds the server's capacity even at the price cap."""
         capacity = self.market.capacity_ghz
@@ -153,11 +175,14 @@ class Scenario:
 
     def require_servable(self) -> None:
         if len(unserved := self.unserved()):
-            lines = [self._why_unserved(index) for index in unserved[:_MOST_NAMED]]
+            lines = [self.why_unserved(index) for index in unserved[:_MOST_NAMED]]
             if others := [self.users.names[index] for index in unserved[_MOST_NAMED:]]:
                 more = f" and {len(others) - 20} more" if len(others) > 20 else ""
                 lines.append(f"Nor can {', '.join(others[:20])}{more}.")
-            raise InputError("\n".join([*lines, "Lengthen the deadline, or shrink or remove these tasks."]))
+            remedy = (
+                f"Lengthen the deadline to {self.sufficient_deadline():g} s, or shrink or remove these tasks."
+            )
+            raise InputError("\n".join([*lines, remedy]))
         if self.overloaded():
             raise InputError(
                 f"The server's capacity (capacity_ghz, {self.market.capacity_ghz:g}) is too small: even at "
@@ -165,7 +190,7 @@ class Scenario:
                 "Raise the capacity or the price cap."
             )
 
-    def _why_unserved(self, index: int) -> str:
+    def why_unserved(self, index: int) -> str:
         market, share = self.market, self.least_share[index]
         upload_s, work = share * self.upload_s[index], share * self.work[index]
         if upload_s >= market.deadline_s:
@@ -187,18 +212,21 @@ def build_scenario(**parameters: Any) -> Scenario:
     >>> scenario.outcome([5, 20]).shares.round(2).tolist()
     [1.0, 0.31]
     """
-    for name in parameters:
-        if name not in KEYWORDS:
-            raise unknown_name("parameter of mec", name, KEYWORDS)
+    scenario = unchecked_scenario(**parameters)
+    scenario.require_servable()
+    return scenario
+
+
+def unchecked_scenario(**parameters: Any) -> Scenario:
+    """As `build_scenario`, but it may hold users who cannot be served, or more demand than capacity."""
+    require_known("parameter of mec", parameters, KEYWORDS)
     given = GivenUsers(**{name: parameters.pop(name, None) for name in USER_KEYWORDS})
     market = Market(**parameters)
     if given.count is not None:
         if "n_users" in parameters and market.n_users != given.count:
             raise InputError(f"n_users is {market.n_users}, but {given.count} users are given. Leave it out.")
         market = replace(market, n_users=given.count)
-    scenario = drawn_scenario(market, given)
-    scenario.require_servable()
-    return scenario
+    return drawn_scenario(market, given)
 
 
 def drawn_scenario(market: Market, given: GivenUsers) -> Scenario:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilevel_core.arrays import Mask, Vector
+from bilevel_core.arrays import Mask, Matrix, Vector
 from bilevel_core.events import Best
 from bilevel_core.problems.mec.scenario import CAPACITY_TOLERANCE, Scenario
 from bilevel_core.trace import Trace
@@ -15,6 +15,7 @@ class Scores:
     """An entry for each best answer of a run, oldest first."""
 
     evaluations: Vector
+    prices: Matrix
     claimed: Vector
     """The profit under the solver's own reply; NaN where that pair is not feasible."""
     true: Vector
@@ -35,6 +36,7 @@ def score(scenario: Scenario, trace: Trace) -> Scores:
     capacity = scenario.market.capacity_ghz or np.inf
     return Scores(
         evaluations=np.array([record.evaluations for record in records], dtype=float),
+        prices=prices,
         claimed=np.array([-pair.F if pair.violation == 0 else np.nan for pair in pairs]),
         true=scenario.provider_profits(prices, shares, purchases).sum(axis=1),
         within_capacity=purchases.sum(axis=1) <= capacity + CAPACITY_TOLERANCE,

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bilevel_core.arrays import Vector
-from bilevel_core.errors import InputError, unknown_name, whole_number
+from bilevel_core.errors import InputError, require_known, whole_number
 from bilevel_core.problems.mec.exact import equilibrium
 from bilevel_core.problems.mec.parameters import PARAMETERS, Market, Parameter
 from bilevel_core.problems.mec.scenario import Scenario, drawn_scenario
@@ -50,8 +50,7 @@ class Axis:
     @classmethod
     def over(cls, name: str, low: float, high: float, points: int) -> "Axis":
         """Evenly spaced values; evenly on a log scale for a parameter that spans decades."""
-        if name not in PARAMETERS:
-            raise unknown_name("parameter of mec", name, PARAMETERS)
+        require_known("parameter of mec", [name], PARAMETERS)
         parameter, count = PARAMETERS[name], whole_number("points", points, 2, 200)
         for end in (low, high):
             parameter.checked(end)

@@ -1,49 +1,42 @@
-"""The equilibrium: the profits, the map, one user's demand and the table of all users."""
+"""What to charge: the answer in words, the profits, the map, one user's demand and the table of all users."""
 
-from dataclasses import replace
 from typing import Any, Literal
 
 import streamlit as st
 
 from bilevel_core.plots.pricing import demand_figure, user_map
+from bilevel_core.problems.mec.advice import explanation, summary, what_to_charge
 from bilevel_core.problems.mec.exact import Equilibrium, equilibrium
-from bilevel_core.problems.mec.report import explanation, user_table
+from bilevel_core.problems.mec.report import user_table
 from bilevel_core.problems.mec.scenario import Scenario
+from bilevel_core.spreadsheet import columns_to_csv
 from pages.widgets import fields, memory
 from pages.widgets.chart import chart
 from pages.widgets.downloads import download
-from pages.widgets.pricing.users import columns_as_csv
+from pages.widgets.pricing.user_table import show_user_table
 
 _COLOURINGS: dict[Literal["price", "share"], str] = {"price": "Price", "share": "Offloaded share"}
-# column: (heading, format, help)
-_NUMBER_COLUMNS = {
-    "price": ("Price", "%.3f", "Money per Gcycle/s"),
-    "offloaded_share": ("Share", "percent", "The part of the task that is offloaded"),
-    "purchase_ghz": ("Bought", "%.3f", "Server speed, in Gcycles/s"),
-    "server_time_s": ("Server s", "%.2f", "Upload and computing; a user buys just enough for the deadline"),
-    "local_time_s": ("Local s", "%.2f", "Computing on the device, at the same time"),
-    "deadline_s": ("Deadline s", "%.2f", None),
-    "energy_j": ("Energy J", "%.3g", "What the device spends on uploading and computing"),
-    "user_profit": ("User's profit", "%.2f", "The reward, less the payment and the cost of energy"),
-    "provider_profit": ("Provider's", "%.2f", "The payment, less the server's cost"),
-    "distance_m": ("Distance m", "%.0f", None),
-    "data_kbit": ("Data kbit", "%.2f", None),
-}
 
 
-def show_profits(scenario: Scenario, best: Equilibrium) -> None:
-    outcome, market = best.outcome, scenario.market
-    other = equilibrium(Scenario(replace(market, uniform_price=not market.uniform_price), scenario.users))
-    profit, other_profit = outcome.provider_profit, other.outcome.provider_profit
-    gain = f" ({other_profit / profit - 1:+.0%})".replace("-", "−") if profit > 1e-9 else ""
-    limit = "" if market.capacity_ghz is None else f" of {market.capacity_ghz:g}"
+def show_equilibrium(scenario: Scenario) -> None:
+    best = equilibrium(scenario)
+    st.markdown(what_to_charge(scenario))
+    _show_totals(scenario, best)
+    _show_charts(scenario, best)
+    table = user_table(scenario, best.outcome)
+    with st.container(horizontal=True):
+        download("Each user's price (CSV)", lambda: columns_to_csv(table), "edge-pricing.csv")
+        download("The answer in words", lambda: summary(scenario), "edge-pricing.md")
+    show_user_table(table)
+
+
+def _show_totals(scenario: Scenario, best: Equilibrium) -> None:
+    outcome, capacity = best.outcome, scenario.market.capacity_ghz
     metrics = {
-        f"Provider's profit, {'exact' if best.exact else 'best known'}": f"{profit:,.2f}",
-        "Users' profit": f"{outcome.users_profit:,.1f}",
-        "Gcycles/s sold": f"{outcome.sold_ghz:,.2f}{limit}",
-        "With a price per user"
-        if market.uniform_price
-        else "With one price for all": f"{other_profit:,.1f}{gain}",
+        f"Provider's profit, {'exact' if best.exact else 'best known'}": f"{outcome.provider_profit:,.2f}",
+        "Users' profit": f"{outcome.users_profit:,.2f}",
+        "Users who buy": f"{(outcome.purchases_ghz > 0).sum()} of {len(scenario.users)}",
+        "Gcycles/s sold": f"{outcome.sold_ghz:,.2f}" + ("" if capacity is None else f" of {capacity:g}"),
     }
     with st.container(horizontal=True, horizontal_alignment="distribute"):
         for label, value in metrics.items():
@@ -55,7 +48,7 @@ def show_profits(scenario: Scenario, best: Equilibrium) -> None:
         )
 
 
-def show_equilibrium(scenario: Scenario, best: Equilibrium) -> None:
+def _show_charts(scenario: Scenario, best: Equilibrium) -> None:
     names, outcome = scenario.users.names, best.outcome
     numbers = range(1, len(names) + 1)
     left, right = st.columns(2)
@@ -83,28 +76,10 @@ def show_equilibrium(scenario: Scenario, best: Equilibrium) -> None:
         clicked = chart(
             user_map(scenario, outcome, colour_by, user),
             "map",
-            f"A mark per user, larger for a larger task. Click one to see why it pays its price.{redrawn}",
+            "The users around the server ★, larger for a larger task. "
+            f"Click one to see why it pays its price.{redrawn}",
             clickable=True,
         )
     if clicked and isinstance(index := clicked.get("customdata"), int) and index != user:
         memory.overwrite({"user": index + 1})
         st.rerun()
-    _show_table(user_table(scenario, outcome))
-
-
-def _show_table(table: dict[str, Any]) -> None:
-    config = {
-        name: st.column_config.NumberColumn(heading, format=number_format, help=about)
-        for name, (heading, number_format, about) in _NUMBER_COLUMNS.items()
-    }
-    st.dataframe(
-        table,
-        hide_index=True,
-        column_order=("name", "position", *_NUMBER_COLUMNS),
-        column_config={
-            "name": st.column_config.TextColumn("User", pinned=True),
-            "position": "Position",
-            **config,
-        },
-    )
-    download("Download the results", lambda: columns_as_csv(table), "edge-pricing.csv")

@@ -1,4 +1,4 @@
-"""The panel of the market's parameters, and the scenario that they make."""
+"""The scenario that the panel's parameters make, or why there is none and what would mend it."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,38 +6,13 @@ from typing import Any
 import streamlit as st
 
 from bilevel_core.errors import InputError
-from bilevel_core.problems.mec import PRESETS, build_scenario
-from bilevel_core.problems.mec.parameters import PARAMETERS, Parameter
-from bilevel_core.problems.mec.scenario import KEYWORDS, Scenario
-from bilevel_core.problems.mec.users import USER_KEYWORDS
+from bilevel_core.problems.mec.scenario import KEYWORDS, Scenario, unchecked_scenario
 from bilevel_core.runs.spec import ProblemSpec
-from pages.widgets import fields, memory
-from pages.widgets.pricing.users import keep_users, kept_users
-from pages.widgets.problem_keys import pickable_problems
-from pages.widgets.text import errors_shown, show_error
+from pages.widgets import memory
+from pages.widgets.pricing.own_users import kept_users, leave_out
+from pages.widgets.text import literal
 
-_MODEL_DEFAULTS = {name: parameter.default for name, parameter in PARAMETERS.items()}
-_OPENING = _MODEL_DEFAULTS | next(iter(PRESETS.values()))
-_FIRST_CAPACITY = 12.0
-_GROUPS = ("Market", "Tasks", "Devices", "Radio", "Users")
-_CAPACITANCES = [
-    *(
-        float(f"{digits}e{power}")
-        for power in (-28, -27, -26)
-        for digits in (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
-    ),
-    1e-25,
-]
-
-# The panel stays in view and scrolls by itself, so that the charts can be watched while any slider moves.
-_PANEL_STYLE = """<style>
-.st-key-pricing-presets button { min-height: 1.8rem; }
-@media (min-width: 641px) {
-  [data-testid="stLayoutWrapper"]:has(> .st-key-pricing-panel) { position: sticky; top: 1rem; }
-  .st-key-pricing-panel { max-height: calc(100vh - 7rem); overflow-y: auto; flex: none; }
-  .st-key-pricing-panel > * { flex-shrink: 0; }
-}
-</style>"""
+_LAST = "pricing scenario"
 
 
 @dataclass(frozen=True)
@@ -59,115 +34,46 @@ def market_parameters(spec: ProblemSpec) -> dict[str, Any] | None:
     return {name: value for name, value in spec.parameters.items() if name in KEYWORDS}
 
 
-def adopt_linked_problem() -> None:
-    """A link from a saved run or another page carries a whole problem; move it into the page's fields."""
-    if (key := memory.recall("problem")) is None:
-        return
-    memory.remember("problem", None)
-    spec = pickable_problems().get(key)
-    if spec is None or (parameters := market_parameters(spec)) is None:
-        return
-    _set_fields(parameters)
-    with errors_shown():
-        users = {name: parameters[name] for name in USER_KEYWORDS if parameters.get(name) is not None}
-        if 0 < len(users) < 3:  # some of the names, places and sizes are drawn
-            users = build_scenario(**parameters).users.as_parameters()
-        keep_users(users)
-
-
-def pick_parameters() -> dict[str, Any]:
-    """Draw the panel. Returns the keyword arguments that differ from the model's defaults."""
-    st.html(_PANEL_STYLE)
-    users = kept_users()
-    presets = st.container(gap=None, key="pricing-presets")
-    typed = memory.recall("typed") in ("true", "1")
-    values: dict[str, Any] = {}
-    for group in _GROUPS:
-        with st.expander(group, expanded=group == "Market"):
-            if group == "Users" and users:
-                st.caption("The users come from your table. Change them under Users.")
-                continue
-            for parameter in PARAMETERS.values():
-                if parameter.group == group and parameter.name != "capacity_ghz":
-                    values[parameter.name] = _pick(parameter, typed)
-            if group == "Market":
-                values |= _pick_variants(typed)
-    if (
-        fields.switch("Type the values", "typed", help="Boxes instead of sliders, with a far wider range.")
-        != typed
-    ):
-        st.rerun()
-    changed = {name: value for name, value in values.items() if value != _MODEL_DEFAULTS.get(name, False)}
-    with presets:
-        for name, preset in PRESETS.items():
-            icon = (
-                ":material/radio_button_checked:"
-                if changed == preset
-                else ":material/radio_button_unchecked:"
-            )
-            st.button(name, icon=icon, on_click=_set_fields, args=(preset,), type="tertiary")
-    return changed | users
-
-
 def chosen_scenario(parameters: dict[str, Any]) -> Chosen | None:
     """The scenario of these parameters or, below the reason why there is none, the last that worked."""
-    try:
-        st.session_state["pricing scenario"] = Chosen(parameters, build_scenario(**parameters))
-    except InputError as error:
-        stays = (
-            " The last scenario that worked stays on show." if "pricing scenario" in st.session_state else ""
-        )
-        show_error(str(error).replace("\n", " ") + stays)
-    chosen: Chosen | None = st.session_state.get("pricing scenario")
+    with st.container():  # there in any case, so that the charts below keep their place
+        try:
+            scenario = unchecked_scenario(**parameters)
+            if len(scenario.unserved()):
+                _show_unserved(scenario)
+            else:
+                scenario.require_servable()
+                st.session_state[_LAST] = Chosen(parameters, scenario)
+        except InputError as error:
+            _show_obstacle(literal(str(error)))
+    chosen: Chosen | None = st.session_state.get(_LAST)
     return chosen
 
 
-def _set_fields(parameters: dict[str, Any]) -> None:
-    limited = parameters.get("capacity_ghz") is not None
-    memory.overwrite(_MODEL_DEFAULTS | {"uniform_price": None, "limit_capacity": limited or None})
-    memory.overwrite({name: value for name, value in parameters.items() if name not in USER_KEYWORDS})
+def _show_obstacle(markdown: str) -> None:
+    stays = " Faded figures are of the last scenario that worked." * (_LAST in st.session_state)
+    st.container(key="pricing-obstacle").error(markdown + stays, icon=":material/error:")
 
 
-def _pick_variants(typed: bool) -> dict[str, Any]:
-    uniform = fields.switch("One price for all", "uniform_price", help="Instead of a price for each user.")
-    capacity = PARAMETERS["capacity_ghz"]
-    if not fields.switch("Limit the capacity", "limit_capacity", help=capacity.help):
-        return {"uniform_price": uniform}
-    return {"uniform_price": uniform, "capacity_ghz": _pick(capacity, typed)}
-
-
-def _pick(parameter: Parameter, typed: bool) -> float:
-    opening = _OPENING[parameter.name]
-    default = _FIRST_CAPACITY if opening is None else opening
-    look: dict[str, Any] = {"help": parameter.help}
-    if typed:
-        low, high = parameter.limits
-    elif parameter.step is None:
-        return _pick_on_log_scale(parameter, default)
-    else:
-        # A typed or linked value widens its slider.
-        current = _recalled(parameter, default)
-        low, high = min(parameter.usual[0], current), max(parameter.usual[1], current)
-        look["slider"] = True
-    if parameter.whole:
-        return fields.integer(parameter.title, parameter.name, int(default), low, high, **look)
-    step = float(parameter.step or default)
-    return fields.real(parameter.title, parameter.name, default, low, high, step=step, **look)
-
-
-def _pick_on_log_scale(parameter: Parameter, default: float) -> float:
-    current = _recalled(parameter, default)
-    # As text, since Streamlit takes floats this small to be all the same option.
-    options = [str(option) for option in sorted({*_CAPACITANCES, current})]
-    key = memory.widget_key(parameter.name) + ":log"
-    value = float(st.select_slider(parameter.title, options, str(current), help=parameter.help, key=key))
-    memory.remember(parameter.name, None if value == default else memory.as_text(value))
-    return value
-
-
-def _recalled(parameter: Parameter, default: float) -> float:
-    try:
-        value = parameter.checked(float(memory.recall(parameter.name) or default))
-    except ValueError:
-        return default
-    return default if value is None else value
+def _show_unserved(scenario: Scenario) -> None:
+    unserved, count = scenario.unserved().tolist(), len(scenario.users)
+    reasons = [scenario.why_unserved(index) for index in unserved]
+    _show_obstacle(f"**{len(unserved)} of {count} users would miss the deadline.** {literal(reasons[0])}")
+    with st.container(horizontal=True):
+        deadline = scenario.sufficient_deadline()
+        st.button(
+            f"Set the deadline to {deadline:g} s",
+            icon=":material/timer:",
+            help="The shortest that serves everybody.",
+            on_click=memory.overwrite,
+            args=({"deadline_s": deadline},),
+        )
+        if kept_users() and len(unserved) < count:
+            label = "Leave this user out" if len(unserved) == 1 else f"Leave these {len(unserved)} out"
+            st.button(label, icon=":material/person_remove:", on_click=leave_out, args=(unserved,))
+        if len(unserved) > 1:
+            with st.popover("Who, and why"):
+                st.caption(
+                    "All share one radio channel, so users near the server slow the far ones' uploads."
+                )
+                st.text("\n".join(reasons))

@@ -1,6 +1,6 @@
 """Black-box solvers side by side, each scored under the users' true response."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,14 +15,15 @@ from bilevel_core.problems.mec.scoring import Scores, score
 from bilevel_core.runs.live import WatchedRun
 from bilevel_core.runs.spec import RunSpec
 from bilevel_core.settings import options_of
+from bilevel_core.spreadsheet import columns_to_csv, to_csv
 from pages.widgets import fields, pickers
 from pages.widgets.chart import chart
 from pages.widgets.downloads import download
 from pages.widgets.links import OPTION_PREFIX, problem_link
 from pages.widgets.navigation import script_of
 from pages.widgets.pricing.market import Chosen, market_parameters
-from pages.widgets.pricing.users import columns_as_csv
 from pages.widgets.running import keep_drawing, run_buttons, show_status
+from pages.widgets.runs.listing import CHECKS
 from pages.widgets.text import show_error
 
 _DEFAULT_ALGORITHMS = ["bl-cma-es", "go-bl-cma-es"]
@@ -94,7 +95,10 @@ def _show_runs(runs: Sequence[WatchedRun], scenario: Scenario, best: Equilibrium
         chart(flattery_figure(scores), "flattery", how_to_read)
     if scored := [run for run in runs if len(scores[run.spec.algorithm].true)]:
         rows = [_row(run, scores[run.spec.algorithm], scenario, best, runs) for run in scored]
-        _show_table(rows, all(run.ended for run in runs))
+        _show_table(rows)
+        if all(run.ended for run in runs):
+            answered = {run.spec.algorithm: scores[run.spec.algorithm] for run in scored}
+            _offer_downloads(rows, answered, scenario, best)
 
 
 def _row(
@@ -113,21 +117,30 @@ def _row(
         "Flattered by": scored.flattery[-1],
         "Evaluations": sum(run.evaluations),
         "% saved": 100 * (1 - sum(run.evaluations) / inner[0]) if any(inner) else np.nan,
-        "Check": check.verdict.replace("-", " ") if check else "",
+        "Check": CHECKS[check.verdict] if check else "",
     }
 
 
-def _show_table(rows: list[dict[str, Any]], finished: bool) -> None:
-    columns = {heading: [row[heading] for row in rows] for heading in rows[0]}
+def _show_table(rows: list[dict[str, Any]]) -> None:
     formats = dict.fromkeys(("True profit", "Claimed", "Flattered by"), "%.2f") | {"Evaluations": "localized"}
-    formats |= {heading: "%.1f" for heading in columns if heading.startswith("%")}
+    formats |= {heading: "%.1f" for heading in rows[0] if heading.startswith("%")}
     config = {
-        heading: st.column_config.NumberColumn(format=form, width=84) for heading, form in formats.items()
+        heading: st.column_config.NumberColumn(format=form, width=22 + 5 * len(heading))
+        for heading, form in formats.items()
     }
-    st.dataframe(columns, hide_index=True, column_config=config, placeholder="–")
+    shown = [row | {"Flattered by": round(row["Flattered by"], 2) + 0.0} for row in rows]  # not −0.00
+    st.dataframe(shown, hide_index=True, column_config=config, placeholder="–")
     st.caption(
         "% saved compares GO's evaluations with those of the same algorithm alone. "
         "A solver claims nothing while its own pair breaks a constraint."
     )
-    if finished:
-        download("Download the scores", lambda: columns_as_csv(columns), "solvers.csv")
+
+
+def _offer_downloads(
+    rows: list[dict[str, Any]], scores: Mapping[str, Scores], scenario: Scenario, best: Equilibrium
+) -> None:
+    prices = {"name": scenario.users.names, "exact" if best.exact else "best known": best.outcome.prices}
+    prices |= {name: np.broadcast_to(each.prices[-1], len(scenario.users)) for name, each in scores.items()}
+    with st.container(horizontal=True):
+        download("Download the scores", lambda: to_csv(rows[0], map(dict.values, rows)), "solvers.csv")
+        download("Download their prices", lambda: columns_to_csv(prices), "solver-prices.csv")

@@ -6,11 +6,15 @@ from typing import Any
 import streamlit as st
 
 from bilevel_core.plots.pricing_sweeps import DIFFERENCE, PRICING_LABELS, sweep_curves, sweep_heat_map
+from bilevel_core.problems.mec import equilibrium
+from bilevel_core.problems.mec.advice import what_matters
 from bilevel_core.problems.mec.parameters import PARAMETERS
+from bilevel_core.problems.mec.sensitivity import effects
 from bilevel_core.problems.mec.sweep import MEASURES, Axis, Sweep
 from pages.widgets import fields, pickers
 from pages.widgets.chart import chart
 from pages.widgets.downloads import download
+from pages.widgets.pricing.effects import show_effects
 from pages.widgets.pricing.market import Chosen
 from pages.widgets.text import errors_shown
 
@@ -24,6 +28,13 @@ Range = tuple[str, float, float]
 
 
 def show_sweep(chosen: Chosen) -> None:
+    outcome, found = equilibrium(chosen.scenario).outcome, effects(chosen.scenario)
+    st.markdown(what_matters(outcome, found))
+    _show_curves_or_map(chosen)
+    show_effects(outcome, found)
+
+
+def _show_curves_or_map(chosen: Chosen) -> None:
     drawn_users = "data_kbit" not in chosen.parameters
     names = [name for name, parameter in PARAMETERS.items() if drawn_users or parameter.group != "Users"]
     with pickers.control_row():

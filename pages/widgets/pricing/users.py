@@ -1,4 +1,4 @@
-"""The visitor's own users: from the table editor or a file, and kept in the URL if they fit."""
+"""Takes the visitor's own users from a file or from the table editor."""
 
 import hashlib
 from collections.abc import Callable
@@ -8,88 +8,99 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from bilevel_core.decoding import CODE_PAGES, code_page_samples
 from bilevel_core.errors import InputError
 from bilevel_core.paths import ASSETS
-from bilevel_core.problems.mec.scenario import Scenario
-from bilevel_core.problems.mec.sheets import Sheet
+from bilevel_core.phrases import counted
+from bilevel_core.problems.mec.advice import what_to_charge
 from bilevel_core.problems.mec.table import EXPECTED, table_columns, users_from_bytes, users_from_sheets
+from bilevel_core.problems.mec.table.sheets import MOST_BYTES, Sheet, needs_code_page
 from bilevel_core.problems.mec.users import default_name
-from bilevel_core.spreadsheet import to_csv
-from pages.widgets import memory
 from pages.widgets.downloads import download
-from pages.widgets.packing import is_held, pack, unpack
-from pages.widgets.text import literal, show_error
+from pages.widgets.pricing.market import Chosen
+from pages.widgets.pricing.own_users import keep_users, kept_users, too_long_for_a_link, users_csv
+from pages.widgets.text import literal
 
-_FAULT = "pricing users fault"
-
-
-def kept_users() -> dict[str, Any]:
-    """The keyword arguments that fix the users; none for a random layout."""
-    key = memory.recall("users")
-    if key is None:
-        return {}
-    if st.session_state.get("pricing users", ("",))[0] != key:
-        try:
-            st.session_state["pricing users"] = key, users_from_bytes(unpack(key))
-        except InputError as error:
-            fault = f"The table of users in this link cannot be read: {error} A random layout is used."
-            st.toast(literal(fault), icon=":material/warning:", duration="long")
-            memory.remember("users", None)
-            return {}
-    users: dict[str, Any] = st.session_state["pricing users"][1]
-    return users
+_FAULT, _SAMPLES, _RESETS = "pricing users fault", "pricing code pages", "pricing resets"
 
 
-def keep_users(users: dict[str, Any]) -> None:
-    key = None
-    if users:
-        key = pack(columns_as_csv(table_columns(users)).encode("utf-8-sig"))
-        st.session_state["pricing users"] = key, users
-    memory.remember("users", key)
-
-
-def columns_as_csv(columns: dict[str, Any]) -> str:
-    return to_csv(columns, zip(*columns.values(), strict=True))
-
-
-def show_users(scenario: Scenario | None) -> None:
+def show_users(chosen: Chosen | None) -> None:
     own = kept_users()
-    users = own or (scenario.users.as_parameters() if scenario else {})
-    if fault := st.session_state.pop(_FAULT, ""):
-        show_error(f"{fault} The users have not changed.")
-    editor, files = st.columns([3, 2], gap="medium")
+    upload = f"pricing upload {st.session_state.get(_RESETS, 0)}"
+    if upload not in st.session_state:  # the view has just been opened
+        st.session_state[_FAULT], st.session_state[_SAMPLES] = "", {}
+    with st.container():
+        if fault := st.session_state[_FAULT]:
+            lines = ["**The users have not changed.**", *map(literal, fault.splitlines())]
+            st.error("  \n".join(lines), icon=":material/error:")
+        elif chosen and all(chosen.parameters.get(name) == values for name, values in own.items()):
+            st.container(key="pricing-answer").markdown(what_to_charge(chosen.scenario))
+    files, editor = st.columns([2, 3], gap="medium")
     with files:
-        st.file_uploader(
-            "Upload a CSV or Excel file",
-            key="pricing upload",
-            on_change=_read_upload,
-            max_upload_size=5,
-        )
-        st.caption(f"Columns: {literal(EXPECTED)}. The server stands at x = 0, y = 0.")
-        download("Template", lambda: (ASSETS / "users/template.csv").read_text("utf-8"), "users.csv")
-        if own:
-            download("These users", lambda: columns_as_csv(table_columns(own)), "my-users.csv")
-            st.button("Back to a random layout", icon=":material/casino:", on_click=keep_users, args=({},))
-        if is_held(memory.recall("users") or ""):
+        _pick_file(upload)
+        with st.container(horizontal=True, gap="xsmall"):
+            download("Template", lambda: (ASSETS / "users/template.csv").read_text("utf-8"), "users.csv")
+            if own:
+                download("These users", lambda: users_csv(own), "my-users.csv")
+                st.button("Back to a random layout", icon=":material/casino:", on_click=_reset)
+        if too_long_for_a_link():
             st.caption("This table is too long for a link. Download it to keep it.")
-    if users:
-        with editor:
-            _edit(users, "your table" if own else "the random layout")
+    with editor:
+        if own:
+            _edit(own, "your table")
+        elif chosen:
+            _edit(chosen.scenario.users.as_parameters(), "the random layout")
+
+
+def _pick_file(key: str) -> None:
+    file = st.file_uploader(
+        "Upload a CSV or Excel file",
+        key=key,
+        on_change=_read_upload,
+        args=(key,),
+        max_upload_size=MOST_BYTES // 10**6,
+    )
+    if file and (samples := st.session_state[_SAMPLES]):
+        choice = f"pricing code page {file.file_id}"
+        if not st.session_state.get(choice):
+            doubt = "This file does not name its encoding, so some letters may be wrong."
+            st.warning(doubt, icon=":material/translate:")
+        st.selectbox(
+            "Which reading is right?",
+            list(samples),
+            None,
+            format_func=lambda code_page: f"{samples[code_page]} ({CODE_PAGES[code_page]})",
+            key=choice,
+            on_change=lambda: _keep(
+                lambda: users_from_bytes(file.getvalue(), st.session_state[choice] or "")
+            ),
+        )
+    st.caption(f"Columns: {literal(EXPECTED)}. The server stands at x = 0, y = 0.")
+
+
+def _read_upload(key: str) -> None:
+    st.session_state[_FAULT], st.session_state[_SAMPLES] = "", {}
+    if file := st.session_state[key]:
+        data = file.getvalue()
+        _keep(lambda: users_from_bytes(data))
+        if needs_code_page(data):
+            st.session_state[_SAMPLES] = code_page_samples(data)
 
 
 def _edit(users: dict[str, Any], origin: str) -> None:
     columns = table_columns(users)
     numbers = {name: st.column_config.NumberColumn(format="%.2f") for name in columns if name != "name"}
-    edition = hashlib.sha256(columns_as_csv(columns).encode()).hexdigest()
+    edition = hashlib.sha256(users_csv(users).encode()).hexdigest()
     with st.form("pricing editor", border=False):
-        st.markdown(f"**{len(columns['name'])} users from {origin}.** Edit cells, or add and delete rows.")
+        people = counted(len(columns["name"]), "user")
+        st.markdown(f"**{people} from {origin}.** Edit cells, or add and delete rows.")
         edited = st.data_editor(
-            pd.DataFrame(columns), num_rows="dynamic", height=320, column_config=numbers, key=edition
+            pd.DataFrame(columns), num_rows="dynamic", height=380, column_config=numbers, key=edition
         )
-        if st.form_submit_button("Use this table", type="primary"):
+        if st.form_submit_button("Use these edits"):
             rows = edited.astype(object).where(edited.notna(), None).to_numpy().tolist()
             _name_new_users(rows)
-            _keep_or_report(lambda: users_from_sheets([Sheet([list(edited.columns), *rows], first_row=0)]))
+            _keep(lambda: users_from_sheets([Sheet([list(edited.columns), *rows], first_row=0)]))
             st.rerun()
 
 
@@ -102,13 +113,15 @@ def _name_new_users(rows: list[list[Any]]) -> None:
             row[0] = next(free)
 
 
-def _read_upload() -> None:
-    if file := st.session_state["pricing upload"]:
-        _keep_or_report(lambda: users_from_bytes(file.getvalue()))
-
-
-def _keep_or_report(read: Callable[[], dict[str, Any]]) -> None:
+def _keep(read: Callable[[], dict[str, Any]]) -> None:
     try:
         keep_users(read())
+        st.session_state[_FAULT] = ""
     except InputError as error:
         st.session_state[_FAULT] = str(error)
+
+
+def _reset() -> None:
+    """A new key empties the uploader."""
+    keep_users({})
+    st.session_state[_RESETS] = st.session_state.get(_RESETS, 0) + 1

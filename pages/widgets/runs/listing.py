@@ -8,6 +8,7 @@ import streamlit as st
 
 from bilevel_core.algorithms.registry import algorithm_label, algorithm_names
 from bilevel_core.follower_check import Verdict
+from bilevel_core.phrases import counted
 from bilevel_core.runs.store import UNCHECKED, RunFilter, RunSummary
 from pages.widgets import fields, memory
 from pages.widgets.demos import DEMOS, show_demo
@@ -18,7 +19,7 @@ _ROW_HEIGHT, _ROWS_IN_VIEW = 30, 7
 _CHOSEN = "chosen runs"
 # The table's own search and download would cover one page only, and its toolbar hides Import.
 _NO_TOOLBAR = '<style>.st-key-runs-table [data-testid="stElementToolbar"] { display: none; }</style>'
-_CHECKS = {
+CHECKS = {
     Verdict.PASSED.value: "✓ passed",
     Verdict.FOLLOWER_NOT_OPTIMAL.value: "✗ not optimal",
     Verdict.INFEASIBLE.value: "✗ infeasible",
@@ -27,10 +28,13 @@ _CHECKS = {
 
 
 def pick_filter() -> RunFilter:
+    """Draw the filters, if there is any run to filter."""
     store, owner = manager().store, owner_filter()
-    problem = _filter("Problem", "of", {name: name for name in store.names("problem", owner)})
+    if not (problems := store.names("problem", owner)):
+        return RunFilter()
+    problem = _filter("Problem", "of", {name: name for name in problems})
     algorithm = _filter("Algorithm", "by", {name: _label(name) for name in store.names("algorithm", owner)})
-    verdict = _filter("Check", "check", _CHECKS)
+    verdict = _filter("Check", "check", CHECKS)
     label = st.text_input("Label contains", memory.recall("label") or "", key=memory.widget_key("label"))
     memory.remember("label", label or None)
     return RunFilter(problem, algorithm, verdict, label.strip())
@@ -55,7 +59,9 @@ def choose_runs(matching: RunFilter) -> list[RunSummary]:
             )
     first = (min(page, pages) - 1) * PAGE_SIZE
     summaries = store.summaries(owner, matching, limit=PAGE_SIZE, offset=first)
-    shown = f"Runs {first + 1:,}–{first + len(summaries):,} of {count:,}" if pages > 1 else runs_noun(count)
+    shown = (
+        f"Runs {first + 1:,}–{first + len(summaries):,} of {count:,}" if pages > 1 else counted(count, "run")
+    )
     caption.caption(f"{shown}, newest first. Click a row, or tick several to compare or delete them.")
     with table:
         return _show_table(summaries) if summaries else []
@@ -66,10 +72,6 @@ def show_only(run_id: str) -> None:
     memory.overwrite(dict.fromkeys(memory.recalled_names()))
     st.session_state.pop(f"runs-page:{RunFilter()}", None)
     st.session_state[_CHOSEN] = [run_id]
-
-
-def runs_noun(count: int) -> str:
-    return "1 run" if count == 1 else f"{count:,} runs"
 
 
 def _filter(label: str, name: str, titles: dict[str, str]) -> str:
@@ -129,7 +131,7 @@ def _row(summary: RunSummary) -> dict[str, Any]:
         "Algorithm": _label(summary.algorithm),
         "Seed": summary.seed,
         "F": summary.F,
-        "Check": _CHECKS.get(summary.verdict, summary.verdict),
+        "Check": CHECKS.get(summary.verdict, summary.verdict),
         "Stop": summary.stop_reason.replace("-", " "),
         "Evaluations": summary.upper_evaluations + summary.lower_evaluations,
         "Seconds": summary.seconds,

@@ -4,10 +4,10 @@ import re
 from numbers import Real
 
 from bilevel_core.errors import InputError
-from bilevel_core.problems.mec.body import Body
-from bilevel_core.problems.mec.headings import QUANTITIES, UNITS, Column, unit_named
-from bilevel_core.problems.mec.numerals import decimal_mark, number_from
-from bilevel_core.problems.mec.sheets import column_letters
+from bilevel_core.problems.mec.table.body import Body
+from bilevel_core.problems.mec.table.headings import QUANTITIES, UNITS, Column, unit_named
+from bilevel_core.problems.mec.table.numerals import decimal_mark, number_from
+from bilevel_core.problems.mec.table.sheets import column_letters
 
 _NUMBER_AND_UNIT = re.compile(r"(.*\d) ?([A-Za-z]+)")
 _UNIT_IN_PROSE = re.compile(r"(?:\bin |\bunits?:? |[(\[])([a-z]+)")

@@ -6,12 +6,19 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from bilevel_core.errors import InputError
-from bilevel_core.problems.mec.body import Body
-from bilevel_core.problems.mec.headings import best_header, missing
-from bilevel_core.problems.mec.naming import name_column, read_names, refuse_named_summaries, refuse_sum
-from bilevel_core.problems.mec.quantities import Quantities
-from bilevel_core.problems.mec.sheets import MOST_BYTES, Sheet, sheets_of
+from bilevel_core.problems.mec.table.body import Body
+from bilevel_core.problems.mec.table.headings import best_header, missing
+from bilevel_core.problems.mec.table.naming import (
+    name_column,
+    name_reader,
+    refuse_named_summaries,
+    refuse_sum,
+)
+from bilevel_core.problems.mec.table.quantities import Quantities
+from bilevel_core.problems.mec.table.sheets import MOST_BYTES, Sheet, sheets_of
 from bilevel_core.problems.mec.users import DATA_LIMITS_KBIT, DISTANCE_LIMITS_M
 
 EXPECTED = "name, distance_m (or x_m and y_m) and data_kbit"
@@ -27,13 +34,13 @@ def users_from_file(path: str | os.PathLike[str]) -> dict[str, Any]:
     return users_from_bytes(data)
 
 
-def users_from_bytes(data: bytes) -> dict[str, Any]:
-    """As `users_from_file`, for a file's content.
+def users_from_bytes(data: bytes, code_page: str = "") -> dict[str, Any]:
+    """As `users_from_file`, for a file's content. `code_page` is for a text file that is not Unicode.
 
     >>> users_from_bytes(b"My users\\n\\nData size;Name;Distance (km)\\n4,5;Ada;0,25\\n")
     {'user_names': ['Ada'], 'distances_m': [250.0], 'data_kbit': [4.5]}
     """
-    return users_from_sheets(sheets_of(data))
+    return users_from_sheets(sheets_of(data, code_page))
 
 
 def users_from_sheets(sheets: Sequence[Sheet]) -> dict[str, Any]:
@@ -71,19 +78,13 @@ class _Table:
         names = name_column(self._body, self._quantities.unit_columns.values())
         refuse_named_summaries(self._body, names)
         by_position = "x" in self._columns and "y" in self._columns and not self._only_distances_filled()
-        numbers = [
-            [
-                *(self._position(row) if by_position else [self._distance(row)]),
-                self._within(row, "data", DATA_LIMITS_KBIT, "kbit"),
-            ]
-            for row in self._body.rows
-        ]
-        refuse_sum(self._body, names, numbers)
-        places = [row[:2] if by_position else row[0] for row in numbers]
+        place = self._position if by_position else self._distance
+        user_names, places, sizes = self._body.read(name_reader(self._body, names), place, self._size)
+        refuse_sum(self._body, names, np.column_stack((places, sizes)).tolist())
         return {
-            "user_names": read_names(self._body, names),
+            "user_names": user_names,
             "positions_m" if by_position else "distances_m": places,
-            "data_kbit": [row[-1] for row in numbers],
+            "data_kbit": sizes,
         }
 
     def _only_distances_filled(self) -> bool:
@@ -92,6 +93,9 @@ class _Table:
 
     def _distance(self, row: int) -> float:
         return self._within(row, "distance", DISTANCE_LIMITS_M, "m")
+
+    def _size(self, row: int) -> float:
+        return self._within(row, "data", DATA_LIMITS_KBIT, "kbit")
 
     def _position(self, row: int) -> list[float]:
         body, position = self._body, [self._quantities.value(row, role) for role in "xy"]

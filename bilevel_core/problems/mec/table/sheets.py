@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from bilevel_core.decoding import decode_text
+from bilevel_core.decoding import decode_text, is_unicode
 from bilevel_core.errors import InputError
 
 MOST_BYTES = 5_000_000
@@ -47,7 +47,7 @@ class Sheet:
                 )
 
 
-def sheets_of(data: bytes) -> list[Sheet]:
+def sheets_of(data: bytes, code_page: str = "") -> list[Sheet]:
     """A workbook's visible sheets, or a text file split by each separator that it might use."""
     if len(data) > MOST_BYTES:
         raise InputError(f"The file is larger than {MOST_BYTES // 10**6} MB. Keep only the table of users.")
@@ -55,8 +55,13 @@ def sheets_of(data: bytes) -> list[Sheet]:
         raise InputError("This is an old (.xls) or password-protected Excel file. Save it as .xlsx or CSV.")
     if data.startswith(_ZIP_START):
         return _worksheets(data)
-    text = decode_text(data)
+    text = decode_text(data, code_page)
     return [Sheet(_split(text, separator), separator=separator) for separator in _SEPARATORS]
+
+
+def needs_code_page(data: bytes) -> bool:
+    """Whether `data` is a text file whose letters depend on a code page that it does not name."""
+    return not data.startswith((_OLD_EXCEL_START, _ZIP_START)) and not is_unicode(data)
 
 
 def cell_text(cell: object) -> str:

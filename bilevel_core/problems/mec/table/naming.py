@@ -2,12 +2,12 @@
 
 import math
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 from bilevel_core.errors import InputError
-from bilevel_core.problems.mec.body import Body
-from bilevel_core.problems.mec.headings import NAMINGS, QUANTITIES, Column
-from bilevel_core.problems.mec.sheets import column_letters
+from bilevel_core.problems.mec.table.body import Body
+from bilevel_core.problems.mec.table.headings import NAMINGS, QUANTITIES, Column
+from bilevel_core.problems.mec.table.sheets import column_letters
 from bilevel_core.problems.mec.users import default_name
 from bilevel_core.spreadsheet import unguarded
 
@@ -21,21 +21,22 @@ _SUMMARY = re.compile(
 )
 
 
-def read_names(body: Body, column: Column | None) -> list[str]:
-    if column is None:
-        return [default_name(index) for index in range(len(body.rows))]
+def name_reader(body: Body, column: Column | None) -> Callable[[int], str]:
+    """Gives each row's name, once."""
     rows: dict[str, int] = {}
-    for row in body.rows:
-        name = unguarded(body.text(row, column))
-        if not name:
-            raise body.error(
-                row, column, "the name is empty. Fill it in, or delete the row if it is a summary"
-            )
-        if name in rows:
-            first = rows[name] + body.sheet.first_row
-            raise body.error(row, column, f"{name!r} is also in row {first}. Names must differ")
-        rows[name] = row
-    return list(rows)
+
+    def read(row: int) -> str:
+        if column is None:
+            return default_name(body.rows.index(row))
+        if not (name := unguarded(body.text(row, column))):
+            fault = "the name is empty. Fill it in, or delete the row if it is a summary"
+            raise body.error(row, column, fault)
+        if (first := rows.setdefault(name, row)) != row:
+            fault = f"{name[:40]!r} is also in row {first + body.sheet.first_row}. Names must differ"
+            raise body.error(row, column, fault)
+        return name
+
+    return read
 
 
 def name_column(body: Body, taken: Collection[Column]) -> Column | None:

@@ -1,11 +1,14 @@
 """The rows of a table that hold users, with each cell cleaned once."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from bilevel_core.errors import InputError
-from bilevel_core.problems.mec.headings import QUANTITIES, Column
 from bilevel_core.problems.mec.parameters import MOST_USERS
-from bilevel_core.problems.mec.sheets import Sheet, cell_text
+from bilevel_core.problems.mec.table.headings import QUANTITIES, Column
+from bilevel_core.problems.mec.table.sheets import Sheet, cell_text
+
+_MOST_FAULTS = 8
 
 
 class Body:
@@ -39,6 +42,22 @@ class Body:
     def error(self, row: int, column: Column, fault: str) -> InputError:
         heading = f" ({column.heading[:80]})" if column.heading else ""
         return InputError(f"{self.sheet.place(row, column.index)}{heading}: {fault}.")
+
+    def read(self, *readers: Callable[[int], Any]) -> list[list[Any]]:
+        """What each reader makes of every row. Their errors are raised as one, with a line for each."""
+        columns: list[list[Any]] = [[] for _ in readers]
+        faults = []
+        for row in self.rows:
+            for column, reader in zip(columns, readers, strict=True):
+                try:
+                    column.append(reader(row))
+                except InputError as error:
+                    faults.append(str(error))
+        if len(faults) > _MOST_FAULTS:
+            faults[_MOST_FAULTS - 1 :] = [f"{len(faults) - _MOST_FAULTS + 1} more cells need mending."]
+        if faults:
+            raise InputError("\n".join(faults))
+        return columns
 
     def _read_rows(self, header: list[str]) -> None:
         for row in range(self.header_row + 1, len(self.sheet.rows)):

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from bilevel_core.problems.mec.sheets import Sheet, cell_text
+from bilevel_core.problems.mec.table.sheets import Sheet, cell_text
 
 QUANTITIES = ("distance", "x", "y", "data")
 NAMINGS = ("name", "qualified name", "label", "id")
