@@ -20,7 +20,7 @@ def test_the_page_opens_on_a_papers_figures_and_runs_ours_beside_them(dashboard)
     assert (before["BL-CMA-ES, published"], before["MFBLA, published"]) == (315 + 20_400, 848 + 74_700)
     assert "BL-CMA-ES" not in before
     dashboard.press("Run")
-    dashboard.see("Finished: 1 of 1 runs")
+    dashboard.see("Finished: 1 of 1 runs. Successes: BL-CMA-ES 1 of 1.")
     dashboard.settle()
     with dashboard.page.expect_download() as download:
         dashboard.press("CSV")

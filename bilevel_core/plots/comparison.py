@@ -272,9 +272,15 @@ def _chart(
 
 
 def _log_ticks(traces: list[dict[str, Any]]) -> dict[str, Any]:
-    """Ticks at 1, 2 and 5 over a few decades, where Plotly would crowd in all nine digits."""
+    """Ticks at 1, 2 and 5 over a few decades, where Plotly would crowd in all nine digits.
+
+    The axis spans at least a factor of two, or a difference of 1% would fill the chart.
+    """
     values = np.concatenate([np.asarray(trace["y"], dtype=float) for trace in traces])
     powers = np.log10(values[values > 0])
+    if len(powers) and 0 < np.ptp(powers) < np.log10(2):
+        middle = 10 ** ((powers.min() + powers.max()) / 2)
+        return {"autorangeoptions": {"include": [middle / 2**0.5, middle * 2**0.5]}}
     if not len(powers) or 0 < np.ptp(powers) < 0.5 or np.ptp(powers) > 3:
         return {}
     decades = 10.0 ** np.arange(np.floor(powers.min()) - 1, powers.max() + 2)

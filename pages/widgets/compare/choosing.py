@@ -6,7 +6,6 @@ from functools import cache
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from bilevel_core.errors import InputError
 from bilevel_core.runs.experiments.files import load_experiment, ready_experiments
 from bilevel_core.runs.experiments.launching import time_limited
 from bilevel_core.runs.experiments.plan import Experiment, Selection
@@ -14,7 +13,7 @@ from bilevel_core.runs.experiments.stored import restored
 from bilevel_core.runs.limits import current_limits
 from bilevel_core.runs.store import SavedExperiment
 from pages.widgets import fields, memory, pickers
-from pages.widgets.compare.own import MOST_SEEDS, own_experiment_form, require_showable
+from pages.widgets.compare.own import MOST_SEEDS, pick_own_experiment, require_showable
 from pages.widgets.server import manager, visitor
 from pages.widgets.text import errors_shown
 
@@ -38,7 +37,7 @@ def pick_experiment(row: DeltaGenerator) -> Experiment:
         memory.overwrite(dict.fromkeys(_NARROWING))
         st.rerun()
     if key == OWN:
-        experiment = own_experiment_form()()
+        experiment = pick_own_experiment()
     else:
         with row:
             experiment = _narrowed(ready[key] if key in ready else restored(saved[key]))
@@ -79,10 +78,7 @@ def _narrowed(experiment: Experiment) -> Experiment:
         memory.remember("only", "|".join(only) or None)
         with pickers.control_row():
             seeds = fields.optional_integer("Seeds", "seeds", None, 1, MOST_SEEDS, placeholder="as planned")
-    experiment = experiment.selecting(Selection(full, tuple(only), seeds or experiment.selection.seeds))
-    if not experiment.cells:
-        raise InputError(f"No run of this experiment fits all of: {', '.join(only)}.")
-    return experiment
+    return experiment.selecting(Selection(full, tuple(only), seeds or experiment.selection.seeds))
 
 
 def _some(kind: str, names: Sequence[str], before: Sequence[str]) -> list[str]:

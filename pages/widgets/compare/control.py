@@ -6,13 +6,17 @@ from dataclasses import dataclass, field
 import streamlit as st
 import tomli_w
 
+from bilevel_core.phrases import counted
+from bilevel_core.runs.experiments.files import FORMAT
 from bilevel_core.runs.experiments.launching import Launcher
 from bilevel_core.runs.experiments.plan import Experiment
+from bilevel_core.runs.experiments.results import Results
 from bilevel_core.runs.experiments.rows import Row
 from bilevel_core.runs.experiments.running import Standing
 from bilevel_core.runs.experiments.stored import StoredExperiment, restored
 from bilevel_core.runs.limits import current_limits
 from pages.widgets import memory
+from pages.widgets.compare.conclusion import conclusion
 from pages.widgets.downloads import download
 from pages.widgets.server import manager, visitor
 from pages.widgets.text import errors_shown, show_error
@@ -68,7 +72,8 @@ def experiment_buttons(watched: Watched) -> bool:
         pressed = False
     else:
         label = "Resume" if 0 < standing.done < standing.total else "Run"
-        pressed = st.button(label, type="primary", icon=":material/play_arrow:", disabled=complete)
+        why = "Every run is stored. Add seeds for more, or delete them under More." if complete else None
+        pressed = st.button(label, type="primary", icon=":material/play_arrow:", disabled=complete, help=why)
     with st.popover("More", icon=":material/more_horiz:"):
         _menu(watched)
     return pressed or bool(linked and not watched.busy and not complete)
@@ -100,30 +105,28 @@ def keep_following(watched: Watched, draw: Callable[[], None]) -> None:
 
 def _show_standing(watched: Watched) -> None:
     standing = watched.standing
-    if watched.busy:
-        text = f"Running: {standing}"
-    elif standing.done == standing.total:
-        text = f"Finished: {standing}"
-    elif standing.done:
-        text = f"Not running: {standing}"
-    else:
-        quoted = " The hollow marks are the paper's." if watched.experiment.published else ""
-        text = f"Press Run to make {standing.total:,} runs.{quoted}"
     with st.container(gap="xxsmall"):
-        st.progress(standing.done / standing.total, text)
+        if watched.busy or 0 < standing.done < standing.total:
+            state = "Running" if watched.busy else "Not running"
+            st.progress(standing.done / standing.total, f"{state}: {standing}")
+        elif standing.done:
+            st.markdown(f"Finished: {standing}. {conclusion(Results(watched.experiment, watched.rows))}")
+        else:
+            quoted = " Until then the figures are the paper's." if watched.experiment.published else ""
+            st.markdown(f"Press Run to make {counted(standing.total, 'run')}.{quoted}")
         if failure := launcher().failure(watched.stored):
             show_error(failure)
 
 
 def _menu(watched: Watched) -> None:
-    document = {"format": 1, **watched.experiment.document}
+    document = {"format": FORMAT, **watched.experiment.document}
     download("Experiment file", lambda: tomli_w.dumps(document), "experiment.toml")
     load = " --load FILE.py" if any(cell.needs_python_file for cell in watched.experiment.all_cells) else ""
     st.caption(f"Edit it, and run it with `bilevel compare experiment.toml{load}`.")
     if not current_limits().shared and watched.rows:
         st.caption("To go on from a terminal:")
         st.code(f"bilevel compare --resume {watched.stored.id}{load}", language=None)
-    label = f"Delete it and its {len(watched.rows):,} stored runs"
+    label = f"Delete it and its {counted(len(watched.rows), 'stored run')}"
     sure = st.checkbox(label, key=memory.widget_key(f"delete {watched.stored.id}"), disabled=watched.busy)
     if st.button("Delete", icon=":material/delete:", disabled=watched.busy or not sure):
         with errors_shown():

@@ -2,7 +2,6 @@
 
 import json
 import re
-from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
@@ -35,8 +34,8 @@ def require_showable(runs: int) -> None:
         )
 
 
-def own_experiment_form() -> Callable[[], Experiment]:
-    """Draw the form. The function returned makes its experiment, or raises an InputError."""
+def pick_own_experiment() -> Experiment:
+    """Draw the whole form, and then make its experiment or raise an InputError."""
     # A link separates the chosen keys by commas, and a name from a file may hold one.
     problems = {key.replace(",", ";"): spec for key, spec in pickable_problems().items()}
     with pickers.control_row():
@@ -74,18 +73,15 @@ def own_experiment_form() -> Callable[[], Experiment]:
             protocol = _protocol()
             _variant_form()
 
-    def build() -> Experiment:
-        if not keys or not tokens:
-            raise InputError("Choose at least one problem and one algorithm.")
-        pairs = [_size(text) for text in sizes]
-        entries = [_entry(problems[key], pairs) for key in keys]
-        entrants = [_entrant(token) for token in tokens]
-        cases = sum(len(entry.get("sizes") or [None]) for entry in entries)
-        current_limits().require_experiment_size(runs := cases * len(entrants) * seeds)
-        require_showable(runs)
-        return parse_experiment(protocol | {"seeds": seeds, "algorithms": entrants, "problems": entries})
-
-    return build
+    if not keys or not tokens:
+        raise InputError("Choose at least one problem and one algorithm.")
+    pairs = [_size(text) for text in sizes]
+    entries = [_entry(problems[key], pairs) for key in keys]
+    entrants = [_entrant(token) for token in tokens]
+    cases = sum(len(entry.get("sizes") or [None]) for entry in entries)
+    current_limits().require_experiment_size(runs := cases * len(entrants) * seeds)
+    require_showable(runs)
+    return parse_experiment(protocol | {"seeds": seeds, "algorithms": entrants, "problems": entries})
 
 
 def _protocol() -> dict[str, Any]:

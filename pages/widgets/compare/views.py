@@ -7,6 +7,7 @@ from typing import Literal
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from bilevel_core.phrases import counted
 from bilevel_core.plots import comparison
 from bilevel_core.runs.experiments import exports, tables
 from bilevel_core.runs.experiments.measures import MEASURES
@@ -35,7 +36,9 @@ _LINES_WITHOUT_SCROLLING = 16
 def show_results(experiment: Experiment, rows: Mapping[str, Row]) -> None:
     row = pickers.control_row()
     with row:
-        view = fields.choice("View", "view", list(_VIEWS), "overview", buttons=True, format_func=_VIEWS.get)
+        view = fields.choice(
+            "View", "view", list(_VIEWS), "overview", buttons=True, format_func=_VIEWS.get, wrap=True
+        )
     results = Results(experiment, rows)
     if view == "overview":
         _overview(row, results, rows)
@@ -48,7 +51,7 @@ def show_results(experiment: Experiment, rows: Mapping[str, Row]) -> None:
     else:
         _scaling(row, Results(experiment.selecting(Selection(True, tuple(results.labels))), rows))
     if failures := results.failures():
-        with st.expander(f"{len(failures):,} run(s) ended in an error", icon=":material/error:"):
+        with st.expander(f"{counted(len(failures), 'run')} ended in an error", icon=":material/error:"):
             st.text("\n".join(failures[:_FAILURES_SHOWN]))
     if experiment.description:
         st.caption(literal(experiment.description))
@@ -93,7 +96,7 @@ def _overview(row: DeltaGenerator, results: Results, rows: Mapping[str, Row]) ->
     chart(
         comparison.measure_figure(results, measure, cases),
         "measure",
-        f"Filled marks are our {centre}."
+        (f"Filled marks are our {centre}." if results.done else "")
         + (_HOLLOW if results.sources else "")
         + ("" if measure in ("F", "f") else " Lower is better."),
         view=(measure, str(cases)),
@@ -102,7 +105,7 @@ def _overview(row: DeltaGenerator, results: Results, rows: Mapping[str, Row]) ->
     if rejected := sum(row.rejected for row in rows_so_far):
         st.warning(
             f"{rejected:,} of {len(rows_so_far):,} runs failed the check. They are in these figures, as in "
-            "the papers, but are never successes; the full table counts them apart.",
+            "the papers, but are never successes; Full table counts them apart.",
             icon=":material/warning:",
         )
     _show_table(tables.measure_table(results, measure), measure)
