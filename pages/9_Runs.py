@@ -20,6 +20,7 @@ with errors_shown(stop=True):
         selection.show_selection(chosen)
 
 if most := current_limits().saved_runs_per_visitor:
-    st.caption(f"Only this browser lists your runs, up to {most}. Anybody you give a run's link can open it.")
+    where = f"Only this browser lists your runs, up to {most}. Anybody you give a run's link can open it."
 else:
-    st.caption(f"Runs are kept in {literal(str(manager().store.path))}.")
+    where = f"Runs are kept in {literal(str(manager().store.path))}."
+st.caption(f"{where} The runs of a comparison are on the Compare page.")

@@ -12,6 +12,7 @@ from bilevel_core.events.bayesian import BayesianSamples
 from bilevel_core.events.clusters import ClusterGeneration
 from bilevel_core.events.grouping import Probes
 from bilevel_core.events.mappings import MappingModels
+from bilevel_core.phrases import counted
 from bilevel_core.plots.convergence import objective_figure
 from bilevel_core.plots.report import report_html
 from bilevel_core.runs.repeat import python_lines
@@ -21,7 +22,6 @@ from pages.widgets import pickers
 from pages.widgets.answer import show_check
 from pages.widgets.chart import chart
 from pages.widgets.navigation import PAGES, script_of
-from pages.widgets.runs.listing import runs_noun
 from pages.widgets.server import manager, owner_filter
 from pages.widgets.text import errors_shown, literal, public_message
 
@@ -82,17 +82,20 @@ def _pages_for(runs: list[SavedRun]) -> list[str]:
     if len(runs) == 1:
         replaying = [page for kind, page in _PAGE_OF_EVENT.items() if runs[0].trace.records(kind)]
         return [page for page in dict.fromkeys([runs[0].page, "Solve", *replaying]) if page in PAGES]
-    if len(runs) == 2 and any(GO_PREFIX + name in algorithms for name in algorithms):
-        return ["Grouping"]
-    if len(set(algorithms)) == len(runs) <= 3 and all(run.trace.records(Allocation) for run in runs):
-        return ["Allocation"]
-    return []
+    if len(set(algorithms)) < len(runs):
+        return []
+    side_by_side = {
+        "Edge pricing": all(run.page == "Edge pricing" for run in runs),
+        "Grouping": len(runs) == 2 and any(GO_PREFIX + name in algorithms for name in algorithms),
+        "Allocation": len(runs) <= 3 and all(run.trace.records(Allocation) for run in runs),
+    }
+    return [page for page, suits in side_by_side.items() if suits]
 
 
 def _page_links(runs: list[SavedRun]) -> None:
     link = {"run": ",".join(run.id for run in runs)}
     for number, page in enumerate(_pages_for(runs)):
-        title, icon = (page if number else f"Open in {page}"), f":material/{PAGES[page][1]}:"
+        title, icon = f"in {page}" if number else f"Open in {page}", f":material/{PAGES[page][1]}:"
         if st.button(
             title, f"open-{page}-{link['run']}", type="secondary" if number else "primary", icon=icon
         ):
@@ -134,7 +137,7 @@ def _delete_popover(run_ids: list[str]) -> None:
     def delete() -> None:
         deleted = manager().store.delete(run_ids, owner_filter())
         manager().forget(run_ids, owner_filter())
-        st.toast(f"Deleted {runs_noun(deleted)}.", icon=":material/delete:")
+        st.toast(f"Deleted {counted(deleted, 'run')}.", icon=":material/delete:")
 
     # The key ties the button to the runs it was drawn for, even if the list changes before it is pressed.
     key = f"delete-{hash(tuple(run_ids))}"
