@@ -74,6 +74,51 @@ def test_the_units_of_a_constraint_do_not_change_the_verdict(unit):
     ]
 
 
+def tied_but_for_one(unit, shift, **constraint):
+    """y₁ is the leader's to choose. y₀ is held at `shift` by one constraint, stated in `unit`s."""
+    [(kind, function)] = constraint.items()
+    follower = bl.Level(
+        lambda x, y: shift - y[:, 0],
+        [(shift - 1, shift + 1), (-5, 5)],
+        **{kind: lambda x, y: unit * function(y[:, 0] - shift, y[:, 1])},
+    )
+    return bl.Problem(bl.Level(lambda x, y: y[:, 1], [(0, 1)]), follower, vectorized=True)
+
+
+@pytest.mark.parametrize(("unit", "shift"), [(1e-5, 300), (1e4, -7)])
+@pytest.mark.parametrize(
+    "constraint",
+    [
+        {"inequalities": lambda held, free: held / (1 + free**2)},
+        {"equalities": lambda held, free: held / (1 + free**2)},
+        {"inequalities": lambda held, free: np.column_stack([held, -held]) / (1 + free[:, None] ** 2)},
+        {"inequalities": lambda held, free: held**2 / (1 + free**2)},
+    ],
+    ids=["inequality", "equality", "opposite inequalities", "no slope"],
+)
+def test_a_tied_rival_gains_nothing_from_the_tolerance_on_constraints(constraint, unit, shift):
+    tied = tied_but_for_one(unit, shift, **constraint)
+    check = bl.check(tied, [0], [shift, 0])
+    assert (check.verdict, check.F) == ("passed", 0)
+    assert check.follower_gap < 1e-8
+
+
+@pytest.mark.parametrize(("unit", "shift"), [(1e-5, 300), (1e4, -7)])
+@pytest.mark.parametrize("kind", ["inequalities", "equalities"])
+def test_a_tiny_true_gain_along_a_constraint_still_counts(kind, unit, shift):
+    tilted = tied_but_for_one(unit, shift, **{kind: lambda held, free: held - 1e-6 * free})
+    check = bl.check(tilted, [0], [shift, 0])
+    assert (check.verdict, check.F) == ("follower-not-optimal", pytest.approx(5, rel=0.02))
+    assert check.follower_gap == pytest.approx(5e-6, rel=1e-3)
+
+
+def test_the_optimum_of_smd12_passes_among_its_sphere_of_ties():
+    smd12 = bl.get_problem("smd12", n_upper=10, n_lower=10)
+    check = bl.check(smd12, smd12.optimum.x, smd12.optimum.y)
+    assert check.verdict == "passed"
+    assert check.follower_gap < 1e-11
+
+
 def test_a_follower_that_ties_but_for_the_rounding_of_x_passes():
     linear = problem(lambda x, y: 0.3 * y - x * y)
     assert [bl.check(linear, [x], [0]).verdict for x in (0.1 + 0.2, 0.3001)] == [

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from bilevel_core.arrays import Matrix, Rng, Vector
+from bilevel_core.follower_check.slack import strictly, without_slack
 from bilevel_core.search.base import from_unit, to_unit, uniform_points
 from bilevel_core.search.sqp import sqp
 from bilevel_core.values import Objective, Values
 
-# Rival replies must meet equalities far more exactly than an answer, or they would gain from the slack.
-_EQUALITY_STRICTNESS = 1000
+_NEGLIGIBLE = 1e-11
 _SCAN_POINTS = 8000
 _NEAR = 0.01
 _NEAR_VARIABLES = 50
@@ -47,6 +47,17 @@ class ReplySearch:
         self._polish(self._scan_lines(self._best[1]))
         self._polish(self._best[1])
         self._cap_scale(self._best[1])
+        self._take_back_slack()
+
+    def _take_back_slack(self) -> None:
+        given = self._follower(self._given[None])
+        if (given.inequalities.size or given.equalities.size) and np.isfinite(given.violation[0]):
+            self.finalists = [
+                without_slack(self._follower, y, given, self._bounds, _NEGLIGIBLE * self.scale)
+                if f < given.objective[0]
+                else (f, y)
+                for f, y in self.finalists
+            ]
 
     def _cap_scale(self, best: Vector) -> None:
         """An f that explodes far from the best reply must not excuse a miss near it."""
@@ -60,11 +71,7 @@ class ReplySearch:
             self.scale = min(self.scale, _MOST_SCALE_OVER_NEAR * typical)
 
     def _evaluate(self, points: Matrix) -> Values:
-        values = self._follower(points)
-        if values.equalities.size:
-            values = Values.of(
-                values.objective, values.inequalities, values.equalities * _EQUALITY_STRICTNESS
-            )
+        values = strictly(self._follower(points))
         row = values.best()
         rank = float(values.violation[row]), float(values.objective[row])
         if rank < self._best[0]:

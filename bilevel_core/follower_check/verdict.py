@@ -13,6 +13,7 @@ from bilevel_core.blas import one_blas_thread
 from bilevel_core.errors import whole_number
 from bilevel_core.evaluator import Evaluator, Forgiving
 from bilevel_core.follower_check.replies import ReplySearch, rounding
+from bilevel_core.follower_check.slack import strictly
 from bilevel_core.follower_check.units import Magnified
 from bilevel_core.problem import Problem, checked_point, require_problem
 from bilevel_core.search.base import clip, from_unit, to_unit, uniform_points
@@ -26,8 +27,8 @@ TIE_TOLERANCE = 1e-8
 """Of the same scale: a reply that gains less is merely as good."""
 SHIFT_TOLERANCE = 1e-3
 """Of max(1, |F|), or of F's spread over the box if that is smaller."""
-_BROKEN_BY_REPLY = 1e-2
-_NEARLY_ALL = 0.99
+_BROKEN_BY_REPLY = 1e-2  # a better reply may break the leader's constraints by this much
+_NEARLY_ALL = 0.99  # of the gap
 _SAMPLE = 40
 _X_PRECISION = 1e-10
 _JUMP = 1e-6  # over so small a step, a larger change is a jump in f and excuses nothing
@@ -178,7 +179,7 @@ class _Examination:
         bounds = self._box.lower_bounds
 
         def distance(points: Matrix) -> Values:
-            values = self._lower(self._x, points)
+            values = strictly(self._lower(self._x, points))
             offsets = to_unit(points, bounds) - to_unit(self._y, bounds)
             limits = np.column_stack([values.inequalities, (values.objective - ceiling) / math.sqrt(gap)])
             return Values.of((offsets**2).sum(axis=1), limits, values.equalities)

@@ -1,0 +1,72 @@
+"""Takes back what a rival reply gains from the tolerance on the follower's constraints.
+
+The searches need that tolerance: without it they would find nothing where the feasible set has no interior.
+But a reply that leans on it gains the tolerance times the multipliers, and would beat an exact answer.
+"""
+
+import numpy as np
+
+from bilevel_core.arrays import Matrix, Vector
+from bilevel_core.search.base import from_unit, to_unit, widths
+from bilevel_core.search.qp import QuadraticProgram
+from bilevel_core.values import EQUALITY_TOLERANCE, INEQUALITY_TOLERANCE, Objective, Values
+
+_PROBE = 1e-6
+_LONGEST_MOVE = 1e-3
+_LEFT_OVER = 1e-4  # of the excess, so that limits which pinch the feasible set stay consistent
+_MAX_STEPS = 20  # one or two do, but where a constraint has no slope each only halves the distance
+
+
+def strictly(values: Values) -> Values:
+    """With equalities held as exactly as inequalities, so that little is left to take back."""
+    if not values.equalities.size:
+        return values
+    strictness = round(EQUALITY_TOLERANCE / INEQUALITY_TOLERANCE)
+    return Values.of(values.objective, values.inequalities, strictness * values.equalities)
+
+
+def without_slack(
+    follower: Objective, rival: Vector, given: Values, bounds: Matrix, negligible: float
+) -> tuple[float, Vector]:
+    """f and the reply, once `rival` has moved the least way to break no constraint by more than `given` does.
+
+    It stops when a step changes f by a `negligible` amount. A rival that cannot be moved stands as it is.
+    """
+    allowed = np.maximum(_one_sided(given)[0], 0.0)
+    values = follower(rival[None])
+    for _ in range(_MAX_STEPS):
+        excess = _one_sided(values)[0] - allowed
+        worst = excess.max(initial=0.0)
+        if worst == 0 or (moved := _step(follower, rival, _LEFT_OVER * worst - excess, bounds)) is None:
+            break
+        reached = follower(moved[None])
+        if not (_one_sided(reached)[0] - allowed).max() < worst:
+            break
+        change = abs(reached.objective[0] - values.objective[0])
+        rival, values = moved, reached
+        if change <= negligible:
+            break
+    return float(values.objective[0]), rival
+
+
+def _one_sided(values: Values) -> Matrix:
+    return np.hstack([values.inequalities, values.equalities, -values.equalities])
+
+
+def _step(follower: Objective, point: Vector, room: Vector, bounds: Matrix) -> Vector | None:
+    """The nearest point at which no linearised constraint has risen by more than its `room`."""
+    unit, identity = to_unit(point, bounds), np.eye(len(point))
+    ahead, behind = np.minimum(_PROBE, 1 - unit), np.minimum(_PROBE, unit)
+    probes = _one_sided(follower(from_unit(unit + np.vstack([np.diag(ahead), -np.diag(behind)]), bounds)))
+    with np.errstate(invalid="ignore"):
+        slopes = (probes[: len(point)] - probes[len(point) :]).T / (ahead + behind)
+    slopes[~np.isfinite(slopes)] = 0.0
+    lengths = np.linalg.norm(slopes, axis=1)
+    movable = lengths > 0
+    normals = np.vstack([slopes[movable] / lengths[movable, None], -identity, identity])
+    limits = np.concatenate([room[movable] / lengths[movable], unit, 1 - unit])
+    solution = QuadraticProgram(identity, np.zeros(len(point))).solve(normals, limits)
+    if solution is None or np.abs(solution[0]).max() > _LONGEST_MOVE:
+        return None
+    moved: Vector = np.clip(point + solution[0] * widths(bounds), *bounds.T)
+    return moved
