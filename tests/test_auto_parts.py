@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 from bilevel_core import Level, Problem
-from bilevel_core.algorithms.auto.explore import Explorer, Plan
-from bilevel_core.algorithms.auto.landscape import Constraints, Meter, Slice
 from bilevel_core.algorithms.auto.layout import Layout
-from bilevel_core.algorithms.auto.local import settle, sharpen
 from bilevel_core.algorithms.auto.scheduler import Scheduler
+from bilevel_core.algorithms.auto.searches.explore import Explorer, Plan
+from bilevel_core.algorithms.auto.searches.landscape import Meter
+from bilevel_core.algorithms.auto.searches.local import settle, sharpen
+from bilevel_core.algorithms.auto.slices import Constraints, Slice
 from bilevel_core.algorithms.auto.tasks import evaluate, together
 from bilevel_core.evaluator import Evaluator
 from bilevel_core.search.qp import QuadraticProgram
@@ -85,7 +86,7 @@ def test_a_line_is_searched_to_its_lowest_point(shape, seed):
     landscape, scheduler = follower(lambda y: shape(y[:, 0] - lowest), 1)
     explorer = Explorer(landscape, Plan(2), rng)
     finish(explorer.run(), scheduler)
-    assert explorer.minima[0].point[0] == pytest.approx(lowest, abs=1e-8)
+    assert explorer.minima.best.point[0] == pytest.approx(lowest, abs=1e-8)
 
 
 def test_a_descent_lands_on_a_curved_constraint_with_its_multiplier():

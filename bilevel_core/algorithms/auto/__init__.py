@@ -1,8 +1,7 @@
 """`auto`: finds out what kind of problem it has, and spends evaluations only where that kind needs them.
 
-From the top down: `solver` splits the problem by `structure` and runs a `campaign` per group; a group's
-`leader` landscape has the `follower` and its `ties` inside; both levels are searched by `explore`, which
-builds on the `local` searches. All of them are `tasks`, whose evaluations the `scheduler` batches.
+The modules here deal with the two levels; those in `searches` see one landscape at a time.
+docs/algorithms/auto.md has a map of them.
 """
 
 import numpy as np

@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from bilevel_core.algorithms.auto.descent import Descent
-from bilevel_core.algorithms.auto.explore import Explorer, Plan
 from bilevel_core.algorithms.auto.joint import descend_jointly, high_points
-from bilevel_core.algorithms.auto.landscape import matters
-from bilevel_core.algorithms.auto.leader import Group, Outcome
-from bilevel_core.algorithms.auto.local import NESTED, settle
+from bilevel_core.algorithms.auto.leader import Group
+from bilevel_core.algorithms.auto.outcomes import Outcome
 from bilevel_core.algorithms.auto.replies import Effort
-from bilevel_core.algorithms.auto.starts import hop
+from bilevel_core.algorithms.auto.searches.descent import Descent
+from bilevel_core.algorithms.auto.searches.explore import Explorer, Plan
+from bilevel_core.algorithms.auto.searches.local import NESTED, settle
+from bilevel_core.algorithms.auto.searches.rows import matters
+from bilevel_core.algorithms.auto.searches.starts import hop
 from bilevel_core.algorithms.auto.tasks import Task
 from bilevel_core.arrays import Rng, Vector
 
@@ -23,7 +24,7 @@ class Campaign:
 
     def __init__(self, group: Group, start: Vector, rng: Rng) -> None:
         self.group, self._start, self._rng = group, start, rng
-        self.several = False
+        self.has_rivals = False
         """Whether the leader has several local minima here."""
         self.overturned = 0
         self._proven: Outcome | None = None
@@ -49,9 +50,9 @@ class Campaign:
             self._proven = yield from group.verified(np.empty(0), Effort.THOROUGH)
             group.restart_from(self._proven)
         for _ in range(_MAX_ATTEMPTS if group.size else 0):
-            slid = group.slider is not None
+            slid = group.judge.slider is not None
             yield from self._search(plan)
-            if (yield from self._confirm()) and slid == (group.slider is not None):
+            if (yield from self._confirm()) and slid == (group.judge.slider is not None):
                 break
 
     def glance(self) -> Task[None]:
@@ -70,19 +71,19 @@ class Campaign:
 
     def _search(self, plan: Plan) -> Task[None]:
         group = self.group
-        if group.slider is not None and group.size > 1:
-            rugged = yield from self._search_jointly(group.slider.exchange_rate, plan)
+        if group.judge.slider is not None and group.size > 1:
+            rugged = yield from self._search_jointly(group.judge.slider.exchange_rate, plan)
             if group.size > _FEW_CHOICES and not rugged:
                 return
         # A line's scan gives a better start than any descent from a random point would.
         scanned = group.nested and group.size == 1
         known = [] if scanned else [(yield from settle(group, self._best_choice()))]
         infeasible = group.best is not None and group.best.rank[0] > 0
-        hard_to_meet = group.nested and (infeasible or (group.may_refuse and not scanned))
+        hard_to_meet = group.nested and (infeasible or (group.judge.may_refuse and not scanned))
         hints = (yield from high_points(group, self._rng)) if hard_to_meet else []
         explorer = Explorer(group, plan, self._rng)
         yield from explorer.run(known, hints)
-        self.several |= explorer.has_rivals
+        self.has_rivals |= explorer.minima.has_rivals
 
     def _search_jointly(self, rate: float, plan: Plan) -> Task[bool]:
         """Restart until the best value recurs. Tell whether that failed with evaluations to spare."""
@@ -121,4 +122,4 @@ class Campaign:
         self.overturned += bool(fooled)
         for block in fooled:
             block.escalate()
-        return not fooled and group.slider is not None
+        return not fooled and group.judge.slider is not None

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from bilevel_core.algorithms.auto.scheduler import Scheduler
 from bilevel_core.algorithms.auto.solver import Solver
+from bilevel_core.phrases import counted
 
 
 def findings(solver: Solver, scheduler: Scheduler) -> Iterator[tuple[str, str]]:
@@ -21,12 +22,12 @@ def findings(solver: Solver, scheduler: Scheduler) -> Iterator[tuple[str, str]]:
         yield "follower", f"The follower has several minima{where(several)}, so it was searched globally."
     else:
         yield "follower", "The follower showed no worse local minima, so local searches mostly sufficed."
-    if tied := sum(group.broke_ties for group in groups):
+    if tied := sum(group.judge.broke_ties for group in groups):
         yield "ties", f"The follower has equally good replies{where(tied)}; the leader's favourite was taken."
-    if rugged := sum(campaign.several for campaign in campaigns):
+    if rugged := sum(campaign.has_rivals for campaign in campaigns):
         yield "leader", f"The leader has several local optima{where(rugged)}; the best one found was taken."
     if overturned := sum(campaign.overturned for campaign in campaigns):
-        text = f"A thorough search of the follower overturned {_count(overturned, 'answer')}"
+        text = f"A thorough search of the follower overturned {counted(overturned, 'answer')}"
         yield "escalation", f"{text}, so the search began again with more careful replies."
     if solver.regroupings:
         yield (
@@ -42,18 +43,14 @@ def findings(solver: Solver, scheduler: Scheduler) -> Iterator[tuple[str, str]]:
         )
     if solver.rounds:
         why = "The budget left room" if scheduler.has_budget else "At first nothing was feasible"
-        yield "rounds", f"{why}, so it went on to {_count(solver.rounds, 'wider round')} of search."
+        yield "rounds", f"{why}, so it went on to {counted(solver.rounds, 'wider round')} of search."
 
 
 def _structure(solver: Solver) -> str:
     sizes = [len(campaign.group.variables) for campaign in solver.campaigns.values()]
     if len(sizes) > 1:
-        largest = _count(max(sizes), "variable")
+        largest = counted(max(sizes), "variable")
         return f"The problem splits into {len(sizes)} independent groups; the largest has {largest}."
     if (blocks := len(solver.layout.blocks)) > 1:
         return f"The variables form one group, but the follower splits into {blocks} blocks."
     return "All variables were solved together, as one group."
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"

@@ -4,20 +4,14 @@ import math
 
 import numpy as np
 
-from bilevel_core.algorithms.auto.explore import Explorer, Plan
-from bilevel_core.algorithms.auto.landscape import (
-    FIRST_CONSTRAINT,
-    Constraints,
-    Landscape,
-    Meter,
-    Minimum,
-    Slice,
-    is_same,
-)
-from bilevel_core.algorithms.auto.local import improves
 from bilevel_core.algorithms.auto.replies import Archive, Effort, Reply
+from bilevel_core.algorithms.auto.searches.explore import Explorer, Plan
+from bilevel_core.algorithms.auto.searches.landscape import Landscape, Meter
+from bilevel_core.algorithms.auto.searches.minimum import Minimum, improves, is_same
+from bilevel_core.algorithms.auto.searches.rows import FIRST_CONSTRAINT
+from bilevel_core.algorithms.auto.slices import Constraints, Slice
 from bilevel_core.algorithms.auto.structure import Part
-from bilevel_core.algorithms.auto.tasks import Task
+from bilevel_core.algorithms.auto.tasks import LOWER, Task
 from bilevel_core.algorithms.auto.tracking import Tracker, Traits
 from bilevel_core.arrays import Rng, Vector
 
@@ -38,7 +32,7 @@ class Block:
     ) -> None:
         self.variables = np.array(sorted(part.variables))
         self.inputs = np.array(sorted(part.inputs), dtype=int)
-        self.constraints = Constraints(False, list(part.constraints), inequalities)
+        self.constraints = Constraints(LOWER, list(part.constraints), inequalities)
         self.context, self.meter, self.traits = context, Meter(), Traits()
         self._breadth, self._samples, self._rng = breadth, samples, rng
         self._thoroughness = 1.0
@@ -80,7 +74,7 @@ class Block:
 
     def is_doubtful(self, reply: Reply) -> bool:
         """Whether a survey is due before this reply may make the leader's best pair."""
-        doubt = self.traits.several or (self.traits.tied and not self.traits.slides)
+        doubt = self.traits.uneven or (self.traits.tied and not self.traits.slides)
         return reply.effort == Effort.LOCAL and doubt and self._can_afford_survey()
 
     def ties(self, reply: Reply) -> list[Minimum]:
@@ -127,9 +121,9 @@ class Block:
     def _can_afford_survey(self) -> bool:
         """Surveys get a share of the block's evaluations, which grows each time one proves needed."""
         traits, surveys = self.traits, len(self._surveyed)
-        if len(self.variables) == 1 and (traits.several or traits.tied or surveys < _FREE_LINE_SURVEYS):
+        if len(self.variables) == 1 and (traits.uneven or traits.tied or surveys < _FREE_LINE_SURVEYS):
             return True
-        share = (0.5 if traits.several else 0.15) + 0.25 * min(traits.surprises, 2) + traits.distrust
+        share = (0.5 if traits.uneven else 0.15) + 0.25 * min(traits.surprises, 2) + traits.distrust
         under_way = sum(self._archive.at(x) is None for x in self._surveyed[-20:])
         committed = self._survey_cost * surveys / max(surveys - under_way, 1)
         return committed <= share * (self.meter.count - self._survey_cost)
@@ -148,14 +142,15 @@ class Block:
         yield from explorer.run(reply.minima)
         self.meter.own += meter.count
         self._survey_cost += meter.count
-        reply.minima, reply.effort = explorer.minima[:_KEPT_MINIMA], effort
-        traits.scale = min(traits.scale or explorer.scale, explorer.scale or traits.scale)
+        minima, scale = explorer.minima, explorer.minima.scale
+        reply.minima, reply.effort = minima.found[:_KEPT_MINIMA], effort
+        traits.scale = min(traits.scale or scale, scale or traits.scale)
         if reply.minima[0].rank[0] > 0:
             return
-        traits.several |= explorer.several
-        traits.has_rivals |= explorer.has_rivals
+        traits.uneven |= minima.disagree
+        traits.has_rivals |= minima.has_rivals
         traits.tied |= len(self.ties(reply)) > 1
-        gain = _REAL_GAIN * explorer.scale + traits.tie_tolerance(before.rank[1])
+        gain = _REAL_GAIN * scale + traits.tie_tolerance(before.rank[1])
         if self._archive.replies and improves(reply.minima[0], before, gain):
             self._tracker.take_warning()
             reply.hint = None

@@ -4,12 +4,16 @@ import math
 
 import numpy as np
 
-from bilevel_core.algorithms.auto.descent import Descent
-from bilevel_core.algorithms.auto.landscape import FIRST_CONSTRAINT, OBJECTIVE, Landscape, Slice
-from bilevel_core.algorithms.auto.leader import Group, Outcome
-from bilevel_core.algorithms.auto.local import CENTRAL, settle, sharpen
+from bilevel_core.algorithms.auto.leader import Group
+from bilevel_core.algorithms.auto.outcomes import Outcome
+from bilevel_core.algorithms.auto.searches.descent import Descent
+from bilevel_core.algorithms.auto.searches.landscape import Landscape
+from bilevel_core.algorithms.auto.searches.local import CENTRAL, settle, sharpen
+from bilevel_core.algorithms.auto.searches.rows import FIRST_CONSTRAINT, OBJECTIVE
+from bilevel_core.algorithms.auto.searches.views import Blend
+from bilevel_core.algorithms.auto.slices import Slice
 from bilevel_core.algorithms.auto.tasks import Task, together
-from bilevel_core.algorithms.auto.ties import Blend, lower_constraints
+from bilevel_core.algorithms.auto.ties import lower_constraints
 from bilevel_core.arrays import Matrix, Rng, Vector
 
 _HIGH_POINT_STEPS = 20
@@ -34,7 +38,7 @@ class FollowerGap(Landscape):
         self._group, self._lower = group, lower
         self.size, self.meter = lower.size, group.meter
         self.inequalities, self.equalities = lower.inequalities, lower.equalities
-        self._order = np.argsort([index for block in group.blocks for index in block.constraints.chosen])
+        self._order = np.argsort([index for block in group.blocks for index in block.constraints.indices])
         self.magnitude = 0.0
 
     def rows(self, points: Matrix) -> Task[Matrix]:
@@ -47,7 +51,7 @@ class FollowerGap(Landscape):
         pair[group.variables] = centre
         pressures = []
         for block, reply in zip(group.blocks, (yield from group.replies(pair)), strict=True):
-            best, count = reply.minima[0], len(block.constraints.chosen)
+            best, count = reply.minima[0], len(block.constraints.indices)
             pair[block.variables] = best.point
             pressures.append(np.zeros(count) if best.multipliers is None else best.multipliers[:count])
         moved = np.flatnonzero((points[:, :size] != centre[:size]).any(axis=1))

@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from bilevel_core.algorithms.auto.landscape import FIRST_CONSTRAINT, OBJECTIVE, VIOLATION
-from bilevel_core.algorithms.auto.scheduler import LEVELS, Scheduler
-from bilevel_core.algorithms.auto.starts import latin_hypercube
+from bilevel_core.algorithms.auto.scheduler import Scheduler
+from bilevel_core.algorithms.auto.searches.rows import FIRST_CONSTRAINT, OBJECTIVE, VIOLATION
 from bilevel_core.algorithms.auto.structure import (
     Part,
     Prober,
@@ -15,8 +14,9 @@ from bilevel_core.algorithms.auto.structure import (
     is_mixed,
     singletons,
 )
-from bilevel_core.algorithms.auto.tasks import Task, evaluate, together
+from bilevel_core.algorithms.auto.tasks import LEVELS, UPPER, Task, evaluate, together
 from bilevel_core.arrays import Matrix, Rng, Vector
+from bilevel_core.search.design import latin_hypercube
 
 _WANTED = 4
 _SEARCH_BATCHES = (_WANTED, 8, 32, 128, 512, 1024, 1024, 1024)
@@ -28,7 +28,7 @@ _MOVES_UPPER, _MOVES_LOWER, _MOVES_SMALL = 2, 4, 8
 
 
 class Layout:
-    """The follower's `blocks` and the problem's `groups`. Levels are named by `upper`: True or False.
+    """The follower's `blocks` and the problem's `groups`.
 
     While one part is searched, the other variables sit at that level's context.
     """
@@ -49,7 +49,7 @@ class Layout:
         return len(self.blocks) == 1 and len(self.blocks[0].inputs) == self._n_upper
 
     def whole_group(self) -> Part:
-        return Part(frozenset(range(self._size)), frozenset(range(self._constraint_counts[True])))
+        return Part(frozenset(range(self._size)), frozenset(range(self._constraint_counts[UPPER])))
 
     def find_defined_pairs(self) -> Task[None]:
         """A few pairs at which each level gives numbers. The first becomes its context."""

@@ -2,29 +2,17 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bilevel_core.algorithms.auto.follower import Block
-from bilevel_core.algorithms.auto.landscape import (
-    FIRST_CONSTRAINT,
-    OBJECTIVE,
-    VIOLATION,
-    Constraints,
-    Landscape,
-    Meter,
-    Minimum,
-    Rank,
-    Slice,
-    matters,
-    order_of,
-    rank_of,
-)
+from bilevel_core.algorithms.auto.outcomes import Judge, Outcome
 from bilevel_core.algorithms.auto.replies import Effort, Reply
+from bilevel_core.algorithms.auto.searches.landscape import Landscape, Meter
+from bilevel_core.algorithms.auto.searches.rows import order_of
+from bilevel_core.algorithms.auto.slices import Constraints, Slice
 from bilevel_core.algorithms.auto.structure import Part
-from bilevel_core.algorithms.auto.tasks import Task, together
-from bilevel_core.algorithms.auto.ties import Slider
+from bilevel_core.algorithms.auto.tasks import UPPER, Task, together
 from bilevel_core.arrays import Matrix, Rng, Vector
 
 _MEMORY = 300
@@ -32,45 +20,24 @@ _SHOWN = 40
 _NUMBERS_AT_ONCE = 2_000_000
 
 
-@dataclass(eq=False)
-class Outcome:
-    """A choice of the leader's with the follower's reply, as a whole pair in the unit cube."""
-
-    pair: Vector
-    row: Vector
-    replies: list[Reply]
-    chosen: list[Minimum]
-
-    @property
-    def rank(self) -> Rank:
-        return rank_of(self.row)
-
-
 class Group(Landscape):
-    """The landscape of an independent part of the problem. It keeps the best outcome that it has seen.
-
-    Where the follower has constraints, its least violation is one more inequality of the leader's.
-    """
+    """The landscape of an independent part of the problem. It keeps the best outcome that it has seen."""
 
     def __init__(
         self, part: Part, blocks: list[Block], inequalities: int, context: Vector, n_upper: int, rng: Rng
     ) -> None:
-        self.blocks, self.context, self._rng = blocks, context, rng
+        self.blocks, self.context = blocks, context
         self.variables = np.array(sorted(part.variables))
         self.choices = self.variables[self.variables < n_upper]
-        self.own_constraints = Constraints(True, list(part.constraints), inequalities)
+        self.own_constraints = Constraints(UPPER, list(part.constraints), inequalities)
         self.meter = Meter(parts=tuple(block.meter for block in blocks))
         self._level = Slice(context, self.variables, self.own_constraints, self.meter)
-        self.may_refuse = any(block.constraints.chosen for block in blocks)
+        self.judge = Judge(self._level, blocks, rng)
         self.size, self.nested = len(self.choices), bool(blocks)
-        self.inequalities = self._level.inequalities + self.may_refuse
+        self.inequalities = self._level.inequalities + self.judge.may_refuse
         self.equalities = self._level.equalities
-        self._guided = [block for block in blocks if len(block.inputs)] if self.size > 1 else []
         self.best: Outcome | None = None
         self.recent: deque[Outcome] = deque(maxlen=_SHOWN)
-        self.slider: Slider | None = None
-        """Set once sliding along tied replies has proved worth its cost."""
-        self.broke_ties = False
         self._tie_trials = 2
         self._outcomes: dict[bytes, Outcome] = {}
 
@@ -99,7 +66,7 @@ class Group(Landscape):
             return outcome
         pair = self._placed(point)
         replies = yield from self.replies(pair)
-        outcome = yield from self._judge(pair, replies)
+        outcome = yield from self.judge.outcome(pair, replies)
         if self._leads(outcome) and any(map(Block.is_doubtful, self.blocks, replies)):
             before = [reply.minima[:] for reply in replies]
             yield from together(
@@ -108,10 +75,14 @@ class Group(Landscape):
                 if block.is_doubtful(reply)
             )
             if before != [reply.minima for reply in replies]:
-                outcome = yield from self._judge(pair, replies)
-        if self.slider is None and self._tie_trials and any(len(tied) > 1 for tied in self._ties(replies)):
+                outcome = yield from self.judge.outcome(pair, replies)
+        if (
+            self.judge.slider is None
+            and self._tie_trials
+            and any(len(tied) > 1 for tied in self.judge.ties(replies))
+        ):
             self._tie_trials -= 1
-            outcome = yield from self._try_sliding(outcome, starts=2)
+            outcome = yield from self.judge.try_sliding(outcome, starts=2)
         self._record(point, outcome)
         return outcome
 
@@ -125,40 +96,19 @@ class Group(Landscape):
             block.consider(reply, proposal[block.variables])
             for block, reply in zip(self.blocks, replies, strict=True)
         )
-        outcome = yield from self._judge(self._placed(proposal[self.choices]), replies)
+        outcome = yield from self.judge.outcome(self._placed(proposal[self.choices]), replies)
         self._record(proposal[self.choices], outcome)
         return outcome
 
     def verified(self, point: Vector, effort: Effort) -> Task[Outcome]:
         """The outcome at `point` after a global search for the reply and for ties. It is not recorded."""
         pair = self._placed(point)
-        outcome = yield from self._judge(pair, (yield from self.replies(pair, effort)))
+        outcome = yield from self.judge.outcome(pair, (yield from self.replies(pair, effort)))
         thorough = effort == Effort.THOROUGH
         # A leader's constraint that the reply just misses may be met by one that is as good within rounding.
-        return (yield from self._try_sliding(outcome, 4 if thorough else 2, thorough and outcome.rank[0] > 0))
-
-    def _ties(self, replies: list[Reply]) -> list[list[Minimum]]:
-        return list(map(Block.ties, self.blocks, replies))
-
-    def _try_sliding(self, outcome: Outcome, starts: int, everywhere: bool = False) -> Task[Outcome]:
-        """Slide from several tied replies. If that helps any of them, all later replies will slide."""
-        blocks = [block for block in self.blocks if block.traits.tied or everywhere]
-        if not blocks or any(minimum.rank[0] for minimum in outcome.chosen):
-            return outcome
-        slider = Slider(blocks, self.own_constraints, self.meter, self._rng)
-        ties = self._ties(outcome.replies)
-        turns = range(min(starts, max(map(len, ties))))
-        origins = [[tied[turn % len(tied)] for tied in ties] for turn in turns]
-        slid = yield from together(
-            self._judge(outcome.pair, outcome.replies, origin, slider) for origin in origins
+        return (
+            yield from self.judge.try_sliding(outcome, 4 if thorough else 2, thorough and outcome.rank[0] > 0)
         )
-        best = min(outcome, *slid, key=lambda found: found.rank)
-        if slider.has_helped and (best.rank[0] == 0 or not everywhere):
-            self.slider, self.broke_ties = slider, True
-            for block in blocks:
-                block.traits.slides = True
-            self._leave_hints(best)
-        return best
 
     def restart_from(self, outcome: Outcome) -> None:
         """Forget every value that rests on replies now in doubt."""
@@ -187,14 +137,10 @@ class Group(Landscape):
             del self._outcomes[next(iter(self._outcomes))]
         self._outcomes[point.tobytes()] = outcome
         self.recent.append(outcome)
-        if self.slider is not None:
-            self._leave_hints(outcome)
+        if self.judge.slider is not None:
+            outcome.leave_hints()
         if self._leads(outcome):
             self.best = outcome
-
-    def _leave_hints(self, outcome: Outcome) -> None:
-        for reply, minimum in zip(outcome.replies, outcome.chosen, strict=True):
-            reply.hint = minimum.point
 
     def _nudged_row(self, base: Outcome, point: Vector) -> Task[Vector]:
         pair, chosen = self._placed(point), base.chosen[:]
@@ -208,58 +154,4 @@ class Group(Landscape):
             chosen[index] = minimum
         if any(minimum.rank[0] for minimum in minima) and not any(m.rank[0] for m in base.chosen):
             return np.full(len(base.row), math.inf)  # past the edge of the x that have a reply
-        return (yield from self._judge(pair, base.replies, chosen)).row
-
-    def _judge(
-        self,
-        pair: Vector,
-        replies: list[Reply],
-        chosen: list[Minimum] | None = None,
-        slider: Slider | None = None,
-    ) -> Task[Outcome]:
-        """Evaluate the leader's level at these replies, with ties broken in its favour."""
-        choose, pair = chosen is None, pair.copy()
-        chosen = [reply.minima[0] for reply in replies] if chosen is None else chosen[:]
-        for block, minimum in zip(self.blocks, chosen, strict=True):
-            pair[block.variables] = minimum.point
-        row = yield from self._level.row(pair[self.variables])
-        refusal = sum(minimum.rank[0] for minimum in chosen)
-        if choose and not refusal:
-            row = yield from self._choose_among_ties(pair, row, replies, chosen)
-        if (slider := slider or self.slider) is not None and not refusal:
-            pair, row = yield from slider.slide(pair, row)
-            for index, block in enumerate(self.blocks):
-                if block in slider.blocks:
-                    chosen[index] = replace(chosen[index], point=pair[block.variables])
-        return Outcome(pair, self._whole_row(row, refusal, chosen), replies, chosen)
-
-    def _choose_among_ties(
-        self, pair: Vector, row: Vector, replies: list[Reply], chosen: list[Minimum]
-    ) -> Task[Vector]:
-        """Try each block's equal minima in turn, editing `pair` and `chosen`."""
-        for index, (block, reply) in enumerate(zip(self.blocks, replies, strict=True)):
-            if len(reply.minima) < 2 or not (others := block.ties(reply)[1:]):
-                continue
-            trials = np.tile(pair, (len(others), 1))
-            trials[:, block.variables] = [other.point for other in others]
-            rows = yield from self._level.rows(trials[:, self.variables])
-            best = order_of(rows)[0]
-            if rank_of(rows[best]) < rank_of(row):
-                self.broke_ties |= matters(rank_of(rows[best]), rank_of(row))
-                pair[:], row, chosen[index] = trials[best], rows[best], others[best]
-        return row
-
-    def _whole_row(self, row: Vector, refusal: float, chosen: list[Minimum]) -> Vector:
-        parts = [row]
-        if self.may_refuse:
-            split = FIRST_CONSTRAINT + self._level.inequalities
-            parts = [row[:split], np.array([refusal]), row[split:]]
-        if self._guided:
-            parts += [
-                b.guides(minimum) for b, minimum in zip(self.blocks, chosen, strict=True) if len(b.inputs)
-            ]
-        whole = np.concatenate(parts)
-        whole[VIOLATION] += refusal
-        if whole[VIOLATION] == math.inf:
-            whole[OBJECTIVE:] = math.inf
-        return whole
+        return (yield from self.judge.outcome(pair, base.replies, chosen)).row

@@ -5,8 +5,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from bilevel_core.algorithms.auto.landscape import Minimum
-from bilevel_core.algorithms.auto.line_search import inside
+from bilevel_core.algorithms.auto.searches.landscape import inside
+from bilevel_core.algorithms.auto.searches.minimum import Minimum
 from bilevel_core.arrays import Matrix, Vector
 
 _MOST_REPLIES, _LEAST_REPLIES = 400, 10

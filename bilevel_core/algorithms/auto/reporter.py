@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from bilevel_core.algorithms.auto.findings import findings
-from bilevel_core.algorithms.auto.landscape import OBJECTIVE, VIOLATION
-from bilevel_core.algorithms.auto.leader import Outcome
+from bilevel_core.algorithms.auto.outcomes import Outcome
 from bilevel_core.algorithms.auto.scheduler import Scheduler
+from bilevel_core.algorithms.auto.searches.rows import OBJECTIVE, VIOLATION
 from bilevel_core.algorithms.auto.solver import Solver
+from bilevel_core.algorithms.auto.tasks import LOWER, UPPER
 from bilevel_core.arrays import Vector
 from bilevel_core.events import Best, Event, Finding, Population
 from bilevel_core.values import Pair
@@ -29,7 +30,7 @@ class Reporter:
         self._told: dict[str, str] = {}
 
     def is_due(self) -> bool:
-        return self._spent() >= self._due and self._scheduler.spent(True) >= self._upper_due
+        return self._spent() >= self._due and self._scheduler.spent(UPPER) >= self._upper_due
 
     def report(self) -> Iterator[Event]:
         for topic, text in findings(self._solver, self._scheduler):
@@ -41,13 +42,13 @@ class Reporter:
             self._answer = unit, self._scheduler.pair(unit)
         pair, campaigns = self._answer[1], self._solver.campaigns.values()
         self._due = self._spent() + min(max(_GROWTH * self._spent(), _LEAST_GAP), _MOST_GAP)
-        self._upper_due = self._scheduler.spent(True) + _LEAST_UPPER_GAP * bool(campaigns)
+        self._upper_due = self._scheduler.spent(UPPER) + _LEAST_UPPER_GAP * bool(campaigns)
         yield self._population() or Population.of([pair])
         solved = all(campaign.answer is not None for campaign in campaigns)
         yield Best(pair, provisional=not (campaigns and solved))
 
     def _spent(self) -> int:
-        return self._scheduler.spent(False) + self._scheduler.spent(True)
+        return self._scheduler.spent(LOWER) + self._scheduler.spent(UPPER)
 
     def _population(self) -> Population | None:
         """A selection of the pairs tried since the last report."""
@@ -62,4 +63,4 @@ class Reporter:
         F, violation = (
             np.array([outcome.row[column] for outcome in outcomes]) for column in (OBJECTIVE, VIOLATION)
         )
-        return Population(x, y, F / self._scheduler.magnifications[True], violation)
+        return Population(x, y, F / self._scheduler.magnifications[UPPER], violation)

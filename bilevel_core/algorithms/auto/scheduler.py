@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from bilevel_core.algorithms.auto.landscape import FIRST_CONSTRAINT, OBJECTIVE, VIOLATION
-from bilevel_core.algorithms.auto.tasks import Request
+from bilevel_core.algorithms.auto.searches.rows import FIRST_CONSTRAINT, OBJECTIVE, VIOLATION
+from bilevel_core.algorithms.auto.tasks import LEVELS, LOWER, UPPER, Request
 from bilevel_core.arrays import Matrix, Vector
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.evaluator import EvaluationFailed
@@ -13,8 +13,6 @@ from bilevel_core.search.base import widths
 from bilevel_core.stopping import Budget
 from bilevel_core.values import Pair, Values
 
-LEVELS = False, True
-"""A level is named by whether it is the upper one."""
 _INSET = 1e-13
 _LARGEST = 1e100
 
@@ -62,7 +60,7 @@ class Scheduler:
     def pair(self, unit: Vector) -> Pair:
         """The true values at one pair of the unit cube."""
         avoided = self.avoids_bounds
-        lower, upper = self._evaluate(False, unit[None]), self._evaluate(True, unit[None])
+        lower, upper = self._evaluate(LOWER, unit[None]), self._evaluate(UPPER, unit[None])
         if avoided != self.avoids_bounds:
             return self.pair(unit)
         x, y = self.unscaled(unit[None])

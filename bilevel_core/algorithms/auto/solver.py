@@ -5,23 +5,25 @@ from dataclasses import dataclass
 
 from bilevel_core.algorithms.auto.campaign import Campaign
 from bilevel_core.algorithms.auto.follower import Block
-from bilevel_core.algorithms.auto.landscape import OBJECTIVE, VIOLATION, Rank, matters
 from bilevel_core.algorithms.auto.layout import Layout
 from bilevel_core.algorithms.auto.leader import Group
-from bilevel_core.algorithms.auto.local import settle
-from bilevel_core.algorithms.auto.scheduler import LEVELS, Scheduler
+from bilevel_core.algorithms.auto.scheduler import Scheduler
+from bilevel_core.algorithms.auto.searches.local import settle
+from bilevel_core.algorithms.auto.searches.rows import OBJECTIVE, VIOLATION, Rank, matters
 from bilevel_core.algorithms.auto.structure import Part
-from bilevel_core.algorithms.auto.tasks import Task, evaluate, together
+from bilevel_core.algorithms.auto.tasks import LEVELS, LOWER, UPPER, Task, evaluate, together
 from bilevel_core.arrays import Rng, Vector
 from bilevel_core.settings import option
 from bilevel_core.stopping import StopReason
 
 _MAX_REGROUPINGS = 3
 _MAX_DOUBLINGS = 6
-_AMPLE = {False: 600, True: 100}
+_AMPLE = {LOWER: 600, UPPER: 100}
 """Evaluations per variable that a budget should allow at each level."""
 _DROWNED = 1e6
+"""An objective that has shrunk by this factor hid the parts' values in its rounding."""
 _SPARE_SAMPLES = 300
+"""For thorough searches, shared out among the follower's blocks."""
 _VARIABLES_AT_ONCE = 20_000
 
 
@@ -49,7 +51,7 @@ class Solver:
     def __init__(self, scheduler: Scheduler, settings: Settings, rng: Rng) -> None:
         self._scheduler, self._settings, self._rng = scheduler, settings, rng
         self.layout = Layout(scheduler, settings.grouping, rng)
-        self._base = self.layout.contexts[False]
+        self._base = self.layout.contexts[LOWER]
         self._blocks: dict[Part, Block] = {}
         self.campaigns: dict[Part, Campaign] = {}
         self.regroupings = 0
@@ -65,12 +67,12 @@ class Solver:
 
     def run(self) -> Task[StopReason]:
         yield from self.layout.find_defined_pairs()
-        self._base = self.layout.contexts[False]
-        yield from self.layout.split(upper=False)
+        self._base = self.layout.contexts[LOWER]
+        yield from self.layout.split(LOWER)
         yield from self._reply_roughly()
         if any(self._scheduler.cap(level) < _AMPLE[level] * self._scheduler.size for level in LEVELS):
             yield from self._glance()
-        yield from self.layout.split(upper=True)
+        yield from self.layout.split(UPPER)
         self._build(self.layout.groups)
         rank, fruitless = (yield from self._round()), 0
         # Before saying that nothing is feasible, look once more.
@@ -116,7 +118,7 @@ class Solver:
             self._base = self.answer()
             if not self.layout.is_whole:
                 yield from self._audit()
-        upper, lower = yield from together(evaluate(level, self._base[None]) for level in (True, False))
+        upper, lower = yield from together(evaluate(level, self._base[None]) for level in (UPPER, LOWER))
         return upper.item(0, VIOLATION) + lower.item(0, VIOLATION), upper.item(0, OBJECTIVE)
 
     def _audit(self) -> Task[None]:
@@ -144,12 +146,12 @@ class Solver:
             if unchanged:
                 self.campaigns[part] = old_campaigns[part]
                 continue
-            context, inequalities = layout.contexts[True], scheduler.inequalities[True]
+            context, inequalities = layout.contexts[UPPER], scheduler.inequalities[UPPER]
             group = Group(part, [*blocks.values()], inequalities, context, scheduler.n_upper, self._rng)
             self.campaigns[part] = Campaign(group, self._base, self._rng)
 
     def _block(self, part: Part) -> Block:
-        context, inequalities = self.layout.contexts[False], self._scheduler.inequalities[False]
+        context, inequalities = self.layout.contexts[LOWER], self._scheduler.inequalities[LOWER]
         samples = _SPARE_SAMPLES // len(self.layout.blocks)
         return Block(part, inequalities, context, self._settings.effort, samples, self._rng)
 

@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from bilevel_core.algorithms.auto.landscape import FIRST_CONSTRAINT, OBJECTIVE
+from bilevel_core.algorithms.auto.searches.rows import FIRST_CONSTRAINT, OBJECTIVE
 from bilevel_core.algorithms.auto.tasks import Task, evaluate, together
 from bilevel_core.arrays import Mask, Matrix, Vector
 

@@ -10,6 +10,9 @@ from bilevel_core.arrays import Matrix
 
 T = TypeVar("T")
 
+LOWER, UPPER = LEVELS = False, True
+"""A level is named by whether it is the upper one."""
+
 
 class Request:
     """Pairs to evaluate at one level, each a row (x, y) in the unit cube."""

@@ -5,56 +5,28 @@ import math
 import numpy as np
 
 from bilevel_core.algorithms.auto.follower import Block
-from bilevel_core.algorithms.auto.landscape import (
+from bilevel_core.algorithms.auto.searches.landscape import Landscape, Meter
+from bilevel_core.algorithms.auto.searches.local import settle, sharpen
+from bilevel_core.algorithms.auto.searches.rows import (
     FIRST_CONSTRAINT,
     OBJECTIVE,
     VIOLATION,
-    Constraints,
-    Landscape,
-    Meter,
     Rank,
-    Slice,
     matters,
     rank_of,
 )
-from bilevel_core.algorithms.auto.local import settle, sharpen
-from bilevel_core.algorithms.auto.tasks import Task, together
+from bilevel_core.algorithms.auto.searches.views import Blend
+from bilevel_core.algorithms.auto.slices import Constraints, Slice
+from bilevel_core.algorithms.auto.tasks import LOWER, UPPER, Task
 from bilevel_core.arrays import Matrix, Rng, Vector
 
 _BOLD, _GENTLE = 1e-2, 1e-4
 """Weights of F beside f, each measured by its own spread."""
 
 
-class Blend(Landscape):
-    """A weighted sum of both levels' objectives, under the constraints of both."""
-
-    def __init__(self, lower: Landscape, upper: Landscape, lower_weight: float, upper_weight: float) -> None:
-        self._lower, self._upper, self._weights = lower, upper, (lower_weight, upper_weight)
-        self.size, self.meter = lower.size, lower.meter
-        self.inequalities = lower.inequalities + upper.inequalities
-        self.equalities = lower.equalities + upper.equalities
-
-    def rows(self, points: Matrix) -> Task[Matrix]:
-        return self._joined(*(yield from together([self._lower.rows(points), self._upper.rows(points)])))
-
-    def nearby(self, centre: Vector, points: Matrix) -> Task[Matrix]:
-        levels = self._lower.nearby(centre, points), self._upper.nearby(centre, points)
-        return self._joined(*(yield from together(levels)))
-
-    def _joined(self, lower: Matrix, upper: Matrix) -> Matrix:
-        ours, theirs = (FIRST_CONSTRAINT + level.inequalities for level in (self._lower, self._upper))
-        rows = np.hstack(
-            [lower[:, :ours], upper[:, FIRST_CONSTRAINT:theirs], lower[:, ours:], upper[:, theirs:]]
-        )
-        rows[:, OBJECTIVE] = self._weights[0] * lower[:, OBJECTIVE] + self._weights[1] * upper[:, OBJECTIVE]
-        rows[:, VIOLATION] += upper[:, VIOLATION]
-        rows[rows[:, VIOLATION] == math.inf] = math.inf
-        return rows
-
-
 def lower_constraints(blocks: list[Block]) -> Constraints:
-    chosen = [index for block in blocks for index in block.constraints.chosen]
-    return Constraints(False, chosen, blocks[0].constraints.level_inequalities)
+    chosen = [index for block in blocks for index in block.constraints.indices]
+    return Constraints(LOWER, chosen, blocks[0].constraints.level_inequalities)
 
 
 class Slider:
@@ -132,7 +104,7 @@ class Slider:
         if len(rows) > 2:
             spread = float(np.median(rows[:, OBJECTIVE]) - rows[:, OBJECTIVE].min())
             varying = np.flatnonzero(np.ptp(rows[:, FIRST_CONSTRAINT:], axis=0))
-            chosen = [everything.chosen[column] for column in varying]
-            self._upper_constraints = Constraints(True, chosen, everything.level_inequalities)
+            chosen = [everything.indices[column] for column in varying]
+            self._upper_constraints = Constraints(UPPER, chosen, everything.level_inequalities)
         scale = min((block.traits.scale for block in self.blocks if block.traits.scale), default=0.0)
         self.exchange_rate = scale / spread if scale and spread else 1 / _GENTLE

@@ -5,11 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilevel_core.algorithms.auto.descent import Descent
-from bilevel_core.algorithms.auto.differences import lagrangian_hessian
-from bilevel_core.algorithms.auto.landscape import ROUNDING, Landscape, Minimum, Relaxed, is_same, order_of
-from bilevel_core.algorithms.auto.local import CENTRAL, evolve, improves, settle, settle_on_edge, sharpen
 from bilevel_core.algorithms.auto.replies import Reply
+from bilevel_core.algorithms.auto.searches.descent import Descent
+from bilevel_core.algorithms.auto.searches.differences import lagrangian_hessian
+from bilevel_core.algorithms.auto.searches.evolution import evolve
+from bilevel_core.algorithms.auto.searches.landscape import ROUNDING, Landscape
+from bilevel_core.algorithms.auto.searches.local import CENTRAL, settle, settle_on_edge, sharpen
+from bilevel_core.algorithms.auto.searches.minimum import Minimum, improves, is_same
+from bilevel_core.algorithms.auto.searches.rows import order_of
+from bilevel_core.algorithms.auto.searches.views import Relaxed
 from bilevel_core.algorithms.auto.tasks import Task, together
 from bilevel_core.arrays import Matrix, Rng, Vector
 
@@ -25,7 +29,7 @@ class Traits:
 
     scale: float = 0.0
     """How far a fairly good random reply lies from the best."""
-    several: bool = False
+    uneven: bool = False
     """Local searches at one x have ended at different values."""
     has_rivals: bool = False
     """And some of those were true local minima, not searches that stalled."""
@@ -54,7 +58,7 @@ class Tracker:
             return Reply(x, [first], np.zeros((landscape.size, len(x))))
         origin = near.point
         start, row = near.forecast(origin, x), None
-        doubtful = landscape.size > 1 or self._traits.several or self._traits.tied
+        doubtful = landscape.size > 1 or self._traits.uneven or self._traits.tied
         if doubtful and np.abs(start - origin).max() > 1e-12:
             start, row = yield from _best_of(landscape, np.array([start, origin]))
         minima, rivals = yield from self._follow_best(landscape, near, start, row)
@@ -103,7 +107,7 @@ class Tracker:
     ) -> Task[tuple[list[Minimum], list[Minimum]]]:
         """What has become of the neighbour's best minimum, and which of its others are to be followed."""
         traits, best, minima = self._traits, near.minima[0], []
-        if traits.several and landscape.constraints and landscape.size > 1 and self._free_tries:
+        if traits.uneven and landscape.constraints and landscape.size > 1 and self._free_tries:
             self._free_tries -= 1
             free = yield from settle(Relaxed(landscape), start)
             minima.append((yield from settle(landscape, free.point, hessian=free.hessian)))

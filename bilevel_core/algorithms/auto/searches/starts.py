@@ -3,14 +3,8 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from bilevel_core.algorithms.auto.landscape import VIOLATION, order_of
+from bilevel_core.algorithms.auto.searches.rows import VIOLATION, order_of
 from bilevel_core.arrays import Indices, Matrix, Rng, Vector
-
-
-def latin_hypercube(count: int, size: int, rng: Rng) -> Matrix:
-    strata = rng.permuted(np.tile(np.arange(count), (size, 1)), axis=1).T
-    points: Matrix = (strata + rng.random((count, size))) / count
-    return points
 
 
 def basin_order(points: Matrix, rows: Matrix) -> Indices:

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilevel_core.algorithms.auto.differences import Derivatives
-from bilevel_core.algorithms.auto.landscape import FIRST_CONSTRAINT, OBJECTIVE, VIOLATION, Landscape
+from bilevel_core.algorithms.auto.searches.differences import Derivatives
+from bilevel_core.algorithms.auto.searches.landscape import Landscape
+from bilevel_core.algorithms.auto.searches.rows import FIRST_CONSTRAINT, OBJECTIVE, VIOLATION
 from bilevel_core.arrays import Matrix, Vector
 from bilevel_core.search.qp import QuadraticProgram
 from bilevel_core.values import INEQUALITY_TOLERANCE

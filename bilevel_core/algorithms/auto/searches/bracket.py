@@ -1,16 +1,15 @@
-"""Search in one variable: an adaptive scan of the whole range, and bracketing of one minimum.
-
-Both only compare points, so kinks, jumps and undefined stretches do them no harm.
-"""
+"""Local search in one variable. It only compares points, so kinks, jumps and gaps do it no harm."""
 
 import math
 from bisect import bisect_left, insort
 
 import numpy as np
 
-from bilevel_core.algorithms.auto.landscape import OBJECTIVE, VIOLATION, Landscape, Minimum, Rank, order_of
+from bilevel_core.algorithms.auto.searches.landscape import Landscape
+from bilevel_core.algorithms.auto.searches.minimum import Minimum
+from bilevel_core.algorithms.auto.searches.rows import Rank, rank_of
 from bilevel_core.algorithms.auto.tasks import Task
-from bilevel_core.arrays import Mask, Matrix, Rng, Vector
+from bilevel_core.arrays import Matrix, Vector
 
 _GOLDEN = (3 - math.sqrt(5)) / 2
 _PARABOLA_SPACING = 4e-6
@@ -19,7 +18,6 @@ _FINEST_NESTED = 1e-9
 _FIRST_STRIDE = 0.05
 _MAX_STEPS = 120
 _FREE_CORNERS = 6
-_MAX_SCAN_GROWTH = 16
 
 
 class Bracket:
@@ -30,18 +28,19 @@ class Bracket:
         self._places: list[float] = []
         self._ranks: dict[float, Rank] = {}
         self._rows: dict[float, Vector] = {}
-        self._leaders: list[tuple[Rank, int, float]] = []
+        self._best_first: list[tuple[Rank, int, float]] = []
         self._moves = [math.inf, math.inf]
+        """The last two. A model is trusted while its move is under half of the one before last."""
         self._corners = 0
 
     def add(self, places: list[float], rows: Matrix) -> None:
         """Take in evaluated points. Among equals, the earliest stays the best."""
         for place, row in zip(places, rows, strict=True):
             if place not in self._ranks:
-                rank = row.item(VIOLATION), row.item(OBJECTIVE)
+                rank = rank_of(row)
                 self._ranks[place], self._rows[place] = rank, row
                 insort(self._places, place)
-                insort(self._leaders, (rank, len(self._places), place))
+                insort(self._best_first, (rank, len(self._places), place))
 
     def visit(self, places: list[float]) -> Task[None]:
         places = [min(max(place, 0.0), 1.0) for place in places]
@@ -66,7 +65,7 @@ class Bracket:
             if foreseen and not self._rises_straight(low, best, high):
                 return self._minimum(vertex, smooth=True)
         yield from self._narrow(_FINEST_NESTED if self._line.nested else _FINEST)
-        return self._minimum(self._leaders[0][2], smooth=False)
+        return self._minimum(self._best_first[0][2], smooth=False)
 
     def _rises_straight(self, low: float, best: float, high: float) -> bool:
         """A kink can fit a parabola by luck, but its sides are no steeper further out."""
@@ -79,7 +78,7 @@ class Bracket:
         return bool(further) and max(map(slope, further)) < 2 * (slope(low) + slope(high))
 
     def _around_best(self) -> tuple[float | None, float, float | None]:
-        places, best = self._places, self._leaders[0][2]
+        places, best = self._places, self._best_first[0][2]
         index = bisect_left(places, best)
         return places[index - 1] if index else None, best, places[index + 1] if best < places[-1] else None
 
@@ -92,14 +91,14 @@ class Bracket:
                 sides.append(best - spacing)
             if best < 1 and (high is None or high - best > 2.5 * spacing):
                 sides.append(best + spacing)
-            if not sides or self._leaders[0][0][0] == math.inf:
+            if not sides or self._best_first[0][0][0] == math.inf:
                 return
             if low is not None and high is not None:
                 if self._is_level(low, best, high):
                     return
-                place = self._inside(low, best, high)
+                place = self._place_within(low, best, high)
             else:
-                place = self._outward(best, high if low is None else low)
+                place = self._place_beyond(best, high if low is None else low)
             yield from self.visit([place] if abs(place - best) > spacing else sides)
 
     def _is_level(self, low: float, best: float, high: float) -> bool:
@@ -109,10 +108,10 @@ class Bracket:
             ceiling = violation, value + 1e-7 * min(abs(value), 30.0)
         return self._ranks[low] <= ceiling and self._ranks[high] <= ceiling and high - low < 1e-4
 
-    def _inside(self, low: float, best: float, high: float) -> float:
+    def _place_within(self, low: float, best: float, high: float) -> float:
         vertex = self._corner(best)
         if vertex is None:
-            vertex, _ = self._parabola(best, self._leaders[1][2], self._leaders[2][2])
+            vertex, _ = self._parabola(best, self._best_first[1][2], self._best_first[2][2])
         elif abs(vertex - best) < self._moves[0] / 2 or self._corners < _FREE_CORNERS:
             self._corners += 1
             self._moves = [self._moves[1], abs(vertex - best)]
@@ -120,7 +119,7 @@ class Bracket:
         if vertex is not None and low < vertex < high and abs(vertex - best) < self._moves[0] / 2:
             self._moves = [self._moves[1], abs(vertex - best)]
             return vertex
-        if self._ranks[best] == self._leaders[2][0] and self._ranks[best] in (
+        if self._ranks[best] == self._best_first[2][0] and self._ranks[best] in (
             self._ranks[low],
             self._ranks[high],
         ):
@@ -148,16 +147,16 @@ class Bracket:
                     return best + move
         return None
 
-    def _outward(self, best: float, neighbour: float | None) -> float:
+    def _place_beyond(self, best: float, neighbour: float | None) -> float:
         if neighbour is None or best in (0.0, 1.0):
             return best
         gap = best - neighbour
         stride = math.copysign(max(3 * abs(gap), _FIRST_STRIDE), gap)
-        if len(self._leaders) > 2:
-            vertex, _ = self._parabola(best, self._leaders[1][2], self._leaders[2][2])
+        if len(self._best_first) > 2:
+            vertex, _ = self._parabola(best, self._best_first[1][2], self._best_first[2][2])
             if vertex is not None:
                 # Past the first few steps the parabolas are creeping, so overshoot to get a bracket.
-                reach = (vertex - best) / stride * (1 if len(self._leaders) < 7 else 3)
+                reach = (vertex - best) / stride * (1 if len(self._best_first) < 7 else 3)
                 return best + stride * min(reach, 1.0) if reach > 0 else best
         return best + stride
 
@@ -191,90 +190,3 @@ def bracket_from(line: Landscape, start: float, row: Vector | None = None) -> Ta
         bracket.add([places.pop(0)], row[None])
     yield from bracket.visit(places)
     return (yield from bracket.close())
-
-
-class Scan:
-    """Samples the whole range, then halves every interval whose curvature could hide a better point."""
-
-    places: Vector
-    rows: Matrix
-    first_rows: Matrix
-    """The values on the first, even grid."""
-
-    def __init__(self, line: Landscape, count: int, finest: float) -> None:
-        self._line, self._count, self._finest = line, count, finest
-
-    def run(self, rng: Rng, known: list[Minimum]) -> Task[None]:
-        grid = (np.arange(self._count) + rng.uniform(0.2, 0.8, self._count)) / self._count
-        self.places = np.concatenate([[0.0], grid, [1.0]])
-        self.rows = self.first_rows = yield from self._coarse_to_fine()
-        if known:
-            self._insert(np.array([m.point[0] for m in known]), np.array([m.row for m in known]))
-        while len(self.places) < _MAX_SCAN_GROWTH * self._count:
-            split = self._hopeful() & (self.places[1:] - self.places[:-1] > self._finest)
-            if not split.any():
-                break
-            middles = (self.places[:-1][split] + self.places[1:][split]) / 2
-            self._insert(middles, (yield from self._line.rows(middles[:, None])))
-
-    def dips(self) -> list[tuple[int, bool]]:
-        """Points no worse than their neighbours, best first, and whether each could hide the optimum."""
-        ranks = list(zip(self.rows[:, VIOLATION].tolist(), self.rows[:, OBJECTIVE].tolist(), strict=True))
-        walled = [(math.inf, math.inf), *ranks, (math.inf, math.inf)]
-        hopeful = [False, *self._hopeful().tolist(), False]
-        found: list[tuple[int, bool]] = []
-        for index in order_of(self.rows).tolist():
-            sides = walled[index], walled[index + 2]
-            if ranks[index] <= min(sides) and ranks[index] < max(sides):
-                found.append((index, hopeful[index] or hopeful[index + 1] or not found))
-        return found
-
-    def bracket(self, index: int) -> Task[Minimum]:
-        bracket = Bracket(self._line)
-        around = [at for at in (index, index - 1, index + 1) if 0 <= at < len(self.places)]
-        bracket.add(self.places[around].tolist(), self.rows[around])
-        return bracket.close()
-
-    def _coarse_to_fine(self) -> Task[Matrix]:
-        """A follower's reply is cheaper once its neighbours' are known."""
-        if not self._line.nested:
-            return (yield from self._line.rows(self.places[:, None]))
-        indices = np.arange(len(self.places))
-        waves, rows = [indices[1::4], indices[3::4], indices[::2]], []
-        for wave in waves:
-            rows.append((yield from self._line.rows(self.places[wave, None])))
-        return np.concatenate(rows)[np.argsort(np.concatenate(waves))]
-
-    def _insert(self, places: Vector, rows: Matrix) -> None:
-        self.places, first = np.unique(np.concatenate([self.places, places]), return_index=True)
-        self.rows = np.concatenate([self.rows, rows])[first]
-
-    def _hopeful(self) -> Mask:
-        """Per interval: could it hold a feasible point that beats the best so far?"""
-        objective, violation = self.rows[:, OBJECTIVE], self.rows[:, VIOLATION]
-        least = float(violation.min())
-        if least == math.inf:
-            return np.ones(len(self.places) - 1, dtype=bool)
-        if least > 0:
-            return self._floor(violation) < least
-        feasible = violation == 0
-        best = objective[feasible].min()
-        hopeful: Mask = self._floor(objective) < best - 8 * self._line.noise(best)
-        if not feasible.all():
-            defined = violation < math.inf
-            hopeful &= feasible[:-1] | feasible[1:] | (self._floor(violation) <= 0)
-            # Nothing foretells the values beside an undefined stretch, so its edges are always traced.
-            hopeful |= (defined[:-1] != defined[1:]) & (feasible[:-1] | feasible[1:])
-        return hopeful
-
-    def _floor(self, values: Vector) -> Vector:
-        """How low each interval could reach, at several times the curvature seen at its ends."""
-        widths = self.places[1:] - self.places[:-1]
-        slopes = (values[1:] - values[:-1]) / widths
-        bends = np.zeros(len(values))
-        bends[1:-1] = np.abs(slopes[1:] - slopes[:-1]) / (widths[1:] + widths[:-1])
-        bends[~np.isfinite(bends)] = 0.0
-        floor: Vector = (
-            np.minimum(values[:-1], values[1:]) - 2 * np.maximum(bends[:-1], bends[1:]) * widths**2
-        )
-        return floor

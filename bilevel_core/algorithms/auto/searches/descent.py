@@ -5,11 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bilevel_core.algorithms.auto.curvature import Curvature
-from bilevel_core.algorithms.auto.differences import Stencil, differentiate, is_kinked
-from bilevel_core.algorithms.auto.landscape import OBJECTIVE, VIOLATION, Landscape, Minimum, rank_of
-from bilevel_core.algorithms.auto.line_search import LineSearch, Merit, inside
-from bilevel_core.algorithms.auto.local_model import LocalModel, Step
+from bilevel_core.algorithms.auto.searches.curvature import Curvature
+from bilevel_core.algorithms.auto.searches.differences import Stencil, differentiate, is_kinked
+from bilevel_core.algorithms.auto.searches.landscape import Landscape, inside
+from bilevel_core.algorithms.auto.searches.line_search import LineSearch, Merit
+from bilevel_core.algorithms.auto.searches.local_model import LocalModel, Step
+from bilevel_core.algorithms.auto.searches.minimum import Minimum
+from bilevel_core.algorithms.auto.searches.rows import OBJECTIVE, VIOLATION, rank_of
 from bilevel_core.algorithms.auto.tasks import Task
 from bilevel_core.arrays import Matrix, Vector
 

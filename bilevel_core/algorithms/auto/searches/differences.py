@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilevel_core.algorithms.auto.landscape import FIRST_CONSTRAINT, OBJECTIVE, Landscape
+from bilevel_core.algorithms.auto.searches.landscape import Landscape
+from bilevel_core.algorithms.auto.searches.rows import FIRST_CONSTRAINT, OBJECTIVE
 from bilevel_core.algorithms.auto.tasks import Task
-from bilevel_core.arrays import Matrix, Vector
+from bilevel_core.arrays import Indices, Matrix, Vector
 
 _HESSIAN_STEP = 1e-4
 _KINK_STRETCH = 10
@@ -48,7 +49,7 @@ def differentiate(landscape: Landscape, point: Vector, row: Vector, stencil: Ste
 
 
 def _chords(
-    landscape: Landscape, point: Vector, row: Vector, variables: np.typing.NDArray[np.intp], offsets: Vector
+    landscape: Landscape, point: Vector, row: Vector, variables: Indices, offsets: Vector
 ) -> Task[Matrix]:
     points = point[None].repeat(len(offsets), axis=0)
     points[np.arange(len(offsets)), variables] += offsets

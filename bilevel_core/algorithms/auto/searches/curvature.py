@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from bilevel_core.algorithms.auto.landscape import FIRST_CONSTRAINT, OBJECTIVE
-from bilevel_core.algorithms.auto.local_model import LocalModel, Step
+from bilevel_core.algorithms.auto.searches.local_model import LocalModel, Step
+from bilevel_core.algorithms.auto.searches.rows import FIRST_CONSTRAINT, OBJECTIVE
 from bilevel_core.arrays import Matrix, Vector
 
 _LINEAR = 1e-5

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from bilevel_core.algorithms.auto.descent import Descent
-from bilevel_core.algorithms.auto.differences import Stencil
-from bilevel_core.algorithms.auto.landscape import VIOLATION, Landscape, Minimum
-from bilevel_core.algorithms.auto.line_search import inside
+from bilevel_core.algorithms.auto.searches.descent import Descent
+from bilevel_core.algorithms.auto.searches.differences import Stencil
+from bilevel_core.algorithms.auto.searches.landscape import Landscape, inside
+from bilevel_core.algorithms.auto.searches.minimum import Minimum
+from bilevel_core.algorithms.auto.searches.rows import VIOLATION
 from bilevel_core.algorithms.auto.tasks import Task, together
 from bilevel_core.arrays import Matrix, Vector
 

@@ -5,10 +5,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from bilevel_core.algorithms.auto.landscape import FIRST_CONSTRAINT, OBJECTIVE, VIOLATION, Landscape
-from bilevel_core.algorithms.auto.local_model import LocalModel, Step
+from bilevel_core.algorithms.auto.searches.landscape import SNAP, Landscape, inside
+from bilevel_core.algorithms.auto.searches.local_model import LocalModel, Step
+from bilevel_core.algorithms.auto.searches.rows import FIRST_CONSTRAINT, OBJECTIVE, VIOLATION
 from bilevel_core.algorithms.auto.tasks import Task
-from bilevel_core.arrays import Array, Vector
+from bilevel_core.arrays import Vector
 from bilevel_core.values import INEQUALITY_TOLERANCE
 
 Found: TypeAlias = tuple[Vector, Vector] | None
@@ -19,14 +20,7 @@ _STILL_STRAIGHT = 0.9
 _MAX_TRIALS = 24
 _MAX_ADVANCES = 5
 _MAX_CORRECTIONS = 3
-_SNAP = 1e-13
 _UNDERFLOW = 1e-250
-
-
-def inside(points: Array) -> Array:
-    """Clip to the unit cube, and put what is within rounding of a bound on it."""
-    clipped: Array = np.where(points > _SNAP, np.where(points < 1 - _SNAP, points, 1.0), 0.0)
-    return clipped
 
 
 class Merit:
@@ -101,7 +95,7 @@ class LineSearch:
 
     def last_step(self) -> Task[Found]:
         """A step too short to be judged by its gain, taken unless it does harm."""
-        if np.abs(self._step.move).max() < _SNAP and self._model.row[VIOLATION] == 0:
+        if np.abs(self._step.move).max() < SNAP and self._model.row[VIOLATION] == 0:
             return None
         point, row, value = yield from self._try(1.0)
         before, after = self._model.row[VIOLATION], row[VIOLATION]

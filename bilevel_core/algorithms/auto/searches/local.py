@@ -3,17 +3,15 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
-from bilevel_core.algorithms.auto.descent import Descent
-from bilevel_core.algorithms.auto.differences import Stencil
-from bilevel_core.algorithms.auto.edge import along_edge, outward_from
-from bilevel_core.algorithms.auto.landscape import VIOLATION, Landscape, Minimum, order_of, rank_of
-from bilevel_core.algorithms.auto.line import bracket_from
-from bilevel_core.algorithms.auto.line_search import inside
+from bilevel_core.algorithms.auto.searches.bracket import bracket_from
+from bilevel_core.algorithms.auto.searches.descent import Descent
+from bilevel_core.algorithms.auto.searches.differences import Stencil
+from bilevel_core.algorithms.auto.searches.edge import along_edge, outward_from
+from bilevel_core.algorithms.auto.searches.landscape import Landscape, inside
+from bilevel_core.algorithms.auto.searches.minimum import Minimum, improves
+from bilevel_core.algorithms.auto.searches.rows import VIOLATION, rank_of
 from bilevel_core.algorithms.auto.tasks import Task
-from bilevel_core.arrays import Matrix, Rng, Vector
-from bilevel_core.search.cmaes import CmaStack
+from bilevel_core.arrays import Matrix, Vector
 
 CENTRAL = Stencil(4e-6, central=True)
 _FINE = Stencil(4e-9, central=True)
@@ -81,7 +79,7 @@ def sharpen(landscape: Landscape, minimum: Minimum) -> Task[Minimum]:
     return found
 
 
-def centre(landscape: Landscape, minimum: Minimum) -> Task[Minimum]:
+def refine_centrally(landscape: Landscape, minimum: Minimum) -> Task[Minimum]:
     """A leader's one-sided differences miss a smooth minimum by half a step, which tells in a wide box."""
     if not landscape.nested or minimum.hessian is None:
         return minimum
@@ -99,42 +97,3 @@ def settle_on_edge(landscape: Landscape, start: Vector, outward: Vector) -> Task
     if rank_of(row) < found.rank:
         return (yield from settle(landscape, within, row))
     return found
-
-
-def improves(new: Minimum, old: Minimum, tolerance: float) -> bool:
-    """Whether `new` is better by a margin that matters."""
-    if new.rank[0] or old.rank[0]:
-        return new.rank[0] < old.rank[0] * (1 - 1e-3)
-    return new.rank[1] < old.rank[1] - tolerance
-
-
-def evolve(
-    landscape: Landscape,
-    start: Vector,
-    rng: Rng,
-    *,
-    sigma: float,
-    final_sigma: float,
-    allowance: float,
-    crowd: int = 1,
-) -> Task[Minimum]:
-    """The best point of a CMA-ES with `crowd` times the usual population. It needs no derivatives at all."""
-    size, limit = landscape.size, landscape.meter.count + allowance
-    population = crowd * (4 + int(3 * math.log(size)))
-    search = CmaStack(np.tile([0.0, 1.0], (size, 1)), start, sigma, np.eye(size), population=population)
-    best: Minimum | None = None
-    history = []
-    window = 20 + 30 * size // population
-    while True:
-        points = search.ask(rng)[0]
-        rows = yield from landscape.rows(points)
-        order = order_of(rows)
-        history.append(rank_of(rows[order[0]]))
-        if best is None or history[-1] < best.rank:
-            best = Minimum(points[order[0]], rows[order[0]], smooth=False)
-        search.tell(points[None, order[: search.constants.parents]])
-        search.rebalance()
-        spread = search.sigma[0] * math.sqrt(search.covariance[0].diagonal().max())
-        stale = len(history) > 2 * window and min(history[-window:]) >= min(history[-2 * window : -window])
-        if spread < final_sigma or stale or landscape.meter.count > limit:
-            return best

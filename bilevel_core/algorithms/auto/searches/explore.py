@@ -1,0 +1,227 @@
+"""Global search of one landscape. It spends little while local searches agree, and more once they differ."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bilevel_core.algorithms.auto.searches.evolution import evolve
+from bilevel_core.algorithms.auto.searches.landscape import Landscape
+from bilevel_core.algorithms.auto.searches.local import refine_centrally, settle, sharpen
+from bilevel_core.algorithms.auto.searches.minima import Minima
+from bilevel_core.algorithms.auto.searches.minimum import Minimum, improves
+from bilevel_core.algorithms.auto.searches.rows import OBJECTIVE
+from bilevel_core.algorithms.auto.searches.scan import best_along, search_line
+from bilevel_core.algorithms.auto.searches.starts import basin_order, hop, trend_minimum
+from bilevel_core.algorithms.auto.searches.views import Relaxed
+from bilevel_core.algorithms.auto.tasks import Task, together
+from bilevel_core.arrays import Matrix, Rng, Vector
+from bilevel_core.search.design import latin_hypercube
+
+_WAVE = 3
+_MAX_SAMPLES = 2000
+_AXES_AT_ONCE = 50
+_MAX_SWEEPS = 6
+_SWEEP_COST = 30
+_MAX_FUNNEL_STEPS = 6
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How hard to look."""
+
+    breadth: float
+    """Multiplies the numbers of samples, starts and hops."""
+    allowance: float = 0.0
+    """Evaluations after which no optional stage begins. With none, the search is a quick survey."""
+    samples: int = 0
+    """The least number of samples."""
+
+
+class Explorer:
+    """Collects the local minima of a landscape in `minima`."""
+
+    def __init__(self, landscape: Landscape, plan: Plan, rng: Rng) -> None:
+        self._landscape, self._plan, self._rng = landscape, plan, rng
+        self._limit = landscape.meter.count + plan.allowance
+        self.minima = Minima(landscape)
+        self._price = 1.0
+        """The evaluations that one point costs."""
+
+    def run(self, known: Iterable[Minimum] = (), hints: Iterable[Vector] = ()) -> Task[None]:
+        """Search from scratch, besides the minima already `known` and from the `hints` as well."""
+        for minimum in known:
+            self.minima.keep(minimum)
+        if self._landscape.size == 1:
+            yield from search_line(
+                self._landscape, self.minima, self._plan.breadth, self._plan.samples, self._rng
+            )
+            yield from self.minima.descend(hints)
+        else:
+            yield from self._search_box(list(hints))
+        yield from self._finish()
+
+    def _search_box(self, hints: list[Vector]) -> Task[None]:
+        points, rows = yield from self._sample()
+        if not (self._landscape.constraints and (yield from self._search_freely(points, rows))):
+            yield from self._search_from(points, rows, hints)
+
+    def _search_freely(self, points: Matrix, rows: Matrix) -> Task[bool]:
+        """Search without the constraints, which can wall a search in. Tell whether the winner meets them."""
+        landscape, relaxed = self._landscape, Relaxed(self._landscape)
+        free = yield from settle(relaxed, points[rows[:, OBJECTIVE].argmin()])
+        found = yield from settle(landscape, free.point, hessian=free.hessian, known=self.minima.found)
+        self.minima.keep(found)
+        if found.rank[0] > 0 or improves(free, found, self.minima.tolerance) or not free.smooth:
+            return False
+        inner = Explorer(relaxed, self._plan, self._rng)
+        inner.minima.keep(free)
+        inner.minima.samples, inner._price = self.minima.samples, self._price
+        yield from inner._search_from(points, relaxed.stripped(rows), [])
+        best, tolerance, ranked = inner.minima.best, inner.minima.tolerance, inner.minima.found
+        equals = sum(not improves(best, minimum, tolerance) for minimum in ranked)
+        yield from self.minima.descend(
+            minimum.point for minimum in ranked[: equals + 2] if minimum is not free
+        )
+        return not improves(best, self.minima.best, tolerance)
+
+    def _search_from(self, points: Matrix, rows: Matrix, hints: list[Vector]) -> Task[None]:
+        """Descend from the most promising samples, and go on to dearer stages while the minima differ."""
+        landscape, breadth = self._landscape, self._plan.breadth
+        starts = list(points[basin_order(points, rows)])
+        if (trend := trend_minimum(points, rows[:, OBJECTIVE], surplus=1.5)) is not None:
+            hints = [*hints, trend]
+        least = round(2 * breadth) + (2 if landscape.nested and landscape.size <= 4 else 0)
+        yield from self.minima.descend(hints)
+        yield from self.minima.descend(starts[:least])
+        del starts[:least]
+        most = breadth * min(6 + 2 * landscape.size, 16)
+        while (
+            starts
+            and self.minima.descents < min(most, 3 * breadth * (self.minima.levels - 1) + 1)
+            and self._can_spend()
+        ):
+            yield from self.minima.descend(starts[:_WAVE])
+            del starts[:_WAVE]
+        if not self._plan.allowance:
+            return
+        rugged = self.minima.levels > max(3, self.minima.descents / 2)
+        if rugged and not landscape.equalities and self._can_spend(300 * landscape.size):
+            yield from self._evolve_widely()
+        yield from self._sweep()
+        if self.minima.levels > 1:
+            yield from self._hop()
+            yield from self._follow_funnel()
+
+    def _sample(self) -> Task[tuple[Matrix, Matrix]]:
+        landscape = self._landscape
+        wanted = round(
+            self._plan.breadth * (8 * landscape.size if landscape.nested else 10 + 6 * landscape.size)
+        )
+        wanted = min(max(wanted, self._plan.samples), _MAX_SAMPLES)
+        points = latin_hypercube(min(wanted, 12) if landscape.nested else wanted, landscape.size, self._rng)
+        before = landscape.meter.count
+        rows = yield from landscape.rows(points)
+        self._price = max((landscape.meter.count - before) / len(points), 1.0)
+        if (extra := min(wanted, int(0.15 * self._plan.allowance / self._price)) - len(points)) > 0:
+            more = latin_hypercube(extra, landscape.size, self._rng)
+            points, rows = np.vstack([points, more]), np.vstack([rows, (yield from landscape.rows(more))])
+        for _ in range(3):  # a small defined region takes more samples to find
+            if np.isfinite(rows[:, OBJECTIVE]).sum() > 2:
+                break
+            more = latin_hypercube(len(points), landscape.size, self._rng)
+            points, rows = np.vstack([points, more]), np.vstack([rows, (yield from landscape.rows(more))])
+        self.minima.samples = rows[:, OBJECTIVE]
+        return points, rows
+
+    def _evolve_widely(self) -> Task[None]:
+        found = yield from evolve(
+            self._landscape,
+            self.minima.best.point,
+            self._rng,
+            sigma=0.25,
+            final_sigma=3e-3,
+            allowance=(self._limit - self._landscape.meter.count) / 2,
+            crowd=round(3 * self._plan.breadth),
+        )
+        yield from self.minima.descend([found.point])
+
+    def _sweep(self) -> Task[None]:
+        """Scan each variable's whole range through the best point, while that finds better basins."""
+        landscape = self._landscape
+        for _ in range(_MAX_SWEEPS):
+            if landscape.equalities or not self._can_spend(_SWEEP_COST * landscape.size):
+                return
+            best = self.minima.best
+            moves = yield from together(
+                (
+                    best_along(landscape, best, variable, self._plan.breadth, self._rng)
+                    for variable in range(landscape.size)
+                ),
+                _AXES_AT_ONCE,
+            )
+            better = [
+                variable for variable, move in enumerate(moves) if improves(move, best, self.minima.tolerance)
+            ]
+            if not better:
+                return
+            single, joint = best.point.copy(), best.point.copy()
+            first = min(better, key=lambda variable: moves[variable].rank)
+            single[first] = moves[first].point.item()
+            joint[better] = [moves[variable].point.item() for variable in better]
+            yield from self.minima.descend([single, joint] if len(better) > 1 else [single])
+
+    def _hop(self) -> Task[None]:
+        """Restart near the best minimum until that keeps failing."""
+        failures, patience = 0, self._plan.breadth * min(1 + self._landscape.size, 9)
+        while failures < patience and self._can_spend():
+            best = self.minima.best
+            yield from self.minima.descend(hop(best.point, self._rng) for _ in range(_WAVE))
+            failures = 0 if improves(self.minima.best, best, self.minima.tolerance) else failures + _WAVE
+
+    def _follow_funnel(self) -> Task[None]:
+        """Local minima lie below the ripples, so their own trend points further down than that of samples."""
+        for _ in range(_MAX_FUNNEL_STEPS):
+            best, feasible = (
+                self.minima.best,
+                [minimum for minimum in self.minima.found if minimum.rank[0] == 0],
+            )
+            if self.minima.levels < 4 or not feasible or not self._can_spend():
+                return
+            points, values = np.array([m.point for m in feasible]), np.array([m.rank[1] for m in feasible])
+            near = 3 * self._landscape.size + 4
+            trends = [
+                trend_minimum(points, values, surplus=1.1),
+                trend_minimum(points[:near], values[:near], surplus=1.0, round_bowl=True),
+            ]
+            yield from self.minima.descend([points[:4].mean(axis=0), *(t for t in trends if t is not None)])
+            if not improves(self.minima.best, best, self.minima.tolerance):
+                return
+
+    def _finish(self) -> Task[None]:
+        """Locate the best minimum as exactly as can be, by CMA-ES if it lies on a kink."""
+        landscape = self._landscape
+        self.minima.keep((yield from refine_centrally(landscape, self.minima.best)))
+        self.minima.keep((yield from sharpen(landscape, self.minima.best)))
+        if landscape.size == 1 or landscape.equalities or not self._plan.allowance:
+            return
+        for sigma in (1e-2, 1e-3, 1e-2):
+            best = self.minima.best
+            if best.smooth or best.rank[0] == math.inf:
+                return
+            found = yield from evolve(
+                landscape,
+                best.point,
+                self._rng,
+                sigma=sigma,
+                final_sigma=1e-8 if landscape.nested else 1e-10,
+                allowance=self._plan.allowance / 2,
+            )
+            self.minima.keep(found)
+            if not improves(found, best, 100 * self.minima.tolerance):
+                return
+            yield from self.minima.descend([found.point])
+
+    def _can_spend(self, points: float = 0.0) -> bool:
+        return self._landscape.meter.count + points * self._price < self._limit

@@ -1,0 +1,92 @@
+"""The local minima that a global search has collected."""
+
+import math
+from collections.abc import Iterable
+from itertools import pairwise
+
+import numpy as np
+
+from bilevel_core.algorithms.auto.searches.landscape import Landscape
+from bilevel_core.algorithms.auto.searches.local import settle
+from bilevel_core.algorithms.auto.searches.minimum import Minimum, improves, is_same
+from bilevel_core.algorithms.auto.tasks import Task, together
+from bilevel_core.arrays import Vector
+
+_SAME_VALUE = 1e-8
+_JUST_SHORT = 0.02
+
+
+class Minima:
+    """The distinct local minima of one landscape. `found` has the best first."""
+
+    def __init__(self, landscape: Landscape) -> None:
+        self._landscape = landscape
+        self.found: list[Minimum] = []
+        self.samples: Vector = np.empty(0)
+        """The objective at evenly spread points, which sets the scale."""
+        self.descents = 0
+        self.passed_over = False
+        """Whether a scan saw lesser dips that were not worth refining."""
+
+    @property
+    def best(self) -> Minimum:
+        return self.found[0]
+
+    @property
+    def scale(self) -> float:
+        """How far a fairly good random point lies from the best value."""
+        gaps = np.sort(np.abs(self.samples - self.best.rank[1]))
+        gaps = gaps[(gaps > 0) & (gaps < math.inf)]
+        return float(gaps[len(gaps) // 4]) if len(gaps) else 0.0
+
+    @property
+    def tolerance(self) -> float:
+        """Values that differ by less are the same."""
+        return _SAME_VALUE * self.scale + 8 * self._landscape.noise(self.best.rank[1])
+
+    @property
+    def levels(self) -> int:
+        """How many clearly different values they have."""
+        tolerance = 100 * self.tolerance
+        return 1 + sum(improves(better, worse, tolerance) for better, worse in pairwise(self.found))
+
+    @property
+    def disagree(self) -> bool:
+        """Whether local searches have ended at different values, other than by stopping just short."""
+        return any(
+            other.smooth or np.abs(other.point - self.best.point).max() > _JUST_SHORT
+            for other in self._worse()
+        )
+
+    @property
+    def has_rivals(self) -> bool:
+        """Whether some of those were true local minima, not searches that stalled or stayed infeasible."""
+        on_line = self._landscape.size == 1
+        return self.passed_over or any(
+            other.rank[0] == 0 and (on_line or other.smooth or other.dropped) for other in self._worse()
+        )
+
+    def keep(self, minimum: Minimum) -> None:
+        for index, other in enumerate(self.found):
+            if is_same(other, minimum):
+                noise = 8 * self._landscape.noise(other.rank[1])
+                if minimum.rank >= (other.rank[0], other.rank[1] - noise):
+                    return
+                del self.found[index]
+                break
+        self.found.append(minimum)
+        self.found.sort(key=lambda kept: kept.rank)
+
+    def descend(self, starts: Iterable[Vector]) -> Task[None]:
+        """Add the minima that these starts lead to."""
+        yield from together(map(self._descend_from, starts))
+
+    def _descend_from(self, start: Vector) -> Task[None]:
+        self.descents += 1
+        self.keep((yield from settle(self._landscape, start, known=self.found)))
+
+    def _worse(self) -> list[Minimum]:
+        if len(self.found) == 1:
+            return []
+        tolerance = 100 * self.tolerance
+        return [other for other in self.found if improves(self.best, other, tolerance)]

@@ -1,0 +1,140 @@
+"""Global search in one variable, by a grid that is refined wherever it could hide a better point."""
+
+import math
+
+import numpy as np
+
+from bilevel_core.algorithms.auto.searches.bracket import Bracket
+from bilevel_core.algorithms.auto.searches.landscape import Landscape
+from bilevel_core.algorithms.auto.searches.local import suits_bracketing
+from bilevel_core.algorithms.auto.searches.minima import Minima
+from bilevel_core.algorithms.auto.searches.minimum import Minimum
+from bilevel_core.algorithms.auto.searches.rows import OBJECTIVE, VIOLATION, order_of
+from bilevel_core.algorithms.auto.searches.views import Axis
+from bilevel_core.algorithms.auto.tasks import Task, together
+from bilevel_core.arrays import Mask, Matrix, Rng, Vector
+
+_MAX_SCAN_GROWTH = 16
+
+
+def search_line(line: Landscape, minima: Minima, breadth: float, samples: int, rng: Rng) -> Task[None]:
+    """Scan the whole range, and add the minima of its best dips."""
+    finest = 1 / ((120 if line.nested else 200) * breadth)
+    scan = Scan(line, max(round(12 * breadth), samples // 2), finest)
+    yield from scan.run(rng, minima.found)
+    minima.samples = scan.first_rows[:, OBJECTIVE]
+    dips = scan.dips()
+    if line.nested:
+        minima.passed_over = any(scan.rows[index, VIOLATION] == 0 and not hopeful for index, hopeful in dips)
+    # A follower's lesser minima are worth knowing too: at the next x one of them may be the best.
+    chosen = [index for index, hopeful in dips if hopeful or not line.nested][: round(2 + 2 * breadth)]
+    settled = {minimum.point.item() for minimum in minima.found}
+    chosen = [index for index in chosen if scan.places[index] not in settled]
+    if suits_bracketing(line):
+        for minimum in (yield from together(scan.bracket(index) for index in chosen)):
+            minima.keep(minimum)
+    else:
+        yield from minima.descend(scan.places[index : index + 1] for index in chosen)
+    if not minima.found:
+        minima.keep(Minimum(scan.places[:1], scan.rows[0], smooth=False))
+
+
+def best_along(landscape: Landscape, best: Minimum, variable: int, breadth: float, rng: Rng) -> Task[Minimum]:
+    """The best value of one variable, with the others as in `best`."""
+    axis = Axis(landscape, best.point, variable)
+    here = Minimum(best.point[variable : variable + 1], best.row)
+    scan = Scan(axis, round(6 * breadth), finest=1 / (30 if axis.nested else 200))
+    yield from scan.run(rng, [here])
+    rivals = [index for index, hopeful in scan.dips() if hopeful and scan.places[index] != here.point[0]]
+    if rivals and not axis.constraints:
+        found = yield from together(scan.bracket(index) for index in rivals[:2])
+        return min(found, key=lambda minimum: minimum.rank)
+    index = order_of(scan.rows)[0]
+    return Minimum(scan.places[index : index + 1], scan.rows[index])
+
+
+class Scan:
+    """Samples the whole range, then halves every interval whose curvature could hide a better point."""
+
+    places: Vector
+    rows: Matrix
+    first_rows: Matrix
+    """The values on the first, even grid."""
+
+    def __init__(self, line: Landscape, count: int, finest: float) -> None:
+        self._line, self._count, self._finest = line, count, finest
+
+    def run(self, rng: Rng, known: list[Minimum]) -> Task[None]:
+        grid = (np.arange(self._count) + rng.uniform(0.2, 0.8, self._count)) / self._count
+        self.places = np.concatenate([[0.0], grid, [1.0]])
+        self.rows = self.first_rows = yield from self._coarse_to_fine()
+        if known:
+            self._insert(np.array([m.point[0] for m in known]), np.array([m.row for m in known]))
+        while len(self.places) < _MAX_SCAN_GROWTH * self._count:
+            split = self._hopeful() & (self.places[1:] - self.places[:-1] > self._finest)
+            if not split.any():
+                break
+            middles = (self.places[:-1][split] + self.places[1:][split]) / 2
+            self._insert(middles, (yield from self._line.rows(middles[:, None])))
+
+    def dips(self) -> list[tuple[int, bool]]:
+        """Points no worse than their neighbours, best first, and whether each could hide the optimum."""
+        ranks = list(zip(self.rows[:, VIOLATION].tolist(), self.rows[:, OBJECTIVE].tolist(), strict=True))
+        walled = [(math.inf, math.inf), *ranks, (math.inf, math.inf)]
+        hopeful = [False, *self._hopeful().tolist(), False]
+        found: list[tuple[int, bool]] = []
+        for index in order_of(self.rows).tolist():
+            sides = walled[index], walled[index + 2]
+            if ranks[index] <= min(sides) and ranks[index] < max(sides):
+                found.append((index, hopeful[index] or hopeful[index + 1] or not found))
+        return found
+
+    def bracket(self, index: int) -> Task[Minimum]:
+        bracket = Bracket(self._line)
+        around = [at for at in (index, index - 1, index + 1) if 0 <= at < len(self.places)]
+        bracket.add(self.places[around].tolist(), self.rows[around])
+        return bracket.close()
+
+    def _coarse_to_fine(self) -> Task[Matrix]:
+        """A follower's reply is cheaper once its neighbours' are known."""
+        if not self._line.nested:
+            return (yield from self._line.rows(self.places[:, None]))
+        indices = np.arange(len(self.places))
+        waves, rows = [indices[1::4], indices[3::4], indices[::2]], []
+        for wave in waves:
+            rows.append((yield from self._line.rows(self.places[wave, None])))
+        return np.concatenate(rows)[np.argsort(np.concatenate(waves))]
+
+    def _insert(self, places: Vector, rows: Matrix) -> None:
+        self.places, first = np.unique(np.concatenate([self.places, places]), return_index=True)
+        self.rows = np.concatenate([self.rows, rows])[first]
+
+    def _hopeful(self) -> Mask:
+        """Per interval: could it hold a feasible point that beats the best so far?"""
+        objective, violation = self.rows[:, OBJECTIVE], self.rows[:, VIOLATION]
+        least = float(violation.min())
+        if least == math.inf:
+            return np.ones(len(self.places) - 1, dtype=bool)
+        if least > 0:
+            return self._floor(violation) < least
+        feasible = violation == 0
+        best = objective[feasible].min()
+        hopeful: Mask = self._floor(objective) < best - 8 * self._line.noise(best)
+        if not feasible.all():
+            defined = violation < math.inf
+            hopeful &= feasible[:-1] | feasible[1:] | (self._floor(violation) <= 0)
+            # Nothing foretells the values beside an undefined stretch, so its edges are always traced.
+            hopeful |= (defined[:-1] != defined[1:]) & (feasible[:-1] | feasible[1:])
+        return hopeful
+
+    def _floor(self, values: Vector) -> Vector:
+        """How low each interval could reach, at several times the curvature seen at its ends."""
+        widths = self.places[1:] - self.places[:-1]
+        slopes = (values[1:] - values[:-1]) / widths
+        bends = np.zeros(len(values))
+        bends[1:-1] = np.abs(slopes[1:] - slopes[:-1]) / (widths[1:] + widths[:-1])
+        bends[~np.isfinite(bends)] = 0.0
+        floor: Vector = (
+            np.minimum(values[:-1], values[1:]) - 2 * np.maximum(bends[:-1], bends[1:]) * widths**2
+        )
+        return floor

@@ -1,0 +1,40 @@
+"""One level of the problem as a landscape: some of its variables, under some of its constraints."""
+
+import numpy as np
+
+from bilevel_core.algorithms.auto.searches.landscape import Landscape, Meter
+from bilevel_core.algorithms.auto.searches.rows import FIRST_CONSTRAINT, OBJECTIVE, unconstrained
+from bilevel_core.algorithms.auto.tasks import Request, Task
+from bilevel_core.arrays import Indices, Matrix, Vector
+
+
+class Constraints:
+    """A choice among one level's constraints, which are numbered with the inequalities first."""
+
+    def __init__(self, upper: bool, indices: list[int], level_inequalities: int) -> None:
+        self.upper = upper
+        self.indices = sorted(indices)
+        self.level_inequalities = level_inequalities
+        self.inequalities = sum(index < level_inequalities for index in indices)
+        self.equalities = len(indices) - self.inequalities
+        # The objective stands in for the violation, which is worked out from the chosen constraints.
+        self.columns = np.array([OBJECTIVE, OBJECTIVE, *(FIRST_CONSTRAINT + index for index in self.indices)])
+
+
+class Slice(Landscape):
+    """One level along some variables, with the others held at `context`."""
+
+    def __init__(self, context: Vector, variables: Indices, constraints: Constraints, meter: Meter) -> None:
+        self.size, self.meter = len(variables), meter
+        self.inequalities, self.equalities = constraints.inequalities, constraints.equalities
+        self._context, self.variables, self.chosen = context[None], variables, constraints
+
+    def rows(self, points: Matrix) -> Task[Matrix]:
+        pairs = self._context.repeat(len(points), axis=0)
+        pairs[:, self.variables] = points
+        self.meter.own += len(pairs)
+        request = Request(self.chosen.upper, pairs)
+        yield [request]
+        if self.chosen.indices:
+            return self.with_violation(request.rows.take(self.chosen.columns, axis=1))
+        return request.rows if request.rows.shape[1] == FIRST_CONSTRAINT else unconstrained(request.rows)
