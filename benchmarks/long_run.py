@@ -4,6 +4,7 @@ import argparse
 import copy
 import statistics
 import time
+import tracemalloc
 
 import bilevel_core as bl
 from bilevel_core.driver import Run, Supervisor
@@ -39,6 +40,16 @@ def update_seconds(trace: Trace) -> float:
     return time.process_time() - started
 
 
+def allocated_bytes(trace: Trace) -> int:
+    """What a copy really allocates, as a check on the trace's own estimate."""
+    tracemalloc.start()
+    duplicate = copy.deepcopy(trace)
+    allocated, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    del duplicate
+    return allocated
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=float, default=10)
@@ -55,7 +66,9 @@ def main() -> None:
     early, late = map(statistics.median, zip(*times, strict=True))
     print(f"{result.upper_evaluations + result.lower_evaluations:,} evaluations in {minutes:g} minutes")
     print(f"All its charts: {1000 * early:.0f} ms after ten seconds, {late / early:.2f}× that at the end")
-    print(f"The trace held at most {watcher.most_bytes / 1e6:.1f} MB")
+    print(f"The trace's estimate of itself: at most {watcher.most_bytes / 1e6:.1f} MB")
+    estimated, allocated = run.trace.size / 1e6, allocated_bytes(run.trace) / 1e6
+    print(f"At the end: {estimated:.1f} MB by estimate, {allocated:.1f} MB allocated")
 
 
 if __name__ == "__main__":
