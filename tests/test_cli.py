@@ -42,7 +42,7 @@ def bilevel(capsys, monkeypatch):
 
 
 def test_solve_reports_the_answer_and_its_verdict_with_progress_apart(bilevel):
-    status, out, err = bilevel("solve SMD1 --algorithm bl-cma-es --seed 1 --target 1e-6")
+    status, out, err = bilevel("solve SMD1 --algorithm BL-CMA-ES --seed 1 --target 1e-6")
     assert status == 0
     assert "Check passed" in out
     assert "within the target" in out
@@ -166,6 +166,8 @@ def test_a_python_file_is_solved_and_its_output_stays_out_of_the_json(bilevel, t
         ("solve smd1 --parameter n_uper=3", "Did you mean 'n_upper'"),
         ("solve smd1 --parameter name=3", "'name'"),
         ("solve smd1 --users people.csv", "for the problem mec"),
+        ("solve assets/examples/tax", "Did you mean 'assets/examples/tax.toml'"),
+        ("solve assets/experiments/bobp.toml", "is an experiment file"),
         ("solve missing.toml", "missing.toml"),
         ("list drc", "Did you mean 'drc-cma-es'"),
         ("app --port 70000", "port must be at most"),

@@ -57,7 +57,7 @@ def chosen_experiment(arguments: argparse.Namespace) -> tuple[Experiment, Stored
         experiment, identity, owner = restored(saved), saved.id, saved.owner
     else:
         path = Path(arguments.file)
-        path = path if path.is_file() else ready_experiments().get(str(path), path)
+        path = path if path.is_file() else ready_experiments().get(arguments.file.lower(), path)
         experiment = load_experiment(path, run_python=True)
         identity, owner = experiment_id(experiment.name), ""
     before = experiment.selection

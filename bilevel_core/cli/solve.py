@@ -12,7 +12,7 @@ from bilevel_core.cli.report import json_report, text_report
 from bilevel_core.cli.watching import execute_watched
 from bilevel_core.driver import fresh_seed
 from bilevel_core.errors import InputError, unknown_name
-from bilevel_core.problems.catalog import CATALOG, catalog_entry
+from bilevel_core.problems.catalog import CATALOG
 from bilevel_core.problems.mec import users_from_file
 from bilevel_core.runs.given import problems_in
 from bilevel_core.runs.repeat import SIZE_FLAGS
@@ -74,17 +74,25 @@ def _save(run: SavedRun) -> None:
 
 
 def _run_spec(arguments: argparse.Namespace) -> RunSpec:
-    path = Path(arguments.problem)
-    is_file = path.suffix or (arguments.problem.lower() not in CATALOG and path.name and path.exists())
     return RunSpec(
-        _problem_in_file(path, arguments) if is_file else _builtin_problem(arguments),
-        arguments.algorithm,
+        _problem(arguments),
+        arguments.algorithm.lower(),
         seed=fresh_seed() if arguments.seed is None else arguments.seed,
         options=_pairs("--option", arguments.option),
         budget=Budget(upper=arguments.upper_budget, lower=arguments.lower_budget, seconds=arguments.seconds),
         target=arguments.target,
         check=not arguments.no_check,
     )
+
+
+def _problem(arguments: argparse.Namespace) -> ProblemSpec:
+    word = arguments.problem
+    if word.lower() in CATALOG:
+        return _builtin_problem(arguments)
+    if (path := Path(word)).suffix or (path.name and path.exists()):
+        return _problem_in_file(path, arguments)
+    files = [word + suffix for suffix in (".toml", ".json", ".py") if Path(word + suffix).is_file()]
+    raise unknown_name("problem", word, files or CATALOG)
 
 
 def _problem_in_file(path: Path, arguments: argparse.Namespace) -> ProblemSpec:
@@ -100,7 +108,7 @@ def _problem_in_file(path: Path, arguments: argparse.Namespace) -> ProblemSpec:
 
 
 def _builtin_problem(arguments: argparse.Namespace) -> ProblemSpec:
-    name = catalog_entry(arguments.problem).name
+    name = arguments.problem.lower()
     if arguments.name is not None:
         raise InputError("--name chooses among the problems of a .py file.")
     if arguments.users and name != "mec":

@@ -31,6 +31,8 @@ def problems_in(path: Path) -> list[ProblemSpec]:
     if is_python(path):
         return [ProblemSpec(name, kind="python") for name in load_python_file(path).names]
     document = read_document(path)
+    if "algorithms" in document:
+        raise InputError(f"{path.name} is an experiment file. Give it to `bilevel compare`.")
     return [ProblemSpec(problem_from_document(document).name, document, "formula")]
 
 
