@@ -2,35 +2,26 @@
 
 import os
 import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.store_safety import tiny_runs_command
 from bilevel_core.runs.experiments.files import load_experiment
 from bilevel_core.runs.experiments.rows import Row
 from bilevel_core.runs.experiments.stored import StoredExperiment, experiment_id
 from bilevel_core.runs.store import Store
 
 KILLS = 20
-# Runs this short make the command spend much of its time storing them.
-EXPERIMENT = """
-problems = ["smd1"]
-algorithms = ["bl-cma-es"]
-seeds = 5000
-budget = { upper = 2 }
-check = false
-"""
 
 
 def kill_repeatedly(folder: Path) -> None:
     file = folder / "killed.toml"
-    file.write_text(EXPERIMENT, encoding="utf-8")
+    command = tiny_runs_command(file, seeds=5000)
     order = list(load_experiment(file).runs)
     stored = StoredExperiment(Store(), experiment_id(file.stem))
-    command = [sys.executable, "-m", "bilevel_core", "compare", str(file), "--workers", "1"]
     seen: dict[str, Row] = {}
     lost_or_repeated = 0
     for delay in np.random.default_rng(0).uniform(0, 0.3, KILLS):

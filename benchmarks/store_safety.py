@@ -25,7 +25,7 @@ from bilevel_core.runs.spec import ProblemSpec, RunSpec
 from bilevel_core.runs.store import SavedRun, Store, new_id
 
 EXPERIMENT = "benchmark"
-_QUICK_RUNS = 'problems = ["smd1"]\nalgorithms = ["bl-cma-es"]\nbudget = { upper = 2 }\ncheck = false\n'
+_TINY_RUNS = 'problems = ["smd1"]\nalgorithms = ["bl-cma-es"]\nbudget = { upper = 2 }\ncheck = false\n'
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,12 @@ class Outcome:
 def short_run() -> SavedRun:
     spec = RunSpec(ProblemSpec("smd1"), "drc-cma-es", budget=Budget(upper=40), check=False)
     return SavedRun(new_id(), spec, spec.prepare().execute())
+
+
+def tiny_runs_command(file: Path, seeds: int) -> list[str]:
+    """Write an experiment to `file`, and return its command. Runs this short make it mostly store them."""
+    file.write_text(f"{_TINY_RUNS}seeds = {seeds}", encoding="utf-8")
+    return [sys.executable, "-m", "bilevel_core", "compare", str(file), "--workers", "1"]
 
 
 def kill_writers(path: Path, run: SavedRun, kills: int, seed: int = 0) -> Outcome:
@@ -71,10 +77,9 @@ def write_at_once(path: Path, run: SavedRun, writers: int, count: int) -> Outcom
 def dashboard_beside_command(folder: Path, seeds: int) -> str:
     """The dashboard's run manager saves short runs for as long as `bilevel compare` is storing its own."""
     file = folder / "beside.toml"
-    file.write_text(f"{_QUICK_RUNS}seeds = {seeds}", encoding="utf-8")
+    command = tiny_runs_command(file, seeds)
     store, spec = Store(folder / "runs.sqlite"), short_run().spec
     manager, runs = RunManager(store, LOCAL), []
-    command = [sys.executable, "-m", "bilevel_core", "compare", str(file), "--workers", "1"]
     environment = {**os.environ, "BILEVEL_HOME": str(folder)}
     with subprocess.Popen(command, env=environment, stdout=DEVNULL, stderr=DEVNULL) as process:
         while process.poll() is None:

@@ -12,8 +12,11 @@ import pytest
 import bilevel_core as bl
 from benchmarks.store_safety import kill_writers, write_at_once
 from bilevel_core.events import Event
+from bilevel_core.runs.experiments.launching import Launcher
+from bilevel_core.runs.limits import SHARED
 from bilevel_core.runs.store import RunFilter, Store, StoreError, database
 from bilevel_core.trace import Trace
+from tests.experiment_helpers import experiment, wait_until
 from tests.stored_runs import contents, saved_run
 
 needs_forkserver = pytest.mark.skipif(
@@ -47,6 +50,24 @@ def test_bilevel_home_moves_the_file(tmp_path, monkeypatch):
     monkeypatch.setenv("BILEVEL_HOME", str(tmp_path / "new folder" / "100% é?"))
     Store().save(saved_run())
     assert Store(tmp_path / "new folder" / "100% é?" / "runs.sqlite").count("") == 1
+
+
+def test_a_full_shared_server_names_a_remedy_that_works(tmp_path, monkeypatch):
+    limits, full = replace(SHARED, saved_runs_in_all=1, experiments_in_all=1), Store()
+    plan = experiment(seeds=1, budget={"upper": 2}, check=False)
+    full.save(saved_run(owner="ada"))
+    Launcher(full, limits).stored(plan, "ada").save(plan, "ada")
+    with pytest.raises(bl.InputError, match="BILEVEL_HOME"):
+        limits.require_room(full, "bob")
+    with pytest.raises(bl.InputError, match="BILEVEL_HOME"):
+        Launcher(full, limits).start(plan, "bob")
+
+    monkeypatch.setenv("BILEVEL_HOME", str(tmp_path / "new"))
+    limits.require_room(Store(), "bob")
+    launcher = Launcher(Store(), limits)
+    launcher.start(plan, "bob")
+    wait_until(lambda: not launcher.is_busy(launcher.stored(plan, "bob")))
+    assert len(launcher.stored(plan, "bob").rows()) == full.count(None) == 1
 
 
 def test_values_that_sqlite_lacks_are_listed(store):

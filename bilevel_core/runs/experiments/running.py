@@ -60,7 +60,7 @@ def run_missing(
     experiment: Experiment,
     stored: StoredExperiment,
     executor: Executor,
-    report: Callable[[Standing], object] = lambda standing: None,
+    report: Callable[[Standing], object],
 ) -> bool:
     """False if a stop request ended it early. The caller holds `stored.claimed()`.
 
