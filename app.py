@@ -2,10 +2,9 @@
 
 import streamlit as st
 
-from pages.widgets.demos import DEMOS, show_demo
+from pages.widgets.demos import DEMOS, Demo, show_demo
 from pages.widgets.frame import open_page
 from pages.widgets.home_picture import show_home_picture
-from pages.widgets.navigation import script_of
 
 open_page(
     "Home",
@@ -19,6 +18,6 @@ with picture:
     show_home_picture()
 with demos:
     st.subheader("Start a demo", anchor=False)
+    show_demo(Demo("New here? Take the tour", "From the first idea to five papers, step by step.", "Tour"))
     for demo in DEMOS:
         show_demo(demo)
-    st.page_link(script_of("Tour"), label="New here? Take the tour", icon=":material/school:")

@@ -1,8 +1,10 @@
 """Pick a problem and an algorithm, and watch it converge."""
 
+from functools import partial
+
 import streamlit as st
 
-from bilevel_core.algorithms.registry import DEFAULT_ALGORITHM, algorithm_names
+from bilevel_core.algorithms.registry import DEFAULT_ALGORITHM, algorithm_names, get_algorithm
 from bilevel_core.events import Best
 from bilevel_core.runs.live import WatchedRun
 from bilevel_core.runs.spec import RunSpec
@@ -10,7 +12,7 @@ from pages.widgets import answer, convergence, fields, pickers
 from pages.widgets.frame import open_page
 from pages.widgets.landscape import show_landscape
 from pages.widgets.problem_card import show_problem
-from pages.widgets.problem_keys import build_problem
+from pages.widgets.problem_keys import build_problem, problem_label
 from pages.widgets.running import keep_drawing, run_buttons, show_status
 from pages.widgets.text import errors_shown
 
@@ -27,26 +29,19 @@ with pickers.control_row():
         pickers.pick_pace()
         options = pickers.pick_options(algorithm)
 
-problem = None
+buttons, problem = pickers.control_row(), None
 with st.container(), errors_shown():
     problem = build_problem(problem_spec)
 
-with pickers.control_row():
-    runs = run_buttons([RunSpec(problem_spec, algorithm, seed, options, budget, target)] if problem else [])[
-        :1
-    ]
-    view = fields.choice(
-        "View",
-        "view",
-        ("Progress", "Problem", "Landscape"),
-        "Progress",
-        buttons=True,
-        label_visibility="collapsed",
-    )
-    overlay = fields.switch(
-        "Earlier runs", "overlay", True, help="Overlay your earlier runs on this problem."
-    )
-    log_x = fields.switch("Log axis", "log", help="A logarithmic axis of evaluations.")
+with buttons:
+    runs = run_buttons([RunSpec(problem_spec, algorithm, seed, options, budget, target)] if problem else [])
+    views = ("Progress", "Problem", "Landscape")
+    view = fields.choice("View", "view", views, "Progress", buttons=True, label_visibility="collapsed")
+    if view == "Progress":
+        overlay = fields.switch(
+            "Earlier runs", "overlay", True, help="Overlay your earlier runs on this problem."
+        )
+        log_x = fields.switch("Log axis", "log", help="A logarithmic axis of evaluations.")
 
 
 def show_progress(run: WatchedRun, earlier: list[WatchedRun]) -> None:
@@ -55,26 +50,30 @@ def show_progress(run: WatchedRun, earlier: list[WatchedRun]) -> None:
         show_status([run])
         if run.spec.problem != problem_spec:
             st.caption("This run is on the problem that was chosen before. Press Run to solve the new one.")
-        answer.show_verdict(run)
     if run.trace.latest(Best) is None:
+        answer.show_verdict(run)
         return
     convergence.show_objectives(traces, log_x)
-    with st.container():
-        answer.show_findings(run)
-        answer.show_answer(run)
+    with st.container():  # below the curves, so that they stay put when the run ends
+        answer.show_outcome(run)
     convergence.show_costs(traces, log_x)
     if run.result:
         st.subheader("Repeat this run", anchor=False)
         answer.show_repeat(run)
 
 
-if view == "Progress" and runs:
-    earlier = convergence.earlier_runs(runs[0]) if overlay else []
-    keep_drawing(runs, lambda: show_progress(runs[0], earlier))
+run = runs[0] if runs else None
+if run and view == "Progress":
+    earlier = convergence.earlier_runs(run) if overlay else []
+    keep_drawing(runs, partial(show_progress, run, earlier))
 elif problem:
-    keep_drawing(runs, lambda: show_status(runs))
+    if run:
+        keep_drawing(runs, partial(show_status, [run]))
+    elif view == "Progress":
+        described = get_algorithm(algorithm)
+        st.caption(f"Press **Run** to watch **{described.label}**. {described.summary}")
     if view == "Landscape":
-        show_landscape(problem_spec, runs[0] if runs and runs[0].spec.problem == problem_spec else None)
+        show_landscape(problem_spec, run if run and run.spec.problem == problem_spec else None)
     else:
         with st.container(border=True):
-            show_problem(problem)
+            show_problem(problem, problem_label(problem_spec))

@@ -1,12 +1,16 @@
 """See BOBP's posterior mean, deviation and acquisition, step by step."""
 
+import streamlit as st
+
 from pages.widgets import pickers
 from pages.widgets.bayesian.belief import show_belief
 from pages.widgets.frame import open_page
 from pages.widgets.running import keep_drawing, run_buttons
 
 open_page(
-    "Bayesian", "BOBP models what each choice is worth to the leader, and samples where it may be best."
+    "Bayesian",
+    "Bayesian optimisation (BOBP) models what each choice is worth to the leader, "
+    "and samples where it may be best.",
 )
 
 with pickers.control_row():
@@ -14,3 +18,5 @@ with pickers.control_row():
 
 if runs:
     keep_drawing(runs, lambda: show_belief(runs[0]))
+else:
+    st.caption("Press **Run** to watch the model learn, or **Step** for one sample at a time.")

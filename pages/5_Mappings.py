@@ -8,7 +8,7 @@ from pages.widgets.mappings.models import show_mappings
 
 VIEWS = {
     "bleaq": ("BLEAQ-II: Ψ and φ", show_mappings),
-    "contest": ("Ψ against φ on tied replies", show_contest),
+    "contest": ("Ψ against φ", show_contest),
     "tcea": ("TCEA: clusters", show_clusters),
 }
 

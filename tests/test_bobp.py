@@ -184,7 +184,7 @@ def test_curves_pass_through_the_samples_in_a_maximisers_own_sense():
     problem = line_problem(lambda x, y: 10 + np.sin(2 * y), lambda x, y: (y - x) ** 2, {"maximize": True})
     trace = bl.solve(problem, "bobp", seed=1, budget=bl.Budget(upper=8), check=False)._trace
     drawn = {line.name: line for line in curve_figure(bayesian_step(trace, 6)).data}
-    samples, mean, bound = drawn["Sample"], drawn["Mean μ"], drawn["Bound μ + 2σ"]
+    samples, mean, bound = drawn["Sample"], drawn["Mean μ"], drawn["Confidence bound μ + 2σ"]
     assert samples.y == pytest.approx(10 + np.sin(2 * samples.x), abs=1e-3)
     assert np.interp(samples.x, mean.x, mean.y) == pytest.approx(samples.y, abs=1e-3)
     assert drawn["Next"].y[0] == pytest.approx(bound.y.max(), abs=1e-3)

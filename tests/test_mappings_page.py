@@ -63,8 +63,8 @@ def test_the_page_shows_a_run_and_then_the_contest(dashboard):
     dashboard.see("Check passed")
     names = dashboard.chart("psi").evaluate("chart => chart.data.map(line => line.name)")
     assert {"true", "fitted", "solved", "predicted"} <= set(names)
-    dashboard.page.get_by_text("Ψ against φ on tied replies").click()
+    dashboard.page.get_by_text("Ψ against φ").click()
     dashboard.see("With Ψ:")
     dashboard.see("With φ:")
     names = dashboard.chart("contest-psi").evaluate("chart => chart.data.map(line => line.name)")
-    assert "tied replies" in names
+    assert "ties" in names

@@ -61,6 +61,7 @@ def test_a_run_can_be_steered_and_survives_zoom_navigation_and_reload(dashboard)
     wait_for_points(dashboard, before + 3)
     dashboard.press("Stop")
     dashboard.see("it was asked to stop")
+    assert dashboard.chart("F").bounding_box() == box  # the verdict has not pushed the curves down
 
 
 def test_a_second_run_has_the_first_laid_over_it(dashboard):
@@ -78,14 +79,25 @@ def test_the_tour_shows_a_flattering_answer_being_caught(dashboard):
     dashboard.open("Tour")
     dashboard.page.get_by_role("link", name="An answer can flatter").click()
     dashboard.see("Do not trust this answer")
+    dashboard.see("That is why F looks better than the best known value, 0.")
     expect(dashboard.page.get_by_test_id("stMetricValue").first).to_contain_text(re.compile("^-"))
+
+    dashboard.settle()
+    dashboard.press("Back")
+    dashboard.see("The follower pushes y")
+    dashboard.settle()
+    dashboard.press("Back")  # to another link on the same page
+    dashboard.see("Tour, 1 of 11")
+    dashboard.see("A government sets a tax on each unit")
+    dashboard.press("End")
+    expect(dashboard.page.locator(".st-key-guide")).to_have_count(0)
 
 
 def test_bad_settings_in_a_link_are_explained(dashboard):
     dashboard.open("Solve", problem="pmm1", upper=8, lower=2, seed="many", run="gone")
     dashboard.see("seed must be a number")
     dashboard.see("no longer exists")
-    expect(dashboard.page.get_by_test_id("stAlertContentError")).to_contain_text("n_lower")
+    expect(dashboard.page.get_by_test_id("stAlertContentError")).to_contain_text("3 follower variables")
     expect(dashboard.page.locator(".st-key-run-Solve button")).to_be_disabled()
 
 

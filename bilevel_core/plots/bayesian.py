@@ -26,7 +26,7 @@ def acquisition_view(step: BayesianStep) -> tuple[str, Vector | None, bool]:
     """The acquisition's name, its values in the problem's own sense, and whether higher is better."""
     values, sign = None if step.outlook is None else step.outlook.acquisition, step.info.upper_sign
     if step.acquisition == "lcb":
-        name = f"Bound μ {'−' if sign > 0 else '+'} {step.k:g}σ"
+        name = f"Confidence bound μ {'−' if sign > 0 else '+'} {step.k:g}σ"
         return name, None if values is None else sign * values, sign < 0
     return {"ei": "Expected improvement", "mpi": "Probability of improvement"}[step.acquisition], values, True
 
@@ -123,7 +123,7 @@ def curve_figure(step: BayesianStep, truth: Replies | None = None, height: int =
         xaxis=style.axis(
             style.plain(step.info.upper_names[0]), anchor="y2", range=[low - margin, high + margin]
         ),
-        yaxis=style.axis("F at the follower's reply", domain=[0.34, 1]),
+        yaxis=style.axis("F at the reply", domain=[0.35, 1]),
         yaxis2=style.axis("Acquisition", domain=[0, 0.25], showticklabels=acquisition is not None),
         yaxis3={"range": [0, 1], "visible": False, "fixedrange": True, "overlaying": "y"},
         yaxis4={"range": [0, 1], "visible": False, "fixedrange": True, "overlaying": "y2"},

@@ -16,6 +16,11 @@ from bilevel_core.plots.bayesian_step import BayesianStep
 from bilevel_core.search.base import to_unit
 
 Quantity = Literal["mean", "deviation", "acquisition"]
+SURFACE_READINGS: dict[Quantity, str] = {
+    "mean": "What the model expects. Bright is good.",
+    "deviation": "How unsure it is. Bright is unexplored.",
+    "acquisition": "The two combined. Bright is worth a sample.",
+}
 
 _VEIL = {
     "contours": {"start": 0.5, "end": 0.5, "size": 1},

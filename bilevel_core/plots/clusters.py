@@ -63,6 +63,7 @@ def cluster_figure(
         )
 
     traces, labels = [], []
+    middle = np.ma.masked_invalid(members[:, 1]).mean()
     for cluster, correlation in enumerate(generation.correlation):
         points = members[(generation.cluster == cluster) & np.isfinite(members).all(axis=1)]
         if not len(points):
@@ -72,9 +73,11 @@ def cluster_figure(
             _outline(points, _colour(cluster)),
             _points(points, name, _marker(cluster), showlegend=False),
         ]
-        x, y = points[points[:, 1].argmax()]
+        # On the side that faces away from the other clusters, whose points the label would cover.
+        side = 1 if points[:, 1].mean() >= middle else -1
+        x, y = points[(side * points[:, 1]).argmax()]
         frame = {"bgcolor": style.PAPER, "bordercolor": _colour(cluster), "opacity": 0.9}
-        labels.append({"x": x, "y": y, "text": name, "showarrow": False, "yshift": 18, **frame})
+        labels.append({"x": x, "y": y, "text": name, "showarrow": False, "yshift": 18 * side, **frame})
     traces += [
         _points(offspring[generation.solved == solved], f"{name} offspring", marker)
         for name, solved, marker in _OFFSPRING

@@ -9,10 +9,25 @@ import plotly.graph_objects as go
 from bilevel_core.algorithms.registry import algorithm_label
 from bilevel_core.events import Best
 from bilevel_core.plots import style
-from bilevel_core.trace import Record, Trace
+from bilevel_core.trace import Record, RunInfo, Trace
 
 _SMALLEST_DISTANCE = 1e-12
 _HEIGHT = 270
+
+EVALUATIONS_READING = (
+    "Each leader decision needs a follower solve, so the follower's line usually lies far above."
+)
+VIOLATION_READING = "By how much the best pair breaks both levels' constraints. Zero is feasible."
+
+
+def objective_reading(info: RunInfo, level: Literal["F", "f"] = "F") -> str:
+    """How to read `objective_figure`."""
+    if level == "f":
+        return "The same pairs, as the follower sees them. This curve need not improve."
+    what = (
+        "F at the best pair so far." if info.optimum_F is None else "F* is the best known F: lower is nearer."
+    )
+    return f"{what} A setback corrects a badly solved follower."
 
 
 def objective_figure(
@@ -36,7 +51,7 @@ def objective_figure(
         title=f"{owner}: {level}" if optimum is None else f"{owner}: distance from {level}*",
         height=_HEIGHT,
         xaxis=_evaluations_axis(log_x),
-        yaxis=style.axis(level) if optimum is None else style.axis(f"|{level} − {level}*|", type="log"),
+        yaxis=style.axis(level) if optimum is None else _decades_axis(f"|{level} − {level}*|", lines),
         showlegend=len(traces) > 1,
     )
 
@@ -69,8 +84,8 @@ def evaluations_figure(trace: Trace) -> go.Figure:
         ("Leader (F)", [record.upper_evaluations for record in records], style.LEADER, "solid"),
     )
     lines = [
-        {"x": iterations, "y": np.array(counts), "name": name, "mode": "lines", "line_color": colour}
-        | {"type": "scatter", "line_dash": dash}
+        {"x": iterations, "y": np.array(counts), "name": name, "mode": "lines"}
+        | {"type": "scatter", "line": {"color": colour, "dash": dash}}
         for name, counts, colour, dash in levels
     ]
     return style.figure(
@@ -93,22 +108,30 @@ def _line(traces: Sequence[Trace], number: int, records: list[Record[Best]], y: 
     info = traces[number].info
     colour = style.algorithm_colour(info.algorithm)
     alike = sum(style.algorithm_colour(other.info.algorithm) == colour for other in traces[:number])
+    dash = style.DASHES[alike % len(style.DASHES)]
     return {
         "type": "scatter",
         "x": np.array([record.evaluations for record in records]),
         "y": np.where(np.isfinite(y), y, np.nan),
         "name": f"{algorithm_label(info.algorithm)}, seed {info.seed}",
         "mode": "lines+markers",
-        "line": {"color": colour, "shape": "hv", "dash": style.DASHES[alike % len(style.DASHES)]},
-        "line_width": 1.6 if number else 2.8,
+        "line": {"color": colour, "shape": "hv", "dash": dash, "width": 1.6 if number else 2.8},
         # Only the latest point is marked, with a shape of its own for each run.
         "marker": {
             "size": 10 * (np.arange(len(records)) == len(records) - 1),
             "symbol": style.SYMBOLS[number % len(style.SYMBOLS)],
             "opacity": 1,
-            "line_width": 0,
+            "line": {"width": 0},
         },
     }
+
+
+def _decades_axis(title: str, lines: list[dict[str, Any]]) -> dict[str, Any]:
+    """A log axis that grows by whole decades, so that it holds still while a run goes on."""
+    decades = np.log10(np.concatenate([line["y"] for line in lines]))
+    decades = decades[np.isfinite(decades)]
+    ends = [10 ** np.floor(decades.min()), 10 ** np.ceil(decades.max())] if len(decades) else []
+    return style.axis(title, type="log", autorangeoptions={"include": ends}, minorloglabels="none")
 
 
 def _evaluations_axis(log_x: bool) -> dict[str, Any]:

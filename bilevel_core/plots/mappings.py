@@ -129,7 +129,8 @@ def _figure(
         ),
         members(models.member_solved, "solved", size=9, color=style.GREEN, **edge),
         members(models.member_predicted, "predicted", size=11, color=style.ORANGE, symbol="diamond", **edge),
-        members(best, "best", size=15, color=style.INK, symbol="star", **edge),
+        # Left out of the legend, which then fits on one line.
+        members(best, "best", size=15, color=style.INK, symbol="star", **edge) | {"showlegend": False},
     ]
     if info.algorithm.endswith("nested-sqp"):  # it predicts no member
         del traces[-2]
@@ -163,7 +164,7 @@ def _ties(x: Vector, low: Vector, high: Vector, several: Mask) -> list[dict[str,
         return []
     bars = {"type": "bar", "x": x[several], "base": low[several], "y": (high - low)[several]}
     look = {"marker": {"color": style.GRID, "line": {"width": 0}}, "hoverinfo": "skip"}
-    return [{**bars, **look, "width": x[1] - x[0], "name": "tied replies", "zorder": -1}]
+    return [{**bars, **look, "width": x[1] - x[0], "name": "ties", "zorder": -1}]
 
 
 def _no_reply(cut: MappingSlice, truth: Replies) -> list[dict[str, Any]]:

@@ -12,7 +12,7 @@ from bilevel_core.events.mappings import MappingChoice, MappingMiss, MappingMode
 from bilevel_core.plots import allocation, clusters, convergence, grouping, mappings, mappings_history, style
 from bilevel_core.plots.bayesian import curve_figure
 from bilevel_core.plots.bayesian_step import bayesian_step, step_numbers
-from bilevel_core.plots.bayesian_surfaces import surface_figure
+from bilevel_core.plots.bayesian_surfaces import SURFACE_READINGS, surface_figure
 from bilevel_core.plots.grouping_matrix import matrix_figure
 from bilevel_core.trace import Trace
 
@@ -34,25 +34,11 @@ def overview(trace: Trace) -> list[Chart]:
 
 
 def _curves(trace: Trace) -> Iterator[Chart]:
-    known = trace.info.optimum_F is not None
-    yield Chart(
-        "F",
-        convergence.objective_figure([trace], "F"),
-        "Lower is nearer the known optimum." if known else "The leader's objective at the best pair so far.",
-    )
-    yield Chart(
-        "f",
-        convergence.objective_figure([trace], "f"),
-        "The follower's objective at the same pair. It need not improve.",
-    )
-    yield Chart(
-        "evaluations", convergence.evaluations_figure(trace), "What each level had spent by each iteration."
-    )
-    yield Chart(
-        "violation",
-        convergence.violation_figure([trace]),
-        "By how much the best pair breaks both levels' constraints. Zero is feasible.",
-    )
+    for level in ("F", "f"):
+        how = convergence.objective_reading(trace.info, level)
+        yield Chart(level, convergence.objective_figure([trace], level), how)
+    yield Chart("evaluations", convergence.evaluations_figure(trace), convergence.EVALUATIONS_READING)
+    yield Chart("violation", convergence.violation_figure([trace]), convergence.VIOLATION_READING)
 
 
 def _allocation(trace: Trace) -> Iterator[Chart]:
@@ -110,9 +96,8 @@ def _bayesian(trace: Trace) -> Iterator[Chart]:
         )
         return
     where = "" if len(trace.info.upper_names) == 2 else " A slice through the best sample."
-    yield Chart("mean", surface_figure(step, "mean"), f"What the last model expects. Bright is good.{where}")
-    yield Chart("deviation", surface_figure(step, "deviation"), "How unsure it is. Bright is unexplored.")
-    yield Chart("acquisition", surface_figure(step, "acquisition"), "Bright is worth a sample.")
+    for quantity, how in SURFACE_READINGS.items():
+        yield Chart(quantity, surface_figure(step, quantity), how + where)
 
 
 def _mappings(trace: Trace) -> Iterator[Chart]:
@@ -122,12 +107,12 @@ def _mappings(trace: Trace) -> Iterator[Chart]:
     yield Chart(
         "psi",
         mappings.psi_figure(mappings.MappingSlice(record.event, trace.info, leader), follower),
-        "The last model of the follower's reply, through the best point, and the pairs it was fitted to.",
+        "The last model of the follower's reply, through the best point (★), and the pairs it was fitted to.",
     )
     yield Chart(
         "phi",
         mappings.phi_figure(mappings.MappingSlice(record.event, trace.info, phi_leader)),
-        "The last model of the follower's best value, through the best point.",
+        "The last model of the follower's best value, through the best point (★).",
     )
     yield Chart("members", mappings_history.members_figure(trace), "Where the members' replies came from.")
     if trace.records(MappingChoice):

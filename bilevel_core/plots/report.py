@@ -10,7 +10,7 @@ from bilevel_core.events import Best
 from bilevel_core.plots import style
 from bilevel_core.plots.overview import Chart, overview
 from bilevel_core.result import Result
-from bilevel_core.wording import STOP_REASONS, VERDICTS
+from bilevel_core.wording import NOT_CHECKED, VERDICTS, cost_and_end, thinning_note
 
 # The browser itself then refuses any request that the file might make.
 _OFFLINE = (
@@ -61,22 +61,18 @@ def report_html(result: Result, label: str = "", repeat: str = "") -> str:
 
 def _verdict(result: Result) -> str:
     if (check := result.check) is None:
-        return '<p class="verdict"><b>Not checked.</b> The follower may have a better reply than this.</p>'
+        return f'<p class="verdict">{escape(NOT_CHECKED)}</p>'
     return f'<p class="verdict {check.verdict}"><b>{VERDICTS[check.verdict]}.</b> {escape(check.message)}</p>'
 
 
 def _account(result: Result) -> list[str]:
-    sentences = [
-        f"F = {result.F:.8g} after {result.upper_evaluations:,} leader and {result.lower_evaluations:,} "
-        f"follower evaluations in {result.seconds:.1f} s. "
-        f"The run ended because {STOP_REASONS[result.stop_reason]}."
-    ]
+    sentences = [f"F = {result.F:.8g} after {cost_and_end(result)}"]
     if (optimum := result._trace.info.optimum_F) is not None:
         sentences.append(f"The best known F is {optimum:.8g}, which is {abs(result.F - optimum):.2g} away.")
     if result.error:
         sentences.append(str(result.error))
     if (stride := result._trace.stride(Best)) > 1:
-        sentences.append(f"The run was long, so its curves keep one iteration in {stride}.")
+        sentences.append(thinning_note(stride))
     return [*sentences, *result.findings]
 
 

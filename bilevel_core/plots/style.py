@@ -24,6 +24,7 @@ SEQUENTIAL = "Viridis"
 DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
 SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross", "x", "star", "triangle-down")
 
+_TITLE_PLACE = {"x": 0, "xref": "container", "y": 1, "yanchor": "top", "pad": {"t": 8}}
 _ALGORITHM_COLOURS = {
     "auto": GREEN,
     "bl-cma-es": BLUE,
@@ -56,9 +57,8 @@ def plain(text: str) -> str:
 
 
 def axis(title: str = "", **more: Any) -> dict[str, Any]:
-    counts = (
-        "evaluations" in title.lower() and more.get("type") != "log"
-    )  # 50k suits a count; 200p suits no f
+    log = more.get("type") == "log"
+    counts = "evaluations" in title.lower() and not log  # 50k suits a count; 200p suits no f
     return {
         "title": {"text": title, "standoff": 6, "font": {"size": 13}},
         "gridcolor": GRID,
@@ -66,7 +66,8 @@ def axis(title: str = "", **more: Any) -> dict[str, Any]:
         "zeroline": False,
         "automargin": True,
         "exponentformat": "SI" if counts else "power",
-        "minexponent": 3 if counts or more.get("type") == "log" else 5,
+        "minexponent": 3 if counts or log else 5,
+        **({"minorloglabels": "complete"} if log else {}),  # a bare 2 between powers of ten misleads
         **more,
     }
 
@@ -76,8 +77,7 @@ def figure(traces: Sequence[Any] = (), *, title: str = "", height: int = 320, **
     common = {
         "template": {},
         "height": height,
-        "title": {"text": title, "x": 0, "xref": "container", "y": 1, "yanchor": "top", "pad": {"t": 8}},
-        "title_font": {"size": 15, "weight": 600},
+        "title": {"text": title, "font": {"size": 15, "weight": 600}, **_TITLE_PLACE},
         "font": {"color": INK, "size": 13},
         "paper_bgcolor": "rgba(0,0,0,0)",
         "plot_bgcolor": "rgba(0,0,0,0)",

@@ -11,10 +11,12 @@ from bilevel_core.result import Result
 from bilevel_core.runs.live import WatchedRun
 from bilevel_core.runs.repeat import FORMULA_FILE, command_line, python_lines
 from bilevel_core.trace import RunInfo
-from bilevel_core.wording import NO_FEASIBLE_PAIR, NOT_CHECKED, STOP_REASONS, VERDICTS
+from bilevel_core.wording import NO_FEASIBLE_PAIR, NOT_CHECKED, STOP_REASONS, VERDICTS, thinning_note
+from pages.widgets.downloads import download
 from pages.widgets.text import literal, show_error
 
 _NEAR_OPTIMUM = 1e-3
+_ROWS_SHOWN = 6
 
 
 def show_check(check: Check, remark: str = "") -> None:
@@ -54,7 +56,7 @@ def show_answer(run: WatchedRun) -> None:
         return
     st.markdown(f"The run ended after {result.seconds:.1f} s because {STOP_REASONS[result.stop_reason]}.")
     if (stride := run.trace.stride(Best)) > 1:
-        st.caption(f"The run was long, so its curves keep one iteration in {stride}.")
+        st.caption(thinning_note(stride))
     leader, follower = st.columns(2)
     with leader:
         _show_level("Leader", "F", result.F, info.optimum_F, info.upper_sign)
@@ -64,18 +66,27 @@ def show_answer(run: WatchedRun) -> None:
         _show_variables(info.lower_names, {"y": result.y} | _better_reply(result))
 
 
+def show_outcome(run: WatchedRun) -> None:
+    show_verdict(run)
+    show_findings(run)
+    show_answer(run)
+
+
 def show_repeat(run: WatchedRun) -> None:
     st.code(python_lines(run.spec), language="python", wrap_lines=True)
     st.code(command_line(run.spec), language="bash", wrap_lines=True)
     if run.spec.problem.kind == "formula":
-        document = document_text(run.spec.problem.parameters)
-        st.download_button(f"Download {FORMULA_FILE}", document, FORMULA_FILE, icon=":material/download:")
+        download(f"Download {FORMULA_FILE}", lambda: document_text(run.spec.problem.parameters), FORMULA_FILE)
 
 
 def _remark(check: Check, F: float, info: RunInfo) -> str:
-    """The check speaks of the follower alone, so a pass needs a word on how the leader did."""
-    if check.verdict is not Verdict.PASSED:
-        return NO_FEASIBLE_PAIR if check.verdict is Verdict.INFEASIBLE else ""
+    """The check speaks of the follower alone, so this adds a word on how the leader did."""
+    if check.verdict is Verdict.INFEASIBLE:
+        return NO_FEASIBLE_PAIR
+    if check.verdict is Verdict.FOLLOWER_NOT_OPTIMAL:
+        best, sign = info.optimum_F, info.upper_sign
+        flattered = best is not None and sign * F < sign * best <= sign * check.F
+        return f"That is why F looks better than the best known value, {best:.6g}." if flattered else ""
     if info.optimum_F is None:
         return f"F = {F:.6g}; the check cannot tell whether another x is better."
     distance = abs(F - info.optimum_F)
@@ -98,4 +109,4 @@ def _better_reply(result: Result) -> dict[str, Vector]:
 
 def _show_variables(names: tuple[str, ...], columns: dict[str, Vector]) -> None:
     table = {"variable": names} | {title: [f"{v:.8g}" for v in values] for title, values in columns.items()}
-    st.dataframe(table, hide_index=True, height=min(35 * len(names) + 38, 250))
+    st.dataframe(table, hide_index=True, height="auto" if len(names) <= _ROWS_SHOWN else 235)

@@ -6,10 +6,10 @@ from bilevel_core.problem import Problem
 from pages.widgets.text import literal
 
 
-def show_problem(problem: Problem) -> None:
+def show_problem(problem: Problem, label: str) -> None:
     about, optimum = problem.about, problem.optimum
     sizes = f"{problem.n_upper} leader and {problem.n_lower} follower variables"
-    st.markdown(f"**{literal(problem.name)}** · {sizes}. {literal(about.description)}")
+    st.markdown(f"**{literal(label)}** · {sizes}. {literal(about.description)}")
     with st.container(gap="xxsmall"):
         for line in about.latex:
             st.latex(line, width="content")

@@ -23,6 +23,12 @@ def replaying() -> bool:
     return any(position.playing for position in _positions().values())
 
 
+def hold_replay(name: str = "step") -> None:
+    """Pin a slider on the step that it last drew."""
+    if (position := _positions().get(name)) and position.drawn >= 0:
+        position.step, position.playing = position.drawn, False
+
+
 def replay_slider(label: str, steps: list[int], *, name: str = "step", start: int | None = None) -> int:
     """Which of `steps` (their numbers as shown) to draw, as an index. Use it within `keep_drawing`.
 
@@ -32,9 +38,6 @@ def replay_slider(label: str, steps: list[int], *, name: str = "step", start: in
     if name not in positions or positions[name].run != run:
         positions[name] = _Position(run, start)
     position, key = positions[name], f"replay:{memory.current_page()}:{name}"
-    if last < 1:
-        position.playing = False
-        return 0
     if position.playing:
         position.step = (position.step or 0) + 1
         if position.step >= last:
@@ -53,11 +56,13 @@ def replay_slider(label: str, steps: list[int], *, name: str = "step", start: in
         if position.playing and index == last:
             position.step = -2  # the two reruns that start the polling each advance it by one
 
-    with st.container(horizontal=True, vertical_alignment="bottom"):
+    with st.container(horizontal=True, vertical_alignment="center", key=f"replay-row-{name}"):
         icon = ":material/pause_circle:" if position.playing else ":material/play_circle:"
-        st.button("Hold" if position.playing else "Play", key=f"{key}:play", icon=icon, on_click=toggled)
+        verb = "Hold" if position.playing else "Play"
+        st.button(verb, key=f"{key}:play", icon=icon, on_click=toggled, disabled=last < 1)
         look: dict[str, Any] = {"format_func": lambda step: str(steps[step]), "on_change": dragged}
-        st.select_slider(label, range(len(steps)), index, key=slider_key, **look)
+        if last >= 1:  # until then the button keeps the row's place
+            st.select_slider(label, range(len(steps)), index, key=slider_key, **look)
     return index
 
 

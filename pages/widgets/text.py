@@ -14,6 +14,13 @@ from bilevel_core.runs.store import StoreError, data_folder
 _PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
 # Streamlit makes icons, emoji, links and arrows of these even when they are escaped.
 _TRIGGERS = re.compile(r"(?<=[:@])(?=\S)|(?<=www)(?=\.)|(?<=[-<>~])(?=[->=])")
+_SIZE_REFUSAL = re.compile(r"\w+ (with n_upper=\d+ )?needs n_(upper|lower) of at ")
+_SIZES_AS_LABELLED = (
+    (r"n_upper of (at \w+ \d+)", r"\1 leader variables"),
+    (r"n_lower of (at \w+ \d+)", r"\1 follower variables"),
+    (r"n_upper=(\d+)", r"\1 leader variables"),
+    (r"of n_upper", "as many as the leader"),
+)
 
 
 def literal(text: str) -> str:
@@ -24,9 +31,21 @@ def literal(text: str) -> str:
 def show_error(message: str) -> None:
     """Lines after the first, such as a pointer into a formula, keep their layout."""
     headline, _, detail = message.partition("\n")
-    st.error(literal(headline), icon=":material/error:")
+    st.error(literal(in_page_words(headline)), icon=":material/error:")
     if detail:
         st.code(detail, language=None)
+
+
+def in_page_words(message: str) -> str:
+    """A refusal of a size names the library's keywords, which a page's fields do not go by.
+
+    >>> in_page_words("PMM1 needs n_lower of at least 3, not 2.")
+    'PMM1 needs at least 3 follower variables, not 2.'
+    """
+    if _SIZE_REFUSAL.match(message):
+        for keyword, words in _SIZES_AS_LABELLED:
+            message = re.sub(keyword, words, message)
+    return message
 
 
 def public_message(error: Exception) -> str:

@@ -19,7 +19,7 @@ TOUR = {
         ),
         Demo(
             "Why is it hard?",
-            "Every formula here is linear, yet the leader's choices fall into two separate pieces. "
+            "Every constraint is linear, yet the leader's choices fall into two separate pieces. "
             "A local search that starts in the wrong one stays there.",
             "Your problem",
             {"problem": "example-disconnected"},
@@ -116,7 +116,9 @@ def show_guide() -> None:
         with st.container(horizontal=True, gap="xsmall"):
             if st.button("Back", key="tour-back", width="stretch", disabled=index == 0):
                 _go_to(index - 1)
-            if st.button("Next", key="tour-next", width="stretch", disabled=index == len(_STEPS) - 1):
+            if st.button(
+                "Next", key="tour-next", type="primary", width="stretch", disabled=index == len(_STEPS) - 1
+            ):
                 _go_to(index + 1)
         st.markdown(f"**{_STEPS[index].title}**  \n{_STEPS[index].story}")
 

@@ -44,10 +44,12 @@ def _suits(runs: list[WatchedRun]) -> bool:
 
 
 def _show_runs(runs: dict[MappingKind, WatchedRun]) -> None:
-    st.markdown(
-        "Two follower variables cost it (*u* − *v*)², so **any *u* = *v* is optimal**. "
-        "The leader pays *u*² + *v*². The runs differ only in their local search's model."
-    )
+    with st.container(gap="xsmall"):
+        show_status(list(runs.values()), [f"With {SYMBOL[kind]}" for kind in runs])
+        st.markdown(
+            "The follower pays (*u* − *v*)², so **any *u* = *v* is optimal**; the leader pays *u*² + *v*². "
+            "One run models the follower's reply (Ψ), and the other its best value (φ)."
+        )
     *models, progress = st.columns(3)
     for column, (kind, run) in zip(models, runs.items(), strict=True):
         with column:
@@ -59,7 +61,6 @@ def _show_runs(runs: dict[MappingKind, WatchedRun]) -> None:
             "contest",
             "Lower is better. With Ψ the local search follows noise, so it gains only by luck.",
         )
-    show_status(list(runs.values()))
     for column, (kind, run) in zip(st.columns(2), runs.items(), strict=True):
         with column:
             if result := run.result:
@@ -77,10 +78,9 @@ def _show_model(kind: MappingKind, run: WatchedRun) -> None:
     cut = MappingSlice(records[-1].event, run.trace.info, 0, whole_box=True)
     truth = truth_along(run.spec.problem, cut)
     if kind is MappingKind.PSI:
-        figure = psi_figure(
-            cut, len(run.trace.info.lower_names) - 2, truth and _with_all_ties(truth)
-        ).update_layout(yaxis_title_text="u")
-        how = "The first population. Every *u* in the grey band is a true reply, so Ψ is fitted to chance."
+        u = len(run.trace.info.lower_names) - 2
+        figure = psi_figure(cut, u, truth and _with_all_ties(truth)).update_layout(yaxis_title_text="u")
+        how = "The first population (★ best). Any *u* in the grey band is a true reply, so Ψ fits chance."
     else:
         figure = phi_figure(cut, truth)
         how = "Ties leave φ one curve. Under it, the leader picks the reply that it likes: *u* = 0."

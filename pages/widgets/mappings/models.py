@@ -40,54 +40,58 @@ def _suits(runs: list[WatchedRun]) -> bool:
 
 
 def _show_run(run: WatchedRun) -> None:
-    if run.trace.latest(MappingModels):
-        _show_history(run, _show_models(run))
-    elif run.spec.algorithm == "nested-sqp" and run.spec.options.get("mapping", "none") == "none":
-        st.info("This run fits no model. Under Settings, choose psi or phi as its mapping.")
-    elif run.ended:
-        st.info("The run ended before enough followers were solved to fit a model.")
-    else:
-        st.info("The first followers are being solved.", icon=":material/hourglass_top:")
-    show_status([run])
-    answer.show_verdict(run)
+    with st.container(gap="xsmall"):
+        show_status([run])
+        models = _show_models(run) if run.trace.latest(MappingModels) else None
+        if models is None:
+            st.info(_why_no_model(run), icon=":material/info:")
+        answer.show_verdict(run)
+    if models:
+        _show_history(run, models.generation)
     answer.show_findings(run)
     answer.show_answer(run)
 
 
-def _show_models(run: WatchedRun) -> int:
-    """Draw the chosen iteration's models, and return its generation."""
+def _why_no_model(run: WatchedRun) -> str:
+    if run.spec.algorithm == "nested-sqp" and run.spec.options.get("mapping", "none") == "none":
+        return "This run fits no model. Under Settings, choose psi or phi as its mapping."
+    if run.ended:
+        return "The run ended before enough followers were solved to fit a model."
+    return "The first followers are being solved."
+
+
+def _show_models(run: WatchedRun) -> MappingModels:
+    """Draw the chosen iteration's models, and return them."""
     records, info = run.trace.records(MappingModels), run.trace.info
-    with st.container(gap="xsmall"):
-        with pickers.control_row():
-            with st.container(width="stretch"):
-                models = records[replay_slider("Iteration", [record.index + 1 for record in records])].event
-            leader, follower, phi_leader = telling_variables(run.trace)
-            follower = pick_variable("Ψ of", "psi_of", info.lower_names, follower)
-            leader = pick_variable("Ψ along", "psi_along", info.upper_names, leader)
-            phi_leader = pick_variable("φ along", "phi_along", info.upper_names, phi_leader)
-            whole = fields.switch("Whole box", "whole_box", help="Otherwise the view follows the best point.")
-        psi_cut, phi_cut = (MappingSlice(models, info, along, whole) for along in (leader, phi_leader))
-        truth = truth_along(run.spec.problem, psi_cut)
-        left, right = st.columns(2)
-        with left:
-            how = "The dashed model needs to follow the true curve only near the squares it was fitted to."
-            chart(psi_figure(psi_cut, follower, truth, 300), "psi", how, view=(leader, follower, whole))
-        with right:
-            how = "A predicted member above the true curve has a reply that the follower would not choose."
-            figure = phi_figure(phi_cut, truth_along(run.spec.problem, phi_cut), 300)
-            side = how if info.lower_sign > 0 else how.replace("above", "below")
-            chart(figure, "phi", side, view=(phi_leader, whole))
-        st.markdown(_summary(models, sliced=len(info.upper_names) > 1, with_truth=truth is not None))
-    return models.generation
+    with pickers.control_row():
+        models = records[replay_slider("Iteration", [record.index + 1 for record in records])].event
+        leader, follower, phi_leader = telling_variables(run.trace)
+        follower = pick_variable("Ψ of", "psi_of", info.lower_names, follower)
+        leader = pick_variable("Ψ along", "psi_along", info.upper_names, leader)
+        phi_leader = pick_variable("φ along", "phi_along", info.upper_names, phi_leader)
+        whole = fields.switch("Whole box", "whole_box", help="Otherwise the view follows the best point.")
+    psi_cut, phi_cut = (MappingSlice(models, info, along, whole) for along in (leader, phi_leader))
+    truth = truth_along(run.spec.problem, psi_cut)
+    left, right = st.columns(2)
+    with left:
+        how = "The dashed model needs to follow the true curve only near the squares it was fitted to."
+        chart(psi_figure(psi_cut, follower, truth, 300), "psi", how, view=(leader, follower, whole))
+    with right:
+        side = "above" if info.lower_sign > 0 else "below"
+        how = f"A predicted member {side} the true curve has a reply that the follower would not choose."
+        figure = phi_figure(phi_cut, truth_along(run.spec.problem, phi_cut), 300)
+        chart(figure, "phi", how, view=(phi_leader, whole))
+    st.markdown(_summary(models, sliced=len(info.upper_names) > 1, with_truth=truth is not None))
+    return models
 
 
 def _summary(models: MappingModels, sliced: bool, with_truth: bool) -> str:
     text = (
-        f"By generation {models.generation}, the follower had been **solved {models.solves:,} times** "
-        f"and only **predicted {models.predictions:,} times**. "
+        f"By generation {models.generation}, **{models.solves:,} replies were solved** "
+        f"and **{models.predictions:,} predicted**. ★ is the best pair. "
     )
     if sliced:
-        text += "The charts cut through the best x; other points are moved onto the cut along the model. "
+        text += "The charts cut through it; other points are moved onto the cut along the model. "
     if with_truth:
         return text + "The true curves are computed for this page, outside the run's counts."
     return text + "The true curves are left out: this problem is too slow to solve here, or is not loaded."
@@ -106,7 +110,7 @@ def _show_history(run: WatchedRun, generation: int) -> None:
         chart(misses_figure(run.trace, generation), "misses", how)
     left, right = st.columns(2)
     with left:
-        how = "Solving resumes when under half are solved, or predicted by a near-exact model."
+        how = "Predicting stops when under half are reliable: solved, or predicted almost exactly."
         chart(members_figure(run.trace, generation), "members", how)
     with right:
         how = "The best pair so far, whose follower is always truly solved. Sudden drops are local searches."
