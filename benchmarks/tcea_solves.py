@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 import bilevel_core as bl
-from bilevel_core.algorithms.solved_pairs import polished
+from bilevel_core.algorithms.local_replies import polished
 from bilevel_core.algorithms.tcea.follower import POLISH_ITERATIONS
 from bilevel_core.arrays import Vector
 from bilevel_core.driver import Run

@@ -65,6 +65,10 @@ class Values:
         for part in self.__slots__:
             getattr(self, part)[rows] = getattr(other, part)
 
+    def columns(self) -> Matrix:
+        """The objective, inequalities and equalities side by side."""
+        return np.concatenate([self.objective[:, None], self.inequalities, self.equalities], axis=1)
+
     def ranking(self) -> Indices:
         return ranking(self.objective, self.violation)
 
@@ -86,6 +90,12 @@ class Pair:
     f: float
     violation: float
     """Of both levels' constraints together."""
+
+    @classmethod
+    def of(cls, x: Vector, y: Vector, leader: Values, follower: Values) -> "Pair":
+        """From each level's values at (x, y), one row each."""
+        violation = float(leader.violation[0] + follower.violation[0])
+        return cls(x, y, float(leader.objective[0]), float(follower.objective[0]), violation)
 
     @property
     def rank(self) -> tuple[float, float]:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bilevel_core.search.fitting import Form, fit, fit_best, nearest, richest_form, term_count
+from bilevel_core.search.fitting import Form, Regression, fit, fit_best, nearest, richest_form, term_count
 
 
 @pytest.mark.parametrize("size", [1, 2, 5])
@@ -48,3 +48,13 @@ def test_nearest_measures_in_the_given_scale():
     points = np.array([[0.0, 5.0], [1.0, 0.0], [9.0, 9.0]])
     assert nearest(points, np.zeros(2), 2).tolist() == [1, 0]
     assert nearest(points, np.zeros(2), 2, np.array([1.0, 100.0])).tolist() == [0, 1]
+
+
+def test_a_regression_that_is_used_again_fits_as_a_new_one():
+    points = np.random.default_rng(0).random((20, 3))
+    used = Regression(points)
+    used.fit(points[:, 0], [Form.DIAGONAL])
+    for values in (np.sin(3 * points), points[:, 0] * points[:, 1]):
+        again, new = used.fit_best(values), fit_best(points, values)
+        assert again.coefficients.tolist() == new.coefficients.tolist()
+        assert again.error.tolist() == new.error.tolist()

@@ -5,6 +5,7 @@ The idea is that of Islam, Singh, Ray and Sinha (2017). The schedule and its con
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -15,15 +16,18 @@ from bilevel_core.algorithms.nested_de import (
     Leaders,
     evolved_replies,
     first_pairs,
+    listed_pairs,
     population_option,
 )
+from bilevel_core.algorithms.pairs import paired
 from bilevel_core.arrays import Matrix, Rng, Vector
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.events import Best, Population
 from bilevel_core.search.base import Generation, to_unit
-from bilevel_core.search.convergence import unchanged
+from bilevel_core.search.convergence import unchanged, unit_spread
 from bilevel_core.search.de import de_search
-from bilevel_core.search.sqp import LocalResult, sqp
+from bilevel_core.search.fitting import nearest
+from bilevel_core.search.sqp import LocalResult, polish, sqp
 from bilevel_core.settings import option
 from bilevel_core.stopping import StopReason
 from bilevel_core.values import Objective, Pair, Values
@@ -58,24 +62,18 @@ class _Follower:
     def evolved(self, x: Matrix) -> list[Pair]:
         return evolved_replies(self._box, x, self._settings, self.limit, self._rng)
 
-    def reply(self, x: Vector, start: Vector, exact: bool = False) -> LocalResult:
-        box, tolerance = self._box, 1e-14 if exact else 1e-10
-        return sqp(lambda y: box.lower(x, y), start, box.lower_bounds, tolerance=tolerance, central=exact)
-
-    def pair(self, x: Vector, reply: LocalResult) -> Pair:
-        leader = self._box.upper(x, reply.point)
-        violation = float(leader.violation[0]) + reply.violation
-        return Pair(x, reply.point, float(leader.objective[0]), reply.objective, violation)
-
     def local(self, x: Vector, start: Vector) -> Pair:
-        return self.pair(x, self.reply(x, start))
+        return paired(self._box, x, sqp(partial(self._box.lower, x), start, self._box.lower_bounds))
+
+    def exact_reply(self, x: Vector, start: Vector) -> LocalResult:
+        return polish(partial(self._box.lower, x), start, self._box.lower_bounds)
 
     def confirmed(self, pair: Pair) -> Pair:
         """Solve afresh with both solvers, and take the new reply if the follower prefers it."""
         (fresh,) = self.evolved(pair.x[None])
-        held, rival = (self.reply(pair.x, start, exact=True) for start in (pair.y, fresh.y))
+        held, rival = (self.exact_reply(pair.x, start) for start in (pair.y, fresh.y))
         tied = all(map(unchanged, held.rank, rival.rank))
-        return self.pair(pair.x, held if tied or held.rank < rival.rank else rival)
+        return paired(self._box, pair.x, held if tied or held.rank < rival.rank else rival)
 
 
 def _search(box: BlackBox, settings: BlmaSettings, rng: Rng) -> Search:
@@ -90,7 +88,7 @@ def _search(box: BlackBox, settings: BlmaSettings, rng: Rng) -> Search:
             confirmed.add(pair)
         yield Population.of(pairs)
         yield Best(leaders.best)
-        narrow = to_unit(leaders.x, box.upper_bounds).std(axis=0).mean() < _NARROW
+        narrow = unit_spread(leaders.x, box.upper_bounds) < _NARROW
         if narrow or leaders.stalled() or box.upper_evaluations >= _EVOLVING_SHARE * upper_limit:
             break
         x = leaders.trials(rng)
@@ -107,8 +105,8 @@ def _search(box: BlackBox, settings: BlmaSettings, rng: Rng) -> Search:
 
 
 def _nearest(x: Vector, leaders: Leaders, box: BlackBox) -> Pair:
-    offsets = to_unit(leaders.x, box.upper_bounds) - to_unit(x, box.upper_bounds)
-    return leaders.members[int(np.vecdot(offsets, offsets).argmin())]
+    bounds = box.upper_bounds
+    return leaders.members[int(nearest(to_unit(leaders.x, bounds), to_unit(x, bounds), 1)[0])]
 
 
 def _descend(box: BlackBox, follower: _Follower, best: Pair, upper_limit: int) -> Search:
@@ -131,17 +129,12 @@ def _nested_objective(box: BlackBox, follower: _Follower, start: Vector, tried: 
     """The leader's values at the follower's local replies. Every pair is added to `tried`."""
 
     def objective(x: Matrix) -> Values:
-        replies = [follower.reply(choice, start, exact=True) for choice in x]
-        y, unsolvable = np.array([r.point for r in replies]), np.array([r.violation for r in replies])
+        replies = [follower.exact_reply(choice, start) for choice in x]
+        y, lower = np.array([r.point for r in replies]), Values.joined([r.values for r in replies])
         leader = box.upper(x, y)
-        numbers = (
-            leader.objective.tolist(),
-            [r.objective for r in replies],
-            (leader.violation + unsolvable).tolist(),
-        )
-        tried.extend(Pair(*parts) for parts in zip(x, y, *numbers, strict=True))
+        tried.extend(listed_pairs(x, y, leader, lower.objective, lower.violation))
         return Values.of(
-            leader.objective, np.column_stack([leader.inequalities, unsolvable]), leader.equalities
+            leader.objective, np.column_stack([leader.inequalities, lower.violation]), leader.equalities
         )
 
     return objective

@@ -76,7 +76,8 @@ def evolved_replies(box: BlackBox, x: Matrix, settings: DeSettings, limit: int, 
         if not len(running := running[going]):
             break
     best = stack.best()
-    return evaluated_pairs(box, x, stack.members[best], stack.objective[best], stack.violation[best])
+    y = stack.members[best]
+    return listed_pairs(x, y, box.upper(x, y), stack.objective[best], stack.violation[best])
 
 
 def _better_half(stack: DeStack) -> Matrix:
@@ -87,8 +88,7 @@ def _better_half(stack: DeStack) -> Matrix:
     )
 
 
-def evaluated_pairs(box: BlackBox, x: Matrix, y: Matrix, f: Vector, lower_violation: Vector) -> list[Pair]:
-    leader = box.upper(x, y)
+def listed_pairs(x: Matrix, y: Matrix, leader: Values, f: Vector, lower_violation: Vector) -> list[Pair]:
     numbers = leader.objective.tolist(), f.tolist(), (leader.violation + lower_violation).tolist()
     return [Pair(*parts) for parts in zip(x, y, *numbers, strict=True)]
 

@@ -10,8 +10,9 @@ from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
 from bilevel_core.algorithms.base import Algorithm, Search
+from bilevel_core.algorithms.local_replies import batches, polished, settled
+from bilevel_core.algorithms.pairs import Pairs
 from bilevel_core.algorithms.repair import evaluate_replies, repair_choices
-from bilevel_core.algorithms.solved_pairs import Pairs, batches, polished, settled
 from bilevel_core.arrays import Indices, Matrix, Rng, Vector
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.events import Best, Event

@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from bilevel_core.arrays import Array, Matrix
-from bilevel_core.search.base import widths
+from bilevel_core.search.base import to_unit, widths
 
 COLLAPSED = 1e-4
 UNCHANGED = 1e-6
@@ -17,6 +17,11 @@ def spread(points: Array, bounds: Matrix) -> Array:
     """Each population's average standard deviation, as a share of the range where that is less than 1."""
     average: Array = (points.std(axis=-2) / np.minimum(widths(bounds), 1.0)).mean(axis=-1)
     return average
+
+
+def unit_spread(points: Matrix, bounds: Matrix) -> float:
+    """A population's average standard deviation, as a share of the range however wide that is."""
+    return float(to_unit(points, bounds).std(axis=0).mean())
 
 
 def collapsed(points: Matrix, bounds: Matrix) -> bool:

@@ -68,13 +68,12 @@ def fit(points: Matrix, values: Array, form: Form | None = None) -> Quadratic:
     >>> fit(x, x**2)(np.array([5.0])).round(6).tolist()
     [25.0]
     """
-    return _fit(points, values, [form or richest_form(points.shape[1], len(points))])
+    return Regression(points).fit(values, [form or richest_form(points.shape[1], len(points))])
 
 
 def fit_best(points: Matrix, values: Array) -> Quadratic:
     """Like `fit`, but each output takes the form that best predicts points left out."""
-    forms = list(Form)
-    return _fit(points, values, forms[: 1 + forms.index(richest_form(points.shape[1], len(points) - 1))])
+    return Regression(points).fit_best(values)
 
 
 def nearest(points: Matrix, origin: Vector, count: int, scale: Vector | float = 1.0) -> Indices:
@@ -83,36 +82,55 @@ def nearest(points: Matrix, origin: Vector, count: int, scale: Vector | float = 
     return np.argsort(np.vecdot(offsets, offsets), kind="stable")[:count]
 
 
-def _fit(points: Matrix, values: Array, forms: list[Form]) -> Quadratic:
-    values = values.reshape(len(points), -1)
-    centre, level = points.mean(axis=0), values.mean(axis=0)
-    reach = np.abs(points - centre).max(axis=0)
-    scale = np.where(reach > 1e-13 * np.abs(centre), reach, 1.0)  # a fixed coordinate differs by rounding
-    counts = sorted({term_count(len(centre), form) for form in forms})
-    terms = _terms((points - centre) / scale, counts[-1])
-    coefficients, error = np.zeros((counts[-1], values.shape[1])), np.full(values.shape[1], np.inf)
-    for count in counts:
-        solution, left_out = _least_squares(terms[:, :count], values - level)
-        better = (left_out < error) | (count == counts[0])
-        coefficients[:count, better], error[better] = solution[:, better], left_out[better]
-    coefficients[0] += level
-    return Quadratic(centre, scale, coefficients, error)
+class Regression:
+    """Fits over one set of points. Most of the work depends on the points alone, and is done once."""
+
+    def __init__(self, points: Matrix) -> None:
+        self.points, self._centre = points, points.mean(axis=0)
+        reach = np.abs(points - self._centre).max(axis=0)
+        # A fixed coordinate differs by rounding.
+        self._scale = np.where(reach > 1e-13 * np.abs(self._centre), reach, 1.0)
+        self._solvers: dict[int, _LeastSquares] = {}
+
+    def fit_best(self, values: Array) -> Quadratic:
+        forms, (count, dimension) = list(Form), self.points.shape
+        return self.fit(values, forms[: 1 + forms.index(richest_form(dimension, count - 1))])
+
+    def fit(self, values: Array, forms: list[Form]) -> Quadratic:
+        """Each output takes whichever of `forms` best predicts points left out."""
+        values = values.reshape(len(self.points), -1)
+        level = values.mean(axis=0)
+        counts = sorted({term_count(len(self._centre), form) for form in forms})
+        if missing := [count for count in counts if count not in self._solvers]:
+            terms = _terms((self.points - self._centre) / self._scale, missing[-1])
+            self._solvers |= {count: _LeastSquares(terms[:, :count]) for count in missing}
+        coefficients, error = np.zeros((counts[-1], values.shape[1])), np.full(values.shape[1], np.inf)
+        for count in counts:
+            solution, left_out = self._solvers[count].solve(values - level)
+            better = (left_out < error) | (count == counts[0])
+            coefficients[:count, better], error[better] = solution[:, better], left_out[better]
+        coefficients[0] += level
+        return Quadratic(self._centre, self._scale, coefficients, error)
 
 
-def _least_squares(terms: Matrix, values: Matrix) -> tuple[Matrix, Vector]:
-    """The coefficients, and the leave-one-out error from the same decomposition (Allen's PRESS)."""
-    left, singular, right = np.linalg.svd(terms, full_matrices=False)
-    rank = np.count_nonzero(singular > _RANK_TOLERANCE * singular[0])
-    left = left[:, :rank]
-    with np.errstate(over="ignore", invalid="ignore"):
-        projected = left.T @ values
-        solution = right[:rank].T @ (projected / singular[:rank, None])
-        freedom = 1 - np.vecdot(left, left)
-        testable = freedom > _LEAST_FREEDOM
-        if not testable.any():
+class _LeastSquares:
+    def __init__(self, terms: Matrix) -> None:
+        left, singular, right = np.linalg.svd(terms, full_matrices=False)
+        rank = np.count_nonzero(singular > _RANK_TOLERANCE * singular[0])
+        self._left, self._singular, self._right = left[:, :rank], singular[:rank, None], right[:rank]
+        freedom = 1 - np.vecdot(self._left, self._left)
+        self._testable = freedom > _LEAST_FREEDOM
+        self._freedom = freedom[self._testable, None]
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def solve(self, values: Matrix) -> tuple[Matrix, Vector]:
+        """The coefficients, and the leave-one-out error from the same decomposition (Allen's PRESS)."""
+        projected = self._left.T @ values
+        solution = self._right.T @ (projected / self._singular)
+        if not len(self._freedom):
             return solution, np.full(values.shape[1], np.inf)
-        misses = (values - left @ projected)[testable] / freedom[testable, None]
-        return solution, (misses**2).mean(axis=0)
+        misses = (values - self._left @ projected)[self._testable] / self._freedom
+        return solution, (misses**2).sum(axis=0) / len(misses)
 
 
 def _terms(points: Array, count: int) -> Array:

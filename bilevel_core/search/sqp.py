@@ -1,12 +1,14 @@
 """SciPy's SLSQP on a black box: scaled to the box, with finite differences evaluated as one batch."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
 
 from bilevel_core.arrays import Array, Matrix, Vector
-from bilevel_core.search.base import clip, from_unit, to_unit
+from bilevel_core.search.base import clip, to_unit, widths
 from bilevel_core.values import Objective, Values
 
 _FORWARD_STEP = 1e-8
@@ -50,24 +52,17 @@ def sqp(
     Central differences cost twice as much and locate a smooth optimum far more exactly.
     """
     model = _UnitProblem(objective, clip(start, bounds), bounds, central)
-    first = model.best_values
+    first = model.first
     if not np.isfinite(first.violation[0]):
-        return LocalResult(model.best_point, first, converged=False)
+        return model.result(converged=False)
     offset = float(first.objective[0])
     scale = float(np.abs(model.jacobian(model.start)[0]).max()) or 1.0
-    split = 1 + first.inequalities.shape[1]
-    constraints = [
-        {
-            "type": kind,
-            "fun": lambda unit, rows=rows: -model.row(unit)[rows],
-            "jac": lambda unit, rows=rows: -model.jacobian(unit)[rows],
-        }
-        for kind, rows, present in (
-            ("ineq", slice(1, split), first.inequalities.size),
-            ("eq", slice(split, None), first.equalities.size),
-        )
-        if present
-    ]
+    constraints = slsqp_constraints(
+        lambda unit, rows: model.row(unit)[rows],
+        lambda unit, rows: model.jacobian(unit)[rows],
+        model.first_equality,
+        model.first_equality + first.equalities.shape[1],
+    )
     outcome = minimize(
         lambda unit: (model.row(unit)[0] - offset) / scale,
         model.start,
@@ -78,20 +73,55 @@ def sqp(
         options={"maxiter": max_iterations, "ftol": tolerance},
     )
     model.restore_feasibility(outcome.x)
-    return LocalResult(model.best_point, model.best_values, bool(outcome.success))
+    return model.result(bool(outcome.success))
+
+
+def polish(objective: Objective, start: Vector, bounds: Matrix) -> LocalResult:
+    """A local search to the limit of precision."""
+    return sqp(objective, start, bounds, tolerance=1e-14, central=True)
+
+
+def slsqp_constraints(
+    values: Callable[[Vector, slice], Vector],
+    slopes: Callable[[Vector, slice], Matrix],
+    first_equality: int,
+    count: int,
+) -> list[dict[str, Any]]:
+    """SciPy's form of `count` rows: the objective's, which is left out, then inequalities and equalities."""
+    return [
+        {
+            "type": kind,
+            "fun": lambda point, rows=rows: -values(point, rows),
+            "jac": lambda point, rows=rows: -slopes(point, rows),
+        }
+        for kind, rows in (("ineq", slice(1, first_equality)), ("eq", slice(first_equality, count)))
+        if rows.start < rows.stop
+    ]
 
 
 class _UnitProblem:
     """The problem on the unit cube, as rows of (objective, inequalities, equalities), evaluated once each."""
 
     def __init__(self, objective: Objective, start: Vector, bounds: Matrix, central: bool) -> None:
-        self._objective, self._bounds, self._central = objective, bounds, central
-        self.start = to_unit(start, bounds)
-        self.best_point, self.best_values = start, objective(start[None])
-        self._rows: dict[bytes, Vector] = {self.start.tobytes(): _as_rows(self.best_values)[0]}
+        self._objective, self._central = objective, central
+        self._low, self._high, self._width = bounds[:, 0].copy(), bounds[:, 1].copy(), widths(bounds)
+        self._directions = np.eye(len(bounds))
+        self.start, self.first = to_unit(start, bounds), objective(start[None])
+        self.first_equality = 1 + self.first.inequalities.shape[1]
+        self._best_rank = self.first.violation.item(), self.first.objective.item()
+        self._best = start[None], self.first, 0
+        """The batch that holds the best point so far, and its row."""
+        self._rows: dict[bytes, Vector] = {self.start.tobytes(): _as_rows(self.first)[0]}
         self._last_jacobian = (b"", np.empty(0))
 
+    def result(self, converged: bool) -> LocalResult:
+        points, values, row = self._best
+        return LocalResult(points[row].copy(), values[np.array([row])], converged)
+
     def row(self, unit: Vector) -> Vector:
+        # SciPy asks for each part of a row in turn, so most calls end here.
+        if (known := self._rows.get(unit.tobytes())) is not None:
+            return known
         unit = _inside(unit)
         key = unit.tobytes()
         if key not in self._rows:
@@ -99,23 +129,22 @@ class _UnitProblem:
         return self._rows[key]
 
     def jacobian(self, unit: Vector) -> Matrix:
-        unit = _inside(unit)
         if self._last_jacobian[0] != unit.tobytes():
-            self._last_jacobian = unit.tobytes(), np.ascontiguousarray(self._slopes(unit).T)
+            unit = _inside(unit)
+            if self._last_jacobian[0] != unit.tobytes():
+                self._last_jacobian = unit.tobytes(), np.ascontiguousarray(self._slopes(unit).T)
         return self._last_jacobian[1]
 
     def restore_feasibility(self, unit: Vector) -> None:
         """SLSQP often ends just outside a curved constraint; Newton steps bring it back."""
-        split = 1 + self.best_values.inequalities.shape[1]
-        unit = _inside(unit)
+        split, unit = self.first_equality, _inside(unit)
         for _ in range(3):
             row = self.row(unit)
-            broken = row > 0
-            broken[0], broken[split:] = False, True
             violation = Values.of(row[:1], row[None, 1:split], row[None, split:]).violation[0]
             if not 0 < violation < 1e-2:
                 return
-            free = (unit > 0) & (unit < 1)
+            broken, free = row > 0, (unit > 0) & (unit < 1)
+            broken[0], broken[split:] = False, True
             step = np.linalg.lstsq(self.jacobian(unit)[broken] * free, -row[broken])[0]
             unit = _inside(unit + step)
 
@@ -123,20 +152,22 @@ class _UnitProblem:
         size, here = len(unit), self.row(unit)
         if self._central:
             ahead, behind = np.minimum(_CENTRAL_STEP, 1 - unit), np.minimum(_CENTRAL_STEP, unit)
-            rows = self._evaluate(unit + np.vstack([np.diag(ahead), -np.diag(behind)]))
+            rows = self._evaluate(
+                unit + np.concatenate([self._directions * ahead, self._directions * -behind])
+            )
             rise, run = rows[:size] - rows[size:], ahead + behind
         else:
             run = np.where(unit + _FORWARD_STEP <= 1, _FORWARD_STEP, -_FORWARD_STEP)
-            rise = self._evaluate(unit + np.diag(run)) - here
+            rise = self._evaluate(unit + self._directions * run) - here
         slopes: Matrix = np.where(np.abs(rise) < _UNDEFINED / 2, rise, 0.0) / run[:, None]
         return slopes
 
     def _evaluate(self, units: Matrix) -> Matrix:
-        points = from_unit(units, self._bounds)
+        points = np.minimum(np.maximum(self._low + units * self._width, self._low), self._high)
         values = self._objective(points)
-        best, held = values.best(), self.best_values
-        if (values.violation[best], values.objective[best]) < (held.violation[0], held.objective[0]):
-            self.best_point, self.best_values = points[best].copy(), values[[best]]
+        row = values.best() if len(points) > 1 else 0
+        if (rank := (values.violation.item(row), values.objective.item(row))) < self._best_rank:
+            self._best_rank, self._best = rank, (points, values, row)
         return _as_rows(values)
 
 
@@ -146,6 +177,5 @@ def _inside(unit: Vector) -> Vector:
 
 
 def _as_rows(values: Values) -> Array:
-    rows = np.concatenate([values.objective[:, None], values.inequalities, values.equalities], axis=1)
-    capped: Array = np.minimum(rows, _UNDEFINED)
+    capped: Array = np.minimum(values.columns(), _UNDEFINED)
     return capped

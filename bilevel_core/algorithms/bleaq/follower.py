@@ -34,7 +34,9 @@ class Follower(ABC):
     def __init__(self, box: BlackBox, rng: Rng, quadratic_try: bool = False) -> None:
         self._box, self._bounds, self._rng = box, box.lower_bounds, rng
         self._tries_left = _FAILED_TRIES if quadratic_try else 0
+        """A failed try takes one and a success adds one, so over `_FAILED_TRIES` means mostly successes."""
         self._overturned = False
+        """Some reply has been clearly beaten by a later solve."""
         self._disputed: list[Vector] = []
         """The last reply that was overturned from another basin, and the one that beat it."""
 

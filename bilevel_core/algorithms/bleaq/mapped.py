@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bilevel_core.algorithms.bleaq.follower import HINTS, Follower
-from bilevel_core.algorithms.bleaq.mappings import Archive, LevelModels, Mappings
+from bilevel_core.algorithms.bleaq.level_models import LastRegression, LevelModels
+from bilevel_core.algorithms.bleaq.mappings import Archive, Mappings
 from bilevel_core.algorithms.bleaq.members import Member, Origin
 from bilevel_core.algorithms.bleaq.nested import NestedGa
 from bilevel_core.algorithms.bleaq.program import Program
@@ -53,12 +54,13 @@ class MappedGa(NestedGa):
         self._period = settings.local_search_period
         self._bounds = np.vstack([box.upper_bounds, box.lower_bounds])
         self._models: list[LevelModels] = []
+        self._regressions = LastRegression()
         self._explored: list[Vector] = []
         self._last_descent: _Descent | None = None
 
     def programs_around(self, x: Vector, y: Vector) -> tuple[Program, Program] | None:
         """The leader's and the follower's functions, modelled near (x, y)."""
-        upper, lower = (models.around(np.concatenate([x, y])) for models in self._models)
+        upper, lower = (models.around(np.concatenate([x, y]), self._regressions) for models in self._models)
         return None if upper is None or lower is None else (upper, lower)
 
     def learn_from(self, member: Member) -> None:

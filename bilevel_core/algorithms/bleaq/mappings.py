@@ -1,22 +1,19 @@
-"""Local quadratic models: of the mappings Ψ and φ (section IV), and of each level's own functions."""
+"""Local quadratic models of the mappings Ψ and φ (section IV), and the archive that they are fitted to."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from bilevel_core.algorithms.bleaq.members import Member, Origin
-from bilevel_core.algorithms.bleaq.program import Program, columns, exact_fit_tolerance
-from bilevel_core.arrays import Array, Indices, Matrix, Vector
+from bilevel_core.arrays import Array, Matrix, Vector
 from bilevel_core.events.mappings import MappingKind
 from bilevel_core.search.base import widths
-from bilevel_core.search.fitting import Quadratic, fit, fit_best, nearest, richest_form, term_count
-from bilevel_core.values import Values
+from bilevel_core.search.fitting import Quadratic, fit_best, nearest, richest_form, term_count
 
-_KEPT_NEIGHBOURHOODS = 20
+KEPT_NEIGHBOURHOODS = 20
+LARGEST_VALUE = 1e100  # beyond this, squared errors would overflow
 _SAME_PLACE = 1e-7  # of the box
 _NEGLIGIBLE_ERROR = 1e-12
-_MOST_HESSIAN_ENTRIES = 500_000
-_LARGEST = 1e100  # beyond this, squared errors would overflow
 
 
 def neighbourhood_size(dimension: int, n_upper: int) -> int:
@@ -75,10 +72,10 @@ class Archive:
         self.members: list[Member] = []
 
     def add(self, member: Member) -> None:
-        if member.origin is not Origin.SOLVED or abs(member.f) > _LARGEST:
+        if member.origin is not Origin.SOLVED or abs(member.f) > LARGEST_VALUE:
             return
         apart = np.abs((self._x - member.x) / self._width).max(axis=1) > _SAME_PLACE
-        kept = np.flatnonzero(apart)[-_KEPT_NEIGHBOURHOODS * self._neighbours :]
+        kept = np.flatnonzero(apart)[-KEPT_NEIGHBOURHOODS * self._neighbours :]
         self.members = [*(self.members[row] for row in kept), member]
         self._x = np.vstack([self._x[kept], member.x])
 
@@ -92,41 +89,3 @@ class Archive:
             y, f = np.array([member.y for member in support]), np.array([member.f for member in support])
             self._last_fit = support, Mappings.fitted(self._x[rows], y, f, self._lower_bounds)
         return self._last_fit[1]
-
-
-class LevelModels:
-    """Models of one level's objective and constraints over (x, y), from the pairs evaluated so far.
-
-    Solved pairs lie on the graph of Ψ and say little of the ground beside it. So a function that is
-    quadratic over the start sample keeps that model for as long as nearby pairs bear it out.
-    """
-
-    def __init__(self, bounds: Matrix, n_upper: int, points: Matrix, values: Values) -> None:
-        self._width, self._neighbours = widths(bounds), neighbourhood_size(len(bounds), n_upper)
-        self._equalities = values.equalities.shape[1]
-        self._points, self._observed = points[:0], columns(values)[:0]
-        self.add(points, values)
-        self._overall = fit(self._points, self._observed) if len(self._points) else None
-        self._tolerance = exact_fit_tolerance(self._observed) if len(self._points) else None
-
-    def add(self, points: Matrix, values: Values) -> None:
-        observed, kept = columns(values), -_KEPT_NEIGHBOURHOODS * self._neighbours
-        usable = (np.abs(observed) < _LARGEST).all(axis=1)
-        self._points = np.vstack([self._points[kept:], points[usable]])
-        self._observed = np.vstack([self._observed[kept:], observed[usable]])
-
-    def around(self, point: Vector) -> Program | None:
-        """None if the level was undefined all over the start sample, or its Hessians would fill memory."""
-        if self._overall is None or self._tolerance is None:
-            return None
-        if self._observed.shape[1] * len(point) ** 2 > _MOST_HESSIAN_ENTRIES:
-            return None
-        rows: Indices = nearest(self._points, point, self._neighbours, self._width)
-        points, observed = self._points[rows], self._observed[rows]
-        program = Program.of(self._overall, point, self._equalities)
-        inexact = (np.abs(self._overall(points) - observed) > self._tolerance).any(axis=0)
-        inexact |= self._overall.error > self._tolerance**2 * 1e4
-        if inexact.any():
-            local = fit_best(points, observed[:, inexact]).expansion(point)
-            program.values[inexact], program.gradients[inexact], program.hessians[inexact] = local
-        return program

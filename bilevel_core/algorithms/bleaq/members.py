@@ -33,8 +33,7 @@ class Member:
 
     @property
     def pair(self) -> Pair:
-        violation = float(self.upper.violation[0] + self.lower.violation[0])
-        return Pair(self.x, self.y, float(self.upper.objective[0]), self.f, violation)
+        return Pair.of(self.x, self.y, self.upper, self.lower)
 
     @property
     def f(self) -> float:

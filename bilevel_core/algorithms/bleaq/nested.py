@@ -26,6 +26,7 @@ _STALLED = 1e-5  # of all the progress made
 _FIRST_BATCHES = (1, 4)
 _BATCH = 16
 _REPAIRS = 5
+_UNDEFINED = 1e300  # stands in for an infinite violation, so that differences stay numbers
 
 
 class NestedGa:
@@ -35,7 +36,7 @@ class NestedGa:
         self.box, self.follower, self.rng = box, follower, rng
         self.members = Members(box.upper_bounds)
         self.generation = 0
-        self._stop = settings
+        self._settings = settings
         self._size = settings.upper_population or default_population(len(box.upper_bounds))
         self._audited: Member | None = None
 
@@ -82,7 +83,7 @@ class NestedGa:
 
     def _evolve(self) -> Generator[Event, None, StopReason]:
         first_variance, first = self.members.variance(), self._standing()
-        history = deque([first], maxlen=self._stop.patience + 1)
+        history = deque([first], maxlen=self._settings.patience + 1)
         while self.box.budget.upper is not None or self.generation < _MAX_GENERATIONS:
             self.generation += 1
             yield from self._next_generation()
@@ -93,10 +94,10 @@ class NestedGa:
             if tuple(now) > tuple(history[-1]):  # an audit has shown some of the progress to be false
                 history = deque((max(past, now, key=tuple) for past in history), history.maxlen)
             history.append(now)
-            if self.members.variance() < self._stop.variance_ratio * first_variance:  # eq. 4
+            if self.members.variance() < self._settings.variance_ratio * first_variance:  # eq. 4
                 return StopReason.CONVERGED
-            if first[0] > 0 and (now[0] == 0 or first[0] == 1e300):  # F counts from the first feasible pair
-                first = now
+            if first[0] > 0 and (now[0] == 0 or first[0] == _UNDEFINED):
+                first = now  # F counts from the first feasible pair
             if (
                 len(history) == history.maxlen
                 and (abs(now - history[0]) <= _STALLED * abs(now - first)).all()
@@ -107,7 +108,7 @@ class NestedGa:
     def _standing(self) -> Array:
         """The best member's violation and, once that is zero, its F."""
         violation, F = self.members.best.rank
-        return np.array([min(violation, 1e300), F if violation == 0 else 0.0])
+        return np.array([min(violation, _UNDEFINED), F if violation == 0 else 0.0])
 
     def _next_generation(self) -> Iterator[Event]:
         offspring = yield from self._offspring()

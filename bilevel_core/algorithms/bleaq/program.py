@@ -8,17 +8,13 @@ from scipy.optimize import minimize
 from bilevel_core.arrays import Array, Matrix, Vector
 from bilevel_core.search.base import clip, widths
 from bilevel_core.search.fitting import Quadratic
+from bilevel_core.search.sqp import slsqp_constraints
 from bilevel_core.values import Values
 
 _NEARLY_FEASIBLE = 1e-7  # of a constraint's change across the box
 _EXACT = 1e-8
 _ROUNDING = 1e-13
 _OPTIONS = {"maxiter": 60, "ftol": 1e-14}
-
-
-def columns(values: Values) -> Matrix:
-    """The objective, inequalities and equalities side by side, as models are fitted to them."""
-    return np.column_stack([values.objective, values.inequalities, values.equalities])
 
 
 def exact_fit_tolerance(observed: Matrix) -> Vector:
@@ -125,23 +121,13 @@ class Program:
         return bool((np.abs(self._excess(step)) <= _NEARLY_FEASIBLE).all())
 
     def _descend(self, start: Vector, box: Matrix) -> tuple[Vector, bool]:
-        kinds = {"ineq": slice(1, self.first_equality), "eq": slice(self.first_equality, None)}
-        constraints = [
-            {
-                "type": kind,
-                "fun": lambda step, rows=rows: -self._at(step, rows),
-                "jac": lambda step, rows=rows: -self._slopes(step, rows),
-            }
-            for kind, rows in kinds.items()
-            if len(self.values[rows])
-        ]
         end = minimize(
             lambda step: self._at(step, slice(1))[0],
             start,
             jac=lambda step: self._slopes(step, slice(1))[0],
             method="SLSQP",
             bounds=box,
-            constraints=constraints,
+            constraints=slsqp_constraints(self._at, self._slopes, self.first_equality, len(self.values)),
             options=_OPTIONS,
         )
         return (clip(end.x, box), bool(end.success)) if np.isfinite(end.x).all() else (start, False)

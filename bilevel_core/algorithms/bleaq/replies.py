@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from bilevel_core.algorithms.bleaq.program import Program, columns, exact_fit_tolerance
+from bilevel_core.algorithms.bleaq.program import Program, exact_fit_tolerance
 from bilevel_core.algorithms.bleaq.settings import FollowerGaSettings
 from bilevel_core.algorithms.repair import evaluate_replies
 from bilevel_core.arrays import Array, Matrix, Rng, Vector
@@ -79,7 +79,7 @@ def solve_if_convex_quadratic(box: BlackBox, x: Vector, start: Vector, rng: Rng)
     sample = box.lower(x, points)
     if not np.isfinite(sample.violation).all():
         return None
-    observed = columns(sample)
+    observed = sample.columns()
     model, tolerance = fit(points, observed, form), exact_fit_tolerance(observed)
     if not (np.abs(model(points) - observed) <= tolerance).all():
         return None
@@ -88,7 +88,7 @@ def solve_if_convex_quadratic(box: BlackBox, x: Vector, start: Vector, rng: Rng)
         return None
     y, feasible = program.minimise(bounds)
     values = box.lower(x, y)
-    if not (np.abs(model(y) - columns(values)) <= tolerance).all():
+    if not (np.abs(model(y) - values.columns()) <= tolerance).all():
         return None
     if feasible and values.violation[0] > 0:  # outside by rounding
         return sqp(partial(box.lower, x), y, bounds, max_iterations=5)

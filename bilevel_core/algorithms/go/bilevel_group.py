@@ -4,11 +4,12 @@ from contextlib import closing, suppress
 
 import numpy as np
 
-from bilevel_core.algorithms.go.finishing import Finisher, paired
+from bilevel_core.algorithms.go.finishing import Finisher
 from bilevel_core.algorithms.go.one_level import Turns
 from bilevel_core.algorithms.go.settings import inner_settings
 from bilevel_core.algorithms.go.solvers import GroupSolver
 from bilevel_core.algorithms.go.subproblem import ShareSpent
+from bilevel_core.algorithms.pairs import paired
 from bilevel_core.events import Best, Population
 from bilevel_core.search.base import to_unit
 from bilevel_core.search.convergence import Stall, collapsed

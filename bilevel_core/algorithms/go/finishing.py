@@ -6,23 +6,18 @@ from functools import partial
 import numpy as np
 
 from bilevel_core.algorithms.go.many_optima import leaders_favourite, slide_towards_leader, ties
-from bilevel_core.algorithms.go.one_level import polish, spread_starts
+from bilevel_core.algorithms.go.one_level import spread_starts
 from bilevel_core.algorithms.go.subproblem import SubProblem
+from bilevel_core.algorithms.pairs import paired
 from bilevel_core.arrays import Rng, Vector
 from bilevel_core.search.base import clip, from_unit, widths
 from bilevel_core.search.convergence import unchanged
-from bilevel_core.search.sqp import LocalResult, sqp
+from bilevel_core.search.sqp import polish, sqp
 from bilevel_core.values import Pair
 
 _FRESH_STARTS = 3
 _SCAN_POINTS = 7
 _SHORTEST_STEP = 1e-5
-
-
-def paired(box: SubProblem, x: Vector, reply: LocalResult) -> Pair:
-    leader = box.upper(x, reply.point)
-    violation = float(leader.violation[0]) + reply.violation
-    return Pair(x, reply.point, float(leader.objective[0]), reply.objective, violation)
 
 
 class Finisher:

@@ -5,11 +5,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from bilevel_core.algorithms.go.one_level import polish
 from bilevel_core.algorithms.go.subproblem import SubProblem, with_constraints_of
 from bilevel_core.arrays import Matrix, Vector
-from bilevel_core.search.base import to_unit
-from bilevel_core.search.sqp import LocalResult, sqp
+from bilevel_core.search.convergence import unit_spread
+from bilevel_core.search.sqp import LocalResult, polish, sqp
 from bilevel_core.values import Values
 
 THETA_SPREAD = 1.6e-3
@@ -35,7 +34,7 @@ def has_many_optima(points: Matrix, values: Values, bounds: Matrix) -> bool:
     f = np.sort(values.objective)
     return bool(
         f[len(f) // 2] - f[0] <= _NEARLY_EQUAL
-        and to_unit(points, bounds).std(axis=0).mean() > THETA_SPREAD
+        and unit_spread(points, bounds) > THETA_SPREAD
         and log_normalised(f, f[0]).std() < THETA_FLAT
     )
 

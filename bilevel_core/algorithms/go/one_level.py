@@ -7,11 +7,11 @@ from typing import TypeAlias
 import numpy as np
 
 from bilevel_core.algorithms.go.settings import GoSettings
-from bilevel_core.arrays import Matrix, Rng, Vector
-from bilevel_core.search.base import SingleLevelSearch, from_unit, to_unit
-from bilevel_core.search.convergence import Stall, collapsed, unchanged
+from bilevel_core.arrays import Matrix, Rng
+from bilevel_core.search.base import SingleLevelSearch, from_unit
+from bilevel_core.search.convergence import Stall, collapsed, unchanged, unit_spread
 from bilevel_core.search.equalities import onto_equalities
-from bilevel_core.search.sqp import LocalResult, sqp
+from bilevel_core.search.sqp import LocalResult, polish, sqp
 from bilevel_core.stopping import StopReason
 from bilevel_core.values import Objective, Values
 
@@ -22,11 +22,6 @@ _MOST_SEARCHES = 10
 _MOST_ROUNDS = 20
 _DRAWS_PER_START = 6
 _ONE_BASIN = 1e-2
-
-
-def polish(objective: Objective, start: Vector, bounds: Matrix) -> LocalResult:
-    """A local search to the limit of precision."""
-    return sqp(objective, start, bounds, tolerance=1e-14, central=True)
 
 
 def spread_starts(objective: Objective, bounds: Matrix, count: int, rng: Rng) -> Matrix:
@@ -69,9 +64,7 @@ class OneLevelSearch:
         if len(self._bounds) == 1:
             self._round_of_starts()
             return StopReason.CONVERGED
-        end, reason = yield from self._evolve(
-            lambda kept, _: to_unit(kept, self._bounds).std(axis=0).mean() < _ONE_BASIN
-        )
+        end, reason = yield from self._evolve(lambda kept, _: unit_spread(kept, self._bounds) < _ONE_BASIN)
         self.ends.append(end)
         return reason
 

@@ -191,9 +191,7 @@ def _ration(part: SubProblem, box: BlackBox, groups: tuple[Group, ...]) -> None:
 
 
 def _pair(point: Vector, n_upper: int, leader: Values, follower: Values) -> Pair:
-    F, f = float(leader.objective[0]), float(follower.objective[0])
-    violation = float(leader.violation[0] + follower.violation[0])
-    return Pair(point[:n_upper].copy(), point[n_upper:].copy(), F, f, violation)
+    return Pair.of(point[:n_upper].copy(), point[n_upper:].copy(), leader, follower)
 
 
 def _progress(number: int, solver: GroupSolver) -> GroupProgress:

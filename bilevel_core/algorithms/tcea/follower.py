@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from bilevel_core.algorithms.local_replies import polished
+from bilevel_core.algorithms.pairs import Pairs
 from bilevel_core.algorithms.repair import evaluate_replies
-from bilevel_core.algorithms.solved_pairs import Pairs, polished
 from bilevel_core.arrays import Array, Matrix, Rng, Vector
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.search.base import clip, from_unit, to_unit, uniform_points, widths

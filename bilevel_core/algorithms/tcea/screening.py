@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilevel_core.algorithms.solved_pairs import Pairs
+from bilevel_core.algorithms.pairs import Pairs
 from bilevel_core.arrays import Indices, Matrix, Rng, Vector
 from bilevel_core.search.isodata import isodata, nearest_centre
 

@@ -6,8 +6,9 @@ from itertools import count
 import numpy as np
 
 from bilevel_core.algorithms.base import Search
+from bilevel_core.algorithms.local_replies import batches, settled
+from bilevel_core.algorithms.pairs import Pairs
 from bilevel_core.algorithms.repair import repair_choices
-from bilevel_core.algorithms.solved_pairs import Pairs, batches, settled
 from bilevel_core.algorithms.tcea import follower
 from bilevel_core.algorithms.tcea.screening import clustered, solve_chances
 from bilevel_core.algorithms.tcea.settings import TceaSettings
