@@ -9,6 +9,8 @@ from bilevel_core.errors import InputError
 from bilevel_core.problem import Function, Level
 from bilevel_core.values import Values
 
+_FLOAT = np.dtype(float)
+
 
 class FunctionRaised(Exception):
     """One of the problem's functions raised `__cause__`."""
@@ -78,6 +80,8 @@ class LevelCaller:
             raise FunctionRaised(
                 f"The {self._owner} {role} raised {type(error).__name__}: {error}"
             ) from error
+        if type(returned) is np.ndarray and returned.dtype == _FLOAT:  # the usual case needs no checks
+            return returned.copy("K")  # the function may use its array again
         try:
             by_column = listed_by_column and isinstance(returned, list | tuple)
             numbers = np.column_stack(returned) if by_column else np.array(returned)

@@ -48,6 +48,7 @@ class _CountedLevel:
         self._out_of_budget = out_of_budget
         self._checkpoint = checkpoint
 
+    @np.errstate(all="ignore")
     def evaluate(self, x: Array, y: Array) -> Values:
         if x.ndim == 1:
             x = x[None].repeat(len(y) if y.ndim == 2 else 1, axis=0)
@@ -55,8 +56,7 @@ class _CountedLevel:
             y = y[None].repeat(len(x), axis=0)
         if self.count + len(x) > self._cap:
             raise SearchStopped(self._out_of_budget)
-        with np.errstate(all="ignore"):
-            return self._together(x, y) if self._vectorized else self._one_by_one(x, y)
+        return self._together(x, y) if self._vectorized else self._one_by_one(x, y)
 
     def _together(self, x: Matrix, y: Matrix) -> Values:
         self._checkpoint()

@@ -55,6 +55,17 @@ def test_searches_in_a_stack_do_not_affect_each_other():
     assert alone.sigma[0] == pytest.approx(together.sigma[1])
 
 
+def test_a_plain_index_advances_one_search_as_a_slice_does():
+    by_index, by_slice = (CmaStack(BOX, np.full(6, 4.0), 1.0, np.eye(6), count=3) for _ in range(2))
+    for seed in range(5):
+        points = by_index.ask(np.random.default_rng(seed), 1)
+        assert points == pytest.approx(by_slice.ask(np.random.default_rng(seed), slice(1, 2))[0])
+        by_index.tell(points[:4], 1)
+        by_slice.tell(points[None, :4], slice(1, 2))
+    for part in ("mean", "sigma", "covariance"):
+        assert getattr(by_index, part) == pytest.approx(getattr(by_slice, part))
+
+
 def test_a_far_point_moves_the_mean_no_more_than_the_clipped_step():
     stack = CmaStack(BOX, np.zeros(6), 0.01, np.eye(6))
     stack.ask(np.random.default_rng(0))

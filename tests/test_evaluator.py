@@ -58,6 +58,14 @@ def test_a_function_may_edit_its_arguments():
     assert (given == Y).all()
 
 
+def test_a_function_may_return_the_same_array_every_time():
+    buffer = np.empty(2)
+    box = evaluator(lambda x, y: np.add(x[:, 0], y[:, 0], out=buffer), vectorized=True)
+    first = box.lower(X, Y)
+    box.lower(X + 1, Y)
+    assert first.objective.tolist() == [4, 2]
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

@@ -16,7 +16,8 @@ from bilevel_core.arrays import Array, Indices, Matrix, Rng, Vector
 from bilevel_core.search.base import Generation, uniform_points, widths
 from bilevel_core.values import Objective
 
-Rows: TypeAlias = slice | Indices
+Rows: TypeAlias = slice | Indices | int
+"""Chooses searches. As in NumPy, a plain index drops the first axis; that is the quickest way to run one."""
 ALL = slice(None)
 
 _MAX_CONDITION = 1e14
@@ -103,9 +104,9 @@ class CmaStack:
     def ask(self, rng: Rng, rows: Rows = ALL) -> Array:
         """Sample the chosen searches: shape (searches, population, dimension), all within the box."""
         basis, axes = self._decompose(rows)
-        mean = self.mean[rows, None]
-        normal = rng.standard_normal((len(mean), self.constants.population, mean.shape[2]))
-        points = mean + (normal * (axes * self.sigma[rows, None, None])) @ basis.mT
+        mean = self.mean[rows][..., None, :]
+        normal = rng.standard_normal((*mean.shape[:-2], self.constants.population, mean.shape[-1]))
+        points = mean + (normal * (axes * _per_search(self.sigma[rows], 2))) @ basis.mT
         inside = np.minimum(np.maximum(points, self._low), self._high)
         outside = inside != points
         if np.count_nonzero(outside):
@@ -117,23 +118,23 @@ class CmaStack:
     def tell(self, parents: Array, rows: Rows = ALL) -> None:
         """Update the chosen searches from their best points, best first: (searches, parents, dimension)."""
         c = self.constants
-        sigma, basis = self.sigma[rows], self._basis[rows]
-        steps = (parents - self.mean[rows, None]) / sigma[:, None, None]
+        mean, sigma, basis = self.mean[rows], self.sigma[rows], self._basis[rows]
+        steps = (parents - mean[..., None, :]) / _per_search(sigma, 2)
         whitened = (steps @ basis) / self._axes[rows]
         clipping = c.longest_step / np.maximum(np.sqrt(np.vecdot(whitened, whitened)), c.longest_step)
-        weights = (c.weights * clipping)[:, None]
-        step = (weights @ steps)[:, 0]
-        whitened_step = (weights @ whitened @ basis.mT)[:, 0]
+        weights = c.weights * clipping
+        step = np.vecmat(weights, steps)
+        whitened_step = np.matvec(basis, np.vecmat(weights, whitened))
 
         sigma_path = _cumulate(self.sigma_path[rows], whitened_step, c.c_sigma, c.effective_parents)
         path = _cumulate(self.path[rows], step, c.c_path, c.effective_parents)
-        covariance = (steps.mT * (c.c_mu * weights * clipping[:, None])) @ steps
-        covariance += (c.c_one * path)[:, :, None] * path[:, None]
+        covariance = (steps * (c.c_mu * weights * clipping)[..., None]).mT @ steps
+        covariance += (c.c_one * path)[..., None] * path[..., None, :]
         covariance += (1 - c.c_one - c.c_mu) * self.covariance[rows]
         rate = c.c_sigma / c.damping
         growth = np.sqrt(np.vecdot(sigma_path, sigma_path)) * (rate / c.expected_norm) - rate
 
-        self.mean[rows] += sigma[:, None] * step
+        self.mean[rows] = mean + _per_search(sigma, 1) * step
         self.sigma[rows] = sigma * np.exp(np.minimum(growth, 1.0))
         self.sigma_path[rows], self.path[rows], self.covariance[rows] = sigma_path, path, covariance
 
@@ -149,10 +150,15 @@ class CmaStack:
     def _decompose(self, rows: Rows) -> tuple[Array, Array]:
         # eigh reads one triangle, so C needs no symmetrising.
         variances, basis = np.linalg.eigh(self.covariance[rows])
-        floor = variances[:, -1:] / _MAX_CONDITION + _TINY
-        axes = np.sqrt(np.maximum(variances, floor))[:, None]
+        floor = variances.T[-1] / _MAX_CONDITION + _TINY
+        axes = np.sqrt(np.maximum(variances, _per_search(floor, 1)))[..., None, :]
         self._basis[rows], self._axes[rows] = basis, axes
         return basis, axes
+
+
+def _per_search(numbers: Array, axes: int) -> Array:
+    """A number for each search, fit to multiply that many further axes. A lone one stays a quick scalar."""
+    return numbers.reshape(-1, *(1,) * axes) if numbers.ndim else numbers
 
 
 def _cumulate(path: Matrix, step: Matrix, rate: float, effective_parents: float) -> Matrix:
@@ -163,8 +169,8 @@ def cma_search(objective: Objective, bounds: Matrix, rng: Rng) -> Iterator[Gener
     """A plain CMA-ES as a `SingleLevelSearch`."""
     search = CmaStack.anywhere_in(bounds, rng)
     while True:
-        points = search.ask(rng)[0]
+        points = search.ask(rng, 0)
         values = objective(points)
-        search.tell(points[None, values.ranking()[: search.constants.parents]])
+        search.tell(points[values.ranking()[: search.constants.parents]], 0)
         search.rebalance()
         yield points, values

@@ -61,8 +61,9 @@ class Cooperation:
             self._balance,
         )
         mix, searches = np.zeros(len(tasks)), self._tasks.searches
-        mix[[target, *sources]] = weights
+        mix.put([target, *sources], weights)
         # As printed, eq. 10 multiplies the mean by about S, which depends on the origin. C stays as printed.
-        searches.mean[target] = mix @ searches.mean / len(sources)
-        searches.covariance[target].flat = mix @ searches.covariance.reshape(len(tasks), -1)
+        searches.mean[target] = mix.dot(searches.mean) / len(sources)
+        covariances = searches.covariance.reshape(len(tasks), -1)  # a view
+        covariances[target] = mix.dot(covariances)
         return sources[weights.index(max(weights[1:]), 1) - 1]

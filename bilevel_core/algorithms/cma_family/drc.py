@@ -55,8 +55,9 @@ class _Competition:
     def run(self) -> Roulette | None:
         tasks = self._tasks
         count = len(tasks.all)
-        everyone = list(range(count))
-        self._note(everyone, tasks.execute(everyone))
+        changed = tasks.execute(list(range(count)))
+        for number in range(count):
+            self._note(number, number in changed)
         left_in_round = count
         while count - len(tasks.unfinished()) < count // 2:
             # The probabilities hold until the round ends or a task finishes.
@@ -73,17 +74,17 @@ class _Competition:
     def _execute(self, number: int) -> None:
         tasks = self._tasks
         helper = self._cooperation.assist(number) if self._cooperation else -1
-        changed = tasks.execute([number], navigator=tasks.all[helper].y if helper >= 0 else None)
+        changed = tasks.execute_one(number, navigator=tasks.all[helper].y if helper >= 0 else None)
         tasks.helpers[-1] = helper
-        self._note([number], changed)
+        self._note(number, changed)
 
-    def _note(self, numbers: list[int], changed: list[int]) -> None:
-        for number in numbers:
-            task = self._tasks.all[number]
-            new_reply = task.y if number in changed else None
-            self._unscored.append((number, new_reply, task.lower_violation, task.finished))
-            if self._cooperation:
-                self._cooperation.note_execution(number)
+    def _note(self, number: int, reply_changed: bool) -> None:
+        task = self._tasks.all[number]
+        self._unscored.append(
+            (number, task.y if reply_changed else None, task.lower_violation, task.finished)
+        )
+        if self._cooperation:
+            self._cooperation.note_execution(number)
 
     def _score(self) -> None:
         """Evaluate F for every new reply. Nothing reads it between updates, so one batch serves."""

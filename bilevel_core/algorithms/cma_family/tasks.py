@@ -12,7 +12,7 @@ from bilevel_core.algorithms.repair import evaluate_replies
 from bilevel_core.arrays import Array, Indices, Matrix, Rng, Vector
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.search.cmaes import CmaStack, Rows
-from bilevel_core.values import Pair, ranking
+from bilevel_core.values import Pair, Values, ranking
 
 Ranking: TypeAlias = Callable[[Array, Array], Indices]
 
@@ -76,57 +76,60 @@ class Tasks:
         self.most_executions = math.ceil(limits.lower_limit / population)
         self.executed: list[int] = []
         self.helpers: list[int] = []
+        """For each execution in turn: its task, and the task that it borrowed from or −1."""
 
     def unfinished(self) -> list[int]:
         return [number for number, task in enumerate(self.all) if not task.finished]
 
-    def execute(
-        self, numbers: list[int], navigator: Vector | None = None, rank: Ranking = ranking
-    ) -> list[int]:
-        """Advance these tasks, in rising order, one generation each. Return those whose reply changed.
-
-        A `navigator` is ranked among a single task's samples, but never becomes its reply.
-        """
+    def execute(self, numbers: list[int], rank: Ranking = ranking) -> list[int]:
+        """Advance these tasks, in rising order, one generation each. Return those whose reply changed."""
         count, searches = len(numbers), self.searches
+        if count == 1:
+            return numbers if self.execute_one(numbers[0], rank=rank) else []
         contiguous = numbers[-1] - numbers[0] == count - 1
         rows: Rows = slice(numbers[0], numbers[-1] + 1) if contiguous else np.array(numbers)
         samples = searches.ask(self.rng, rows)
-        _, sampled, size = samples.shape
-        flat = samples.reshape(-1, size)
-        if navigator is not None:
-            flat = np.concatenate([flat, navigator[None]])
-        each, before = len(flat) // count, self.box.lower_evaluations
-        flat, values = evaluate_replies(self.box, self.x[rows].repeat(each, axis=0), flat)
+        _, each, size = samples.shape
+        before = self.box.lower_evaluations
+        y, values = evaluate_replies(self.box, self.x[rows].repeat(each, axis=0), samples.reshape(-1, size))
         cost = (self.box.lower_evaluations - before) // count
 
         order = rank(values.objective.reshape(count, each), values.violation.reshape(count, each))
-        if count > 1:
-            order += np.arange(0, len(flat), each)[:, None]
-        searches.tell(flat[order[:, : searches.constants.parents]], rows)
-        best = order[:, 1] if navigator is not None and order[0, 0] == sampled else order[:, 0]
+        order += np.arange(0, len(y), each)[:, None]
+        searches.tell(y.take(order[:, : searches.constants.parents], axis=0), rows)
+        bests = zip(numbers, order[:, 0].tolist(), strict=True)
+        return [number for number, best in bests if self._conclude(number, y, values, best, cost)]
 
-        changed = []
-        results = (
-            values.violation[best].tolist(),
-            values.objective[best].tolist(),
-            searches.sigma[rows].tolist(),
-        )
-        for number, row, violation, f, sigma in zip(numbers, best.tolist(), *results, strict=True):
-            task = self.all[number]
-            if not task.history or (violation, f) < (task.lower_violation, task.f):
-                task.y, task.f, task.lower_violation = flat[row], f, violation
-                changed.append(number)
-            task.history.append(task.f)
-            task.evaluations += cost
-            task.converged = self._has_converged(task, sigma)
-            task.finished = task.converged or len(task.history) >= self.most_executions
-        self.executed += numbers
-        self.helpers += [-1] * count
-        return changed
+    def execute_one(self, number: int, navigator: Vector | None = None, rank: Ranking = ranking) -> bool:
+        """Advance one task, and say whether its reply changed.
+
+        A `navigator` is ranked among the task's samples, but never becomes its reply.
+        """
+        searches, before = self.searches, self.box.lower_evaluations
+        samples = searches.ask(self.rng, number)
+        offered = samples if navigator is None else np.concatenate([samples, navigator[None]])
+        y, values = evaluate_replies(self.box, self.x[number], offered)
+        order = rank(values.objective, values.violation)
+        searches.tell(y.take(order[: searches.constants.parents], axis=0), number)
+        best = order.item(1 if order.item(0) == len(samples) else 0)
+        return self._conclude(number, y, values, best, self.box.lower_evaluations - before)
 
     def run_to_end(self) -> None:
         while numbers := self.unfinished():
             self.execute(numbers)
+
+    def _conclude(self, number: int, y: Matrix, values: Values, best: int, cost: int) -> bool:
+        """Enter an execution whose best sample is row `best`, and say whether that is the new reply."""
+        task, violation, f = self.all[number], values.violation.item(best), values.objective.item(best)
+        if changed := not task.history or (violation, f) < (task.lower_violation, task.f):
+            task.y, task.f, task.lower_violation = y[best], f, violation
+        task.history.append(task.f)
+        task.evaluations += cost
+        task.converged = self._has_converged(task, self.searches.sigma.item(number))
+        task.finished = task.converged or len(task.history) >= self.most_executions
+        self.executed.append(number)
+        self.helpers.append(-1)
+        return changed
 
     def _has_converged(self, task: Task, sigma: float) -> bool:
         if not _SIGMA_RANGE[0] <= sigma <= _SIGMA_RANGE[1]:
