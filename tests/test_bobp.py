@@ -18,11 +18,11 @@ from bilevel_core.plots.bayesian import curve_figure
 from bilevel_core.plots.bayesian_step import bayesian_step, step_numbers
 from bilevel_core.plots.bayesian_surfaces import surface_figure
 from bilevel_core.search.gaussian_process import (
+    _SPREAD,
     GaussianProcess,
     KernelFit,
     acquisition_value,
     first_guess,
-    tuned,
 )
 
 
@@ -62,8 +62,24 @@ def test_the_posterior_is_the_textbook_one():
 
 def test_tuning_finds_which_variable_matters():
     points = np.random.default_rng(0).random((30, 2))
-    fit = tuned(points, np.sin(8 * points[:, :1]), first_guess("matern52", 2), lambda: None)
-    assert fit.lengthscales[1] > 10 * fit.lengthscales[0]
+    process = GaussianProcess(points, np.sin(8 * points[:, :1]), first_guess("matern52", 2))
+    process.tune(lambda: None)
+    assert process.fit.lengthscales[1] > 10 * process.fit.lengthscales[0]
+
+
+@pytest.mark.parametrize("kernel", ["matern52", "squared-exponential"])
+@pytest.mark.parametrize("size", [1, 3, 12])
+def test_a_process_in_use_predicts_as_a_new_one_and_as_gpyopt_does(kernel, size):
+    rng = np.random.default_rng(size)
+    points, asked = rng.random((14, size)), rng.random((6, size))
+    values = np.column_stack([np.sin(4 * points).sum(axis=1), 1e6 * points[:, 0] ** 2])
+    used = GaussianProcess(points[:8], values[:8], first_guess(kernel, size))
+    used.tune(lambda: None)
+    used.observe(points, values)
+    predicted = np.hstack(used.predict(asked))
+    assert predicted.tolist() == np.hstack(GaussianProcess(points, values, used.fit).predict(asked)).tolist()
+    mean, deviation = used._model.predict(asked, with_noise=False)
+    assert predicted == pytest.approx(np.hstack([mean, deviation[:, :1]]) / _SPREAD, abs=1e-5)
 
 
 def test_the_acquisitions_are_the_papers():

@@ -4,9 +4,10 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy.optimize import differential_evolution
 
 import bilevel_core as bl
-from bilevel_core.search.de import DeStack, de_search, three_others, trial_points
+from bilevel_core.search.de import DeStack, de_search, greedy_minimum, three_others, trial_points
 from bilevel_core.values import Values
 
 
@@ -66,3 +67,19 @@ def test_blma_reports_no_best_pair_whose_follower_missed_a_narrow_well():
     options = {"upper_population": 8, "global_generations": 0, "lower_population": 200, "upper_limit": 150}
     bl.solve(problem, "blma", seed=1, options=options, check=False, callback=lambda best: seen.append(best.f))
     assert len(seen) > 3 and max(seen) < -0.5
+
+
+def test_the_greedy_search_gets_as_far_as_scipys_and_stays_in_the_box():
+    bounds, ours, theirs = np.tile([-1.0, 2.0], (4, 1)), [], []
+
+    def cost(points):
+        assert ((points >= -1) & (points <= 2)).all()
+        return (np.cumsum(points - 1.8, axis=1) ** 2).sum(axis=1)
+
+    for seed in range(15):
+        rng = np.random.default_rng(seed)
+        starts = rng.uniform(-1, 2, (30, 4))
+        ours.append(cost(greedy_minimum(cost, starts, bounds, 20, 0.0, rng)[None])[0])
+        same = {"init": starts, "maxiter": 20, "tol": 0, "polish": False, "updating": "deferred", "rng": rng}
+        theirs.append(differential_evolution(lambda x: cost(x.T), bounds, vectorized=True, **same).fun)
+    assert np.log10(ours).mean() == pytest.approx(np.log10(theirs).mean(), abs=0.4)

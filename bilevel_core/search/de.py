@@ -1,19 +1,20 @@
 """Differential evolution for a stack of independent populations, advanced together by a few NumPy calls.
 
-The variant is target-to-rand/1/bin, as in Angelo, Krempser and Barbosa (2013).
+The variant is target-to-rand/1/bin, as in Angelo, Krempser and Barbosa (2013), except in `greedy_minimum`.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from bilevel_core.arrays import Array, Indices, Mask, Matrix, Rng
+from bilevel_core.arrays import Array, Indices, Mask, Matrix, Rng, Vector
 from bilevel_core.search.base import Generation, clip, uniform_points
 from bilevel_core.values import Objective, Values, beats, ranking
 
 SCALE = 0.7
 CROSSOVER = 0.9
 SMALLEST_POPULATION = 4
+_GREEDY_SCALES, _GREEDY_CROSSOVER = (0.5, 1.0), 0.7
 
 
 def three_others(count: int, size: int, rng: Rng) -> Indices:
@@ -34,8 +35,14 @@ def trial_points(
     others = three_others(count, size, rng) + size * np.arange(count)[:, None]
     a, b, c = members.reshape(-1, dimension).take(others, axis=0)
     mutants = members + scale * (c - members + a - b)
-    forced = rng.integers(dimension, size=(count, size, 1)) == np.arange(dimension)
-    return clip(np.where(forced | (rng.random(members.shape) < crossover), mutants, members), bounds)
+    return clip(np.where(_crossed(members.shape, crossover, rng), mutants, members), bounds)
+
+
+def _crossed(shape: tuple[int, ...], chance: float, rng: Rng) -> Mask:
+    """Binomial crossover: the coordinates taken from the mutant, at least one along the last axis."""
+    forced = rng.integers(shape[-1], size=(*shape[:-1], 1)) == np.arange(shape[-1])
+    crossed: Mask = forced | (rng.random(shape) < chance)
+    return crossed
 
 
 class DeStack:
@@ -76,3 +83,33 @@ def de_search(
         kept: Mask = beats(values.objective, values.violation, tried.objective, tried.violation)
         rows = np.arange(len(members)) + np.where(kept, 0, len(members))
         members, values = np.vstack([members, trials])[rows], Values.joined([values, tried])[rows]
+
+
+def greedy_minimum(
+    cost: Callable[[Matrix], Vector],
+    members: Matrix,
+    bounds: Matrix,
+    generations: int,
+    tolerance: float,
+    rng: Rng,
+) -> Vector:
+    """Minimise a cheap function by best/1/bin, or until the members' costs lie within `tolerance`.
+
+    The rules and constants are those of SciPy's `differential_evolution`, which loops over the members in
+    Python and so takes longer than a model's predictions. Here all that is random is drawn in advance.
+    """
+    members, costs = members.copy(), cost(members)
+    shape = generations, *members.shape
+    firsts, seconds, _ = three_others(generations, len(members), rng)
+    scales, crossed = rng.uniform(*_GREEDY_SCALES, generations), _crossed(shape, _GREEDY_CROSSOVER, rng)
+    redrawn = uniform_points(bounds, generations * len(members), rng).reshape(shape)
+    for first, second, scale, taken, anywhere in zip(firsts, seconds, scales, crossed, redrawn, strict=True):
+        mutants = members[costs.argmin()] + scale * (members[first] - members[second])
+        trials = np.where(taken, np.where(clip(mutants, bounds) == mutants, mutants, anywhere), members)
+        tried = cost(trials)
+        np.copyto(members, trials, where=(tried <= costs)[:, None])
+        costs = np.minimum(costs, tried)
+        if costs.max() - costs.min() <= tolerance:
+            break
+    best: Vector = members[costs.argmin()]
+    return best

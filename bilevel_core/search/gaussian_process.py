@@ -7,13 +7,15 @@ likelihood and gradient. A process is then a pure function of its data and hyper
 import math
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import numpy as np
+from scipy.linalg.lapack import dtrtrs
 from scipy.optimize import minimize
+from scipy.spatial.distance import cdist
 
 from bilevel_core.arrays import Matrix, Vector
 
@@ -25,7 +27,7 @@ _LENGTHSCALE_PRIOR_WIDTH = 1.5
 # first negligible and keep the ranges above inside the second.
 _SPREAD = 500.0
 _TUNING_EVALUATIONS = 25
-_PREDICTION_CELLS = 2_000_000  # GPy holds points × samples × variables numbers at once
+_LEAST_VARIANCE = 1e-10  # of a prediction, as in GPyOpt
 
 _import_lock = threading.Lock()
 
@@ -71,66 +73,82 @@ class GaussianProcess:
 
     def __init__(self, points: Matrix, values: Matrix, fit: KernelFit) -> None:
         GPy, GPyOpt = _libraries()
-        self.fit, self._points = fit, points
+        variance, *lengthscales, noise = _parameters(fit)
+        kernel = getattr(GPy.kern, _KERNELS[fit.kernel])(
+            points.shape[1], variance, lengthscales, ARD=len(lengthscales) > 1
+        )
+        self._model = GPyOpt.models.GPModel(kernel, noise, max_iters=0, verbose=False)
+        self.fit = fit
+        self.observe(points, values)
+
+    def observe(self, points: Matrix, values: Matrix) -> None:
+        """Replace the data. This equals making a new process, which takes several times as long."""
         size = np.abs(values).max(axis=0)
         size[size == 0] = 1.0
         relative = values / size  # whose squares cannot overflow
+        deviation = relative.std(axis=0)
         self.level: Vector = relative.mean(axis=0) * size
-        self.scale: Vector = np.where(relative.std(axis=0) > 1e-14, relative.std(axis=0), 1.0) * size
+        self.scale: Vector = np.where(deviation > 1e-14, deviation, 1.0) * size
         """Each output's mean and deviation over the samples; `predict` answers in these units."""
-        variance = fit.variance * _SPREAD**2
-        kernel = getattr(GPy.kern, _KERNELS[fit.kernel])(
-            points.shape[1], variance, fit.lengthscales.copy(), ARD=len(fit.lengthscales) > 1
-        )
-        self._model = GPyOpt.models.GPModel(kernel, fit.nugget * variance, max_iters=0, verbose=False)
+        self._points, self._value_count = points, values.size
         self._model.updateModel(points, (values - self.level) / self.scale * _SPREAD, None, None)
 
     def predict(self, points: Matrix) -> tuple[Matrix, Matrix]:
-        """Standardised means, a column per output, and the one column of deviations that they share."""
-        rows = max(1, _PREDICTION_CELLS // self._points.size)
-        parts = [
-            self._model.predict(points[start : start + rows], with_noise=False)
-            for start in range(0, len(points), rows)
+        """Standardised means, a column per output, and the one column of deviations that they share.
+
+        It reads the model's posterior, since the model's `predict` spends most of its time on bookkeeping.
+        """
+        model, lengthscales = self._model.model, self.fit.lengthscales
+        covariance = model.kern.K_of_r(cdist(points / lengthscales, self._points / lengthscales))
+        explained = dtrtrs(model.posterior.woodbury_chol, covariance.T, lower=1)[0].T
+        variance = self.fit.variance * _SPREAD**2 - np.vecdot(explained, explained)
+        deviation = np.sqrt(np.maximum(variance, _LEAST_VARIANCE))
+        return covariance @ model.posterior.woodbury_vector / _SPREAD, deviation[:, None] / _SPREAD
+
+    def tune(self, checkpoint: Callable[[], None]) -> None:
+        """Raise the marginal likelihood, from the present `fit` or from the first guess if that is likelier.
+
+        A weak log-normal prior on the lengthscales keeps a few samples from giving extreme ones.
+        """
+        model, kernel, dimension = self._model.model, self.fit.kernel, self._points.shape[1]
+        usual = math.log(_usual_lengthscale(dimension))
+
+        def adopt(logs: Sequence[float]) -> None:
+            variance, *lengthscales, nugget = map(math.exp, logs)
+            self.fit = KernelFit(kernel, variance, np.array(lengthscales), nugget)
+            model[:] = _parameters(self.fit)
+
+        @cache
+        def cost(*logs: float) -> tuple[float, Vector]:
+            checkpoint()
+            adopt(logs)
+            slope = -np.array(model.gradient) * _parameters(self.fit)
+            slope[0] += slope[-1]
+            surprise = (np.array(logs[1:-1]) - usual) / _LENGTHSCALE_PRIOR_WIDTH
+            slope[1:-1] += surprise / _LENGTHSCALE_PRIOR_WIDTH
+            # Per value, so that the optimiser's first step is of a sensible length.
+            total = float(surprise @ surprise / 2 - model.log_likelihood())
+            return total / self._value_count, slope / self._value_count
+
+        starts = [
+            np.log([fit.variance, *fit.lengthscales, fit.nugget])
+            for fit in (self.fit, first_guess(kernel, dimension))
         ]
-        mean, deviation = (np.concatenate(part) / _SPREAD for part in zip(*parts, strict=True))
-        return mean, deviation[:, :1]
+        found = minimize(
+            lambda logs: cost(*logs),
+            min(starts, key=lambda logs: cost(*logs)[0]),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=np.log([_VARIANCES, *[_LENGTHSCALES] * len(self.fit.lengthscales), _NUGGETS]),
+            options={"maxfun": _TUNING_EVALUATIONS, "maxls": 5, "ftol": 1e-4, "gtol": 3e-3},
+        )
+        adopt(found.x.tolist())
 
 
-def tuned(points: Matrix, values: Matrix, start: KernelFit, checkpoint: Callable[[], None]) -> KernelFit:
-    """Raise the marginal likelihood, from `start` or from the first guess if that is likelier.
-
-    A weak log-normal prior on the lengthscales keeps a few samples from giving extreme ones.
-    """
-    model, dimension = GaussianProcess(points, values, start)._model.model, points.shape[1]
-    usual = math.log(_usual_lengthscale(dimension))
-
-    def cost(logs: Vector) -> tuple[float, Vector]:
-        checkpoint()
-        parameters = np.exp(logs)
-        parameters[0] *= _SPREAD**2
-        parameters[-1] *= parameters[0]
-        model[:] = parameters
-        slope = -np.array(model.gradient) * parameters
-        slope[0] += slope[-1]
-        surprise = (logs[1:-1] - usual) / _LENGTHSCALE_PRIOR_WIDTH
-        slope[1:-1] += surprise / _LENGTHSCALE_PRIOR_WIDTH
-        # Per value, so that the optimiser's first step is of a sensible length.
-        return float(surprise @ surprise / 2 - model.log_likelihood()) / values.size, slope / values.size
-
-    starts = [
-        np.log([fit.variance, *fit.lengthscales, fit.nugget])
-        for fit in (start, first_guess(start.kernel, dimension))
-    ]
-    found = minimize(
-        cost,
-        min(starts, key=lambda logs: cost(logs)[0]),
-        jac=True,
-        method="L-BFGS-B",
-        bounds=np.log([_VARIANCES, *[_LENGTHSCALES] * len(start.lengthscales), _NUGGETS]),
-        options={"maxfun": _TUNING_EVALUATIONS, "maxls": 5, "ftol": 1e-4, "gtol": 3e-3},
-    )
-    best = np.exp(found.x)
-    return KernelFit(start.kernel, float(best[0]), best[1:-1].copy(), float(best[-1]))
+def _parameters(fit: KernelFit) -> Vector:
+    """As GPy lists them: the kernel's variance, its lengthscales and the noise variance."""
+    variance = fit.variance * _SPREAD**2
+    return np.array([variance, *fit.lengthscales, fit.nugget * variance])
 
 
 @dataclass

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import differential_evolution
 from scipy.spatial.distance import cdist
 
 from bilevel_core.arrays import Mask, Matrix, Rng, Vector
 from bilevel_core.events.bayesian import BayesianChoice, BayesianSamples
 from bilevel_core.search.base import to_unit
-from bilevel_core.search.gaussian_process import GaussianProcess, KernelFit, acquisition_value
+from bilevel_core.search.de import greedy_minimum
+from bilevel_core.search.gaussian_process import GaussianProcess, acquisition_value
 from bilevel_core.values import ranking
 
 CONFIDENCE = 2.0
@@ -20,6 +20,8 @@ _RULED_OUT = 1e6  # above any standardised acquisition
 _OVERHANG = 0.1
 """The search reaches this far past the cube and is clipped back, so that it can land exactly on a face."""
 _CANDIDATES = 400
+_SETTLED = 3e-7
+"""The search ends early once its members' standardised acquisitions are this close."""
 
 
 def usable(samples: BayesianSamples) -> Mask:
@@ -55,19 +57,18 @@ class Outlook:
 
 
 class Belief:
-    """The models of one step. Every point here lies in the unit cube."""
+    """The models of one step, in the order of `training_sets`. Every point here lies in the unit cube."""
 
     def __init__(
-        self, samples: BayesianSamples, bounds: Matrix, fits: list[KernelFit | None], caution: float
+        self, samples: BayesianSamples, bounds: Matrix, models: list[GaussianProcess | None], caution: float
     ) -> None:
         self.points = to_unit(samples.x, bounds)
-        self.objective, self._constraints, self._margin = (
-            GaussianProcess(*data, fit) if data and fit else None
-            for data, fit in zip(training_sets(samples, bounds), fits, strict=True)
-        )
+        self.objective, self._constraints, self._margin = models
         self._inequality_count, self._caution = samples.inequalities.shape[1], caution
         known = usable(samples)
         self._blind = ~known & (samples.replied | ~np.isfinite(samples.margin))
+        """The samples that no model learns from."""
+        self._partly_blind = self._blind.any() and not self._blind.all()
         best = best_sample(samples)
         self.best_point: Vector = self.points[best]
         self._best_F = float(samples.F[best])
@@ -79,7 +80,12 @@ class Belief:
     def behind(cls, choice: BayesianChoice, samples: BayesianSamples, bounds: Matrix) -> "Belief":
         """The very belief that made `choice`, from the samples of that or any later moment."""
         fits = [choice.objective_fit, choice.constraint_fit, choice.margin_fit]
-        return cls(samples.first(choice.samples), bounds, fits, choice.caution)
+        samples = samples.first(choice.samples)
+        models = [
+            GaussianProcess(*data, fit) if data and fit else None
+            for data, fit in zip(training_sets(samples, bounds), fits, strict=True)
+        ]
+        return cls(samples, bounds, models, choice.caution)
 
     def outlook(self, points: Matrix, acquisition: str, k: float) -> Outlook:
         """Needs a model of F."""
@@ -93,7 +99,7 @@ class Belief:
     def excess(self, points: Matrix) -> Vector:
         """How far the models put each point outside the feasible ground; 0 where it may be tried."""
         excess: Vector = np.maximum(self._constraint_bounds(points) - self._leeway, 0.0).sum(axis=1)
-        if self._blind.any() and not self._blind.all():
+        if self._partly_blind:
             # Where a function is undefined there is nothing to regress on, so the nearest sample decides.
             distances = cdist(points, self.points)
             lead = distances[:, ~self._blind].min(axis=1) - distances[:, self._blind].min(axis=1)
@@ -103,29 +109,18 @@ class Belief:
     def preferred(
         self, acquisition: str, k: float, seed: int, checkpoint: Callable[[], None] = lambda: None
     ) -> Vector:
-        """The allowed point of best acquisition, by SciPy's differential evolution (best/1/bin)."""
+        """The allowed point of best acquisition, by differential evolution."""
 
-        def cost(columns: Matrix) -> Vector:
+        def cost(members: Matrix) -> Vector:
             checkpoint()
-            points = columns.T.clip(0, 1)
+            points = np.minimum(np.maximum(members, 0.0), 1.0)
             excess = self.excess(points)
             return np.where(excess > 0, _RULED_OUT * (1 + excess), -self._worth(points, acquisition, k))
 
         rng, size = np.random.default_rng(seed), self.points.shape[1]
-        members = min(20 + 5 * size, 60)
-        found = differential_evolution(
-            cost,
-            [(-_OVERHANG, 1 + _OVERHANG)] * size,
-            init=self._promising_starts(cost, members, rng),
-            maxiter=min(8 + 4 * size, 30),
-            tol=0,
-            atol=1e-7,
-            polish=False,
-            vectorized=True,
-            updating="deferred",
-            rng=rng,
-        )
-        point: Vector = found.x.clip(0, 1)
+        starts = self._promising_starts(cost, min(20 + 5 * size, 60), rng)
+        reach = np.tile([-_OVERHANG, 1 + _OVERHANG], (size, 1))
+        point: Vector = greedy_minimum(cost, starts, reach, min(8 + 4 * size, 30), _SETTLED, rng).clip(0, 1)
         return point
 
     def emptiest(self, rng: Rng) -> Vector:
@@ -151,7 +146,7 @@ class Belief:
                 value = mean + process.level / process.scale
                 bounds.append(value[:, :inequalities] + self._caution * deviation)
                 bounds.append(np.abs(value[:, inequalities:]) - CONFIDENCE * deviation - _EQUALITY_BAND)
-        return np.hstack(bounds)
+        return np.concatenate(bounds, axis=1)
 
     def _scattered(self, rng: Rng) -> Matrix:
         return rng.uniform(-_OVERHANG, 1 + _OVERHANG, (_CANDIDATES, self.points.shape[1]))
@@ -162,4 +157,4 @@ class Belief:
         nearby = self.best_point + steps * 10 ** rng.uniform(-5, -0.5, (len(steps), 1))
         nearby[0] = self.best_point
         pools = self._scattered(rng), nearby.clip(-_OVERHANG, 1 + _OVERHANG)
-        return np.vstack([pool[np.argsort(cost(pool.T), kind="stable")[: count // 2]] for pool in pools])
+        return np.vstack([pool[np.argsort(cost(pool), kind="stable")[: count // 2]] for pool in pools])

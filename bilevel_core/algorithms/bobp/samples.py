@@ -51,7 +51,8 @@ class Sampler:
         self.samples.append(first)
         if self._box.upper_has_equalities and first.replied:
             self._move_onto_equalities(first)
-        if any(not sample.replied and np.isfinite(sample.margin or np.nan) for sample in self.samples):
+        margins = (sample.margin for sample in self.samples if not sample.replied)
+        if any(margin is not None and math.isfinite(margin) for margin in margins):
             for sample in self.samples:
                 if sample.margin is None:
                     sample.margin = self._safest_reply(sample.pair.x, sample.pair.y)[1]
@@ -89,9 +90,7 @@ class Sampler:
 
     def _judged(self, x: Vector, reply: LocalResult, margin: float | None) -> Sample:
         leader = self._box.upper(x, reply.point)
-        violation = float(leader.violation[0]) + reply.violation
-        pair = Pair(x, reply.point, float(leader.objective[0]), reply.objective, violation)
-        return Sample(pair, reply.violation == 0, leader, margin)
+        return Sample(Pair.of(x, reply.point, leader, reply.values), reply.violation == 0, leader, margin)
 
     def _nearest_reply(self, x: Vector) -> Vector | None:
         """The paper's initial guess (its figure 3)."""

@@ -15,7 +15,7 @@ from bilevel_core.events.bayesian import BayesianChoice, BayesianSamples
 from bilevel_core.search.base import from_unit, to_unit
 from bilevel_core.search.design import latin_hypercube
 from bilevel_core.search.fitting import nearest
-from bilevel_core.search.gaussian_process import KernelFit, first_guess, tuned
+from bilevel_core.search.gaussian_process import GaussianProcess, first_guess
 from bilevel_core.stopping import StopReason
 
 _DEFAULT_SAMPLES = 200
@@ -79,11 +79,11 @@ def _sample(sampler: Sampler, x: Vector) -> Iterator[Event]:
 
 
 class _Chooser:
-    """Keeps the models' hyperparameters from step to step, and turns samples into the next x."""
+    """Keeps the models from step to step, and turns samples into the next x."""
 
     def __init__(self, box: BlackBox, settings: BobpSettings, rng: Rng) -> None:
         self._box, self._settings, self._rng = box, settings, rng
-        self._fits: list[KernelFit | None] = [None] * 3
+        self._models: list[GaussianProcess | None] = [None] * 3
         self._tuned_at = [0] * 3
         self._caution, self._safety = -CONFIDENCE, CONFIDENCE
         self.proposals: list[Vector] = []
@@ -92,21 +92,22 @@ class _Chooser:
     def choose(self, samples: BayesianSamples, bold_k: float | None) -> BayesianChoice:
         box, settings = self._box, self._settings
         acquisition, k = (settings.acquisition, settings.k) if bold_k is None else ("lcb", bold_k)
-        self._retune(samples)
+        self._update_models(samples)
         self._adapt_caution(samples)
         if bold_k is not None:
             # Hope nears new ground from outside, and full caution rules it out for being new.
             self._caution = self._caution if self._caution < 0 else _BOLD_CAUTION
-        belief = Belief(samples, box.upper_bounds, self._fits, self._caution)
+        belief = Belief(samples, box.upper_bounds, self._models, self._caution)
         seed = int(self._rng.integers(2**31))
         point = belief.preferred(acquisition, k, seed, box.checkpoint)
         self.proposals.append(point)
         exploring = bool(np.abs(belief.points - point).max(axis=1).min() < _REPEAT)
+        fits = [model.fit if model else None for model in self._models]
         return BayesianChoice(
             samples=len(samples.x),
-            objective_fit=self._fits[0],
-            constraint_fit=self._fits[1],
-            margin_fit=self._fits[2],
+            objective_fit=fits[0],
+            constraint_fit=fits[1],
+            margin_fit=fits[2],
             caution=self._caution,
             acquisition=acquisition,
             k=k,
@@ -129,10 +130,16 @@ class _Chooser:
         # If even full caution missed, more of it would only miss again at the same place.
         self._caution = self._safety if missed and self._caution < CONFIDENCE else -CONFIDENCE
 
-    def _retune(self, samples: BayesianSamples) -> None:
+    def _update_models(self, samples: BayesianSamples) -> None:
         """Every sample enters the posterior, but hyperparameters wait until the data have grown."""
-        for model, data in enumerate(training_sets(samples, self._box.upper_bounds)):
-            if data is not None and len(data[0]) >= _RETUNING_GROWTH * self._tuned_at[model]:
-                start = self._fits[model] or first_guess(self._settings.kernel, samples.x.shape[1])
-                self._fits[model] = tuned(*data, start, self._box.checkpoint)
-                self._tuned_at[model] = len(data[0])
+        for number, data in enumerate(training_sets(samples, self._box.upper_bounds)):
+            if data is None:
+                continue
+            if model := self._models[number]:
+                model.observe(*data)
+            else:
+                guess = first_guess(self._settings.kernel, samples.x.shape[1])
+                model = self._models[number] = GaussianProcess(*data, guess)
+            if len(data[0]) >= _RETUNING_GROWTH * self._tuned_at[number]:
+                model.tune(self._box.checkpoint)
+                self._tuned_at[number] = len(data[0])
