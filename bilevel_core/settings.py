@@ -53,6 +53,11 @@ def options_of(settings_type: type[Any]) -> list[Option]:
             hint = next(part for part in get_args(hint) if part is not NoneType)
         choices = get_args(hint) if get_origin(hint) is Literal else ()
         kind = str if choices else hint
+        if "help" not in declared.metadata or not (choices or kind in (bool, int, float)):
+            raise TypeError(
+                f"{settings_type.__name__}.{declared.name} must be a bool, int, float or Literal, "
+                "declared with option(default, help)."
+            )
         described.append(Option(declared.name, kind, declared.default, choices=choices, **declared.metadata))
     return described
 
