@@ -221,12 +221,29 @@ def test_ways_to_type_variables(line):
 
 def test_entries_are_parted_by_semicolons_or_commas():
     typed = {
-        "upper.variables": "a in [0, 1], b in [2, 3]; 4 <= c <= 5",
+        "upper.variables": "a in [0, 1], b in [2, 3]; 4 <= c <= 5; d in [0, 1] e in [0, 2]",
         "parameters": "p = 1, q = 2 in [0, 3];",
     }
     document = document_of(draft_of(example("tax")) | typed)
-    assert document["upper"]["variables"] == {"a": [0, 1], "b": [2, 3], "c": [4, 5]}
+    assert document["upper"]["variables"] == {"a": [0, 1], "b": [2, 3], "c": [4, 5], "d": [0, 1], "e": [0, 2]}
     assert document["parameters"] == {"p": 1, "q": {"value": 2, "min": 0, "max": 3}}
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "x1 in (-1, 2.5)",
+        "x1 in [-1 2.5]",
+        "x1 in [-1; 2.5]",
+        "x1 in [-1, 2.5",
+        "x1 from -1 to 2.5",
+        "x1 = -1..2.5",
+        "-1 < x1 < 2.5",
+    ],
+)
+def test_a_mistyped_range_gets_its_correction(line):
+    with pytest.raises(bl.InputError, match=r"Did you mean x1 in \[-1, 2.5\]"):
+        document_of(draft_of(example("tax")) | {"upper.variables": line})
 
 
 @pytest.mark.parametrize(
@@ -259,7 +276,6 @@ def test_a_python_file_gives_its_problems_under_unique_names(script, capsys):
     )
     for _ in range(2):
         assert python_file.load_python_problems(script) == ["first", "twin", "twin (2)"]
-    assert python_file.python_problem_names() == ["first", "twin", "twin (2)"]
     problem = python_file.python_problem("twin (2)")
     assert (problem.name, problem.upper.objective([1], [2])) == ("twin (2)", 5)
     assert capsys.readouterr().out == ""

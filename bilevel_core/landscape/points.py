@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from bilevel_core.arrays import Vector
 from bilevel_core.errors import InputError
+from bilevel_core.phrases import counted
 from bilevel_core.problem import checked_point
 
 _WRAPPING = re.compile(r"\b(?:(?:np|numpy)\.)?(?:array|float64)\b|[\[\](){},;\"']")
@@ -23,7 +24,7 @@ def read_point(label: str, text: str, names: Sequence[str]) -> Vector:
     elif words[:2] in ([label, "="], [f"{label}*", "="]):
         words = words[2:]
     listed = ", ".join(names[:6]) + ", …" * (len(names) > 6)
-    wanted = f"{label} needs {len(names)} number{'s' * (len(names) > 1)} ({listed})"
+    wanted = f"{label} needs {counted(len(names), 'number')} ({listed})"
     numbers = []
     for word in words:
         try:

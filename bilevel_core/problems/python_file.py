@@ -50,10 +50,6 @@ def python_problem(name: str) -> Problem:
     return _loaded[name][1]
 
 
-def python_problem_names() -> list[str]:
-    return list(_loaded)
-
-
 def _run(file: Path) -> dict[str, Any]:
     if not file.is_file():
         raise InputError(f"There is no Python file at {file}.")

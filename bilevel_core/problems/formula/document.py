@@ -6,10 +6,11 @@ from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 from bilevel_core.errors import InputError
+from bilevel_core.phrases import brief
 from bilevel_core.problem import About, Level, Problem
 from bilevel_core.problems.formula import fields, limits
 from bilevel_core.problems.formula.evaluation import Formulas, Scope, compile_tree
-from bilevel_core.problems.formula.faults import FormulaError, brief, located
+from bilevel_core.problems.formula.faults import FormulaError, located
 from bilevel_core.problems.formula.latex import level_latex, parameters_latex
 from bilevel_core.problems.formula.parser import parse_constraint, parse_formula
 from bilevel_core.problems.formula.tokens import plain_name

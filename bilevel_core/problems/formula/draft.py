@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 from bilevel_core.errors import InputError
+from bilevel_core.phrases import brief
 from bilevel_core.problems.formula.document import OWNERS, SENSES, Document
-from bilevel_core.problems.formula.faults import brief, located
+from bilevel_core.problems.formula.faults import located
 from bilevel_core.problems.formula.fields import Parameter, read_parameters
 
 Draft: TypeAlias = dict[str, str]
@@ -14,7 +15,12 @@ Draft: TypeAlias = dict[str, str]
 
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _MEMBERSHIP = re.compile(r"(?:\sin\b|[∈=:])\s*+\[")
-_BETWEEN_ENTRIES = re.compile(r"[;\n]|(?<=\]) ?,")
+# A semicolon, unless it stands for the comma of [0; 1]. After a range, a comma or a space does as well.
+_BETWEEN_ENTRIES = re.compile(r";(?! ?[-−]?[0-9.]++ ?\])|\n|(?<=\])(?: ?,| (?=[^\W\d]\w*+ (?:in|∈) ?\[))")
+_PLAIN = r"([-−]?[0-9]++(?:\.[0-9]++)?+)"
+_NAME = r"([^\W\d]\w*+)"
+_NEAR_RANGE = re.compile(rf"{_NAME}(?: in| from)?[ =:∈\[({{]++{_PLAIN}(?: to |[ ,;:.]++){_PLAIN}[ \])}}]*+")
+_NEAR_CHAIN = re.compile(rf"{_PLAIN} ?(?:=?<=?|≤) ?{_NAME} ?(?:=?<=?|≤) ?{_PLAIN}")
 _BEFORE_PARAMETER = re.compile(r",(?= ?[^\W\d]\w*+ ?=)")
 _AT_MOST = re.compile("<=|≤|⩽")
 _AT_LEAST = re.compile(">=|≥|⩾")
@@ -109,10 +115,16 @@ def _variables(line: str) -> list[tuple[str, Any]]:
         if not bounds and len(sides) == 3:
             names, bounds = sides[1], [_value(sides[0]), _value(sides[2])]
     if not bounds:
-        raise InputError(
-            f"Cannot read {brief(line)}. Give each variable two bounds, as in: x in [0, 10]; 0 <= z <= 1"
-        )
+        raise InputError(f"Cannot read {brief(line)}. {_advice_on_range(line)}")
     return [(name.strip(), list(bounds)) for name in names.split(",")]
+
+
+def _advice_on_range(line: str) -> str:
+    if near := _NEAR_RANGE.fullmatch(line):
+        return f"Did you mean {near[1]} in [{near[2]}, {near[3]}]?"
+    if near := _NEAR_CHAIN.fullmatch(line):
+        return f"Did you mean {near[2]} in [{near[1]}, {near[3]}]?"
+    return "Give each variable two bounds, and put ; before the next, as in: x in [0, 10]; 0 <= z <= 1"
 
 
 def _parameter(line: str) -> tuple[str, Any]:

@@ -38,15 +38,6 @@ def located(place: tuple[str, ...], title: str = "", formula: str = "") -> Itera
         raise DocumentError(message, place) from None
 
 
-def brief(value: object) -> str:
-    """A value as a message quotes it."""
-    try:
-        text = repr(value)
-    except (ValueError, RecursionError):  # an integer of thousands of digits, or lists nested as deep
-        return "something that large"
-    return text if len(text) <= 70 else text[:69] + "…"
-
-
 def _pointer(formula: str, at: int) -> str:
     start, end = max(at - _CONTEXT, 0), at + _CONTEXT
     lead, tail = "…" * (start > 0), "…" * (end < len(formula))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from bilevel_core.errors import InputError, finite_number, unknown_name
-from bilevel_core.problems.formula.faults import brief
+from bilevel_core.phrases import brief
 from bilevel_core.problems.formula.limits import MAX_NAME_LENGTH, MAX_PARAMETERS
 from bilevel_core.problems.formula.tokens import NAME, plain_name
 

@@ -4,8 +4,12 @@ from bilevel_core.paths import ASSETS
 from bilevel_core.problems.formula.document import Document
 from bilevel_core.problems.formula.files import read_document
 
-EXAMPLES = ("tax", "duopoly", "toll", "linear-trap", "disconnected", "ties", "no-solution")
+_FOLDER = ASSETS / "examples"
+_LESSON_ORDER = ("tax", "duopoly", "toll", "linear-trap", "disconnected", "ties", "no-solution")
+
+EXAMPLES = tuple(dict.fromkeys([*_LESSON_ORDER, *sorted(file.stem for file in _FOLDER.glob("*.toml"))]))
+"""Every file in the folder. Those without a place in the lesson come last."""
 
 
 def example(key: str) -> Document:
-    return read_document(ASSETS / "examples" / f"{key}.toml")
+    return read_document(_FOLDER / f"{key}.toml")

@@ -12,6 +12,7 @@ import difflib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
+from bilevel_core.phrases import counted
 from bilevel_core.problems.formula.commas import require_clear_commas
 from bilevel_core.problems.formula.faults import FormulaError
 from bilevel_core.problems.formula.limits import MAX_NESTING
@@ -210,9 +211,8 @@ class _Parser:
         arguments = self._enclosed(self.take(), function)
         if not function.fewest <= len(arguments) <= function.most:
             more = "" if function.most == function.fewest else " or 2" if function.most == 2 else " or more"
-            raise FormulaError(
-                f"{token.text} takes {function.fewest}{more} argument(s), not {len(arguments)}.", token.at
-            )
+            wanted = f"{counted(function.fewest, 'argument')}{more}"
+            raise FormulaError(f"{token.text} takes {wanted}, not {len(arguments)}.", token.at)
         return Call(token.at, token.text, arguments)
 
     def _enclosed(self, opening: Token, function: Function | None = None) -> tuple[Node, ...]:
@@ -258,6 +258,8 @@ class _Parser:
         )
 
     def _advice_on(self, name: str) -> str:
+        if name == "and":
+            return "Give each constraint separately."
         if self.next.text == "==" and self._position == 1:
             return f"Leave out '{name} =', or declare {name} as a variable."
         if (
