@@ -2,10 +2,12 @@
 
 from dataclasses import fields as dataclass_fields
 
+import streamlit as st
+
 from bilevel_core.algorithms.cma_family.settings import CmaSettings
 from bilevel_core.runs.spec import RunSpec
 from pages.widgets import pickers
-from pages.widgets.allocation import show_allocation
+from pages.widgets.allocation.view import show_allocation
 from pages.widgets.frame import open_page
 from pages.widgets.running import keep_drawing, run_buttons, show_status
 
@@ -34,8 +36,12 @@ with pickers.control_row():
 
 def draw() -> None:
     show_status(runs)
+    if runs[0].spec.problem != problem:
+        st.caption("These runs are on the problem that was chosen before. Press Run for the new one.")
     show_allocation(runs)
 
 
 if runs:
     keep_drawing(runs, draw)
+else:
+    st.markdown("Press **Run** to watch three algorithms share out the follower's evaluations.")

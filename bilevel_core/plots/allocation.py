@@ -21,7 +21,12 @@ def wasted_share(allocation: Allocation) -> float:
 
 
 def dots_figure(
-    allocation: Allocation, algorithm: str, *, executions: int | None = None, legend: bool = True
+    allocation: Allocation,
+    algorithm: str,
+    *,
+    executions: int | None = None,
+    legend: bool = True,
+    selected: int | None = None,
 ) -> go.Figure:
     """One row per task and one dot per execution. `executions` fixes the width, to compare charts."""
     task, helper = allocation.executed, allocation.helpers
@@ -56,7 +61,7 @@ def dots_figure(
             dots("cooperation", borrowed, -0.33, color=style.GREEN, size=size, symbol="triangle-down"),
             dots("finished", last, color=style.INK, size=13, symbol="line-ns-open", line_width=2),
         ],
-        height=max(250, 20 * count + 70) + 30 * legend,
+        height=max(220, 18 * count + 60) + 30 * legend,
         xaxis=style.axis("execution, in order", range=[-0.02 * executions, 1.03 * executions + 1]),
         yaxis=style.axis(
             "follower task",
@@ -64,11 +69,23 @@ def dots_figure(
             tickvals=np.arange(1, count + 1),
             ticktext=[f"<b>★ {n}</b>" if kept else str(n) for n, kept in enumerate(allocation.survived, 1)],
         ),
+        shapes=_band(selected, "y", "x"),
         showlegend=legend,
     )
 
 
-def probability_figure(roulette: Roulette, update: int, upper_sign: float = 1.0) -> go.Figure:
+def _band(task: int | None, along: str, across: str) -> list[dict[str, Any]]:
+    """Shades the selected task's row or column."""
+    if task is None:
+        return []
+    place = {f"{along}0": task + 0.5, f"{along}1": task + 1.5, f"{across}0": 0, f"{across}1": 1}
+    look = {"type": "rect", "layer": "below", "fillcolor": style.GRID, "line": {"width": 0}}
+    return [look | place | {f"{across}ref": "paper"}]
+
+
+def probability_figure(
+    roulette: Roulette, update: int, upper_sign: float = 1.0, selected: int | None = None
+) -> go.Figure:
     """Each task's selection probability at one update, split into its three parts."""
     parts = roulette.parts[update]
     tasks = np.arange(1, len(parts) + 1)
@@ -91,15 +108,17 @@ def probability_figure(roulette: Roulette, update: int, upper_sign: float = 1.0)
         }
         for column, (name, reason, colour, shape) in enumerate(looks)
     ]
-    done = {"y": 0, "text": "finished", "textangle": -90, "yanchor": "bottom", "showarrow": False}
+    without = "finished" if parts[:, 0].any() else "no chance"  # with no basic part, the worst may have none
+    done = {"y": 0, "text": without, "textangle": -90, "yanchor": "bottom", "showarrow": False}
     return style.figure(
         bars,
         title=f"Chance of being executed next, after execution {roulette.after_executions[update]}",
-        height=290,
+        height=250,
         barmode="stack",
         xaxis=style.axis("follower task", dtick=1, range=[0.4, len(parts) + 0.6]),
         yaxis=style.axis("probability", tickformat=".0%", range=[0, 1.05 * roulette.parts.sum(axis=2).max()]),
         annotations=[{"x": int(task), **done} for task in tasks[parts.sum(axis=1) == 0]],
+        shapes=_band(selected, "x", "y"),
         legend_traceorder="normal",
     )
 
@@ -127,8 +146,8 @@ def waste_figure(traces: Sequence[Trace]) -> go.Figure:
     return style.figure(
         [common | useful, common | wasted],
         title="Follower evaluations over the whole run",
-        height=290,
         barmode="stack",
+        bargap=0.45,
         xaxis=style.axis("evaluations", range=[0, 1.3 * most]),
         yaxis=style.axis(autorange="reversed", showgrid=False),
         showlegend=False,
