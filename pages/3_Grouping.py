@@ -52,7 +52,7 @@ alone = next((run for run in runs if not run.spec.algorithm.startswith(GO_PREFIX
 def draw() -> None:
     show_status(runs)
     if grouped is None:
-        st.info("Press **Run** to find the groups.", icon=":material/play_arrow:")
+        st.markdown("Press **Run** to find which variables interact.")
         return
     if grouped.spec.problem != problem:
         st.caption("This run is on the problem that was chosen before. Press Run to group the new one.")
@@ -65,9 +65,10 @@ def draw() -> None:
     elif view == "Groups":
         show_groups(grouped, probes.event)
     else:
+        crashed, above = grouped.result and grouped.result.error, st.container()
         show_links(grouped, probes.event, by_group)
-        show_verdict(grouped)
+        with above if crashed else st.container():  # an error must not hide below the charts
+            show_verdict(grouped)
 
 
-if runs:
-    keep_drawing(runs, draw)
+keep_drawing(runs, draw)

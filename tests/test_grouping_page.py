@@ -9,8 +9,12 @@ from bilevel_core.events.grouping import Probes
 from bilevel_core.grouping import groups_of, links_of, probe
 from bilevel_core.grouping.evidence import chain, four_probes, shared_constraints
 from bilevel_core.plots.grouping import cost_figure, graph_figure, progress_figure
-from bilevel_core.plots.grouping_matrix import differences_figure, matrix_figure
+from bilevel_core.plots.grouping_differences import differences_figure
+from bilevel_core.plots.grouping_matrix import matrix_figure
+from bilevel_core.problems.formula import problem_from_document
+from bilevel_core.problems.formula.mentions import shared_terms
 from bilevel_core.trace import RunInfo
+from pages.widgets.grouping.reasons import Reasons
 
 # x1 -F- y1 -f- y2 -g- y3, and x2 alone. The follower maximises.
 PROBLEM = bl.Problem(
@@ -83,6 +87,63 @@ def test_the_groups_figures_show_every_group_and_every_evaluation():
     assert total == result.upper_evaluations + result.lower_evaluations
 
 
+TYPED = problem_from_document(
+    {
+        "upper": {
+            "variables": {"fee": [0, 4], "ads": [0, 4], "rent": [0, 4]},
+            "minimize": "3 (fee^2 + fee coal) + ads^2 + max(0, ads + rent - 99) + rent gas / 10^20",
+        },
+        "lower": {
+            "variables": {"coal": [0, 4], "gas": [0, 4]},
+            "minimize": "coal^2 + gas^2 + ads rent",
+            "subject_to": ["gas = 1", "gas + 1 >= coal >= 0"],
+        },
+    }
+)
+
+
+def explained(first, second, test="safe", problem=TYPED):
+    *_, probes = probe(Evaluator(TYPED), np.random.default_rng(0), test)
+    reasons = Reasons(probes, RunInfo.of(TYPED, "go-bl-cma-es", 0), probes.threshold, problem)
+    pair = reasons.names.index(first), reasons.names.index(second)
+    return " ".join([reasons.conclusion(pair), *reasons.grounds(pair)])
+
+
+@pytest.mark.parametrize(
+    ("question", "answer"),
+    [
+        (("fee", "coal"), r"F depends on coal, through $\mathit{fee} \cdot \mathit{coal}$."),
+        (("coal", "gas"), r"Both move the follower's constraint $\mathit{gas} + 1 \ge \mathit{coal}$."),
+        (("coal", "gas", "safe", None), "Both move the follower's inequality 1."),
+        (("fee", "gas"), "through a chain:** fee → coal → gas. **fee and coal:** the effect of fee"),
+        (("fee", "ads"), "No chain joins them: fee is grouped with coal, gas; ads is alone."),
+        (("ads", "rent"), r"They meet in the leader's objective F, in $\operatorname{max}"),
+        (("ads", "rent"), "how f ties two leader variables cannot change the follower's reply"),
+        (("fee", "coal", "printed"), "but the printed test looks at F between leader variables only"),
+    ],
+)
+def test_the_reasons_quote_the_formula_that_is_to_blame(question, answer):
+    assert answer in explained(*question)
+
+
+def test_a_link_that_the_probes_find_always_has_a_term_to_blame():
+    rng, names = np.random.default_rng(3), ["a", "b", "c", "d"]
+    forms = ["({} + {})", "({} - {})", "({} * {})", "({} / (2 + {}^2))", "(2 sin({}) + {})", "({} + {})^2"]
+
+    def formula(depth):
+        return (
+            rng.choice(forms).format(formula(depth - 1), formula(depth - 1)) if depth else rng.choice(names)
+        )
+
+    for _ in range(30):
+        upper = {"variables": {name: [0, 1] for name in names}, "minimize": formula(2)}
+        problem = problem_from_document(
+            {"upper": upper, "lower": {"variables": {"y": [0, 1]}, "minimize": "y"}}
+        )
+        for first, second in np.argwhere(bl.find_groups(problem).links):
+            assert shared_terms(problem.upper, names[first], names[second]), upper
+
+
 def click_cell(dashboard, row, column, size):
     area = dashboard.chart("matrix").locator(".nsewdrag")
     box = area.bounding_box()
@@ -97,11 +158,11 @@ def test_a_visitor_learns_why_two_variables_were_joined(dashboard):
     dashboard.see("Check passed")
     dashboard.press("Hidden link")
     dashboard.see("1 group from 3 links, 1 found by the safe test only")
-    dashboard.see("The printed test would miss this link")
+    dashboard.see("printed test would miss this link")
     dashboard.see("Check passed")
     dashboard.settle()
     click_cell(dashboard, 2, 1, size=4)
-    dashboard.see("y1 → x1 (by f) → y2 (by F) → x2 (by f)")
+    dashboard.see("y1 → x1 → y2 → x2")
     slider = dashboard.page.get_by_role("slider", name="Threshold")
     slider.press("End")
     dashboard.see("4 groups from 0 links")

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
-from scipy.sparse.csgraph import minimum_spanning_tree
+from scipy.sparse.csgraph import depth_first_order, minimum_spanning_tree
 
 from bilevel_core.algorithms.registry import algorithm_label
-from bilevel_core.arrays import Matrix
+from bilevel_core.arrays import Mask, Matrix
 from bilevel_core.events import Best
 from bilevel_core.events.grouping import GroupPlan, GroupProgress, Probes
 from bilevel_core.grouping import Group, GroupType, links_of
@@ -49,10 +49,16 @@ def graph_figure(trace: Trace, probes: Probes, selected: int | None = None) -> g
     """Each group as a ring of its variables, joined by their direct links. Customdata is the group."""
     plans = sorted(standing_plans(trace), key=lambda plan: group_of(plan).type)
     members = [group_of(plan).variables(probes.n_upper) for plan in plans]
-    places, centres = _layout(members, len(probes.base))
+    direct = links_of(probes).direct
+    places, centres = _layout([_along_links(group, direct) for group in members], len(probes.base))
     labels = [style.plain(label) for label in variable_labels(trace.info)]
     named = len(labels) <= _MOST_NAMED
-    traces = [_edges(probes, places)]
+    outwards = np.full(len(labels), "top center", dtype=object)
+    for group in members:
+        outwards[group] = np.where(
+            places[group, 1] > places[group, 1].mean() + 0.1, "bottom center", "top center"
+        )
+    traces = [_edges(direct, places)]
     for kind, name in TYPE_NAMES.items():
         nodes = [
             (p.group, i)
@@ -73,11 +79,11 @@ def graph_figure(trace: Trace, probes: Probes, selected: int | None = None) -> g
             {"type": "scatter", "x": places[variables, 0], "y": places[variables, 1], "name": name}
             | {"mode": "markers+text" if named else "markers", "marker": marker, "customdata": numbers}
             | {"text": [labels[variable] for variable in variables], "textfont": _node_font(labels)}
-            | {"textposition": "middle center" if _short(labels) else "top center"}
+            | {"textposition": "middle center" if _short(labels) else outwards[variables].tolist()}
             | {"hovertext": [f"{labels[i]}, group {number + 1}" for number, i in nodes], "hoverinfo": "text"}
         )
     if len(plans) <= _MOST_NAMED:
-        captions = [f"{plan.group + 1} · {group_of(plan).type}" for plan in plans]
+        captions = [f"group {plan.group + 1}" if len(plans) <= 8 else str(plan.group + 1) for plan in plans]
         traces.append(
             {"type": "scatter", "mode": "text", "x": centres[:, 0], "y": centres[:, 1], "text": captions}
             | {"showlegend": False, "hoverinfo": "skip", "textfont": {"size": 12}}
@@ -99,6 +105,13 @@ def _short(labels: list[str]) -> bool:
 
 def _node_font(labels: list[str]) -> dict[str, Any]:
     return {"size": 11, "color": "black" if _short(labels) else style.INK}
+
+
+def _along_links(group: list[int], direct: Mask) -> list[int]:
+    """The group in an order that lays a chain around its ring, and not across it."""
+    within = direct[np.ix_(group, group)]
+    walk = depth_first_order(within, int(within.sum(axis=1).argmin()), return_predecessors=False)
+    return list(dict.fromkeys([*(group[place] for place in walk), *group]))
 
 
 def _layout(groups: list[list[int]], size: int) -> tuple[Matrix, Matrix]:
@@ -123,9 +136,9 @@ def _layout(groups: list[list[int]], size: int) -> tuple[Matrix, Matrix]:
     return places, np.array(captions).reshape(-1, 2)
 
 
-def _edges(probes: Probes, places: Matrix) -> dict[str, Any]:
+def _edges(links: Mask, places: Matrix) -> dict[str, Any]:
     """All direct links or, where they would be a blur, just enough to hold each group together."""
-    direct = np.triu(links_of(probes).direct)
+    direct = np.triu(links)
     ends = (minimum_spanning_tree(direct) if np.count_nonzero(direct) > _MOST_EDGES else direct).nonzero()
     points = np.stack([places[ends[0]], places[ends[1]], np.full((len(ends[0]), 2), np.nan)], axis=1)
     x, y = points.reshape(-1, 2).T
@@ -194,17 +207,18 @@ def cost_figure(traces: Sequence[Trace]) -> go.Figure:
     costs = np.array([_costs(trace) for trace in traces])
     names = [algorithm_label(trace.info.algorithm) for trace in traces]
     parts = (
-        ("finding groups", style.GREEN, "x"),
+        ("probes", style.GREEN, "x"),
         ("leader", style.LEADER, ""),
         ("follower", style.FOLLOWER, "/"),
     )
     bars = [
         {"type": "bar", "orientation": "h", "y": names, "x": counts, "name": name}
-        | {"marker": {"color": colour, "pattern_shape": pattern}, "hovertemplate": "%{x:,}"}
+        | {"marker": {"color": colour, "pattern": {"shape": pattern, "fillmode": "overlay"}}}
+        | {"hovertemplate": "%{x:,}"}
         for (name, colour, pattern), counts in zip(parts, costs.T, strict=True)
     ]
     return style.figure(
-        bars, title="Evaluations", height=270, barmode="stack", bargap=0.45, legend_traceorder="normal"
+        bars, title="Evaluations", height=320, barmode="stack", bargap=0.45, legend_traceorder="normal"
     )
 
 

@@ -17,9 +17,8 @@ from bilevel_core.plots import style
 from bilevel_core.trace import RunInfo
 
 MOST_SHOWN = 400
-SMALLEST_EXPONENT = -18
 
-_HEIGHT = 440
+_HEIGHT = 430
 _PLOT_PIXELS = 340
 _MOST_LETTERED = 24
 _MOST_MARKERS = 3000
@@ -59,6 +58,8 @@ def matrix_figure(
     labels = np.array([style.plain(label) for label in variable_labels(info)], dtype=object)
     names, size = labels[order], len(order)
     codes = _codes(probes, links, groups, order)
+    if by_group:  # the levels are mixed, so the diagonal tells them apart
+        np.fill_diagonal(codes, np.where(order < probes.n_upper, _LEADER, _FOLLOWER))
     colours = [*_BACKGROUNDS, *(colour for _, colour, _ in _KINDS)]
     gap = 1 if size <= 60 else 0
     cells = {
@@ -108,7 +109,6 @@ def _codes(probes: Probes, links: Links, groups: list[list[int]], order: Indices
         half = np.where(kind > 0, first_code + kind - 1, np.where(together, _INDIRECT, plain))
         halves.append(half[np.ix_(order, order)])
     codes: Indices = np.triu(halves[0], 1) + np.tril(halves[1], -1)
-    np.fill_diagonal(codes, np.where(order < probes.n_upper, _LEADER, _FOLLOWER))
     return codes
 
 
@@ -131,7 +131,7 @@ def _link_marks(codes: Indices, names: Any) -> list[dict[str, Any]]:
         if not (where := codes == code).any():
             continue
         marker = {"color": colour, "symbol": "square" if lettered else symbol, "size": 11}
-        marks.append(_marks(where & False, names, name=" and ".join(letters), marker=marker))
+        marks.append(_marks(where & False, names, name="by " + " and ".join(letters), marker=marker))
         if lettered:
             font = {"color": "black", "size": min(18, int(0.68 * cell)), "weight": 600}
             marks.append(_marks(where, names, mode="text", text=letters, textfont=font, showlegend=False))
@@ -139,6 +139,9 @@ def _link_marks(codes: Indices, names: Any) -> list[dict[str, Any]]:
             outline = {"color": style.INK, "width": 0.6 if cell >= _SMALLEST_MARKER else 0}
             marker = marker | {"size": max(0.7 * cell, _SMALLEST_MARKER), "line": outline}
             marks.append(_marks(where, names, marker=marker, showlegend=False))
+    if (indirect := codes == _INDIRECT).any():
+        marker = {"color": _BACKGROUNDS[_INDIRECT], "symbol": "square", "size": 11}
+        marks.append(_marks(indirect & False, names, name="same group", marker=marker))
     return marks
 
 
@@ -214,65 +217,3 @@ def _selection(pair: tuple[int, int], path: Sequence[int], order: Indices) -> li
     steps = frames(pairwise(path)) if len(path) > 2 else ""
     drawn = (_path(frames([pair]), style.INK, 2.5), _path(steps, style.INK, 2, "dot"))
     return [shape for shape in drawn if shape["path"]]
-
-
-def differences_figure(probes: Probes, threshold: float) -> go.Figure:
-    """How many pairs have a difference in each decade. Those right of the threshold are links."""
-    safe, bars = probes.test == "safe", []
-    zero = SMALLEST_EXPONENT - 2
-    for symbol, level, colour, pattern in (
-        ("F", probes.upper, style.BLUE, ""),
-        ("f", probes.lower, style.ORANGE, "/"),
-    ):
-        values = strengths(level, safe)[np.tril_indices(len(probes.base), -1)]
-        values = values[np.isfinite(values)]
-        decades = np.floor(np.log10(np.maximum(values, 10.0**SMALLEST_EXPONENT)))
-        places, counts = np.unique(np.where(values > 0, decades, zero), return_counts=True)
-        bars.append(
-            {"type": "bar", "x": places + 0.5, "y": counts, "name": symbol, "width": 0.45}
-            | {"offset": 0 if pattern else -0.45, "marker": {"color": colour, "pattern_shape": pattern}}
-            | {"hovertemplate": "%{y} pairs"}
-        )
-    largest = largest_exponent(probes)
-    ticks = list(range(-16, largest + 1, 4))
-    at = math.log10(threshold) if threshold else SMALLEST_EXPONENT
-    return style.figure(
-        bars,
-        height=135,
-        xaxis=style.axis(
-            "difference over the objective's magnitude" if safe else "difference",
-            range=[zero - 0.3, largest + 0.3],
-            tickvals=[zero + 0.5, *ticks],
-            ticktext=["0", *(f"1e{tick}" if tick else "1" for tick in ticks)],
-        ),
-        yaxis=style.axis(
-            "pairs",
-            type="log",
-            dtick=1 if len(probes.base) < 40 else 2,
-            range=[-0.3, 2.6 * math.log10(len(probes.base))],
-        ),
-        shapes=[
-            {"type": "line", "x0": at, "x1": at, "y0": 0, "y1": 1, "yref": "paper", "line_color": style.INK}
-        ],
-        annotations=[
-            {
-                "text": text,
-                "x": at,
-                "y": 1,
-                "yref": "paper",
-                "yanchor": "top",
-                "xanchor": side,
-                "showarrow": False,
-            }
-            for text, side in (("← apart ", "right"), (" linked →", "left"))
-        ],
-        legend={"x": 1, "y": 0.5, "xanchor": "left", "yanchor": "middle"},
-    )
-
-
-def largest_exponent(probes: Probes) -> int:
-    """A power of ten above every defined difference."""
-    if probes.test == "safe":
-        return 0
-    values = np.concatenate([strengths(level, False).ravel() for level in (probes.upper, probes.lower)])
-    return math.ceil(math.log10(values[np.isfinite(values)].max(initial=1.0)))

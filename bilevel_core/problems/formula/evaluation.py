@@ -43,9 +43,9 @@ class Formulas:
     """One tree as a function that gives a number per point, or a list of trees as one that gives a row."""
 
     def __init__(self, trees: Node | list[Node], scope: Scope) -> None:
-        self._trees, self._scope = trees, scope
-        listed = trees if isinstance(trees, list) else [trees]
-        self._functions = [_varying(compile_tree(tree, scope)) for tree in listed]
+        self._given, self._scope = trees, scope
+        self.trees = trees if isinstance(trees, list) else [trees]
+        self._functions = [_varying(compile_tree(tree, scope)) for tree in self.trees]
 
     def __call__(self, x: ArrayLike, y: ArrayLike) -> Any:
         leader, follower = np.array(x, float, copy=None, ndmin=1), np.array(y, float, copy=None, ndmin=1)
@@ -55,11 +55,11 @@ class Formulas:
         with np.errstate(all="ignore"):
             for row, function in enumerate(self._functions):
                 values[row] = function(leader, follower)
-        return values.T if isinstance(self._trees, list) else values[0].T
+        return values.T if isinstance(self._given, list) else values[0].T
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Closures cannot be pickled, but the trees behind them can."""
-        return Formulas, (self._trees, self._scope)
+        return Formulas, (self._given, self._scope)
 
 
 def compile_tree(tree: Node, scope: Scope) -> Term:

@@ -1,102 +1,46 @@
-"""Why two variables were or were not joined, in words and numbers."""
+"""The evidence on one pair of variables: the reasons in words, then the probes behind them."""
 
 import math
-from itertools import pairwise
 
 import streamlit as st
 
 from bilevel_core.arrays import Vector
-from bilevel_core.events.grouping import Probes
-from bilevel_core.grouping import Links
-from bilevel_core.grouping.evidence import FourProbes, chain, four_probes, safe_only, shared_constraints
+from bilevel_core.grouping.evidence import FourProbes
 from bilevel_core.plots.grouping_matrix import variable_labels
 from bilevel_core.trace import RunInfo
-from pages.widgets.text import literal
-
-_MOST_CONSTRAINTS = 3
+from pages.widgets.grouping.reasons import Pair, Reasons
 
 
-def show_evidence(
-    probes: Probes, info: RunInfo, links: Links, threshold: float, pair: tuple[int, int]
-) -> None:
+def show_evidence(reasons: Reasons, pair: Pair) -> None:
     if pair[0] == pair[1]:
         st.markdown("Choose two different variables.")
         return
-    if max(pair) >= probes.variables_done:
+    if max(pair) >= reasons.probes.variables_done:
         st.markdown("This pair has not been probed yet.")
         return
-    names = [literal(label) for label in variable_labels(info)]
-    st.markdown(_conclusion(probes, links, pair, names))
-    found = {"F": four_probes(probes, probes.upper, *pair), "f": four_probes(probes, probes.lower, *pair)}
-    lines = [
-        f"**{symbol}:** {_against(four, threshold) if four else _not_probed(probes, symbol)}"
-        for symbol, four in found.items()
-    ]
-    lines += _constraint_lines(probes, links, pair, names)
-    st.markdown("\n".join(f"- {line}" for line in lines))
-    probed = {symbol: four for symbol, four in found.items() if four}
-    apart = any(four.retest for four in probed.values())
-    for part in [{symbol: four} for symbol, four in probed.items()] if apart else filter(None, [probed]):
-        _show_probes(part, info, [names[variable] for variable in pair])
+    st.markdown(reasons.conclusion(pair))
+    st.markdown("\n".join(f"- {line}" for line in reasons.grounds(pair)))
 
 
-def _linked_by(links: Links, pair: tuple[int, int]) -> str:
-    return ", ".join(symbol for symbol in "FfGg" if getattr(links, symbol)[pair])
+def show_probes(reasons: Reasons, pair: Pair) -> None:
+    if pair[0] == pair[1] or max(pair) >= reasons.probes.variables_done:
+        return
+    names = [reasons.names[variable] for variable in pair]
+    st.markdown(f"**The probes of {names[0]} and {names[1]}**")
+    st.markdown("\n".join(f"- {line}" for line in reasons.measurements(pair)))
+    probed = {symbol: four for symbol in "Ff" if (four := reasons.four_probes(symbol, pair))}
+    if any(four.retest for four in probed.values()):  # then F and f were probed at different points
+        for symbol, four in probed.items():
+            _show_table({symbol: four}, reasons.info, names)
+    elif probed:
+        _show_table(probed, reasons.info, names)
 
 
-def _conclusion(probes: Probes, links: Links, pair: tuple[int, int], names: list[str]) -> str:
-    both = f"{names[pair[0]]} and {names[pair[1]]}"
-    path = chain(links, *pair)
-    if len(path) == 2:
-        missed = " The printed test would miss this link." if safe_only(probes, links)[pair] else ""
-        return f":material/link: **{both} are linked directly**, by {_linked_by(links, pair)}.{missed}"
-    if path:
-        steps = "".join(f" → {names[step[1]]} (by {_linked_by(links, step)})" for step in pairwise(path))
-        return f":material/route: **{both} are linked through a chain:** {names[path[0]]}{steps}."
-    return f":material/link_off: **{both} are in different groups.** No chain of links joins them."
-
-
-def _against(four: FourProbes, threshold: float) -> str:
-    if math.isinf(four.difference):
-        return "a probe had no finite value, so the two are linked to be safe."
-    limit = threshold * four.scale
-    relation = "**above**" if four.difference > limit else "not above"
-    scaled = f" ({threshold:g} of the magnitude {four.scale:.3g})" if four.scale != 1 else ""
-    return f"the difference is {four.difference:.3g}, {relation} {limit:.3g}{scaled}."
-
-
-def _not_probed(probes: Probes, symbol: str) -> str:
-    if symbol == "f":
-        return "not probed. How it ties two leader variables cannot change the follower's reply."
-    if probes.test == "printed":
-        return "not probed. The printed test looks at F between leader variables only."
-    return "not probed as a pair, to spare the budget. Each group was tested against all the others instead."
-
-
-def _constraint_lines(probes: Probes, links: Links, pair: tuple[int, int], names: list[str]) -> list[str]:
-    lines = []
-    for symbol, level, linked in (("G", probes.upper, links.G), ("g", probes.lower, links.g)):
-        shared = shared_constraints(level, *pair)
-        parts = [
-            f"{'equality' if constraint.equality else 'inequality'} {constraint.number} moves by "
-            + " and ".join(
-                f"{by:.3g} with {names[i]}" for by, i in zip(constraint.changes, pair, strict=True)
-            )
-            for constraint in shared[:_MOST_CONSTRAINTS]
-        ]
-        if len(shared) > _MOST_CONSTRAINTS:
-            parts.append(f"{len(shared) - _MOST_CONSTRAINTS} more are shared")
-        ignored = " The printed test ignores this." if shared and not linked[pair] else ""
-        if level.constraint_changes.size:
-            lines.append(f"**{symbol}:** {'; '.join(parts) or 'no constraint moves with both'}.{ignored}")
-    return lines
-
-
-def _show_probes(probed: dict[str, FourProbes], info: RunInfo, names: list[str]) -> None:
-    """Objectives that were probed at the same four points, as one table."""
+def _show_table(probed: dict[str, FourProbes], info: RunInfo, names: list[str]) -> None:
+    """Objectives that were probed at the same four points."""
     first = next(iter(probed.values()))
     signs = {"F": info.upper_sign, "f": info.lower_sign}
-    table = {"Probe": ["A", "B", "C", "D"]}
+    table = {"*Probe*": ["A", "B", "C", "D"]}
     table |= {name: _numbers(column) for name, column in zip(names, first.points.T, strict=True)}
     table |= {f"**{symbol}**": _numbers(signs[symbol] * four.values, 10) for symbol, four in probed.items()}
     st.table(table, hide_index=True, border="horizontal")
@@ -106,7 +50,8 @@ def _show_probes(probed: dict[str, FourProbes], info: RunInfo, names: list[str])
         f"The other variables stay {where}."
     )
     with st.expander("Probe A in full"):
-        st.dataframe({"variable": variable_labels(info), "value": first.base}, hide_index=True, height=220)
+        rows = {"variable": variable_labels(info), "value": first.base}
+        st.dataframe(rows, hide_index=True, height="content" if len(first.base) <= 6 else 250)
 
 
 def _numbers(values: Vector, digits: int = 5) -> list[str]:

@@ -27,5 +27,6 @@ def example_button() -> None:
         "Hidden link",
         on_click=load,
         icon=":material/visibility_off:",
-        help="Try a link that the paper's test misses. To see it fail, choose it in Settings.",
+        help="A problem with a link that the paper's test misses. Set Interaction test to printed under "
+        "Settings to see it fail.",
     )

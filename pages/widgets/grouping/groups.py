@@ -23,6 +23,7 @@ _STOPS = {
     StopReason.LOWER_BUDGET: "follower's evaluations used up",
     StopReason.ITERATION_LIMIT: "reached its limit",
 }
+_WIDTHS = {"Group": 50, "Type": 45, "Variables": 210, "Solver": 160}
 
 
 def show_groups(run: WatchedRun, probes: Probes) -> None:
@@ -57,10 +58,7 @@ def show_groups(run: WatchedRun, probes: Probes) -> None:
             name: st.column_config.NumberColumn(format="localized")
             for name in ("F evaluations", "f evaluations")
         }
-        | {
-            "Variables": st.column_config.TextColumn(width=110),
-            "Solver": st.column_config.TextColumn(width=170),
-        },
+        | {name: st.column_config.Column(width=width) for name, width in _WIDTHS.items()},
     )
     show_findings(run)
     show_verdict(run)
@@ -106,7 +104,9 @@ def _show_rate(grouped: WatchedRun, alone: WatchedRun) -> None:
         return
     without, with_go = sum(alone.evaluations), sum(grouped.evaluations)
     stopped = StopReason.STOPPED in (grouped.result.stop_reason, alone.result.stop_reason)
-    caveat = "A run was stopped early, so this says little." if stopped else "Compare the two answers too."
+    caveat = "Compare the two answers too." if with_go <= without else "Here it cost more than it saved."
+    if stopped:
+        caveat = "A run was stopped early, so this says little."
     st.markdown(
         f"**Acceleration rate: {acceleration_rate(without, with_go):.1%}** = ({without:,} − {with_go:,}) / "
         f"{without:,}, the share of evaluations that GO saved (eq. 16). {caveat}"
