@@ -13,7 +13,7 @@ pytestmark = pytest.mark.browser
 def test_type_a_problem_solve_it_and_read_the_answer(dashboard):
     page = dashboard.page
     dashboard.open("Your_problem")
-    dashboard.choose("Example", "A new problem")
+    dashboard.press("New")
     objective = page.get_by_label("Leader's objective").first
     expect(objective).to_have_value("(x - 3)^2 + (y - 7)^2")
     dashboard.settle()
@@ -38,9 +38,9 @@ def test_type_a_problem_solve_it_and_read_the_answer(dashboard):
     dashboard.enter("Follower's y", "3")
     dashboard.see("The better reply: y = 1")
 
-    dashboard.go_to("Solve")
-    dashboard.see("Pick a problem and an algorithm")
-    dashboard.choose("Problem", "Yours: My problem")
+    page.get_by_test_id("stMain").get_by_role("link", name="Grouping").click()
+    dashboard.see("The effect of x on the follower's objective f depends on y")
+    expect(page.get_by_role("combobox", name="Problem")).to_have_value("Yours: My problem")
     dashboard.go_to("Your problem")
     expect(page.get_by_label("Follower's constraint 1")).to_have_value("0 ≤ y ≤ 3")
 
@@ -81,6 +81,14 @@ def test_sliders_files_and_examples_lose_nothing(dashboard):
     page.get_by_label("Leader's objective").fill("rate * tax * output")
     dashboard.see("F = 37.5")
     expect(parameters).to_have_value("cost = 2; rate = 3")
+
+    story = page.get_by_text("A government sets a tax").locator("visible=true")
+    expect(story).to_have_count(1)
+    for owner, name in (("Leader", "a"), ("Follower", "b")):
+        page.get_by_label(f"{owner}'s variables", exact=True).fill(f"{name} in [0, 1]")
+        page.get_by_label(f"{owner}'s objective").fill("a + b")
+    page.get_by_label("Follower's constraint 1").fill("")
+    expect(story).to_have_count(0)  # the example's story is not this problem's
 
 
 def test_typed_work_survives_examples_and_reloads(dashboard):

@@ -239,11 +239,9 @@ def _reply_in_words(plane: Plane, row: int) -> str:
         return "It has no feasible reply"
     low, high = (parts.rounded(values[row, 0], plane.y) for values in (replies.lowest_y, replies.highest_y))
     if replies.tied[row]:
-        return f"Tie: anything from {low} to {high}" if replies.gapless[row] else f"Tie: {low} or {high}"
-    outcome = (
-        f"so F = {parts.rounded(replies.F[row], replies.F)}" if replies.allowed[row] else "which is barred"
-    )
-    return f"Picks {low}, {outcome}"
+        return f"Tie: all of {low} to {high}" if replies.gapless[row] else f"Tie: {low} or {high}"
+    outcome = f"F = {parts.rounded(replies.F[row], replies.F)}" if replies.allowed[row] else "barred"
+    return f"Picks {low}: {outcome}"
 
 
 def _panel_title(text: str, bottom: float) -> dict[str, Any]:
@@ -254,6 +252,7 @@ def _panel_title(text: str, bottom: float) -> dict[str, Any]:
         "xanchor": "left",
         "yanchor": "bottom",
         "align": "left",
+        "font": {"size": 12},
         **place,
     }
 

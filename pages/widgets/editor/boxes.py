@@ -13,11 +13,11 @@ from bilevel_core.problems.formula.document import OWNERS, SENSES
 from bilevel_core.problems.formula.draft import parameters_section, parameters_text
 from bilevel_core.problems.formula.fields import Parameter, read_parameters
 from bilevel_core.problems.formula.tree import FUNCTIONS
-from pages.widgets.editor.desk import Desk
+from pages.widgets.editor.desk import WORDS, Desk
 from pages.widgets.text import literal, show_error
 
 _STYLE = """<style>
-.st-key-editor input { font: 0.93rem "Source Code Pro", monospace; }
+.st-key-editor [data-testid="stTextInput"] input { padding-inline: 0.55rem; font-size: 1rem; }
 .st-key-editor [data-testid="stTextInput"] label p { font-weight: 600; }
 </style>"""
 _PAUSE = "500ms"
@@ -43,17 +43,22 @@ def show_editor(desk: Desk) -> bool:
         with places["parameters"]:
             _line(desk, "parameters", "Parameters", "cost = 1; demand = 8 in [0, 20]", labelled=True)
             _sliders(desk)
-        with st.expander("Name and story"):
-            desk.draft["name"] = st.text_input("Name", key=_filled(desk, "name"))
-            desk.draft["description"] = st.text_area("Story", key=_filled(desk, "description"), height=150)
-        elsewhere = st.container()
+        words, elsewhere = st.expander("Name and story"), st.container()
+    # Their boxes are drawn last, since reading the draft may rewrite them.
+    desk.draft |= {box: st.session_state[_filled(desk, box)] for box in WORDS}
+    fault = None
     try:
         desk.read()
+        desk.drop_borrowed_words()
     except DocumentError as error:
-        with places.get(".".join(error.place), elsewhere):
-            show_error(str(error))
-        return False
-    return True
+        fault = error
+    with words:
+        st.text_input("Name", key=_filled(desk, "name"))
+        st.text_area("Story", key=_filled(desk, "description"), height=150)
+    if fault:
+        with places.get(".".join(fault.place), elsewhere):
+            show_error(str(fault))
+    return fault is None
 
 
 def _level_boxes(desk: Desk, level: str) -> dict[str, DeltaGenerator]:
@@ -74,7 +79,7 @@ def _level_boxes(desk: Desk, level: str) -> dict[str, DeltaGenerator]:
             format_func=_SENSE_LABELS.__getitem__,
             key=_filled(desk, f"{level}.sense"),
             label_visibility="collapsed",
-            width=84,
+            width=78,
         )
         _line(desk, f"{level}.objective", f"{owner}'s objective", "the objective")
     with places[f"{level}.subject_to"]:

@@ -1,7 +1,9 @@
 """What the visitor is working on. It outlives widgets, so neither an error nor another page loses it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
+from typing import Any
 
 import streamlit as st
 
@@ -12,18 +14,17 @@ from bilevel_core.runs.spec import ProblemSpec
 from pages.widgets import memory
 from pages.widgets.problem_keys import gallery_problems, offer_problem, pickable_problems, warn_of_link
 
-_WORDS = ("name", "description")
+WORDS = ("name", "description")
 _MOST_SET_ASIDE = 20
-_BLANK: Document = {
+BLANK: Document = {
     "name": "My problem",
     "upper": {"variables": {"x": [0, 10]}, "minimize": "(x - 3)^2 + (y - 7)^2"},
     "lower": {"variables": {"y": [0, 10]}, "minimize": "(y - x)^2"},
 }
 
 
-def starting_documents() -> dict[str, Document]:
-    """What can be opened again at any time: the gallery, and a new problem."""
-    return {key: spec.parameters for key, spec in gallery_problems().items()} | {"new": _BLANK}
+def examples() -> dict[str, Document]:
+    return {key: spec.parameters for key, spec in gallery_problems().items()}
 
 
 @dataclass(frozen=True)
@@ -79,9 +80,20 @@ class Desk:
         opened = draft_of(self.source)
         changed = {box for box, text in self.draft.items() if text != opened[box]}
         document = document_of(self.draft) if changed else self.source
-        if "optimum" in self.source and changed <= set(_WORDS):  # any other edit may move the optimum
+        if "optimum" in self.source and changed <= set(WORDS):  # any other edit may move the optimum
             document = document | {"optimum": self.source["optimum"]}
         self.spec = _spec_of(document)
+
+    def drop_borrowed_words(self) -> None:
+        """An example that has lost all its variables is a new problem, with no claim to name or story."""
+        for example in examples().values():
+            borrowed = [box for box in WORDS if self.draft[box] == example.get(box)]
+            if "description" in borrowed and _variables_of(example).isdisjoint(
+                _variables_of(self.spec.parameters)
+            ):
+                for box in borrowed:
+                    self.draft[box] = st.session_state[self.filled(box, "")] = BLANK.get(box, "")
+                self.read()
 
     def share(self) -> None:
         """Offer the current problem to the other pages, and put it in the URL."""
@@ -99,7 +111,7 @@ def visitors_desk() -> Desk:
     """The desk as it was left, unless the URL names another problem that is written in formulas."""
     if "desk" not in st.session_state:
         given = [spec.parameters for spec in given_problems() if spec.kind == "formula"]
-        st.session_state["desk"] = Desk(given[0] if given else next(iter(starting_documents().values())))
+        st.session_state["desk"] = Desk(given[0] if given else next(iter(examples().values())))
     desk: Desk = st.session_state["desk"]
     key = memory.recall("problem")
     if key and key != desk.link:
@@ -113,7 +125,12 @@ def visitors_desk() -> Desk:
 
 @cache
 def _starting_drafts() -> list[Draft]:
-    return [draft_of(document) for document in starting_documents().values()]
+    """What can be opened again at any time."""
+    return [draft_of(document) for document in (*examples().values(), BLANK)]
+
+
+def _variables_of(document: Mapping[str, Any]) -> set[str]:
+    return {*document["upper"]["variables"], *document["lower"]["variables"]}
 
 
 def _spec_of(document: Document) -> ProblemSpec:

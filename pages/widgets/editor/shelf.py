@@ -9,15 +9,17 @@ from bilevel_core.errors import InputError
 from bilevel_core.problems.formula import document_text, parse_document
 from bilevel_core.problems.formula.draft import draft_of
 from bilevel_core.problems.formula.limits import MAX_FILE_BYTES
-from pages.widgets.editor.desk import Desk, starting_documents
+from bilevel_core.runs.given import given_problems
+from pages.widgets.editor.desk import BLANK, Desk, examples
 from pages.widgets.text import literal, show_error
 
 _FAULT = "upload fault"
+_MOST_NAMED = 3
 
 
 def show_sources(desk: Desk) -> DeltaGenerator:
-    """The gallery and the File menu, which it returns. Draw them inside a row."""
-    documents = starting_documents()
+    """The gallery, New and the File menu, which it returns. Draw them inside a row."""
+    documents = examples()
     # Once edited, an example is no longer the choice, so that it can be opened again.
     opened = next((name for name, document in documents.items() if draft_of(document) == desk.draft), None)
     key = desk.filled(f"example:{opened}", opened)
@@ -30,12 +32,13 @@ def show_sources(desk: Desk) -> DeltaGenerator:
         "Example",
         list(documents),
         None,
-        format_func=lambda name: str(documents[name]["name"]) if name != "new" else "A new problem",
+        format_func=lambda name: str(documents[name]["name"]),
         key=key,
         on_change=chosen,
         placeholder="Open an example",
         label_visibility="collapsed",
     )
+    st.button("New", icon=":material/add:", on_click=desk.open, args=(BLANK,))
     menu = st.popover("File", icon=":material/folder_open:")
     with menu:
         upload_key = f"upload:{desk.edition}"
@@ -51,6 +54,12 @@ def show_sources(desk: Desk) -> DeltaGenerator:
         if fault := st.session_state.get(f"{_FAULT}:{upload_key}"):
             show_error(fault)
     return menu
+
+
+def show_python_note() -> None:
+    if names := [spec.name for spec in given_problems() if spec.kind == "python"]:
+        listed = literal(", ".join(names[:_MOST_NAMED])) + ", …" * (len(names) > _MOST_NAMED)
+        st.caption(f"Python problems cannot be edited here. Find yours ({listed}) on the other pages.")
 
 
 def show_set_aside(desk: Desk) -> None:

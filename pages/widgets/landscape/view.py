@@ -15,6 +15,7 @@ from bilevel_core.landscape.plane import Plane, plane_of
 from bilevel_core.landscape.playback import Generation, generations_of, off_reaction_set
 from bilevel_core.landscape.probe import effort
 from bilevel_core.landscape.slices import slice_of
+from bilevel_core.phrases import counted
 from bilevel_core.plots.landscape import playback_figure, reply_figure
 from bilevel_core.plots.landscape_parts import matters_to_leader
 from bilevel_core.plots.landscape_slices import MOST_REPLY_CURVES, slice_figure
@@ -180,7 +181,7 @@ def _play(problem: Problem, run: WatchedRun, overlay: Overlay, reading: str, vie
 
 def _tally(generation: Generation, off: Mask | None) -> str:
     count = len(generation.F)
-    pairs = f"{count} pair{'s' * (count > 1)}"
+    pairs = counted(count, "pair")
     if count < generation.evaluated:
         pairs += f" shown (of {generation.evaluated})"
     judged = "" if off is None else f", {off.sum()} off the reaction set"
