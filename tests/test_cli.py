@@ -142,6 +142,13 @@ def test_a_run_without_a_check_is_repeated_without_one(bilevel):
     assert script["result"].check is None
 
 
+@pytest.mark.parametrize(("encoding", "warned"), [("cp1252", True), ("utf-8", False)])
+def test_a_table_of_users_in_an_unnamed_code_page_gets_a_warning(bilevel, tmp_path, encoding, warned):
+    (file := tmp_path / "users.csv").write_bytes("name,distance_m,data_kbit\nZoë,200,4".encode(encoding))
+    status, _, err = bilevel(f"solve mec --users {file} --upper-budget 1 --no-check")
+    assert (status, "does not name its encoding" in err) == (0, warned)
+
+
 def test_a_python_file_is_solved_and_its_output_stays_out_of_the_json(bilevel, tmp_path):
     file = tmp_path / "mine.py"
     file.write_text(TWO_PROBLEMS)

@@ -14,6 +14,7 @@ from bilevel_core.driver import fresh_seed
 from bilevel_core.errors import InputError, unknown_name
 from bilevel_core.problems.catalog import CATALOG
 from bilevel_core.problems.mec import users_from_file
+from bilevel_core.problems.mec.table.sheets import needs_code_page
 from bilevel_core.runs.given import problems_in
 from bilevel_core.runs.repeat import SIZE_FLAGS
 from bilevel_core.runs.spec import ProblemSpec, RunSpec
@@ -113,7 +114,7 @@ def _builtin_problem(arguments: argparse.Namespace) -> ProblemSpec:
         raise InputError("--name chooses among the problems of a .py file.")
     if arguments.users and name != "mec":
         raise InputError("--users is for the problem mec.")
-    users = users_from_file(arguments.users) if arguments.users else {}
+    users = _users(arguments.users) if arguments.users else {}
     spec = ProblemSpec(name, users | _pairs("--parameter", arguments.parameter) | _sizes(arguments))
     try:
         spec.build()
@@ -121,6 +122,17 @@ def _builtin_problem(arguments: argparse.Namespace) -> ProblemSpec:
         flags = [f"{flag} sets {size}" for size, flag in SIZE_FLAGS.items() if size in str(error)]
         raise InputError(f"{error} ({', '.join(flags)}.)" if flags else str(error)) from None
     return spec
+
+
+def _users(path: Path) -> dict[str, Any]:
+    users = users_from_file(path)
+    if path.is_file() and needs_code_page(path.read_bytes()):  # a pipe cannot be read twice
+        print(
+            f"{path.name} does not name its encoding, so it is read as Western European. "
+            'If names look wrong, save it as "CSV UTF-8".',
+            file=sys.stderr,
+        )
+    return users
 
 
 def _sizes(arguments: argparse.Namespace) -> dict[str, int]:

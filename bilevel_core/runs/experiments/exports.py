@@ -9,7 +9,7 @@ from typing import Any
 from bilevel_core.runs.experiments.results import Results
 from bilevel_core.runs.experiments.statistics import ALIKE, BETTER, WORSE
 from bilevel_core.runs.experiments.tables import Entry, Table
-from bilevel_core.spreadsheet import to_csv
+from bilevel_core.spreadsheet import columns_to_csv, to_csv
 
 _MARK_WORDS = {BETTER: "better", ALIKE: "alike", WORSE: "worse"}
 _LATEX = {
@@ -65,7 +65,7 @@ def table_csv(table: Table) -> str:
             parts = [getattr(cell, part, None) for cell in cells]
             if any(value is not None for value in parts):
                 columns[f"{title}: {part}"] = [_MARK_WORDS.get(value or "", value) for value in parts]
-    return to_csv(columns, zip(*columns.values(), strict=True))
+    return columns_to_csv(columns)
 
 
 TABLE_FORMATS: dict[str, Callable[[Table], str]] = {

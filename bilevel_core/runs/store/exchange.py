@@ -11,7 +11,7 @@ from bilevel_core.runs.limits import LOCAL, Limits
 from bilevel_core.runs.store.catalogue import checked_label
 from bilevel_core.runs.store.saved import SavedRun, from_document, new_id, to_document
 from bilevel_core.runs.store.validation import validate
-from bilevel_core.spreadsheet import to_csv
+from bilevel_core.spreadsheet import columns_to_csv
 
 MAX_IMPORT_BYTES = 32_000_000
 
@@ -38,8 +38,7 @@ def import_json(content: bytes, owner: str = "", limits: Limits = LOCAL) -> Save
 
 def export_csv(run: SavedRun) -> bytes:
     """The table of `Result.history`."""
-    columns = history_columns(run.trace)
-    return to_csv(columns, zip(*columns.values(), strict=True)).encode("utf-8-sig", errors="replace")
+    return columns_to_csv(history_columns(run.trace)).encode("utf-8-sig", errors="replace")
 
 
 def file_stem(run: SavedRun) -> str:
