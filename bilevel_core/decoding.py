@@ -62,6 +62,8 @@ def is_unicode(data: bytes) -> bool:
 def code_page_samples(data: bytes) -> dict[str, str]:
     """A few telling words in each of `CODE_PAGES` that can read `data`, for a person to choose from.
 
+    Readings with odd signs in their words come last.
+
     >>> samples = code_page_samples("Łódź;200".encode("cp1250"))
     >>> samples["cp1252"], samples["cp1250"]
     ('£ódŸ', 'Łódź')
@@ -74,7 +76,11 @@ def code_page_samples(data: bytes) -> dict[str, str]:
             words = re.split(r'[ \t,;|"]', excerpt.decode(code_page, "ignore"))
             telling = list(dict.fromkeys(word for word in words if not word.isascii()))
             readings.setdefault(hash(decode_text(data, code_page)), (code_page, " ".join(telling[:3])[:30]))
-    return dict(readings.values())
+    return dict(sorted(readings.values(), key=lambda reading: not _only_letters(reading[1])))
+
+
+def _only_letters(text: str) -> bool:
+    return all(character.isascii() or character.isalpha() for character in text)
 
 
 def _decoded(data: bytes, code_page: str) -> str:

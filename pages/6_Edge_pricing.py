@@ -2,13 +2,13 @@
 
 import streamlit as st
 
-from pages.widgets import fields, memory
+from pages.widgets import fields
 from pages.widgets.frame import open_page
 from pages.widgets.pricing.equilibrium import show_equilibrium
 from pages.widgets.pricing.market import chosen_scenario
 from pages.widgets.pricing.panel import adopt_linked_problem, pick_parameters
 from pages.widgets.pricing.single_price import show_single_price
-from pages.widgets.pricing.solvers import show_solvers
+from pages.widgets.pricing.solvers import follow_link_to_runs, show_solvers
 from pages.widgets.pricing.sweeps import show_sweep
 from pages.widgets.pricing.users import show_users
 from pages.widgets.static import asset
@@ -27,10 +27,7 @@ open_page(
     "A provider prices its edge server; each mobile user then chooses how much of a task to offload to it.",
 )
 st.html(f"<style>{asset('pricing.css')}</style>")
-if not memory.recall("view") and (
-    memory.recall("start") or (memory.recall("run") and memory.recall("problem"))
-):
-    memory.overwrite({"view": "Solvers"})  # a link has asked to start a run, or to reopen one
+follow_link_to_runs()
 adopt_linked_problem()
 
 panel, main = st.columns([1, 3.1])

@@ -46,6 +46,7 @@ def test_the_right_code_page_is_offered_with_a_sample_and_reads_the_text(name, c
 def test_code_pages_that_cannot_read_a_file_or_read_it_alike_are_not_offered():
     offered = code_page_samples(b"name\nZo\xeb\n")
     assert offered["cp1252"] == "Zoë"
+    assert next(iter(code_page_samples("北京站".encode("gbk")).values())) == "北京站"
     assert not {"cp1250", "cp1254", "cp949"} & offered.keys()
 
 

@@ -82,8 +82,9 @@ def test_a_sweep_fills_in_and_solvers_are_scored(dashboard):
     dashboard.see("Download the scores")
     runs = parse_qs(urlparse(dashboard.page.url).query)["run"][0]
 
-    dashboard.open("Edge_pricing", run=runs.split(",")[1])
-    dashboard.see("Download the scores")
+    dashboard.open("Edge_pricing", run=",".join(runs.split(",")[::-1]))
+    dashboard.see("Download their prices")
+    assert parse_qs(urlparse(dashboard.page.url).query)["algorithm"] == ["go-bl-cma-es,bl-cma-es"]
     exact = dashboard.chart("true-profit").evaluate("chart => chart.layout.shapes[0].y0")
     assert exact == get_problem("mec", n_users=3, capacitance=1e-27).optimum.F
     view(dashboard, "What to charge")

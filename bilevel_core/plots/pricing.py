@@ -32,7 +32,7 @@ def user_map(
     scenario: Scenario, outcome: Outcome, colour_by: Literal["price", "share"], selected: int
 ) -> go.Figure:
     """Each point's `customdata` is the user's index."""
-    users, market = scenario.users, scenario.market
+    users = scenario.users
     x, y = users.positions_m.T
     placed = positions(scenario, outcome)
     sizes = (17 if len(users) <= 60 else 9) * np.sqrt(0.2 + 0.8 * users.data_kbit / users.data_kbit.max())
@@ -41,12 +41,11 @@ def user_map(
         "size": sizes,
         "symbol": [_SYMBOLS[position] for position in placed],
         "color": outcome.prices if by_price else 100 * outcome.shares,
-        "cmin": market.min_price if by_price else 0,
-        "cmax": market.max_price if by_price else 100,
+        **({} if by_price else {"cmin": 0, "cmax": 100}),
         "colorscale": style.SEQUENTIAL,
         "colorbar": {"title": {"text": "Price" if by_price else "Share, %"}, "thickness": 10, "xpad": 2},
         "line": {"color": style.INK, "width": 0.7},
-        "opacity": 1,
+        "opacity": [0.35 if position is Position.LOCAL else 1 for position in placed],
     }
     hovers = [
         f"<b>{style.plain(name)}</b>: {position}<br>"

@@ -56,7 +56,7 @@ def sweep_heat_map(sweep: Sweep, measure: str, pricing: str) -> go.Figure:
     across, up = sweep.axes
     if pricing == DIFFERENCE:
         values = sweep.measure(measure, "per_user") - sweep.measure(measure, "uniform")
-        title = f"{MEASURES[measure]}: a price per user less one price for all"
+        title = f"{MEASURES[measure]}: per user less one for all"
     else:
         values = sweep.measure(measure, pricing)
         title = f"{MEASURES[measure]} with {PRICING_LABELS[pricing].lower()}"

@@ -33,7 +33,7 @@ def scan_prices(scenario: Scenario, through: float) -> PriceScan:
 
 
 def quoted_price(scenario: Scenario) -> float:
-    """The best single price, in the fewest digits that keep 99.99% of its profit and fit the capacity.
+    """The best single price, in the fewest digits that fit the capacity and keep the profit as it is shown.
 
     >>> from bilevel_core.problems.mec import build_scenario
     >>> quoted_price(build_scenario(distances_m=[200, 400], data_kbit=[4, 8], capacitance=1e-27))
@@ -45,6 +45,7 @@ def quoted_price(scenario: Scenario) -> float:
         for price in (rounded_down(exact, digits), rounded_up(exact, digits)):
             outcome = scenario.outcome(price)
             allowed = market.min_price <= price <= market.max_price and outcome.within_capacity
-            if allowed and outcome.provider_profit >= enough:
+            same_cents = round(outcome.provider_profit, 2) == round(best.provider_profit, 2)
+            if allowed and same_cents and outcome.provider_profit >= enough:
                 return price
     return exact

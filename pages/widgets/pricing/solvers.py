@@ -12,23 +12,34 @@ from bilevel_core.problems.mec import build_scenario, equilibrium
 from bilevel_core.problems.mec.exact import Equilibrium
 from bilevel_core.problems.mec.scenario import Scenario
 from bilevel_core.problems.mec.scoring import Scores, score
+from bilevel_core.runs.limits import current_limits
 from bilevel_core.runs.live import WatchedRun
 from bilevel_core.runs.spec import RunSpec
 from bilevel_core.settings import options_of
 from bilevel_core.spreadsheet import columns_to_csv, to_csv
-from pages.widgets import fields, pickers
+from pages.widgets import fields, memory, pickers
 from pages.widgets.chart import chart
 from pages.widgets.downloads import download
 from pages.widgets.links import OPTION_PREFIX, problem_link
 from pages.widgets.navigation import script_of
 from pages.widgets.pricing.market import Chosen, market_parameters
-from pages.widgets.running import keep_drawing, run_buttons, show_status
+from pages.widgets.running import keep_drawing, page_runs, run_buttons, show_status
 from pages.widgets.runs.listing import CHECKS
 from pages.widgets.text import show_error
 
 _DEFAULT_ALGORITHMS = ["bl-cma-es", "go-bl-cma-es"]
 _MOST_ALGORITHMS = 6
 _TASK_LIMIT = "lower_limit"
+
+
+def follow_link_to_runs() -> None:
+    """A link that asks to start runs, or to reopen some, opens this view with their algorithms."""
+    reopens = memory.recall("run") and memory.recall("problem")
+    if memory.recall("view") or not (reopens or memory.recall("start")):
+        return
+    memory.overwrite({"view": "Solvers"})
+    if reopens and (runs := page_runs()):
+        memory.overwrite({"algorithm": ",".join(run.spec.algorithm for run in runs)})
 
 
 def show_solvers(chosen: Chosen) -> None:
@@ -40,6 +51,8 @@ def show_solvers(chosen: Chosen) -> None:
             _DEFAULT_ALGORITHMS,
             format_func=algorithm_label,
             max_selections=_MOST_ALGORITHMS,
+            width=480,
+            wrap=True,
         )
         seed = pickers.pick_seed()
         with pickers.settings_popover():
@@ -50,6 +63,10 @@ def show_solvers(chosen: Chosen) -> None:
             st.caption("The defaults are the budgets of the paper.")
             pickers.pick_pace()
     specs = [RunSpec(chosen.spec, name, seed, _options(name, per_task), budget) for name in algorithms]
+    most_users = current_limits().variables_per_level // 2  # each has a share and a purchase
+    if len(chosen.scenario.users) > most_users:
+        specs = []
+        st.info(f"This server runs solvers on up to {most_users} users. The other views need no solver.")
     with st.container(horizontal=True, vertical_alignment="center"):
         runs = run_buttons(specs)
         link = problem_link(chosen.spec) | {"start": "1"}
@@ -128,6 +145,7 @@ def _show_table(rows: list[dict[str, Any]]) -> None:
         heading: st.column_config.NumberColumn(format=form, width=22 + 5 * len(heading))
         for heading, form in formats.items()
     }
+    config["Check"] = st.column_config.TextColumn(width=100)
     shown = [row | {"Flattered by": round(row["Flattered by"], 2) + 0.0} for row in rows]  # not −0.00
     st.dataframe(shown, hide_index=True, column_config=config, placeholder="–")
     st.caption(

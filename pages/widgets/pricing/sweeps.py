@@ -58,7 +58,7 @@ def _show_curves_or_map(chosen: Chosen) -> None:
 
 def _pick_parameter(label: str, name: str, options: list[str], default: str) -> str:
     labels = {_NOTHING: "Nothing (curves)"} | {key: parameter.label for key, parameter in PARAMETERS.items()}
-    return fields.choice(label, name, options, default, format_func=labels.get, width=180)
+    return fields.choice(label, name, options, default, format_func=labels.get, width=170)
 
 
 def _pick_range(name: str) -> Range:

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from bilevel_core.decoding import CODE_PAGES, code_page_samples
+from bilevel_core.decoding import CODE_PAGES, code_page_samples, decode_text
 from bilevel_core.errors import InputError
 from bilevel_core.paths import ASSETS
 from bilevel_core.phrases import counted
@@ -83,8 +83,12 @@ def _read_upload(key: str) -> None:
     if file := st.session_state[key]:
         data = file.getvalue()
         _keep(lambda: users_from_bytes(data))
-        if needs_code_page(data):
-            st.session_state[_SAMPLES] = code_page_samples(data)
+        if needs_code_page(data) and (samples := code_page_samples(data)):
+            st.session_state[_SAMPLES] = samples
+            try:
+                decode_text(data)
+            except InputError:  # plainly not Western, so there is nothing to assume
+                st.session_state[_FAULT] = "Choose below which reading of this file is right."
 
 
 def _edit(users: dict[str, Any], origin: str) -> None:
