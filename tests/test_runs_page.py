@@ -62,7 +62,7 @@ def test_on_a_shared_server_a_visitor_sees_and_deletes_only_their_own(store, mon
     page = visit(ada)
     assert (listed(page), page.selectbox[0].options) == (["Ada's"], ["All", "smd1"])
     delete(page)
-    assert "No runs yet" in page.info[0].value
+    assert "No saved runs yet" in page.info[0].value
     upload(page, export_json(saved_run(label="imported")))
     assert [summary.label for summary in store.summaries(ada)] == listed(page) == ["imported"]
     assert listed(visit(bob)) == ["Bob's"]

@@ -14,7 +14,7 @@ from bilevel_core.runs.experiments.measures import ERRORS, MEASURES
 from bilevel_core.runs.experiments.plan import Case
 from bilevel_core.runs.experiments.results import Results, Sample
 
-_HEIGHT = 340
+_HEIGHT = 320
 _SMALLEST_ERROR = 1e-12
 _CURVE_POINTS = 200
 _RESTARTS_PER_TARGET = 100
@@ -106,6 +106,8 @@ def ecdf_figure(results: Results, restarts: bool = True) -> go.Figure:
         y = np.concatenate([[0.0], shares[kept], [shares.max(initial=0.0)]])
         traces.append(_curve(looks[label], x, y) | {"hovertemplate": "%{y:.0%} after %{x:,.0f}"})
     xaxis = style.axis("evaluations per variable", type="log", range=np.log10([start, 1.2 * end]).tolist())
+    if end > 30 * start:
+        xaxis["dtick"] = 1  # labels between the decades would run into each other
     yaxis = style.axis("targets reached", range=[-0.03, 1.04], tickformat=".0%")
     return _chart(
         traces,

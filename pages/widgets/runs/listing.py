@@ -83,7 +83,7 @@ def _show_nothing(filtered: bool) -> None:
     if filtered:
         st.info("No run matches these filters.", icon=":material/filter_alt_off:")
         return
-    st.info("No runs yet. Start one of these, or import a run that was exported.", icon=":material/history:")
+    st.info("No saved runs yet. Start one of these, or import an exported run.", icon=":material/history:")
     for column, demo in zip(st.columns(2), DEMOS, strict=False):
         with column:
             show_demo(demo)
@@ -110,6 +110,7 @@ def _show_table(summaries: list[RunSummary]) -> list[RunSummary]:
             "Saved": st.column_config.DatetimeColumn(
                 format="D MMM YYYY, HH:mm", timezone=st.context.timezone
             ),
+            "Label": st.column_config.TextColumn(width=150 if any(run.label for run in summaries) else 60),
             "F": st.column_config.NumberColumn(format="%.6g"),
             "Evaluations": st.column_config.NumberColumn(format="localized", help="At both levels together."),
             "Seconds": st.column_config.NumberColumn(format="%.1f"),
