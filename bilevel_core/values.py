@@ -38,7 +38,8 @@ class Values:
         defined = np.isfinite(objective)
         if inequalities.size:
             violation += np.maximum(inequalities - INEQUALITY_TOLERANCE, 0.0).sum(axis=1)
-            defined &= np.isfinite(inequalities).all(axis=1)
+            if np.count_nonzero(finite := np.isfinite(inequalities)) < finite.size:  # quicker than `all`
+                defined &= finite.all(axis=1)
         if equalities.size:
             violation += np.maximum(np.abs(equalities) - EQUALITY_TOLERANCE, 0.0).sum(axis=1)
             defined &= np.isfinite(violation)

@@ -157,8 +157,10 @@ class CmaStack:
 
 
 def _per_search(numbers: Array, axes: int) -> Array:
-    """A number for each search, fit to multiply that many further axes. A lone one stays a quick scalar."""
-    return numbers.reshape(-1, *(1,) * axes) if numbers.ndim else numbers
+    """A number for each search, fit to multiply one or two more axes. A lone one stays a quick scalar."""
+    if not numbers.ndim:
+        return numbers
+    return numbers[:, None] if axes == 1 else numbers[:, None, None]
 
 
 def _cumulate(path: Matrix, step: Matrix, rate: float, effective_parents: float) -> Matrix:

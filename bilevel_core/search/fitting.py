@@ -136,7 +136,9 @@ class _LeastSquares:
 def _terms(points: Array, count: int) -> Array:
     first, second = _factors(points.shape[-1], count)
     constant = np.ones((*points.shape[:-1], 1))
-    return np.concatenate([constant, points, points[..., first] * points[..., second]], axis=-1)
+    return np.concatenate(
+        [constant, points, points.take(first, axis=-1) * points.take(second, axis=-1)], axis=-1
+    )
 
 
 @cache

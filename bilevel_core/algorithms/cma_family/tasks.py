@@ -11,7 +11,7 @@ from bilevel_core.algorithms.cma_family.settings import Limits
 from bilevel_core.algorithms.repair import evaluate_replies
 from bilevel_core.arrays import Array, Indices, Matrix, Rng, Vector
 from bilevel_core.blackbox import BlackBox
-from bilevel_core.search.cmaes import CmaStack, Rows
+from bilevel_core.search.cmaes import ALL, CmaStack, Rows
 from bilevel_core.values import Pair, Values, ranking
 
 Ranking: TypeAlias = Callable[[Array, Array], Indices]
@@ -147,9 +147,9 @@ def evaluate_leader(box: BlackBox, tasks: list[Task]) -> None:
         task.F, task.upper_violation = F, violation
 
 
-def log_distances(points: Matrix) -> Matrix:
-    """ln of the L(1/k) distance between rows of k numbers. The distance itself overflows for large k."""
+def log_distances(points: Matrix, rows: slice | list[int] = ALL) -> Matrix:
+    """ln of the L(1/k) distance from these rows of k numbers to all. The distance overflows for large k."""
     size = points.shape[1]
     with np.errstate(divide="ignore"):
-        logs: Matrix = size * np.log((np.abs(points[:, None] - points) ** (1 / size)).sum(axis=2))
+        logs: Matrix = size * np.log((np.abs(points[rows, None] - points) ** (1 / size)).sum(axis=2))
     return logs

@@ -36,34 +36,35 @@ def neighbour_weights(distances: Vector) -> Vector:
     return weights
 
 
-def _log_task_distances(tasks: Tasks, progress: float) -> Matrix:
-    """Distance in x, plus distance in y with a weight that grows as the replies become reliable."""
+def _log_task_distances(tasks: Tasks, rows: list[int], progress: float) -> Matrix:
+    """From these tasks to all: in x, plus in y with a weight that grows as the replies become reliable."""
     y = np.array([task.y for task in tasks.all])
     kappa = y.shape[1] / tasks.x.shape[1] * (1 / (1 + math.log(1.6718 - progress)) - 0.6605)
-    logs: Matrix = np.logaddexp(log_distances(tasks.x), math.log(max(kappa, 1e-12)) + log_distances(y))
-    np.fill_diagonal(logs, np.inf)
+    in_y = math.log(max(kappa, 1e-12)) + log_distances(y, rows)
+    logs: Matrix = np.logaddexp(log_distances(tasks.x, rows), in_y)
+    logs[np.arange(len(rows)), rows] = np.inf
     return logs
 
 
 def _transfer(tasks: Tasks, rounds: int) -> dict[int, int]:
     """Mix stalled tasks' distributions with their neighbours'. Return each borrower's main lender."""
     stalled = [number for number in tasks.unfinished() if tasks.all[number].stalled(2)]
-    converged = np.array([task.converged for task in tasks.all])
-    if not stalled or not converged.any():
+    converged = [task.converged for task in tasks.all]
+    if not stalled or not any(converged):
         return {}
-    logs, searches = _log_task_distances(tasks, rounds / tasks.most_executions), tasks.searches
+    logs, searches = _log_task_distances(tasks, stalled, rounds / tasks.most_executions), tasks.searches
+    covariances = searches.covariance.reshape(len(converged), -1)  # a view
     lenders = {}
-    for number in stalled:
-        nearest = np.argsort(logs[number])[:2]
-        farther = logs[number, nearest[1]]
-        if farther == -np.inf or not converged[nearest].any():
+    for number, distances, nearest in zip(stalled, logs, logs.argsort()[:, :2].tolist(), strict=True):
+        lending, farther = [converged[other] for other in nearest], distances[nearest[1]]
+        if farther == -np.inf or not any(lending):
             continue
-        borrowed = neighbour_weights(np.exp(logs[number, nearest] - farther)) * converged[nearest]
+        borrowed = neighbour_weights(np.exp(distances.take(nearest) - farther)) * lending
         # Only converged tasks lend and they never borrow, so updating in place is safe.
-        members, weights = [number, *nearest], np.r_[1.0, borrowed] / (1 + borrowed.sum())
-        searches.mean[number] = weights @ searches.mean[members]
-        searches.covariance[number] = np.tensordot(weights, searches.covariance[members], axes=1)
-        lenders[number] = int(nearest[borrowed.argmax()])
+        members, weights = [number, *nearest], np.array([1.0, *borrowed]) / (1 + borrowed.sum())
+        searches.mean[number] = weights @ searches.mean.take(members, axis=0)
+        covariances[number] = weights @ covariances.take(members, axis=0)
+        lenders[number] = nearest[borrowed.argmax()]
     return lenders
 
 
