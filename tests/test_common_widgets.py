@@ -5,8 +5,12 @@ import pytest
 from streamlit.testing.v1 import AppTest
 
 import bilevel_core as bl
+from bilevel_core.events import Best
+from bilevel_core.plots.convergence import objective_figure
 from bilevel_core.problems.catalog import CATALOG
 from bilevel_core.runs.spec import ProblemSpec
+from bilevel_core.trace import RunInfo, Trace
+from bilevel_core.values import Pair
 from pages.widgets import truth
 from pages.widgets.text import in_page_words
 
@@ -58,9 +62,10 @@ def test_a_follower_that_is_too_slow_is_tried_once(monkeypatch):
     assert len(attempts) == 1
 
 
-def test_the_distance_axis_spans_whole_decades():
-    result = bl.solve(bl.get_problem("smd1"), "bl-cma-es", seed=1, budget=bl.Budget(upper=60), check=False)
-    figure = result.figures()["F"]
-    low, high = np.log10(figure.layout.yaxis.autorangeoptions.include)
-    drawn = np.log10(figure.data[0].y)
-    assert (low, high) == pytest.approx((np.floor(drawn.min()), np.ceil(drawn.max())))
+@pytest.mark.parametrize(("distances", "look"), [((40, 3), ("~g", None)), ((40, 1e-3), (None, "none"))])
+def test_a_log_axis_spells_out_its_minor_ticks_only_where_it_has_few_others(distances, look):
+    trace = Trace(RunInfo.of(bl.get_problem("smd1"), "auto", 1))
+    for spent, F in enumerate(distances, 1):
+        trace.add(Best(Pair(np.zeros(2), np.zeros(3), F, 0.0, 0.0)), spent, spent, 0.0)
+    axis = objective_figure([trace]).layout.yaxis
+    assert (axis.tickformat, axis.minorloglabels) == look

@@ -17,6 +17,7 @@ _OFFSPRING = (
     ("Solved", True, {"symbol": "star", "size": 12, "color": style.INK}),
     ("Skipped", False, {"symbol": "x-thin", "size": 7, "line": {"color": style.GREY, "width": 2}}),
 )
+_MOST_FULL_LABELS = 4  # more would overlap, so they get only their letter
 
 
 def cluster_name(cluster: int) -> str:
@@ -77,7 +78,8 @@ def cluster_figure(
         side = 1 if points[:, 1].mean() >= middle else -1
         x, y = points[(side * points[:, 1]).argmax()]
         frame = {"bgcolor": style.PAPER, "bordercolor": _colour(cluster), "opacity": 0.9}
-        labels.append({"x": x, "y": y, "text": name, "showarrow": False, "yshift": 18 * side, **frame})
+        text = name if len(generation.correlation) <= _MOST_FULL_LABELS else cluster_name(cluster)
+        labels.append({"x": x, "y": y, "text": text, "showarrow": False, "yshift": 18 * side, **frame})
     traces += [
         _points(offspring[generation.solved == solved], f"{name} offspring", marker)
         for name, solved, marker in _OFFSPRING

@@ -7,6 +7,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from bilevel_core.algorithms.registry import algorithm_label
+from bilevel_core.arrays import Array
 from bilevel_core.events import Best
 from bilevel_core.plots import style
 from bilevel_core.trace import Record, RunInfo, Trace
@@ -35,7 +36,7 @@ def objective_figure(
 ) -> go.Figure:
     """The best pair's F or f. Where the optimum is known, its distance from that on a log axis."""
     optimum = traces[0].info.optimum_F if level == "F" else traces[0].info.optimum_f
-    lines = []
+    lines: list[dict[str, Any]] = []
     for number, trace in enumerate(traces):
         records = _answers(trace)
         sign = trace.info.upper_sign if level == "F" else trace.info.lower_sign
@@ -45,13 +46,14 @@ def objective_figure(
             _line(traces, number, records, shown)
             | {"customdata": values, "hovertemplate": f"{level} = %{{customdata:.8g}} after %{{x:,}}"}
         )
+    heights = [line["y"] for line in lines]
     owner = "Leader" if level == "F" else "Follower"
     return style.figure(
         lines,
         title=f"{owner}: {level}" if optimum is None else f"{owner}: distance from {level}*",
         height=_HEIGHT,
-        xaxis=_evaluations_axis(log_x),
-        yaxis=style.axis(level) if optimum is None else _decades_axis(f"|{level} − {level}*|", lines),
+        xaxis=_evaluations_axis(lines, log_x),
+        yaxis=style.axis(level) if optimum is None else _log_axis(f"|{level} − {level}*|", heights),
         showlegend=len(traces) > 1,
     )
 
@@ -68,7 +70,7 @@ def violation_figure(traces: Sequence[Trace], log_x: bool = False) -> go.Figure:
         lines,
         title="Constraint violation",
         height=_HEIGHT,
-        xaxis=_evaluations_axis(log_x),
+        xaxis=_evaluations_axis(lines, log_x),
         yaxis=style.axis("violation", **({"rangemode": "tozero"} if worst else {"range": [-0.05, 1]})),
         annotations=[] if worst else [style.note("No constraint broken")],
         showlegend=len(traces) > 1,
@@ -126,14 +128,17 @@ def _line(traces: Sequence[Trace], number: int, records: list[Record[Best]], y: 
     }
 
 
-def _decades_axis(title: str, lines: list[dict[str, Any]]) -> dict[str, Any]:
-    """A log axis that grows by whole decades, so that it holds still while a run goes on."""
-    decades = np.log10(np.concatenate([line["y"] for line in lines]))
-    decades = decades[np.isfinite(decades)]
-    ends = [10 ** np.floor(decades.min()), 10 ** np.ceil(decades.max())] if len(decades) else []
-    return style.axis(title, type="log", autorangeoptions={"include": ends}, minorloglabels="none")
+def _log_axis(title: str, series: list[Array]) -> dict[str, Any]:
+    """A bare 2 or 5 between powers of ten misleads: a short axis spells them out, a long one omits them."""
+    values = np.concatenate(series)
+    decades = np.log10(values[values > 0])
+    if len(decades) and 0.7 < np.ptp(decades) < 2:  # on a still shorter one Plotly writes plain numbers
+        return style.axis(title, type="log", dtick="D2", tickformat="~g")
+    return style.axis(title, type="log", minorloglabels="none")
 
 
-def _evaluations_axis(log_x: bool) -> dict[str, Any]:
+def _evaluations_axis(lines: list[dict[str, Any]], log_x: bool) -> dict[str, Any]:
     title = "evaluations, both levels"
-    return style.axis(title, type="log") if log_x else style.axis(title, rangemode="tozero")
+    if log_x:
+        return _log_axis(title, [line["x"] for line in lines])
+    return style.axis(title, rangemode="tozero")

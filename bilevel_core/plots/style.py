@@ -67,7 +67,6 @@ def axis(title: str = "", **more: Any) -> dict[str, Any]:
         "automargin": True,
         "exponentformat": "SI" if counts else "power",
         "minexponent": 3 if counts or log else 5,
-        **({"minorloglabels": "complete"} if log else {}),  # a bare 2 between powers of ten misleads
         **more,
     }
 

@@ -109,4 +109,4 @@ def _better_reply(result: Result) -> dict[str, Vector]:
 
 def _show_variables(names: tuple[str, ...], columns: dict[str, Vector]) -> None:
     table = {"variable": names} | {title: [f"{v:.8g}" for v in values] for title, values in columns.items()}
-    st.dataframe(table, hide_index=True, height="auto" if len(names) <= _ROWS_SHOWN else 235)
+    st.dataframe(table, hide_index=True, height="auto" if len(names) <= _ROWS_SHOWN else 250)
