@@ -1,4 +1,4 @@
-"""`auto` on the problems that an experiment file cannot name: disguised, rotated, BOLIB and unseen ones."""
+"""`auto` on the problems that an experiment file cannot name: disguised, rotated, BOLIB and invented ones."""
 
 import argparse
 import json
@@ -10,6 +10,7 @@ from pathlib import Path
 
 import bilevel_core as bl
 from benchmarks.disguises import disguised, rotated
+from benchmarks.everyday_problems import EVERYDAY
 from benchmarks.unseen_problems import UNSEEN
 from bilevel_core.problems.formula import problem_from_document
 
@@ -47,8 +48,8 @@ def bolib() -> Iterator[Case]:
         yield _fixed(entry["name"], problem_from_document(document), 1e-3)
 
 
-def unseen() -> Iterator[Case]:
-    return (_fixed(label, build(), 1e-4) for label, build in UNSEEN.items())
+def invented(builders: dict[str, Callable[[], bl.Problem]]) -> Iterator[Case]:
+    return (_fixed(label, build(), 1e-4) for label, build in builders.items())
 
 
 def _fixed(label: str, problem: bl.Problem, tolerance: float) -> Case:
@@ -59,7 +60,8 @@ SETS: dict[str, Callable[[], Iterator[Case]]] = {
     **{f"disguised-{n}+{m}": partial(disguised_smd, n, m) for n, m in DRC_THOUSANDS},
     "rotated": rotated_smd,
     "bolib": bolib,
-    "unseen": unseen,
+    "unseen": partial(invented, UNSEEN),
+    "everyday": partial(invented, EVERYDAY),
 }
 
 

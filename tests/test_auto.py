@@ -10,6 +10,7 @@ import pytest
 import bilevel_core as bl
 from benchmarks.auto_sets import DRC_THOUSANDS, bolib
 from benchmarks.disguises import disguised, rotated
+from benchmarks.everyday_problems import EVERYDAY
 from benchmarks.unseen_problems import UNSEEN
 from bilevel_core.driver import Run
 from bilevel_core.events import Best, Population
@@ -89,6 +90,28 @@ def test_ties_on_a_face_go_to_the_leader_even_if_its_corners_were_met_first():
 def test_kinds_that_the_published_sets_lack(name):
     problem = UNSEEN[name]()
     assert_optimal(solve(problem), problem.optimum.F)
+
+
+@pytest.mark.parametrize("name", ["dead market", "lot size", "newsvendor", "contract"])
+def test_loose_boxes_steps_and_binding_promises(name):
+    problem = EVERYDAY[name]()
+    assert_optimal(solve(problem, seed=3), problem.optimum.F)
+
+
+@pytest.mark.parametrize("seed", [5, 6])
+def test_wrong_replies_that_hurt_the_leader_are_not_taken_for_a_wall(seed):
+    problem = BOLIB["Mirrlees1999"](seed)
+    assert_optimal(solve(problem, seed), problem.optimum.F)
+
+
+def test_a_function_that_is_nan_only_on_a_bound_is_searched_just_inside_it():
+    problem = vectorized(
+        bl.Level(lambda x, y: squares(y - 1 / math.e), [(-3, 4)]),
+        bl.Level(lambda x, y: y * np.log(y) + x * y, [(0, 1)]),
+    )
+    result = solve(problem)
+    assert result.x[0] == pytest.approx(0, abs=1e-5)
+    assert any("inside the bounds" in finding for finding in result.findings)
 
 
 @pytest.mark.parametrize("name", ["hidden link", "narrow well"])

@@ -5,12 +5,15 @@ import pytest
 
 from bilevel_core import Level, Problem
 from bilevel_core.algorithms.auto.layout import Layout
+from bilevel_core.algorithms.auto.replies import Reply
 from bilevel_core.algorithms.auto.scheduler import Scheduler
 from bilevel_core.algorithms.auto.searches.explore import Explorer, Plan
 from bilevel_core.algorithms.auto.searches.landscape import Meter
-from bilevel_core.algorithms.auto.searches.local import settle, sharpen
+from bilevel_core.algorithms.auto.searches.local import along_axes, settle, sharpen
+from bilevel_core.algorithms.auto.searches.minimum import Minimum
 from bilevel_core.algorithms.auto.slices import Constraints, Slice
 from bilevel_core.algorithms.auto.tasks import evaluate, together
+from bilevel_core.algorithms.auto.tracking import Tracker, Traits
 from bilevel_core.evaluator import Evaluator
 from bilevel_core.search.qp import QuadraticProgram
 
@@ -102,6 +105,32 @@ def test_a_kink_is_noticed_and_followed():
     minimum, _ = finish(settle(landscape, np.array([0.1, 0.3])), scheduler)
     assert not minimum.smooth
     assert finish(sharpen(landscape, minimum), scheduler)[0].rank[1] < 1e-6
+
+
+def minimum_at(point, landscape, scheduler):
+    point = np.array(point, dtype=float)
+    return Minimum(point, finish(landscape.row(point), scheduler)[0])
+
+
+def test_a_jump_in_one_variable_does_not_hold_the_other():
+    landscape, scheduler = follower(lambda y: ((y - 0.3) ** 2).sum(axis=1) + (y[:, 0] < 0.5), 2)
+    stuck = minimum_at([0.5, 0.45], landscape, scheduler)
+    assert finish(along_axes(landscape, stuck), scheduler)[0].point == pytest.approx([0.5, 0.3])
+
+
+@pytest.mark.parametrize(("tries_corner", "expected"), [(False, 0), (True, 1e-4)])
+def test_a_corner_that_no_single_variable_can_leave_is_left_by_all(tries_corner, expected):
+    landscape, scheduler = follower(lambda y: y.sum(axis=1) - 3 * (1e-4 * y.prod(axis=1)) ** (1 / 3), 2)
+    explorer = Explorer(landscape, Plan(1, tries_corner=tries_corner), np.random.default_rng(0))
+    finish(explorer.run(), scheduler)
+    assert explorer.minima.best.point == pytest.approx([expected] * 2, abs=1e-6)
+
+
+def test_a_concave_follower_is_tracked_to_a_corner_that_it_has_not_met():
+    landscape, scheduler = follower(lambda y: -((y - [0.6, 0.4, 0.45]) ** 2).sum(axis=1), 3)
+    near = Reply(np.zeros(1), [minimum_at([0, 0, 0], landscape, scheduler)], np.zeros((3, 1)))
+    tracker = Tracker(Traits(has_rivals=True), np.zeros(3), np.random.default_rng(0))
+    assert finish(tracker.follow(landscape, near, np.ones(1)), scheduler)[0].point.tolist() == [0, 1, 1]
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -116,10 +116,11 @@ class Campaign:
             true = claimed  # the same value for the follower, and a luckier choice among its ties
         if self._proven is None or true.rank < self._proven.rank:
             self._proven = true
+        held = not (matters(claimed.rank, true.rank) or matters(true.rank, claimed.rank))
+        if held:
+            fooled = yield from group.misleading_blocks(true)
         group.restart_from(self._proven)
-        if not (matters(claimed.rank, true.rank) or matters(true.rank, claimed.rank)):
-            return True
         self.overturned += bool(fooled)
         for block in fooled:
             block.escalate()
-        return not fooled and group.judge.slider is not None
+        return not fooled and (held or group.judge.slider is not None)

@@ -35,7 +35,7 @@ def findings(solver: Solver, scheduler: Scheduler) -> Iterator[tuple[str, str]]:
             "Near the answer more variables proved linked, so they were solved again together.",
         )
     if scheduler.avoids_bounds:
-        yield "bounds", "A function raised an error on a bound, so the search kept just inside the bounds."
+        yield "bounds", "A function had no value on a bound, so the search kept just inside the bounds."
     if solver.found_nothing:
         yield (
             "infeasible",

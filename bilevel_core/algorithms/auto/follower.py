@@ -85,6 +85,11 @@ class Block:
     def beats(self, better: Minimum, worse: Minimum) -> bool:
         return better.rank[0] == 0 and improves(better, worse, 10 * self.traits.tie_tolerance(worse.rank[1]))
 
+    def prefers(self, point: Vector, reply: Reply) -> Task[bool]:
+        """Whether `point`, as it stands, is clearly better than `reply` at that reply's x."""
+        row = yield from self.landscape(reply.x).row(point)
+        return self.beats(Minimum(point, row), reply.minima[0])
+
     def guides(self, minimum: Minimum) -> Vector:
         """Per inequality and bound, minus its slack or its multiplier: zero where the active set changes."""
         count = self.constraints.inequalities
@@ -131,10 +136,10 @@ class Block:
     def _plan(self, effort: Effort) -> Plan:
         breadth = self._breadth * (1 + self.traits.distrust)
         if effort < Effort.THOROUGH:
-            return Plan(breadth)
+            return Plan(breadth, tries_corner=self.traits.distrust > 0)
         breadth *= self._thoroughness
         allowance = breadth * (4000 + 1500 * len(self.variables))
-        return Plan(2 * breadth, allowance, round(breadth * self._samples))
+        return Plan(2 * breadth, allowance, round(breadth * self._samples), tries_corner=True)
 
     def _explore(self, reply: Reply, effort: Effort) -> Task[None]:
         traits, meter, before = self.traits, Meter(), reply.minima[0]

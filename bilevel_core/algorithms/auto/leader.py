@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from itertools import compress, islice
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from bilevel_core.algorithms.auto.follower import Block
 from bilevel_core.algorithms.auto.outcomes import Judge, Outcome
 from bilevel_core.algorithms.auto.replies import Effort, Reply
 from bilevel_core.algorithms.auto.searches.landscape import Landscape, Meter
-from bilevel_core.algorithms.auto.searches.rows import order_of
+from bilevel_core.algorithms.auto.searches.rows import order_of, rank_of
 from bilevel_core.algorithms.auto.slices import Constraints, Slice
 from bilevel_core.algorithms.auto.structure import Part
 from bilevel_core.algorithms.auto.tasks import UPPER, Task, together
@@ -17,6 +18,8 @@ from bilevel_core.arrays import Matrix, Rng, Vector
 
 _MEMORY = 300
 _SHOWN = 40
+_WITNESSES = 4
+_OTHER_BASIN = 0.05
 _NUMBERS_AT_ONCE = 2_000_000
 
 
@@ -109,6 +112,33 @@ class Group(Landscape):
         return (
             yield from self.judge.try_sliding(outcome, 4 if thorough else 2, thorough and outcome.rank[0] > 0)
         )
+
+    def misleading_blocks(self, best: Outcome) -> Task[list[Block]]:
+        """The blocks whose wrong replies near `best` have made a better x look worse.
+
+        Such a reply never leads, so it is never doubted, and the search takes it for a wall.
+        """
+        nearest = sorted(
+            self._outcomes.values(), key=lambda other: np.abs(other.pair - best.pair)[self.choices].sum()
+        )
+        verdicts = yield from together(
+            self._has_misled(index, best, nearest) for index in range(len(self.blocks))
+        )
+        return list(compress(self.blocks, verdicts))
+
+    def _has_misled(self, index: int, best: Outcome, others: list[Outcome]) -> Task[bool]:
+        """Whether, at a nearby x, both levels would rather have this block reply as it does in `best`."""
+        block, point = self.blocks[index], best.chosen[index].point
+        if not (block.traits.uneven and len(block.inputs)):
+            return False
+        apart = (other for other in others if np.abs(other.chosen[index].point - point).max() > _OTHER_BASIN)
+        for other in islice(apart, _WITNESSES):
+            if (yield from block.prefers(point, other.replies[index])):
+                pair = other.pair.copy()
+                pair[block.variables] = point
+                if rank_of((yield from self._level.row(pair[self.variables]))) < best.rank:
+                    return True
+        return False
 
     def restart_from(self, outcome: Outcome) -> None:
         """Forget every value that rests on replies now in doubt."""

@@ -14,6 +14,7 @@ from bilevel_core.stopping import Budget
 from bilevel_core.values import Pair, Values
 
 _INSET = 1e-13
+_MAX_BOUND_TESTS = 10
 _LARGEST = 1e100
 
 
@@ -30,6 +31,7 @@ class Scheduler:
         self.inequalities = dict.fromkeys(LEVELS, 0)
         self.magnifications = dict.fromkeys(LEVELS, 1.0)
         self.avoids_bounds = False
+        self._bound_tests = _MAX_BOUND_TESTS
 
     def cap(self, upper: bool) -> float:
         return (self._box.budget.upper if upper else self._box.budget.lower) or math.inf
@@ -68,11 +70,19 @@ class Scheduler:
         return Pair(x[0], y[0], float(upper.objective[0]), float(lower.objective[0]), violation)
 
     def unscaled(self, units: Matrix) -> tuple[Matrix, Matrix]:
-        pairs = np.fmin(np.fmax(self._origin + units * self._widths, self._low), self._high)
+        pairs = units * self._widths
+        pairs += self._origin
+        np.fmin(np.fmax(pairs, self._low, out=pairs), self._high, out=pairs)
         return pairs[:, : self.n_upper], pairs[:, self.n_upper :]
 
     def _rows(self, upper: bool, units: Matrix) -> Matrix:
         values = self._evaluate(upper, units)
+        if (
+            self._bound_tests
+            and values.violation.max() == math.inf
+            and self._bounds_are_to_blame(upper, units, values)
+        ):
+            values = self._evaluate(upper, units)
         self.inequalities[upper] = count = values.inequalities.shape[1]
         rows = np.empty((len(units), FIRST_CONSTRAINT + count + values.equalities.shape[1]))
         rows[:, OBJECTIVE], rows[:, VIOLATION] = (
@@ -93,7 +103,20 @@ class Scheduler:
             culprit = np.concatenate([stop.failure.x, stop.failure.y])
             if self.avoids_bounds or not ((culprit == self._low) | (culprit == self._high)).any():
                 raise
-        self.avoids_bounds = True
+        self._avoid_bounds()
+        return self._evaluate(upper, units)
+
+    def _bounds_are_to_blame(self, upper: bool, units: Matrix, values: Values) -> bool:
+        """`y * np.log(y)` is NaN on its bound alone. A bound is far easier to search along than an edge."""
+        suspects = units[(values.violation == math.inf) & ((units == 0) | (units == 1)).any(axis=1)]
+        if not len(suspects):
+            return False
+        self._bound_tests -= 1
+        if self._evaluate(upper, suspects[:1].clip(_INSET, 1 - _INSET)).violation[0] < math.inf:
+            self._avoid_bounds()
+        return self.avoids_bounds
+
+    def _avoid_bounds(self) -> None:
+        self.avoids_bounds, self._bound_tests = True, 0
         self._low = np.nextafter(self._low + _INSET * self._widths, math.inf)
         self._high = np.nextafter(self._high - _INSET * self._widths, -math.inf)
-        return self._evaluate(upper, units)

@@ -28,10 +28,12 @@ class Slice(Landscape):
         self.size, self.meter = len(variables), meter
         self.inequalities, self.equalities = constraints.inequalities, constraints.equalities
         self._context, self.variables, self.chosen = context[None], variables, constraints
+        # Most slices have one variable, and a range is filled several times faster than a list of indices.
+        self._columns = slice(variables.item(), variables.item() + 1) if self.size == 1 else variables
 
     def rows(self, points: Matrix) -> Task[Matrix]:
         pairs = self._context.repeat(len(points), axis=0)
-        pairs[:, self.variables] = points
+        pairs[:, self._columns] = points
         self.meter.own += len(pairs)
         request = Request(self.chosen.upper, pairs)
         yield [request]

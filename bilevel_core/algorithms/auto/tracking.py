@@ -12,7 +12,7 @@ from bilevel_core.algorithms.auto.searches.evolution import evolve
 from bilevel_core.algorithms.auto.searches.landscape import ROUNDING, Landscape
 from bilevel_core.algorithms.auto.searches.local import CENTRAL, settle, settle_on_edge, sharpen
 from bilevel_core.algorithms.auto.searches.minimum import Minimum, improves, is_same
-from bilevel_core.algorithms.auto.searches.rows import order_of
+from bilevel_core.algorithms.auto.searches.rows import order_of, rank_of
 from bilevel_core.algorithms.auto.searches.views import Relaxed
 from bilevel_core.algorithms.auto.tasks import Task, together
 from bilevel_core.arrays import Matrix, Rng, Vector
@@ -69,6 +69,8 @@ class Tracker:
             known = _distinct(minima)
             minima += yield from together(settle(landscape, r.point, None, r.hessian, known) for r in rivals)
         minima = _distinct(minima)
+        if self._traits.has_rivals and landscape.size > 1:
+            minima = yield from self._cross_the_box(landscape, minima)
         if not minima[0].smooth:
             minima[0] = yield from self._sharpen(landscape, minima[0])
         return Reply(x, minima, near.slope_after(x, minima[0].point - origin))
@@ -123,6 +125,20 @@ class Tracker:
             return minima, [rival for rival in rivals if rival.smooth]
         minima.append((yield from settle(landscape, start, row, best.hessian, minima)))
         return minima, rivals
+
+    def _cross_the_box(self, landscape: Landscape, minima: list[Minimum]) -> Task[list[Minimum]]:
+        """Move variables from one bound to the other: a concave f has more corners than are tracked."""
+        for _ in range(landscape.size):
+            best = minima[0]
+            bounded = (best.point == 0) | (best.point == 1)
+            if best.rank[0] or not bounded.any():
+                break
+            flips = np.where(np.eye(landscape.size, dtype=bool)[bounded], 1 - best.point, best.point)
+            point, row = yield from _best_of(landscape, flips)
+            if rank_of(row) >= (0.0, best.rank[1] - self._traits.tie_tolerance(best.rank[1])):
+                break
+            minima = _distinct([*minima, (yield from settle(landscape, point, row))])
+        return minima
 
     def _sharpen(self, landscape: Landscape, minimum: Minimum) -> Task[Minimum]:
         minimum = yield from sharpen(landscape, minimum)

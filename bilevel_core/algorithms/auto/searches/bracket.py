@@ -7,12 +7,13 @@ import numpy as np
 
 from bilevel_core.algorithms.auto.searches.landscape import Landscape
 from bilevel_core.algorithms.auto.searches.minimum import Minimum
-from bilevel_core.algorithms.auto.searches.rows import Rank, rank_of
+from bilevel_core.algorithms.auto.searches.rows import OBJECTIVE, VIOLATION, Rank
 from bilevel_core.algorithms.auto.tasks import Task
 from bilevel_core.arrays import Matrix, Vector
 
 _GOLDEN = (3 - math.sqrt(5)) / 2
 _PARABOLA_SPACING = 4e-6
+_SHARE_OF_GAP = 1e-3
 _FINEST = 1e-11
 _FINEST_NESTED = 1e-9
 _FIRST_STRIDE = 0.05
@@ -27,7 +28,7 @@ class Bracket:
         self._line = line
         self._places: list[float] = []
         self._ranks: dict[float, Rank] = {}
-        self._rows: dict[float, Vector] = {}
+        self._rows: dict[float, tuple[Matrix, int]] = {}
         self._best_first: list[tuple[Rank, int, float]] = []
         self._moves = [math.inf, math.inf]
         """The last two. A model is trusted while its move is under half of the one before last."""
@@ -35,19 +36,23 @@ class Bracket:
 
     def add(self, places: list[float], rows: Matrix) -> None:
         """Take in evaluated points. Among equals, the earliest stays the best."""
-        for place, row in zip(places, rows, strict=True):
+        for index, place in enumerate(places):  # this is the innermost loop, so no row is sliced out yet
             if place not in self._ranks:
-                rank = rank_of(row)
-                self._ranks[place], self._rows[place] = rank, row
+                rank = rows.item(index, VIOLATION), rows.item(index, OBJECTIVE)
+                self._ranks[place], self._rows[place] = rank, (rows, index)
                 insort(self._places, place)
                 insort(self._best_first, (rank, len(self._places), place))
 
     def visit(self, places: list[float]) -> Task[None]:
-        places = [min(max(place, 0.0), 1.0) for place in places]
+        places = [0.0 if place < 0 else 1.0 if place > 1 else place for place in places]
         self.add(places, (yield from self._line.rows(np.array(places)[:, None])))
 
     def close(self) -> Task[Minimum]:
         yield from self._narrow(_PARABOLA_SPACING)
+        # In a loose box, a minimum close to a bound is as a rule narrow, and a wide parabola misses it.
+        best = self._best_first[0][2]
+        if _FINEST_NESTED < (spacing := _SHARE_OF_GAP * min(best, 1 - best)) < _PARABOLA_SPACING:
+            yield from self._narrow(spacing)
         low, best, high = self._around_best()
         if low is None or high is None:
             return self._at_bound(best, high if low is None else low)
@@ -180,7 +185,8 @@ class Bracket:
         return minimum
 
     def _minimum(self, place: float, smooth: bool) -> Minimum:
-        return Minimum(np.array([place]), self._rows[place], smooth)
+        rows, index = self._rows[place]
+        return Minimum(np.array([place]), rows[index], smooth)
 
 
 def bracket_from(line: Landscape, start: float, row: Vector | None = None) -> Task[Minimum]:

@@ -8,10 +8,10 @@ import numpy as np
 
 from bilevel_core.algorithms.auto.searches.evolution import evolve
 from bilevel_core.algorithms.auto.searches.landscape import Landscape
-from bilevel_core.algorithms.auto.searches.local import refine_centrally, settle, sharpen
+from bilevel_core.algorithms.auto.searches.local import along_axes, refine_centrally, settle, sharpen
 from bilevel_core.algorithms.auto.searches.minima import Minima
 from bilevel_core.algorithms.auto.searches.minimum import Minimum, improves
-from bilevel_core.algorithms.auto.searches.rows import OBJECTIVE
+from bilevel_core.algorithms.auto.searches.rows import OBJECTIVE, order_of
 from bilevel_core.algorithms.auto.searches.scan import best_along, search_line
 from bilevel_core.algorithms.auto.searches.starts import basin_order, hop, trend_minimum
 from bilevel_core.algorithms.auto.searches.views import Relaxed
@@ -20,6 +20,8 @@ from bilevel_core.arrays import Matrix, Rng, Vector
 from bilevel_core.search.design import latin_hypercube
 
 _WAVE = 3
+_FEW_VARIABLES = 4
+_DEPTHS = np.array([1e-5, 1e-4, 1e-3, 1e-2])
 _MAX_SAMPLES = 2000
 _AXES_AT_ONCE = 50
 _MAX_SWEEPS = 6
@@ -37,6 +39,8 @@ class Plan:
     """Evaluations after which no optional stage begins. With none, the search is a quick survey."""
     samples: int = 0
     """The least number of samples."""
+    tries_corner: bool = False
+    """Whether a winner on several bounds is tested from just inside them."""
 
 
 class Explorer:
@@ -66,6 +70,19 @@ class Explorer:
         points, rows = yield from self._sample()
         if not (self._landscape.constraints and (yield from self._search_freely(points, rows))):
             yield from self._search_from(points, rows, hints)
+        if self._plan.tries_corner:
+            yield from self._leave_corner()
+
+    def _leave_corner(self) -> Task[None]:
+        """Leave several bounds at once. A product of variables is level along each of them from zero."""
+        best = self.minima.best
+        inward = (best.point == 0).astype(float) - (best.point == 1)
+        if np.count_nonzero(inward) > 1:
+            points = best.point + _DEPTHS[:, None] * inward
+            rows = yield from self._landscape.rows(points)
+            lowest = order_of(rows)[0]
+            if improves(Minimum(points[lowest], rows[lowest]), best, 0.0):
+                yield from self.minima.descend([points[lowest]])
 
     def _search_freely(self, points: Matrix, rows: Matrix) -> Task[bool]:
         """Search without the constraints, which can wall a search in. Tell whether the winner meets them."""
@@ -92,7 +109,7 @@ class Explorer:
         starts = list(points[basin_order(points, rows)])
         if (trend := trend_minimum(points, rows[:, OBJECTIVE], surplus=1.5)) is not None:
             hints = [*hints, trend]
-        least = round(2 * breadth) + (2 if landscape.nested and landscape.size <= 4 else 0)
+        least = round(2 * breadth) + (2 if landscape.nested and landscape.size <= _FEW_VARIABLES else 0)
         yield from self.minima.descend(hints)
         yield from self.minima.descend(starts[:least])
         del starts[:least]
@@ -150,8 +167,9 @@ class Explorer:
     def _sweep(self) -> Task[None]:
         """Scan each variable's whole range through the best point, while that finds better basins."""
         landscape = self._landscape
-        for _ in range(_MAX_SWEEPS):
-            if landscape.equalities or not self._can_spend(_SWEEP_COST * landscape.size):
+        for sweeps in range(_MAX_SWEEPS):
+            due = not sweeps and landscape.size <= _FEW_VARIABLES
+            if landscape.equalities or not (due or self._can_spend(_SWEEP_COST * landscape.size)):
                 return
             best = self.minima.best
             moves = yield from together(
@@ -204,8 +222,13 @@ class Explorer:
         landscape = self._landscape
         self.minima.keep((yield from refine_centrally(landscape, self.minima.best)))
         self.minima.keep((yield from sharpen(landscape, self.minima.best)))
-        if landscape.size == 1 or landscape.equalities or not self._plan.allowance:
-            return
+        if landscape.size > 1 and not landscape.equalities and self._plan.allowance:
+            yield from self._evolve_closely()
+            if landscape.nested and not self.minima.best.smooth and not self._can_spend():
+                self.minima.keep((yield from along_axes(landscape, self.minima.best)))
+
+    def _evolve_closely(self) -> Task[None]:
+        landscape = self._landscape
         for sigma in (1e-2, 1e-3, 1e-2):
             best = self.minima.best
             if best.smooth or best.rank[0] == math.inf:

@@ -10,6 +10,7 @@ from bilevel_core.algorithms.auto.searches.edge import along_edge, outward_from
 from bilevel_core.algorithms.auto.searches.landscape import Landscape, inside
 from bilevel_core.algorithms.auto.searches.minimum import Minimum, improves
 from bilevel_core.algorithms.auto.searches.rows import VIOLATION, rank_of
+from bilevel_core.algorithms.auto.searches.views import Axis
 from bilevel_core.algorithms.auto.tasks import Task
 from bilevel_core.arrays import Matrix, Vector
 
@@ -87,6 +88,18 @@ def refine_centrally(landscape: Landscape, minimum: Minimum) -> Task[Minimum]:
         return minimum
     found = yield from Descent(landscape, _NESTED_FINE, minimum.hessian).run(minimum.point, minimum.row, 10)
     return min(minimum, found, key=lambda either: either.rank)
+
+
+def along_axes(landscape: Landscape, minimum: Minimum) -> Task[Minimum]:
+    """Bracket each variable in turn. A jump in one stops every descent, yet the others may be free."""
+    for variable in range(landscape.size):
+        axis = Axis(landscape, minimum.point, variable)
+        found = yield from bracket_from(axis, minimum.point.item(variable), minimum.row)
+        if found.rank < minimum.rank:
+            point = minimum.point.copy()
+            point[variable] = found.point.item()
+            minimum = Minimum(point, found.row, smooth=False)
+    return minimum
 
 
 def settle_on_edge(landscape: Landscape, start: Vector, outward: Vector) -> Task[Minimum]:

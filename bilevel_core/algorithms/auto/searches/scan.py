@@ -15,6 +15,9 @@ from bilevel_core.algorithms.auto.tasks import Task, together
 from bilevel_core.arrays import Mask, Matrix, Rng, Vector
 
 _MAX_SCAN_GROWTH = 16
+_LEVEL = 1e-7
+_WIDE_PLATEAU = 0.5
+_FINEST_BESIDE_PLATEAU = 1e-6
 
 
 def search_line(line: Landscape, minima: Minima, breadth: float, samples: int, rng: Rng) -> Task[None]:
@@ -70,18 +73,23 @@ class Scan:
         self.rows = self.first_rows = yield from self._coarse_to_fine()
         if known:
             self._insert(np.array([m.point[0] for m in known]), np.array([m.row for m in known]))
+        self._promising = self._hopeful()
         while len(self.places) < _MAX_SCAN_GROWTH * self._count:
-            split = self._hopeful() & (self.places[1:] - self.places[:-1] > self._finest)
+            widths = self.places[1:] - self.places[:-1]
+            split = self._promising & (widths > self._finest)
+            if self._line.nested:
+                split |= self._beside_plateau() & (widths > _FINEST_BESIDE_PLATEAU)
             if not split.any():
                 break
             middles = (self.places[:-1][split] + self.places[1:][split]) / 2
             self._insert(middles, (yield from self._line.rows(middles[:, None])))
+            self._promising = self._hopeful()
 
     def dips(self) -> list[tuple[int, bool]]:
         """Points no worse than their neighbours, best first, and whether each could hide the optimum."""
         ranks = list(zip(self.rows[:, VIOLATION].tolist(), self.rows[:, OBJECTIVE].tolist(), strict=True))
         walled = [(math.inf, math.inf), *ranks, (math.inf, math.inf)]
-        hopeful = [False, *self._hopeful().tolist(), False]
+        hopeful = [False, *self._promising.tolist(), False]
         found: list[tuple[int, bool]] = []
         for index in order_of(self.rows).tolist():
             sides = walled[index], walled[index + 2]
@@ -126,6 +134,19 @@ class Scan:
             # Nothing foretells the values beside an undefined stretch, so its edges are always traced.
             hopeful |= (defined[:-1] != defined[1:]) & (feasible[:-1] | feasible[1:])
         return hopeful
+
+    def _beside_plateau(self) -> Mask:
+        """Per interval: does it end a level stretch that is the best so far?
+
+        In a loose box the follower mostly stays out, and the leader gains only just before it does.
+        """
+        best = self.rows.item(order_of(self.rows)[0], OBJECTIVE)
+        level = (self.rows[:, VIOLATION] == 0) & (self.rows[:, OBJECTIVE] <= best + _LEVEL * abs(best))
+        if np.count_nonzero(level) < 2:
+            return np.zeros(len(level) - 1, dtype=bool)
+        stretch = (self.places[1:] - self.places[:-1])[level[1:] & level[:-1]].sum()
+        ends: Mask = (level[1:] != level[:-1]) & (stretch > _WIDE_PLATEAU)
+        return ends
 
     def _floor(self, values: Vector) -> Vector:
         """How low each interval could reach, at several times the curvature seen at its ends."""
