@@ -109,8 +109,7 @@ class Run:
         """One random pair, so that wrong shapes show at once and the shortest run still has an answer."""
         x, y = self._answer.x, self._answer.y
         lower, upper = self.box.lower(x, y), self.box.upper(x, y)
-        violation = float(upper.violation[0] + lower.violation[0])
-        self._answer = Pair(x, y, float(upper.objective[0]), float(lower.objective[0]), violation)
+        self._answer = Pair.of(x, y, upper, lower)
         self._record(Best(self._answer, provisional=True))
 
     def _search(self, rng: np.random.Generator) -> StopReason:
