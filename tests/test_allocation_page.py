@@ -1,6 +1,7 @@
 """Why a follower task starved: the numbers, the words and the page."""
 
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from bilevel_core.events.allocation import Allocation, Roulette
 from bilevel_core.plots.allocation_task import executions_of, fortune_of, hungriest_task
 from bilevel_core.trace import RunInfo
 from pages.widgets.allocation.story import task_story
+from pages.widgets.allocation.view import _generations
 
 LEVEL = bl.Level(lambda x, y: 0, [(0, 9)], maximize=True, names=["a*b*"])
 INFO = RunInfo.of(bl.Problem(LEVEL, LEVEL), "drc-cma-es", 0)
@@ -69,6 +71,15 @@ def test_the_tasks_fortunes_add_up_to_the_generation(options):
         expected = sum(fortune.chance * fortune.draws for fortune in fortunes if fortune)
         assert expected == pytest.approx(len(event.executed) - len(tasks))
         assert not any("nan" in task_story(event, task, trace.info, None) for task in tasks)
+
+
+def test_the_slider_waits_for_the_slowest_run_that_is_still_going():
+    histories = [[SimpleNamespace(index=index) for index in range(count)] for count in (2, 3, 5, 0)]
+
+    def followed(*ended):
+        return len(_generations([SimpleNamespace(ended=each) for each in ended], histories))
+
+    assert (followed(True, False, False, False), followed(True, True, True, True)) == (3, 5)
 
 
 @pytest.mark.browser

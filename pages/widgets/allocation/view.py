@@ -35,8 +35,7 @@ def show_allocation(runs: Sequence[WatchedRun]) -> None:
 
 def _show_generations(runs: Sequence[WatchedRun]) -> None:
     histories = [run.trace.records(Allocation) for run in runs]
-    # The slider follows the longest run.
-    generations = [record.index for record in max(histories, key=lambda h: h[-1].index if h else -1)]
+    generations = _generations(runs, histories)
     if not generations:
         if all(run.ended for run in runs):
             st.info("No generation was completed, so there is no allocation to show.", icon=":material/info:")
@@ -64,6 +63,13 @@ def _show_generations(runs: Sequence[WatchedRun]) -> None:
     with waste:
         how = "Solid: spent on tasks that survived. Hatched: wasted. Refining the best pair is not counted."
         chart(waste_figure(traces), "waste", how)
+
+
+def _generations(runs: Sequence[WatchedRun], histories: list[list[Record[Allocation]]]) -> list[int]:
+    """Those of the slowest run that is still going, so that all show the same one; then of the longest."""
+    numbers = [[record.index for record in history] for history in histories]
+    going = [own for run, own in zip(runs, numbers, strict=True) if own and not run.ended]
+    return min(going, key=lambda own: own[-1]) if going else max(numbers, key=lambda own: own[-1:])
 
 
 def _show_verdicts(runs: Sequence[WatchedRun]) -> None:
