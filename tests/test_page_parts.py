@@ -7,9 +7,9 @@ from streamlit.testing.v1 import AppTest
 
 from bilevel_core import InputError
 from pages.widgets import packing
-from pages.widgets.editor.desk import Desk, starting_documents
+from pages.widgets.editor.desk import BLANK, Desk, examples
 
-DOCUMENTS = starting_documents()
+DOCUMENTS = examples() | {"new": BLANK}
 
 
 @pytest.mark.parametrize(

@@ -218,7 +218,7 @@ def cost_figure(traces: Sequence[Trace]) -> go.Figure:
         for (name, colour, pattern), counts in zip(parts, costs.T, strict=True)
     ]
     return style.figure(
-        bars, title="Evaluations", height=320, barmode="stack", bargap=0.45, legend_traceorder="normal"
+        bars, title="Evaluations", height=270, barmode="stack", bargap=0.45, legend_traceorder="normal"
     )
 
 

@@ -89,7 +89,7 @@ def reply_figure(
 
 
 def playback_figure(
-    plane: Plane, contours: str, generations: Sequence[Generation], off: Mask | None, height: int = 390
+    plane: Plane, contours: str, generations: Sequence[Generation], off: Mask | None, height: int = 340
 ) -> go.Figure:
     """The last of `generations` over the plane."""
     pairs = [np.hstack([generation.x, generation.y]) for generation in generations]

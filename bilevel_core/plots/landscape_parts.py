@@ -15,7 +15,7 @@ Layer: TypeAlias = dict[str, Any]
 INDUCIBLE = {"color": GREEN, "width": 4.5}
 WORST_CASE = {"color": RED, "width": 2.5, "dash": "dot"}
 STAR = {"symbol": "star", "size": 19, "color": INK, "line": {"color": PAPER, "width": 1}}
-TOP_LEGEND = {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "font": {"size": 12}}
+TOP_LEGEND = {"orientation": "h", "x": 0, "yref": "container", "y": 1, "yanchor": "top", "font": {"size": 12}}
 _LONGEST_TRAIL = 600
 _JUMP_SHARE, _JUMP_RATIO = 0.02, 5
 

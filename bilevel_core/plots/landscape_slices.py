@@ -27,6 +27,7 @@ from bilevel_core.problem import variable_names
 from bilevel_core.search.base import widths
 
 MOST_REPLY_CURVES = 6
+_HEIGHT = 360
 
 
 def slice_figure(
@@ -62,7 +63,7 @@ def _along_one(cut: Slice, played: list[Layer]) -> go.Figure:
     heights = parts.padded(values.min(), values.max(), 0.25 if played else 0.08) if len(values) else None
     return figure(
         [*traces, *played],
-        height=400,
+        height=_HEIGHT,
         xaxis=axis(
             f"{plain(upper_names[cut.variables[0]])} (leader)",
             anchor="y2",
@@ -117,7 +118,7 @@ def _over_two(cut: Slice, played: list[Layer], worst: bool) -> go.Figure:
         traces.append(parts.dots(points[[best], 0], points[[best], 1], "best on this slice", star))
     return figure(
         [*traces, *played],
-        height=400,
+        height=_HEIGHT,
         xaxis=axis(names[0], range=parts.padded(across[0], across[-1], 0.01), showgrid=False),
         yaxis=axis(names[1], range=parts.padded(up[0], up[-1], 0.01), showgrid=False),
         legend=parts.TOP_LEGEND,

@@ -41,8 +41,9 @@ def show_links(run: WatchedRun, probes: Probes, by_group: bool) -> None:
         chart(differences_figure(probes, threshold), "differences", how, view=probes.test)
     with matrix:
         cut = f" Only the first {MOST_SHOWN} variables are drawn." if len(labels) > MOST_SHOWN else ""
+        diagonal = " The diagonal is strong for the leader's variables." * by_group
         figure = matrix_figure(probes, run.trace.info, threshold, by_group, pair)
-        clicked = chart(figure, "matrix", _KEY + cut, view=by_group, clickable=True)
+        clicked = chart(figure, "matrix", _KEY + diagonal + cut, view=by_group, clickable=True)
     variables = {style.plain(label): variable for variable, label in enumerate(labels)}
     if clicked and clicked.get("x") in variables and clicked.get("y") in variables:
         st.session_state[_pair_key(labels)] = variables[clicked["y"]], variables[clicked["x"]]

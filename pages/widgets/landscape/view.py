@@ -159,11 +159,10 @@ def _play(problem: Problem, run: WatchedRun, overlay: Overlay, reading: str, vie
         if not generations:
             st.caption("The run has evaluated no pair yet.")
             return
-        chart_place = st.container()
         index = replay_slider(
             "Generation", [generation.number for generation in generations], name="landscape"
         )
-        shown = generations[index]
+        shown, place = generations[index], st.container()
         key = run.id, shown.number, shown.x.tobytes(), shown.y.tobytes()
         work = partial(off_reaction_set, problem, shown.x, shown.y)
         if run.busy:  # the next poll comes anyway
@@ -171,11 +170,11 @@ def _play(problem: Problem, run: WatchedRun, overlay: Overlay, reading: str, vie
             off = job.result if job.wait(0.25) else None
         else:
             off = awaited("pairs", key, work, "Solving the follower's problem for these pairs")
-        with chart_place:
-            figure = overlay(generations[: index + 1], off)
+        figure = overlay(generations[: index + 1], off)
+        with place:  # above the progress bar, which comes and goes
             chart(figure, "landscape-run", f"{_tally(shown, off)} {reading}", view=view)
 
-    with st.container():
+    with st.container(gap="xxsmall"):
         keep_drawing([run], draw)
 
 
