@@ -133,6 +133,8 @@ def show_status(runs: Sequence[WatchedRun], labels: Sequence[str] = ()) -> None:
 def _badge(run: WatchedRun) -> str:
     if isinstance(run, LiveRun) and run.state is State.QUEUED and (place := run.queue_position):
         return f":orange-badge[:material/hourglass_top: Queued: number {place} in line]"
+    if run.result and run.result.error:
+        return ":red-badge[:material/error: Ended by an error]"
     return {
         State.PAUSED: ":orange-badge[:material/pause: Paused]",
         State.STOPPING: ":orange-badge[:material/stop: Stopping]",
