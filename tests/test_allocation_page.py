@@ -52,7 +52,9 @@ def test_chances_are_weighted_by_the_draws_in_which_a_task_took_part():
 def test_the_story_tells_a_poor_F_from_infeasibility_and_bad_luck():
     assert "Task 4 starved because its F was poor" in story(3)
     assert "(5, against the best 9)" in story(3) and r"a\*b\* \= 3" in story(3)
-    assert "Task 4 starved because its pair was infeasible" in story(3, violation=0.5)
+    assert "Task 4 starved because it broke the constraints more" in story(3, violation=0.5)
+    assert "Task 1 was fed because it broke the constraints less" in story(0, violation=0.5)
+    assert "recent F" not in story(3, violation=0.5) and "against the best" not in story(3, violation=0.5)
     assert "Task 3 starved by bad luck" in story(2)
     assert "Task 1 was fed because its F was good" in story(0)
 

@@ -3,6 +3,7 @@
 import threading
 import time
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
@@ -166,6 +167,22 @@ def test_a_run_is_not_called_stopped_while_a_slow_evaluation_holds_it():
     released.set()
     until(lambda: run.ended)
     assert (state_meanwhile, run.result.stop_reason) == ("stopping", "stopped")
+
+
+def test_resting_for_pages_uses_up_neither_the_search_nor_the_check(manager_with, monkeypatch):
+    skipped = [0.0]
+
+    def rest_an_hour(self, in_a_hurry):
+        skipped[0] += 3600
+        return 3600
+
+    monkeypatch.setattr(Courtesy, "give_way", rest_an_hour)
+    clock = SimpleNamespace(monotonic=lambda: time.monotonic() + skipped[0])
+    monkeypatch.setattr("bilevel_core.runs.live.time", clock)
+    manager = manager_with(seconds_per_run=1000)
+    (run,) = manager.start([replace(QUICK, check=True)], "", "Solve")
+    until(lambda: run.ended)
+    assert run.result.stop_reason == "upper-budget" and run.result.check is not None
 
 
 def test_old_runs_leave_memory_as_others_end(manager_with, monkeypatch):

@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 from bilevel_core import InputError
 from bilevel_core.problems import get_problem
 from bilevel_core.problems.mec import build_scenario, equilibrium
-from bilevel_core.problems.mec.advice import explanation, quoted, summary, what_to_charge, who_offloads
+from bilevel_core.problems.mec.advice import explanation, quoted_prices, summary, what_to_charge, who_offloads
 from bilevel_core.problems.mec.report import demand_curve, positions
 from bilevel_core.problems.mec.scenario import unchecked_scenario
 from bilevel_core.problems.mec.sensitivity import effects
@@ -232,12 +232,22 @@ def test_the_quoted_single_price_can_be_charged_as_it_is_written(parameters, cap
 def test_prices_as_shown_keep_the_profit_that_rounding_to_the_nearest_would_lose():
     scenario = build_scenario(**CHEAP_DEVICES)
     best = equilibrium(scenario).outcome
-    shown = scenario.outcome([quoted(price) for price in best.prices])
+    shown = scenario.outcome(quoted_prices(scenario, best))
     assert shown.provider_profit == pytest.approx(best.provider_profit, rel=1e-4)
     assert scenario.outcome(best.prices.round(3)).provider_profit < 0.999 * best.provider_profit
 
 
+def test_prices_as_shown_fit_a_capacity_that_binds():
+    weak_radio = {"capacitance": 2e-27, "noise_dbm_hz": -150, "cycles_per_bit": 260_000}
+    scenario = build_scenario(n_users=5, capacity_ghz=4, **weak_radio)
+    best = equilibrium(scenario).outcome
+    shown = scenario.outcome(quoted_prices(scenario, best))
+    assert shown.within_capacity
+    assert shown.provider_profit == pytest.approx(best.provider_profit, rel=1e-4)
+
+
 def test_the_answers_in_words():
+    assert "Every allowed price loses money" in what_to_charge(build_scenario(server_cost=20, max_price=5))
     scenario = build_scenario(**TWO_USERS)
     assert "**charge 9.905 per" in what_to_charge(scenario)
     assert "everybody 20 per Gcycle/s, the cap" in what_to_charge(scenario.changed(capacitance=1e-26))

@@ -15,9 +15,12 @@ import streamlit as st
 from streamlit.testing.v1 import AppTest
 
 from bilevel_core.paths import DASHBOARD
-from bilevel_core.runs.store import Store
+from bilevel_core.problems.formula.gallery import example
+from bilevel_core.runs.spec import ProblemSpec, RunSpec
+from bilevel_core.runs.store import SavedRun, Store, new_id
 from bilevel_core.runs.store.exchange import export_json, import_json
 from bilevel_core.runs.store.stored_types import field_types, stored_types
+from bilevel_core.stopping import Budget
 from pages.widgets.navigation import script_of
 from tests.stored_runs import contents, saved_run
 
@@ -78,7 +81,25 @@ def test_a_sample_run_reopens_on_its_page_after_a_restart(store, recorded):
     st.cache_resource.clear()
     assert not page.exception
     assert page.query_params["run"] in (recorded["id"], [recorded["id"]]), "it started another run instead"
-    assert any("Finished" in text.value for text in page.markdown)
+    badge = "Ended by an error" if recorded["label"] == "raised" else "Finished"
+    assert any(badge in text.value for text in page.markdown)
+
+
+def test_a_run_whose_problem_kept_an_examples_words_reopens(store):
+    words = {part: example("tax")[part] for part in ("name", "description")}
+    document = words | {
+        "upper": {"variables": {"a": [0, 1]}, "minimize": "a + b"},
+        "lower": {"variables": {"b": [0, 1]}, "minimize": "(a - b)^2"},
+    }
+    spec = RunSpec(ProblemSpec(words["name"], document, "formula"), "bl-cma-es", budget=Budget(upper=20))
+    saved = SavedRun(new_id(), spec, spec.prepare().execute(), page="Your problem")
+    store.save(saved)
+    st.cache_resource.clear()
+    page = AppTest.from_file(str(DASHBOARD / "app.py"), default_timeout=120)
+    page.switch_page(script_of("Your problem")).query_params["run"] = saved.id
+    page.run()
+    st.cache_resource.clear()
+    assert any("Answer" in text.value for text in page.markdown)
 
 
 def test_the_sample_can_be_listed_and_added_to(store):

@@ -10,7 +10,7 @@ from bilevel_core.algorithms.registry import algorithm_label
 from bilevel_core.arrays import Array, Indices, Vector
 from bilevel_core.plots import style
 from bilevel_core.plots.pricing_shapes import band, rule
-from bilevel_core.problems.mec.advice import quoted
+from bilevel_core.problems.mec.advice import quoted_prices
 from bilevel_core.problems.mec.exact import Equilibrium, lowest_uniform_price
 from bilevel_core.problems.mec.report import Position, demand_curve, positions
 from bilevel_core.problems.mec.scenario import Outcome, Scenario
@@ -49,9 +49,14 @@ def user_map(
     }
     hovers = [
         f"<b>{style.plain(name)}</b>: {position}<br>"
-        f"price {quoted(price):g}, offloads {share:.0%} of {data:.3g} kbit"
+        f"price {price:.15g}, offloads {share:.0%} of {data:.3g} kbit"
         for name, position, price, share, data in zip(
-            users.names, placed, outcome.prices, outcome.shares, users.data_kbit, strict=True
+            users.names,
+            placed,
+            quoted_prices(scenario, outcome),
+            outcome.shares,
+            users.data_kbit,
+            strict=True,
         )
     ]
     ring = {"symbol": "circle-open", "size": sizes[selected] + 13, "color": style.RED, "line": {"width": 2.5}}

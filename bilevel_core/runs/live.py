@@ -153,7 +153,7 @@ class LiveRun(WatchedRun, Supervisor):
             self._wait_for_turn()
             self.idle_seconds += time.monotonic() - began
         self._give_way()
-        if time.monotonic() - self.idle_seconds > self._deadline:
+        if self._clock() > self._deadline:
             raise SearchStopped(StopReason.TIME_BUDGET)
         return self._stopping
 
@@ -175,11 +175,11 @@ class LiveRun(WatchedRun, Supervisor):
         self._checking = True
         self._places.join(self.id, in_front=True)
         self._places.wait(self.id, give_up=lambda: self._skipping_check)
-        self._deadline = time.monotonic() + self._most_seconds / 2
+        self._deadline = self._clock() + self._most_seconds / 2
 
     def wants_check_skipped(self) -> bool:
         self._give_way()
-        return self._skipping_check or time.monotonic() > self._deadline
+        return self._skipping_check or self._clock() > self._deadline
 
     def _work(self, on_result: Callable[["LiveRun", Result], None]) -> None:
         try:
@@ -187,7 +187,7 @@ class LiveRun(WatchedRun, Supervisor):
             if self._stopping:
                 self.failure = "The run was stopped before it began."
                 return
-            self._deadline = time.monotonic() + self._most_seconds
+            self._deadline = self._clock() + self._most_seconds
             result = self._run.execute(self)
             on_result(self, result)
             self.result = result
@@ -199,6 +199,10 @@ class LiveRun(WatchedRun, Supervisor):
         finally:
             self._ended = True
             self._places.leave(self.id)
+
+    def _clock(self) -> float:
+        """Stands still while the run waits or rests."""
+        return time.monotonic() - self.idle_seconds
 
     def _give_way(self) -> None:
         self.idle_seconds += self._courtesy.give_way(self._awaited)

@@ -22,4 +22,4 @@ def pick_variable_pair(names: tuple[str, ...]) -> tuple[int, int]:
     if len(names) <= 2:
         return 0, 1
     across = pick_variable("Across", "across", names, 0)
-    return across, pick_variable("Up", "up", names, 0 if across == 1 else 1, besides=across)
+    return across, pick_variable("Up", "up", names, 2 if across == 1 else 1, besides=across)

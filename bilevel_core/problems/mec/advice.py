@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bilevel_core.arrays import Vector
 from bilevel_core.phrases import counted
 from bilevel_core.problems.mec.exact import Equilibrium, best_prices, equilibrium
 from bilevel_core.problems.mec.parameters import PARAMETERS
@@ -15,11 +16,21 @@ from bilevel_core.problems.mec.single_price import quoted_price
 
 _NOTICEABLE = 5e-4
 _NOTHING = 1e-9
+_DIGITS = 5
 
 
 def quoted(price: float) -> float:
-    """A user's price as it is shown."""
-    return rounded_down(price, 5)
+    """A price as it is shown: rounded down, since demand can collapse just above it."""
+    return rounded_down(price, _DIGITS)
+
+
+def quoted_prices(scenario: Scenario, outcome: Outcome) -> Vector:
+    """Each user's price as it is shown, with more digits where fewer would oversell the capacity."""
+    for digits in range(_DIGITS, 16):
+        prices = np.array([rounded_down(price, digits) for price in outcome.prices])
+        if scenario.outcome(prices).within_capacity or not outcome.within_capacity:
+            break
+    return prices
 
 
 def what_to_charge(scenario: Scenario) -> str:
@@ -29,13 +40,19 @@ def what_to_charge(scenario: Scenario) -> str:
     if chosen.sold_ghz <= _NOTHING:
         return "**No allowed price makes a sale that pays.** Every user computes on its own device."
     price, earns = _single_price(scenario), f"That earns {chosen.provider_profit:,.2f}."
+    if chosen.provider_profit < -_NOTHING:
+        loss = f"{-chosen.provider_profit:,.2f}"
+        return (
+            f"**Every allowed price loses money**, at best {loss}.  \n"
+            "Deadlines force users to buy, and the cap is below the server's cost."
+        )
     if abs(each.provider_profit - single.provider_profit) <= _NOTICEABLE * abs(each.provider_profit):
         return f"**Charge everybody {price}.** {earns}  \nA price for each user would add next to nothing."
     if scenario.market.uniform_price:
         other = f"A price for each user would earn {_beside(each, single)}."
         return f"**Charge everybody {price}.** {earns}  \n{other}"
-    paid = each.prices[each.purchases_ghz > 0]
-    span = " to ".join(dict.fromkeys(f"{quoted(end):g}" for end in (paid.min(), paid.max())))
+    paid = quoted_prices(scenario, each)[each.purchases_ghz > 0]
+    span = " to ".join(dict.fromkeys(f"{end:.15g}" for end in (paid.min(), paid.max())))
     return (
         f"**Charge each user its own price, {span} per Gcycle/s.** {earns}  \n"
         f"If all must pay the same, **charge {price}**. That earns {_beside(single, each)}."
@@ -118,14 +135,14 @@ def explanation(scenario: Scenario, best: Equilibrium, user: int) -> str:
     outcome, market = best.outcome, scenario.market
     position = positions(scenario, outcome)[user]
     exact, share = outcome.prices[user], f"{100 * outcome.shares[user]:.3g}%"
-    price = quoted(exact)
+    price = quoted_prices(scenario, outcome)[user]
     alone = best_prices(scenario)[user]
     if (market.uniform_price or best.capacity_binds) and not np.isclose(exact, alone, rtol=1e-9):
         cause = (
             "One price must suit all users" if market.uniform_price else "The capacity is rationed by price"
         )
         return (
-            f"{position.capitalize()}. {cause}, so this user is asked {price:g} and offloads {share}. "
+            f"{position.capitalize()}. {cause}, so this user is asked {price:.15g} and offloads {share}. "
             f"Taken alone, the best price would be {quoted(alone):g}."
         )
     if position is Position.LOCAL:
@@ -135,25 +152,25 @@ def explanation(scenario: Scenario, best: Equilibrium, user: int) -> str:
     if position is Position.CAPTIVE:
         return (
             f"Captive. The device is too slow for the deadline, so the user must offload {share} at any "
-            f"price. Asking the cap of {price:g} for that earns more than tempting it to offload more."
+            f"price. Asking the cap of {price:.15g} for that earns more than tempting it to offload more."
         )
     if position is Position.AT_THE_CAP:
         return (
             f"Priced at the cap. Local computing is so dear that the user still offloads {share} at "
-            f"{price:g}; only the cap keeps the provider from asking more."
+            f"{price:.15g}; only the cap keeps the provider from asking more."
         )
     if position is Position.INDIFFERENT:
         return (
-            f"Indifferent. {price:g} is the highest price at which the user offloads all it can ({share}). "
-            "Any higher, it moves work to the device, and the lost sales outweigh the better margin."
+            f"Indifferent. {price:.15g} is the highest price at which the user offloads all it can "
+            f"({share}). Any higher, it moves work to the device, and lost sales outweigh the better margin."
         )
     if exact <= market.min_price:
         return (
-            f"Splitting. A lower price would earn more, but {price:g} is the lowest allowed. "
+            f"Splitting. A lower price would earn more, but {price:.15g} is the lowest allowed. "
             f"The user offloads {share}."
         )
     return (
-        f"Splitting. Uploading is slow, so demand falls gently with the price. At {price:g} the user "
+        f"Splitting. Uploading is slow, so demand falls gently with the price. At {price:.15g} the user "
         f"offloads {share}, and a better margin would just be cancelled by lost sales."
     )
 

@@ -23,7 +23,9 @@ def task_story(allocation: Allocation, task: int, info: RunInfo, pairs: Populati
         verdict, grounds = "met no roulette: the one execution that every task gets settled it", []
     else:
         verdict = _verdict(fortune, bool(allocation.finished[task]), violation > 0)
-        grounds = [_draws(fortune), _standing(fortune, info.upper_sign) + _penalty(violation)]
+        # Among infeasible pairs the roulette ranks penalised scores, which are not values of F.
+        sign = None if pairs is None or pairs.violation.any() else info.upper_sign
+        grounds = [_draws(fortune), _standing(fortune, sign) + _penalty(violation)]
     grounds.append(_end(allocation, task))
     if pairs and len(info.upper_names) <= _MOST_VARIABLES:
         values = (
@@ -37,16 +39,19 @@ def _verdict(fortune: TaskFortune, finished: bool, infeasible: bool) -> str:
     _, performance, potential = fortune.parts - fortune.even_parts
     favour = fortune.chance / fortune.even_chance - 1
     if finished:
-        if favour < _UNEVEN:
+        if favour < _UNEVEN or fortune.won <= fortune.even_chance * fortune.draws:
             return "finished without the roulette's favour"
+        if infeasible:
+            merit = "broke the constraints less than others" if performance >= potential else "improved fast"
+            return f"was fed because it {merit}"
         return f"was fed because its F was {'good' if performance >= potential else 'improving fast'}"
     starved = fortune.won < _STARVED * fortune.even_chance * fortune.draws
     if favour > -_UNEVEN:
         return "starved by bad luck" if starved else "had fair chances, but others finished first"
     if potential < performance:
-        cause = "its F improved less than the others'"
+        cause = "it improved less than the others"
     else:
-        cause = "its pair was infeasible" if infeasible else "its F was poor"
+        cause = "it broke the constraints more than others" if infeasible else "its F was poor"
     return f"starved because {cause}" if starved else f"had low chances because {cause}"
 
 
@@ -60,9 +65,10 @@ def _draws(fortune: TaskFortune) -> str:
     )
 
 
-def _standing(fortune: TaskFortune, sign: float) -> str:
+def _standing(fortune: TaskFortune, sign: float | None) -> str:
     first, last, worst = fortune.first, fortune.last, fortune.draws_as_worst
-    text = f"**Its recent F ranked {first.rank} of {first.rivals}** at first{_beside_best(first, sign)}"
+    measure, figures = ("score", "") if sign is None else ("F", _beside_best(first, sign))
+    text = f"**Its recent {measure} ranked {first.rank} of {first.rivals}** at first{figures}"
     text += f", and {last.rank} of {last.rivals} at last."
     if worst and fortune.even_parts[1]:
         when = "every draw" if worst == fortune.draws else f"{worst} of the draws"
@@ -83,7 +89,7 @@ def _penalty(violation: float) -> str:
     if violation <= 0:
         return ""
     fault = f"broke the constraints by {violation:.3g}" if math.isfinite(violation) else "had no finite value"
-    return f" Its last pair {fault}, so it was scored as the worst feasible F plus a penalty."
+    return f" Its last pair {fault}, so it was scored by that and not by its F, behind any feasible pair."
 
 
 def _end(allocation: Allocation, task: int) -> str:

@@ -86,6 +86,8 @@ class Desk:
 
     def drop_borrowed_words(self) -> None:
         """An example that has lost all its variables is a new problem, with no claim to name or story."""
+        if _variables_of(self.spec.parameters) == _variables_of(self.source):
+            return  # what was opened keeps the words that it came with
         for example in examples().values():
             borrowed = [box for box in WORDS if self.draft[box] == example.get(box)]
             if "description" in borrowed and _variables_of(example).isdisjoint(

@@ -5,7 +5,7 @@ from typing import Any, Literal
 import streamlit as st
 
 from bilevel_core.plots.pricing import demand_figure, user_map
-from bilevel_core.problems.mec.advice import explanation, summary, what_to_charge
+from bilevel_core.problems.mec.advice import explanation, quoted_prices, summary, what_to_charge
 from bilevel_core.problems.mec.exact import Equilibrium, equilibrium
 from bilevel_core.problems.mec.report import user_table
 from bilevel_core.problems.mec.scenario import Scenario
@@ -27,7 +27,7 @@ def show_equilibrium(scenario: Scenario) -> None:
     with st.container(horizontal=True):
         download("Each user's price (CSV)", lambda: columns_to_csv(table), "edge-pricing.csv")
         download("The answer in words", lambda: summary(scenario), "edge-pricing.md")
-    show_user_table(table)
+    show_user_table(table | {"price": quoted_prices(scenario, best.outcome)})
 
 
 def _show_totals(scenario: Scenario, best: Equilibrium) -> None:

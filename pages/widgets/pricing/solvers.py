@@ -134,7 +134,7 @@ def _row(
         "Flattered by": scored.flattery[-1],
         "Evaluations": sum(run.evaluations),
         "% saved": 100 * (1 - sum(run.evaluations) / inner[0]) if any(inner) else np.nan,
-        "Check": CHECKS[check.verdict] if check else "",
+        "Check": check.verdict.replace("-", " ") if check else "",
     }
 
 
@@ -146,7 +146,10 @@ def _show_table(rows: list[dict[str, Any]]) -> None:
         for heading, form in formats.items()
     }
     config["Check"] = st.column_config.TextColumn(width=100)
-    shown = [row | {"Flattered by": round(row["Flattered by"], 2) + 0.0} for row in rows]  # not −0.00
+    shown = [dict(row) for row in rows]
+    for row in shown:
+        row["Flattered by"] = round(row["Flattered by"], 2) + 0.0  # not −0.00
+        row["Check"] = CHECKS.get(row["Check"].replace(" ", "-"), "")
     st.dataframe(shown, hide_index=True, column_config=config, placeholder="–")
     st.caption(
         "% saved compares GO's evaluations with those of the same algorithm alone. "

@@ -7,7 +7,7 @@ import streamlit as st
 
 from bilevel_core.problems.mec.advice import quoted
 
-_PRICES = ("price", "cuts_back_above_price", "stops_at_price")
+_THRESHOLDS = ("cuts_back_above_price", "stops_at_price")
 # column: (heading, format, help)
 _NUMBERS = {
     "price": ("Price", "%g", "Money per Gcycle/s. Rounded down, since demand can collapse just above it"),
@@ -32,7 +32,7 @@ def show_user_table(
     columns: Sequence[str] = ("position", *_NUMBERS),
     height: int | Literal["auto"] = "auto",
 ) -> None:
-    shown = table | {name: [quoted(price) for price in table[name]] for name in _PRICES if name in columns}
+    shown = table | {name: [quoted(price) for price in table[name]] for name in _THRESHOLDS}
     config = {
         name: st.column_config.NumberColumn(heading, format=number_format, help=about)
         for name, (heading, number_format, about) in _NUMBERS.items()
