@@ -92,7 +92,10 @@ def demand_figure(scenario: Scenario, outcome: Outcome, user: int) -> go.Figure:
 def single_price_figure(scenario: Scenario, price: float) -> go.Figure:
     """The whole market against one price for all, with `price` marked."""
     scan = scan_prices(scenario, price)
-    panels = {"Users who offload by choice": scan.willing, "Provider's profit": scan.provider_profits}
+    panels: dict[str, Array | Indices] = {
+        "Users who offload by choice": scan.willing,
+        "Provider's profit": scan.provider_profits,
+    }
     figure = _against_price(scan.prices, panels, price)
     figure.update_traces(line_shape="hv", selector=0)
     if (lowest := lowest_uniform_price(scenario)) > scenario.market.min_price:

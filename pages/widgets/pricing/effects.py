@@ -14,7 +14,7 @@ def show_effects(outcome: Outcome, found: Sequence[Effect]) -> None:
     sides = list(enumerate((f"−{STEP:.0%}", f"+{STEP:.0%}")))
     results = {f"Price at {step}": [effect.mean_prices[side] for effect in found] for side, step in sides}
     results |= {f"Profit at {step}": [each.provider_profits[side] for each in found] for side, step in sides}
-    columns = {
+    columns: dict[str, Sequence[object]] = {
         "Parameter": [effect.parameter.title for effect in found],
         "Now": [f"{effect.value:g}" for effect in found],
         **results,

@@ -33,14 +33,14 @@ def show_user_table(
     height: int | Literal["auto"] = "auto",
 ) -> None:
     shown = table | {name: [quoted(price) for price in table[name]] for name in _THRESHOLDS}
-    config = {
+    config: dict[str, Any] = {
         name: st.column_config.NumberColumn(heading, format=number_format, help=about)
         for name, (heading, number_format, about) in _NUMBERS.items()
     }
+    config |= {"name": st.column_config.TextColumn("User", pinned=True), "position": "Position"}
     st.dataframe(
         {name: shown[name] for name in ("name", *columns)},
         height=height,
         hide_index=True,
-        column_config={"name": st.column_config.TextColumn("User", pinned=True), "position": "Position"}
-        | config,
+        column_config=config,
     )
