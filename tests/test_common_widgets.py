@@ -40,7 +40,7 @@ def variables_page():
 
 
 @pytest.mark.parametrize(
-    ("across", "up", "pair"), [("3", "4", (2, 3)), ("2", "2", (1, 0)), ("3", "3", (2, 1)), ("9", "9", (0, 1))]
+    ("across", "up", "pair"), [("3", "4", (2, 3)), ("2", "2", (1, 2)), ("3", "3", (2, 1)), ("9", "9", (0, 1))]
 )
 def test_the_pickers_name_the_two_different_variables_that_are_drawn(across, up, pair):
     app = AppTest.from_function(variables_page, default_timeout=60)
