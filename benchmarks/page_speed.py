@@ -24,16 +24,14 @@ def timed_click(visitor: Any, target: Any, condition: str) -> float:
     return float(visitor.page.evaluate(_TIMED_CLICK, [target.element_handle(), condition]))
 
 
-def idle_round_trip(visitor: Any) -> float:
-    """From flipping a switch on a finished run to the chart showing it."""
-    visitor.open("Solve", algorithm="bl-cma-es", speed="full", overlay="false", start=1)
-    visitor.see("The run ended")
+def idle_round_trip(bystander: Any) -> float:
+    """From flipping a switch on a finished run to the chart showing it: the quicker of two."""
     times = []
-    for axis in ("log", "linear") * 4:
-        visitor.settle()
-        switch = visitor.page.get_by_label("Log axis", exact=True)
-        times.append(timed_click(visitor, switch, f"{_CHART}._fullLayout.xaxis.type === '{axis}'"))
-    return statistics.median(times)
+    for axis in ("log", "linear"):
+        bystander.settle()
+        switch = bystander.page.get_by_label("Log axis", exact=True)
+        times.append(timed_click(bystander, switch, f"{_CHART}._fullLayout.xaxis.type === '{axis}'"))
+    return min(times)
 
 
 def run_and_stop(visitor: Any, algorithm: str) -> tuple[float, float]:
@@ -60,13 +58,19 @@ def main() -> None:
         serve(Path(home)) as url,
         launch_chromium() as browser,
         Dashboard(browser, url) as visitor,
+        Dashboard(browser, url) as bystander,
     ):
-        idle = idle_round_trip(visitor)
-        print(f"Idle round trip: {idle:.0f} ms\n\n| Algorithm | First point | Stop |\n|---|---|---|")
+        bystander.open("Solve", algorithm="bl-cma-es", speed="full", overlay="false", start=1)
+        bystander.see("The run ended")
+        print("| Algorithm | Idle | First point | Stop |\n|---|---|---|---|")
         for algorithm in arguments.algorithms:
-            times = [run_and_stop(visitor, algorithm) for _ in range(arguments.repeats)]
-            first, stop = map(statistics.median, zip(*times, strict=True))
-            print(f"| `{algorithm}` | {first / idle:.1f} | {stop / idle:.1f} |", flush=True)
+            # The idle time is taken beside every run, since a machine's speed drifts.
+            times = [
+                (idle_round_trip(bystander), *run_and_stop(visitor, algorithm))
+                for _ in range(arguments.repeats)
+            ]
+            idle, first, stop = map(statistics.median, zip(*times, strict=True))
+            print(f"| `{algorithm}` | {idle:.0f} ms | {first / idle:.1f} | {stop / idle:.1f} |", flush=True)
 
 
 if __name__ == "__main__":

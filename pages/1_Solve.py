@@ -50,13 +50,14 @@ def show_progress(run: WatchedRun, earlier: list[WatchedRun]) -> None:
         show_status([run])
         if run.spec.problem != problem_spec:
             st.caption("This run is on the problem that was chosen before. Press Run to solve the new one.")
-    if run.trace.latest(Best) is None:
+    if (latest := run.trace.latest(Best)) is None:
         answer.show_verdict(run)
         return
     convergence.show_objectives(traces, log_x)
     with st.container():  # below the curves, so that they stay put when the run ends
         answer.show_outcome(run)
-    convergence.show_costs(traces, log_x)
+    if latest.index or run.ended:  # one point has no costs to show, and appears sooner without them
+        convergence.show_costs(traces, log_x)
     if run.result:
         st.subheader("Repeat this run", anchor=False)
         answer.show_repeat(run)
