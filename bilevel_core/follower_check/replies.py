@@ -164,4 +164,6 @@ def _cma() -> Any:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         import cma
+    # Its diagonal update remarks on an unusually long step, which it then caps by itself.
+    warnings.filterwarnings("ignore", message=r"elements of z2\[k\]", module=r"cma\.")
     return cma
