@@ -114,6 +114,15 @@ def test_a_function_that_is_nan_only_on_a_bound_is_searched_just_inside_it():
     assert any("inside the bounds" in finding for finding in result.findings)
 
 
+def test_a_bound_that_is_nan_does_not_bar_another_variables_bound():
+    problem = vectorized(
+        bl.Level(lambda x, y: x * np.log(x) + y, [(0, 1)]),
+        bl.Level(lambda x, y: y**0.2 * (1 + x), [(0, 1)]),
+    )
+    result = solve(problem)
+    assert (result.x[0], result.y[0]) == (pytest.approx(1 / math.e, abs=1e-4), 0)
+
+
 @pytest.mark.parametrize("name", ["hidden link", "narrow well"])
 def test_links_in_a_small_region_are_found_by_the_audit(name):
     problem = UNSEEN[name]()

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import bilevel_core as bl
+from bilevel_core.follower_check.slack import without_slack
+from bilevel_core.values import Values
 
 
 def problem(f, F=lambda x, y: x[..., 0] + y[..., 0], size=1, G=None, **follower):
@@ -174,3 +176,13 @@ def test_it_reports_its_evaluations_and_leaves_the_global_random_state_alone():
 def test_a_point_of_the_wrong_size_is_refused():
     with pytest.raises(bl.InputError, match="y must be a list of 3"):
         bl.check(bl.get_problem("smd1"), [0, 0], [0, 0])
+
+
+def test_taking_back_slack_does_not_push_a_rival_over_a_jump():
+    def follower(points):
+        a, b = points.T
+        return Values.of(-1.0 * (a >= 1) + 0.5 * a - 0.1 * b, (a**2 + b**2 - 2)[:, None])
+
+    given, rival = follower(np.array([[0.0, 1.4]])), np.array([1.0, 1 + 4e-10])
+    f, _ = without_slack(follower, rival, given, np.array([[0.0, 1], [0, 2]]), negligible=1e-11)
+    assert f == pytest.approx(-0.6)

@@ -14,6 +14,7 @@ from bilevel_core.values import EQUALITY_TOLERANCE, INEQUALITY_TOLERANCE, Object
 _PROBE = 1e-6
 _LONGEST_MOVE = 1e-3
 _LEFT_OVER = 1e-4  # of the excess, so that limits which pinch the feasible set stay consistent
+_LOPSIDED = 0.01
 _MAX_STEPS = 20  # one or two do, but where a constraint has no slope each only halves the distance
 
 
@@ -43,10 +44,18 @@ def without_slack(
         if not (_one_sided(reached)[0] - allowed).max() < worst:
             break
         change = abs(reached.objective[0] - values.objective[0])
+        if change > negligible and _jumps(follower, rival, moved, values.objective[0], change):
+            break
         rival, values = moved, reached
         if change <= negligible:
             break
     return float(values.objective[0]), rival
+
+
+def _jumps(follower: Objective, start: Vector, end: Vector, f: float, change: float) -> bool:
+    """Whether all of a step's change in f lies in one half of it. Such a gain is not one from slack."""
+    halfway = follower(((start + end) / 2)[None]).objective[0]
+    return not _LOPSIDED < abs(halfway - f) / change < 1 - _LOPSIDED
 
 
 def _one_sided(values: Values) -> Matrix:

@@ -6,7 +6,7 @@ import numpy as np
 
 from bilevel_core.algorithms.auto.searches.rows import FIRST_CONSTRAINT, OBJECTIVE, VIOLATION
 from bilevel_core.algorithms.auto.tasks import LEVELS, LOWER, UPPER, Request
-from bilevel_core.arrays import Matrix, Vector
+from bilevel_core.arrays import Mask, Matrix, Vector
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.evaluator import EvaluationFailed
 from bilevel_core.search.base import widths
@@ -30,8 +30,12 @@ class Scheduler:
         self.has_budget = box.budget != Budget()
         self.inequalities = dict.fromkeys(LEVELS, 0)
         self.magnifications = dict.fromkeys(LEVELS, 1.0)
-        self.avoids_bounds = False
+        self._avoided = np.zeros((2, self.size), dtype=bool)  # the lower bounds, then the upper
         self._bound_tests = _MAX_BOUND_TESTS
+
+    @property
+    def avoids_bounds(self) -> bool:
+        return bool(self._avoided.any())
 
     def cap(self, upper: bool) -> float:
         return (self._box.budget.upper if upper else self._box.budget.lower) or math.inf
@@ -61,9 +65,9 @@ class Scheduler:
 
     def pair(self, unit: Vector) -> Pair:
         """The true values at one pair of the unit cube."""
-        avoided = self.avoids_bounds
+        avoided = self._avoided.sum()
         lower, upper = self._evaluate(LOWER, unit[None]), self._evaluate(UPPER, unit[None])
-        if avoided != self.avoids_bounds:
+        if avoided != self._avoided.sum():
             return self.pair(unit)
         x, y = self.unscaled(unit[None])
         violation = float(upper.violation[0] + lower.violation[0])
@@ -77,7 +81,7 @@ class Scheduler:
 
     def _rows(self, upper: bool, units: Matrix) -> Matrix:
         values = self._evaluate(upper, units)
-        if (
+        while (
             self._bound_tests
             and values.violation.max() == math.inf
             and self._bounds_are_to_blame(upper, units, values)
@@ -101,22 +105,33 @@ class Scheduler:
         except EvaluationFailed as stop:
             # `math.log(y)` on [0, 1] raises at one point only, which a random search would never have met.
             culprit = np.concatenate([stop.failure.x, stop.failure.y])
-            if self.avoids_bounds or not ((culprit == self._low) | (culprit == self._high)).any():
+            if self._avoided.all() or not ((culprit == self._low) | (culprit == self._high)).any():
                 raise
-        self._avoid_bounds()
+        self._avoid(np.ones_like(self._avoided))
         return self._evaluate(upper, units)
 
     def _bounds_are_to_blame(self, upper: bool, units: Matrix, values: Values) -> bool:
         """`y * np.log(y)` is NaN on its bound alone. A bound is far easier to search along than an edge."""
-        suspects = units[(values.violation == math.inf) & ((units == 0) | (units == 1)).any(axis=1)]
+        touching = np.stack([units == 0, units == 1], axis=1) & ~self._avoided
+        suspects = np.flatnonzero((values.violation == math.inf) & touching.any(axis=(1, 2)))
         if not len(suspects):
             return False
-        self._bound_tests -= 1
-        if self._evaluate(upper, suspects[:1].clip(_INSET, 1 - _INSET)).violation[0] < math.inf:
-            self._avoid_bounds()
-        return self.avoids_bounds
+        point, touched = units[suspects[0]], touching[suspects[0]]
+        inside = point.clip(_INSET, 1 - _INSET)
+        if self._evaluate(upper, inside[None]).violation[0] == math.inf:
+            self._bound_tests -= 1
+            return False
+        # Another variable's best value may be exactly its bound, so each bound is tried alone.
+        tried = np.flatnonzero(touched.any(axis=0))
+        guilty = np.zeros(self.size, dtype=bool)
+        if len(tried) > 1:
+            trials = np.where(np.eye(self.size, dtype=bool)[tried], point, inside)
+            guilty[tried] = self._evaluate(upper, trials).violation == math.inf
+        self._avoid(touched & guilty if guilty.any() else touched)
+        return True
 
-    def _avoid_bounds(self) -> None:
-        self.avoids_bounds, self._bound_tests = True, 0
-        self._low = np.nextafter(self._low + _INSET * self._widths, math.inf)
-        self._high = np.nextafter(self._high - _INSET * self._widths, -math.inf)
+    def _avoid(self, bounds: Mask) -> None:
+        low, high = bounds & ~self._avoided
+        self._avoided |= bounds
+        self._low[low] = np.nextafter(self._low + _INSET * self._widths, math.inf)[low]
+        self._high[high] = np.nextafter(self._high - _INSET * self._widths, -math.inf)[high]
