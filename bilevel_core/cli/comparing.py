@@ -98,7 +98,7 @@ def _opening(experiment: Experiment, stored: StoredExperiment) -> str:
 
 
 def _show_standing(line: ProgressLine, standing: Standing) -> None:
-    if line.is_due():
+    if line.is_due() or standing.done == standing.total:
         line.show(str(standing), standing.done / standing.total)
 
 
