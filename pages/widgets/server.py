@@ -2,6 +2,7 @@
 
 import gc
 import re
+import sys
 
 import streamlit as st
 
@@ -16,6 +17,8 @@ VISITOR_COOKIE = "bilevel_visitor"
 def manager() -> RunManager:
     # The imported libraries stay for good, and walking them would stall a page at every full collection.
     gc.freeze()
+    # Until a page has made the runs rest, each of its system calls loses the interpreter for this long.
+    sys.setswitchinterval(0.001)
     return RunManager(Store(), current_limits())
 
 
