@@ -30,10 +30,10 @@ _HEADINGS = (
 )
 
 
-async def attend(url: str, delay: float) -> tuple[bool, bool, int]:
+async def attend(url: str, link: str, delay: float) -> tuple[bool, bool, int]:
     """Whether this visitor got a verdict and saw a place in the queue, and how many errors they met."""
     await asyncio.sleep(delay)
-    async with visit(url, DEMOS[0].page, urlencode(DEMOS[0].settings)) as visitor:
+    async with visit(url, "Solve", link) as visitor:
         await visitor.redraw()
         queued = "in line" in visitor.text
         while visitor.polling:
@@ -49,10 +49,10 @@ async def page_times(visitor: Visitor, count: int) -> list[float]:
     return times
 
 
-async def one_round(url: str, observer: Visitor, visitors: int) -> list[str]:
+async def one_round(url: str, link: str, observer: Visitor, visitors: int) -> list[str]:
     quiet = await page_times(observer, 10)
     started, loaded = time.monotonic(), []
-    everyone = asyncio.gather(*(attend(url, 3 * seat / visitors) for seat in range(visitors)))
+    everyone = asyncio.gather(*(attend(url, link, 3 * seat / visitors) for seat in range(visitors)))
     while not everyone.done():
         loaded += await page_times(observer, 1)
     took = time.monotonic() - started
@@ -71,7 +71,7 @@ async def one_round(url: str, observer: Visitor, visitors: int) -> list[str]:
     ]
 
 
-async def lecture(url: str, visitors: int, rounds: int) -> None:
+async def lecture(url: str, link: str, visitors: int, rounds: int) -> None:
     (server,) = psutil.Process().children()
     async with visit(url, "Solve", "algorithm=bl-cma-es&speed=full&start=1") as observer:
         await observer.redraw()
@@ -80,7 +80,7 @@ async def lecture(url: str, visitors: int, rounds: int) -> None:
         print(f"Memory before: {server.memory_info().rss / 1e6:.0f} MB\n")
         print("|", " | ".join(_HEADINGS), "|\n" + "|---" * len(_HEADINGS) + "|")
         for number in range(1, rounds + 1):
-            cells = await asyncio.wait_for(one_round(url, observer, visitors), _GIVE_UP_SECONDS)
+            cells = await asyncio.wait_for(one_round(url, link, observer, visitors), _GIVE_UP_SECONDS)
             print(f"| {number} | {' | '.join(cells)} | {server.memory_info().rss / 1e6:.0f} MB |", flush=True)
 
 
@@ -88,9 +88,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--visitors", type=int, default=30)
     parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument(
+        "--link", default=urlencode(DEMOS[0].settings), help="Solve's settings, for another demo"
+    )
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as home, serve(Path(home), "--shared") as url:
-        asyncio.run(lecture(url, arguments.visitors, arguments.rounds))
+        asyncio.run(lecture(url, arguments.link, arguments.visitors, arguments.rounds))
 
 
 if __name__ == "__main__":
