@@ -13,6 +13,7 @@ from bilevel_core.paths import DASHBOARD
 from bilevel_core.runs.limits import SHARED_VARIABLE
 from bilevel_core.runs.store import Store, new_id
 from bilevel_core.runs.store.exchange import export_json
+from tests.dashboard import Dashboard, serve
 from tests.stored_runs import saved_run, typed_run
 
 
@@ -109,6 +110,13 @@ def download(dashboard, title, path):
         dashboard.press(title)
     started.value.save_as(path)
     return path
+
+
+@pytest.fixture
+def dashboard(browser, tmp_path):
+    """A server of its own: the page selects the newest run, and other tests' runs may still be ending."""
+    with serve(tmp_path / "server") as url, Dashboard(browser, url) as visitor:
+        yield visitor
 
 
 def test_a_typed_run_is_imported_labelled_exported_reopened_and_deleted(dashboard, tmp_path):
