@@ -44,7 +44,7 @@ def what_to_charge(scenario: Scenario) -> str:
         loss = f"{-chosen.provider_profit:,.2f}"
         return (
             f"**Every allowed price loses money**, at best {loss}.  \n"
-            "Deadlines force users to buy, and the cap is below the server's cost."
+            "Users still buy at the cap, and it does not cover the server's cost."
         )
     if abs(each.provider_profit - single.provider_profit) <= _NOTICEABLE * abs(each.provider_profit):
         return f"**Charge everybody {price}.** {earns}  \nA price for each user would add next to nothing."
