@@ -2,9 +2,9 @@
 
 import streamlit as st
 
+from pages.views.home_picture import show_home_picture
 from pages.widgets.demos import DEMOS, Demo, show_demo
 from pages.widgets.frame import open_page
-from pages.widgets.home_picture import show_home_picture
 
 open_page(
     "Home",

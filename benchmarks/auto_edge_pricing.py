@@ -4,7 +4,7 @@ import argparse
 import statistics
 
 import bilevel_core as bl
-from bilevel_core.problems.mec import PRESETS, build_scenario
+from bilevel_core.edge_pricing import PRESETS, build_scenario
 
 
 def row(preset: str, algorithm: str, seeds: int) -> str:

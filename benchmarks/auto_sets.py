@@ -12,7 +12,7 @@ import bilevel_core as bl
 from benchmarks.disguises import disguised, rotated
 from benchmarks.everyday_problems import EVERYDAY
 from benchmarks.unseen_problems import UNSEEN
-from bilevel_core.problems.formula import problem_from_document
+from bilevel_core.problems.files import problem_from_document
 
 BOLIB = Path(__file__).parents[1] / "tests" / "data" / "bolib.json"
 # Xu et al. (2024), Table IV: both levels' evaluations on SMD1 to SMD12.

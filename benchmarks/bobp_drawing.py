@@ -3,11 +3,11 @@
 import time
 
 import bilevel_core as bl
-from bilevel_core.driver import Run
 from bilevel_core.events import Event
 from bilevel_core.events.bayesian import BayesianChoice, BayesianSamples
-from bilevel_core.plots.bayesian_step import bayesian_step, step_numbers
-from bilevel_core.plots.bayesian_surfaces import surface_figure
+from bilevel_core.plots.bayesian.step import bayesian_step, step_numbers
+from bilevel_core.plots.bayesian.surfaces import surface_figure
+from bilevel_core.solving.driver import Run
 
 SEEDS = range(1, 4)
 

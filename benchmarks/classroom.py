@@ -12,7 +12,7 @@ import psutil
 
 from benchmarks.visitor import Visitor, visit
 from pages.widgets.demos import DEMOS
-from tests.dashboard import serve
+from tests.support.dashboard import serve
 
 _GIVE_UP_SECONDS = 600
 _HEADINGS = (

@@ -11,8 +11,8 @@ import numpy as np
 
 import bilevel_core as bl
 from bilevel_core.arrays import Vector
-from bilevel_core.blas import one_blas_thread
 from bilevel_core.problems import get_problem
+from bilevel_core.search.blas import one_blas_thread
 
 PROBLEM = get_problem("smd1", n_upper=10, n_lower=10)
 SPLIT = PROBLEM.n_upper

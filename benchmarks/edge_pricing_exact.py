@@ -9,10 +9,10 @@ from statistics import median
 
 from streamlit.testing.v1 import AppTest
 
+from bilevel_core.edge_pricing import build_scenario, equilibrium
+from bilevel_core.edge_pricing.scenario import Scenario
+from bilevel_core.edge_pricing.sweep import Axis, Sweep
 from bilevel_core.paths import DASHBOARD
-from bilevel_core.problems.mec import build_scenario, equilibrium
-from bilevel_core.problems.mec.scenario import Scenario
-from bilevel_core.problems.mec.sweep import Axis, Sweep
 
 CAPACITANCE = 1e-27
 

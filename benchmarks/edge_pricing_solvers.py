@@ -5,7 +5,7 @@ import argparse
 import numpy as np
 
 import bilevel_core as bl
-from bilevel_core.problems.mec import PRESETS, build_scenario, equilibrium
+from bilevel_core.edge_pricing import PRESETS, build_scenario, equilibrium
 
 PAPERS_BUDGET = bl.Budget(upper=8000, lower=8_000_000)
 PAPERS_OPTIONS = {"lower_limit": 1000}

@@ -10,13 +10,13 @@ from functools import partial
 import numpy as np
 
 from bilevel_core.arrays import Matrix, Rng, Vector
-from bilevel_core.blas import one_blas_thread
 from bilevel_core.evaluator import Evaluator
 from bilevel_core.follower_check.verdict import GAP_TOLERANCE
 from bilevel_core.landscape import solve_follower
 from bilevel_core.problem import Problem
 from bilevel_core.problems import get_problem
 from bilevel_core.search.base import uniform_points
+from bilevel_core.search.blas import one_blas_thread
 from bilevel_core.search.sqp import sqp
 
 PROBLEMS = ("gold-mining", "tp3", "tp4", "tp7", "smd1", "smd3", "smd10")

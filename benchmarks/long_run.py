@@ -7,10 +7,10 @@ import time
 import tracemalloc
 
 import bilevel_core as bl
-from bilevel_core.driver import Run, Supervisor
+from bilevel_core.events.trace import Trace
 from bilevel_core.plots.overview import overview
 from bilevel_core.result import Progress
-from bilevel_core.trace import Trace
+from bilevel_core.solving.driver import Run, Supervisor
 
 _EARLY_SECONDS = 10
 _NEVER = 10**9

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import bilevel_core as bl
-from tests.dashboard import Dashboard, launch_chromium, serve
+from tests.support.dashboard import Dashboard, launch_chromium, serve
 
 # Clicks, and resolves to the milliseconds until the condition holds, both measured inside the page.
 _TIMED_CLICK = """([target, condition]) => new Promise(done => {

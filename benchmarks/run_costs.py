@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import bilevel_core as bl
-from bilevel_core.driver import Run, Supervisor
+from bilevel_core.solving.driver import Run, Supervisor
 
 
 class Stopwatch:

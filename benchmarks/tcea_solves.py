@@ -7,14 +7,14 @@ from functools import partial
 import numpy as np
 
 import bilevel_core as bl
-from bilevel_core.algorithms.local_replies import polished
 from bilevel_core.algorithms.tcea.follower import POLISH_ITERATIONS
 from bilevel_core.arrays import Vector
-from bilevel_core.driver import Run
 from bilevel_core.evaluator import Evaluator
 from bilevel_core.events.clusters import SolveTally
+from bilevel_core.follower.local_replies import polished
 from bilevel_core.search.base import uniform_points
 from bilevel_core.search.sqp import sqp
+from bilevel_core.solving.driver import Run
 
 PROBLEMS = [f"pmm{number}" for number in range(1, 7)]
 

@@ -9,7 +9,7 @@ from bilevel_core.follower_check import Check, Verdict, check
 from bilevel_core.grouping import find_groups
 from bilevel_core.problem import Level, Optimum, Problem
 from bilevel_core.problems import get_problem, problem_names
-from bilevel_core.problems.formula import load_problem
+from bilevel_core.problems.files import load_problem
 from bilevel_core.result import Result
 from bilevel_core.solving import solve
 from bilevel_core.stopping import Budget, StopReason

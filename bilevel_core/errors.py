@@ -1,18 +1,35 @@
-"""The one error for bad input, and the checks that word it."""
+"""The one error for bad input, and the checks and phrases that its messages are made of."""
 
 import difflib
 import math
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 
-from bilevel_core.phrases import brief
-
+_LONGEST_QUOTE = 70
 EXIT_BAD_INPUT, EXIT_STOPPED = 2, 130
 """How the `bilevel` command ends after an InputError, and after Ctrl-C or a stop request."""
 
 
 class InputError(ValueError):
     """Something given to Bilevel Lab cannot be used. The message says what, and what would do."""
+
+
+def counted(count: int, noun: str) -> str:
+    """A count with its noun, which must form its plural with an s.
+
+    >>> counted(1, "run"), counted(1200, "run")
+    ('1 run', '1,200 runs')
+    """
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def brief(value: object) -> str:
+    """A value as a message quotes it."""
+    try:
+        text = repr(value)
+    except (ValueError, RecursionError):  # an integer of thousands of digits, or lists nested as deep
+        return "something that large"
+    return text if len(text) <= _LONGEST_QUOTE else text[: _LONGEST_QUOTE - 1] + "…"
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:

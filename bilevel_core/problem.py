@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bilevel_core.arrays import Array, Matrix, Vector
-from bilevel_core.errors import InputError, finite_number, require_known
-from bilevel_core.phrases import brief, counted
+from bilevel_core.errors import InputError, brief, counted, finite_number, require_known
 
 Function: TypeAlias = Callable[[Array, Array], Any]
 

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 from bilevel_core.arrays import Vector
 from bilevel_core.evaluator import Failure
+from bilevel_core.events.history import history_columns
+from bilevel_core.events.trace import Trace
 from bilevel_core.follower_check import Check
-from bilevel_core.history import history_columns
 from bilevel_core.stopping import StopReason
-from bilevel_core.trace import Trace
 
 if TYPE_CHECKING:
     import pandas as pd

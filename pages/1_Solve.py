@@ -8,10 +8,10 @@ from bilevel_core.algorithms.registry import DEFAULT_ALGORITHM, algorithm_names,
 from bilevel_core.events import Best
 from bilevel_core.runs.live import WatchedRun
 from bilevel_core.runs.spec import RunSpec
+from pages.views.problem_card import show_problem
 from pages.widgets import answer, convergence, fields, pickers
 from pages.widgets.frame import open_page
 from pages.widgets.landscape import show_landscape
-from pages.widgets.problem_card import show_problem
 from pages.widgets.problem_keys import build_problem, problem_label
 from pages.widgets.running import keep_drawing, run_buttons, show_status
 from pages.widgets.text import errors_shown

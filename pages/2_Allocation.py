@@ -6,8 +6,8 @@ import streamlit as st
 
 from bilevel_core.algorithms.cma_family.settings import CmaSettings
 from bilevel_core.runs.spec import RunSpec
+from pages.views.allocation.view import show_allocation
 from pages.widgets import pickers
-from pages.widgets.allocation.view import show_allocation
 from pages.widgets.frame import open_page
 from pages.widgets.running import keep_drawing, run_buttons, show_status
 

@@ -8,12 +8,12 @@ from bilevel_core.algorithms.go import GoSettings
 from bilevel_core.algorithms.registry import GO_PREFIX, algorithm_names
 from bilevel_core.events.grouping import Probes
 from bilevel_core.runs.spec import RunSpec
+from pages.views.grouping.example import example_button
+from pages.views.grouping.groups import show_groups, show_speed_up
+from pages.views.grouping.links import show_links
 from pages.widgets import fields, pickers
 from pages.widgets.answer import show_findings, show_verdict
 from pages.widgets.frame import open_page
-from pages.widgets.grouping.example import example_button
-from pages.widgets.grouping.groups import show_groups, show_speed_up
-from pages.widgets.grouping.links import show_links
 from pages.widgets.running import keep_drawing, run_buttons, show_status
 
 open_page(

@@ -2,8 +2,8 @@
 
 import streamlit as st
 
+from pages.views.bayesian.belief import show_belief
 from pages.widgets import pickers
-from pages.widgets.bayesian.belief import show_belief
 from pages.widgets.frame import open_page
 from pages.widgets.running import keep_drawing, run_buttons
 

@@ -1,10 +1,10 @@
 """See the Ψ and φ models of BLEAQ-II and the clusters of TCEA."""
 
+from pages.views.mappings.clusters import show_clusters
+from pages.views.mappings.contest import show_contest
+from pages.views.mappings.models import show_mappings
 from pages.widgets import fields, memory
 from pages.widgets.frame import open_page
-from pages.widgets.mappings.clusters import show_clusters
-from pages.widgets.mappings.contest import show_contest
-from pages.widgets.mappings.models import show_mappings
 
 VIEWS = {
     "bleaq": ("BLEAQ-II: Ψ and φ", show_mappings),

@@ -2,15 +2,15 @@
 
 import streamlit as st
 
+from pages.views.pricing.equilibrium import show_equilibrium
+from pages.views.pricing.market import chosen_scenario
+from pages.views.pricing.panel import adopt_linked_problem, pick_parameters
+from pages.views.pricing.single_price import show_single_price
+from pages.views.pricing.solvers import follow_link_to_runs, show_solvers
+from pages.views.pricing.sweeps import show_sweep
+from pages.views.pricing.users import show_users
 from pages.widgets import fields
 from pages.widgets.frame import open_page
-from pages.widgets.pricing.equilibrium import show_equilibrium
-from pages.widgets.pricing.market import chosen_scenario
-from pages.widgets.pricing.panel import adopt_linked_problem, pick_parameters
-from pages.widgets.pricing.single_price import show_single_price
-from pages.widgets.pricing.solvers import follow_link_to_runs, show_solvers
-from pages.widgets.pricing.sweeps import show_sweep
-from pages.widgets.pricing.users import show_users
 from pages.widgets.static import asset
 
 # By their names in a link.

@@ -4,11 +4,11 @@ import streamlit as st
 
 from bilevel_core.algorithms.registry import algorithm_names
 from bilevel_core.runs.spec import RunSpec
+from pages.views.editor import shelf
+from pages.views.editor.boxes import show_editor
+from pages.views.editor.desk import visitors_desk
+from pages.views.editor.outcome import show_onward_links, show_short_answer, show_typeset
 from pages.widgets import answer, pickers
-from pages.widgets.editor import shelf
-from pages.widgets.editor.boxes import show_editor
-from pages.widgets.editor.desk import visitors_desk
-from pages.widgets.editor.outcome import show_onward_links, show_short_answer, show_typeset
 from pages.widgets.frame import open_page
 from pages.widgets.landscape import show_landscape
 from pages.widgets.problem_keys import build_problem

@@ -1,9 +1,9 @@
 """Run many seeds, and read medians, tests and the papers' figures."""
 
+from pages.views.compare.choosing import pick_experiment
+from pages.views.compare.control import Watched, experiment_buttons, keep_following, start
+from pages.views.compare.views import show_results
 from pages.widgets import pickers
-from pages.widgets.compare.choosing import pick_experiment
-from pages.widgets.compare.control import Watched, experiment_buttons, keep_following, start
-from pages.widgets.compare.views import show_results
 from pages.widgets.frame import open_page
 from pages.widgets.text import errors_shown
 

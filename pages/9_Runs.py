@@ -3,9 +3,9 @@
 import streamlit as st
 
 from bilevel_core.runs.limits import current_limits
+from pages.views.runs import importing, listing, selection, unfinished
 from pages.widgets import pickers
 from pages.widgets.frame import open_page
-from pages.widgets.runs import importing, listing, selection, unfinished
 from pages.widgets.server import manager
 from pages.widgets.text import errors_shown, literal
 

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from tests.dashboard import Dashboard, launch_chromium, serve
+from tests.support.dashboard import Dashboard, launch_chromium, serve
 
 
 @pytest.fixture(autouse=True)

@@ -3,18 +3,19 @@
 import ast
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parent.parent
-# From the bottom up. A module may import its own layer and those below; what is not listed is the base.
+from tests.support.paths import ROOT
+
+# From the bottom up. A module may import its own layer and those below.
 LAYERS = [
-    {"search"},
-    {"events", "trace"},
-    {"grouping", "follower_check", "landscape", "problems"},
+    {"arrays", "blackbox", "errors", "evaluator", "paths", "problem", "settings", "stopping", "values"},
+    {"events", "formats", "formulas", "search"},
+    {"edge_pricing", "follower"},
+    {"follower_check", "grouping", "landscape", "problems"},
     {"algorithms"},
-    {"result", "history", "driver", "solving", "wording"},
+    {"result", "solving"},
     {"plots", "runs"},
     {"cli"},
     {"__init__", "__main__"},
@@ -32,7 +33,7 @@ def imports(path):
 
 
 def layer(part):
-    return next((height for height, parts in enumerate(LAYERS, 1) if part in parts), 0)
+    return next(height for height, parts in enumerate(LAYERS) if part in parts)
 
 
 def library_imports():
@@ -40,6 +41,12 @@ def library_imports():
         part = path.relative_to(ROOT / "bilevel_core").parts[0].removesuffix(".py")
         for name in imports(path):
             yield path.relative_to(ROOT), part, name.split(".")
+
+
+def test_every_top_level_name_has_a_layer():
+    package = ROOT / "bilevel_core"
+    names = {path.relative_to(package).parts[0].removesuffix(".py") for path in package.rglob("*.py")}
+    assert names == set().union(*LAYERS)
 
 
 def test_imports_point_one_way():
@@ -56,13 +63,25 @@ def test_the_library_knows_nothing_of_the_dashboard():
 
 
 def test_algorithms_cannot_see_a_problem():
-    hidden = ("problem", "problems", "landscape", "trace")
+    hidden = ("problem.", "problems.", "edge_pricing.", "formulas.", "landscape.", "events.trace.")
     seen = [
         f"{path} imports {'.'.join(name)}"
         for path, part, name in library_imports()
-        if part in ("algorithms", "search") and name[0] == "bilevel_core" and name[1] in hidden
+        if part in ("algorithms", "follower", "search")
+        and f"{'.'.join(name)}.".removeprefix("bilevel_core.").startswith(hidden)
     ]
     assert seen == []
+
+
+def test_pages_share_widgets_and_never_each_others_views():
+    borrowed = [
+        f"{path.relative_to(ROOT)} imports {name}"
+        for folder in ("widgets", "views")
+        for path in (ROOT / "pages" / folder).rglob("*.py")
+        for name in imports(path)
+        if name.startswith("pages.views.") and name.split(".")[2] != path.parent.name
+    ]
+    assert borrowed == []
 
 
 def test_figures_never_meet_a_half_imported_pandas():
@@ -78,7 +97,7 @@ def test_figures_never_meet_a_half_imported_pandas():
             "import importlib, pathlib\n"
             "from bilevel_core.algorithms.registry import algorithm_names, get_algorithm\n"
             "for name in algorithm_names(): get_algorithm(name)\n"
-            "for path in pathlib.Path('pages/widgets').rglob('*.py'):\n"
+            "for path in pathlib.Path('pages').glob('*/**/*.py'):\n"
             "    importlib.import_module('.'.join(path.with_suffix('').parts))",
             {"GPyOpt", "GPy"},
         ),

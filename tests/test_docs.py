@@ -4,7 +4,6 @@ import re
 import shlex
 import shutil
 import tomllib
-from pathlib import Path
 
 import pytest
 
@@ -13,9 +12,9 @@ from bilevel_core.cli import main, parse
 from bilevel_core.cli.comparing import chosen_experiment
 from bilevel_core.runs.experiments.files import load_experiment
 from bilevel_core.runs.experiments.plan import Selection
-from tests.experiment_helpers import forget_files
+from tests.support.experiments import forget_files
+from tests.support.paths import ROOT
 
-ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 MODEL = """
 import bilevel_core as bl

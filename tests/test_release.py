@@ -9,7 +9,6 @@ import io
 import json
 import shutil
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,10 +16,11 @@ import pytest
 import bilevel_core as bl
 from bilevel_core.cli import main
 from bilevel_core.runs.store import Store
-from tests.experiment_helpers import forget_files
-from tests.public_surface import surface
+from tests.support.experiments import forget_files
+from tests.support.paths import DATA
+from tests.support.public_surface import surface
 
-RELEASE = Path(__file__).parent / "data" / "release-0.1"
+RELEASE = DATA / "release-0.1"
 
 
 @pytest.mark.parametrize(

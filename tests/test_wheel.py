@@ -3,14 +3,13 @@
 import subprocess
 import sys
 import zipfile
-from pathlib import Path
 
 import pytest
 
 from pages.widgets.navigation import PAGES
-from tests.dashboard import Dashboard, serve
+from tests.support.dashboard import Dashboard, serve
+from tests.support.paths import ROOT
 
-ROOT = Path(__file__).parent.parent
 RESEARCHERS_FILE = """
 import bilevel_core as bl
 assert "site" in bl.__file__, bl.__file__

@@ -19,14 +19,14 @@ from bilevel_core.algorithms.nested_de import (
     listed_pairs,
     population_option,
 )
-from bilevel_core.algorithms.pairs import paired
 from bilevel_core.arrays import Matrix, Rng, Vector
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.events import Best, Population
+from bilevel_core.follower.pairs import paired
 from bilevel_core.search.base import Generation, to_unit
 from bilevel_core.search.convergence import unchanged, unit_spread
 from bilevel_core.search.de import de_search
-from bilevel_core.search.fitting import nearest
+from bilevel_core.search.models.fitting import nearest
 from bilevel_core.search.sqp import LocalResult, polish, sqp
 from bilevel_core.settings import option
 from bilevel_core.stopping import StopReason

@@ -10,12 +10,12 @@ from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
 from bilevel_core.algorithms.base import Algorithm, Search
-from bilevel_core.algorithms.local_replies import batches, polished, settled
-from bilevel_core.algorithms.pairs import Pairs
 from bilevel_core.algorithms.repair import evaluate_replies, repair_choices
 from bilevel_core.arrays import Indices, Matrix, Rng, Vector
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.events import Best, Event
+from bilevel_core.follower.local_replies import batches, polished, settled
+from bilevel_core.follower.pairs import Pairs
 from bilevel_core.search import eca
 from bilevel_core.search.base import clip, uniform_points, widths
 from bilevel_core.search.merit import merit

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from bilevel_core.cli import app, compare, listing, solve
 from bilevel_core.errors import EXIT_BAD_INPUT, EXIT_STOPPED, InputError, unknown_name
 from bilevel_core.runs.store import StoreError
-from bilevel_core.version import installed_version
+from bilevel_core.runs.version import installed_version
 
 _COMMANDS = {
     "app": (app, "open the dashboard"),

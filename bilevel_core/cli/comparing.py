@@ -9,8 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from bilevel_core.cli.progress import ProgressLine
-from bilevel_core.errors import EXIT_STOPPED, InputError, whole_number
-from bilevel_core.phrases import counted
+from bilevel_core.errors import EXIT_STOPPED, InputError, counted, whole_number
 from bilevel_core.runs.experiments.cluster import DaskExecutor
 from bilevel_core.runs.experiments.executors import Executor, ProcessExecutor, local_cores
 from bilevel_core.runs.experiments.exports import TABLE_FORMATS, rows_csv, rows_json

@@ -10,7 +10,7 @@ import numpy as np
 from bilevel_core.follower_check import Verdict
 from bilevel_core.problem import Problem, variable_names
 from bilevel_core.result import Result
-from bilevel_core.wording import NO_FEASIBLE_PAIR, NOT_CHECKED, VERDICTS, cost_and_end
+from bilevel_core.solving.summary import NO_FEASIBLE_PAIR, NOT_CHECKED, VERDICTS, cost_and_end
 
 
 def json_report(result: Result) -> str:

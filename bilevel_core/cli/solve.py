@@ -10,15 +10,15 @@ from typing import Any
 from bilevel_core.algorithms.registry import DEFAULT_ALGORITHM
 from bilevel_core.cli.report import json_report, text_report
 from bilevel_core.cli.watching import execute_watched
-from bilevel_core.driver import fresh_seed
+from bilevel_core.edge_pricing import users_from_file
 from bilevel_core.errors import InputError, unknown_name
+from bilevel_core.formats.sheets import needs_code_page
 from bilevel_core.problems.catalog import CATALOG
-from bilevel_core.problems.mec import users_from_file
-from bilevel_core.problems.mec.table.sheets import needs_code_page
 from bilevel_core.runs.given import problems_in
 from bilevel_core.runs.repeat import SIZE_FLAGS
 from bilevel_core.runs.spec import ProblemSpec, RunSpec
 from bilevel_core.runs.store import SavedRun, Store, StoreError, new_id
+from bilevel_core.solving.driver import fresh_seed
 from bilevel_core.stopping import Budget
 
 

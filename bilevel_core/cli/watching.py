@@ -5,9 +5,9 @@ import time
 from contextlib import closing
 
 from bilevel_core.cli.progress import ProgressLine
-from bilevel_core.driver import Run, Supervisor
 from bilevel_core.result import Progress, Result
 from bilevel_core.runs.interrupts import on_interrupt
+from bilevel_core.solving.driver import Run, Supervisor
 
 
 def execute_watched(run: Run, target: float | None) -> Result:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 
 from bilevel_core.arrays import Mask, Matrix, Vector
 from bilevel_core.events.base import Event
-from bilevel_core.search.gaussian_process import KernelFit
+from bilevel_core.search.models.gaussian_process import KernelFit
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from enum import StrEnum
 
 from bilevel_core.arrays import Mask, Matrix, Vector
 from bilevel_core.events.base import Event
-from bilevel_core.search.fitting import Quadratic
+from bilevel_core.search.models.fitting import Quadratic
 
 
 class MappingKind(StrEnum):

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bilevel_core.arrays import Matrix, Rng, Vector
-from bilevel_core.blas import one_blas_thread
 from bilevel_core.errors import whole_number
 from bilevel_core.evaluator import Evaluator, Forgiving
 from bilevel_core.follower_check.replies import ReplySearch, rounding
@@ -17,6 +16,7 @@ from bilevel_core.follower_check.slack import strictly
 from bilevel_core.follower_check.units import Magnified
 from bilevel_core.problem import Problem, checked_point, require_problem
 from bilevel_core.search.base import clip, from_unit, to_unit, uniform_points
+from bilevel_core.search.blas import one_blas_thread
 from bilevel_core.search.sqp import sqp
 from bilevel_core.values import Values
 

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bilevel_core.arrays import Indices, Mask, Matrix, Rng, Vector
-from bilevel_core.blas import one_blas_thread
 from bilevel_core.landscape.probe import Probe, Report, feasible, silent
 from bilevel_core.landscape.searches import DISTINCT, search_line, search_space
 from bilevel_core.problem import Problem
 from bilevel_core.search.base import from_unit
+from bilevel_core.search.blas import one_blas_thread
 
 _SAME_F = 1e-7
 

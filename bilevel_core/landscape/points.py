@@ -4,8 +4,7 @@ import re
 from collections.abc import Sequence
 
 from bilevel_core.arrays import Vector
-from bilevel_core.errors import InputError
-from bilevel_core.phrases import counted
+from bilevel_core.errors import InputError, counted
 from bilevel_core.problem import checked_point
 
 _WRAPPING = re.compile(r"\b(?:(?:np|numpy)\.)?(?:array|float64)\b|[\[\](){},;\"']")

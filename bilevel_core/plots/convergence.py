@@ -9,8 +9,8 @@ import plotly.graph_objects as go
 from bilevel_core.algorithms.registry import algorithm_label
 from bilevel_core.arrays import Array
 from bilevel_core.events import Best
+from bilevel_core.events.trace import Record, RunInfo, Trace
 from bilevel_core.plots import style
-from bilevel_core.trace import Record, RunInfo, Trace
 
 _SMALLEST_DISTANCE = 1e-12
 _HEIGHT = 270

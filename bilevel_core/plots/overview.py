@@ -9,12 +9,15 @@ from bilevel_core.events.allocation import Allocation
 from bilevel_core.events.clusters import ClusterGeneration
 from bilevel_core.events.grouping import Probes
 from bilevel_core.events.mappings import MappingChoice, MappingMiss, MappingModels
-from bilevel_core.plots import allocation, clusters, convergence, grouping, mappings, mappings_history, style
-from bilevel_core.plots.bayesian import curve_figure
-from bilevel_core.plots.bayesian_step import bayesian_step, step_numbers
-from bilevel_core.plots.bayesian_surfaces import SURFACE_READINGS, surface_figure
-from bilevel_core.plots.grouping_matrix import matrix_figure
-from bilevel_core.trace import Trace
+from bilevel_core.events.trace import Trace
+from bilevel_core.plots import convergence, style
+from bilevel_core.plots.allocation import generation
+from bilevel_core.plots.bayesian.curves import curve_figure
+from bilevel_core.plots.bayesian.step import bayesian_step, step_numbers
+from bilevel_core.plots.bayesian.surfaces import SURFACE_READINGS, surface_figure
+from bilevel_core.plots.grouping import groups
+from bilevel_core.plots.grouping.matrix import matrix_figure
+from bilevel_core.plots.mappings import clusters, history, models
 
 
 class Chart(NamedTuple):
@@ -44,7 +47,7 @@ def _curves(trace: Trace) -> Iterator[Chart]:
 def _allocation(trace: Trace) -> Iterator[Chart]:
     if (record := trace.latest(Allocation)) is None:
         return
-    dots = allocation.dots_figure(record.event, trace.info.algorithm)
+    dots = generation.dots_figure(record.event, trace.info.algorithm)
     yield Chart(
         "allocation",
         _titled(dots, f"Follower tasks in generation {record.index + 1}"),
@@ -53,12 +56,12 @@ def _allocation(trace: Trace) -> Iterator[Chart]:
     if roulette := record.event.roulette:
         yield Chart(
             "probabilities",
-            allocation.probability_figure(roulette, 0, trace.info.upper_sign),
+            generation.probability_figure(roulette, 0, trace.info.upper_sign),
             "In that generation: performance rewards a good recent F, and potential an improving one.",
         )
     yield Chart(
         "waste",
-        allocation.waste_figure([trace]),
+        generation.waste_figure([trace]),
         "Solid: spent on tasks that survived selection. Hatched: wasted.",
     )
 
@@ -71,15 +74,15 @@ def _grouping(trace: Trace) -> Iterator[Chart]:
         _titled(matrix_figure(record.event, trace.info), "Which variables interact"),
         "A marked cell is a link: in the leader's functions above the diagonal, the follower's below.",
     )
-    if grouping.standing_plans(trace):
+    if groups.standing_plans(trace):
         yield Chart(
             "groups",
-            _titled(grouping.graph_figure(trace, record.event), "Groups"),
+            _titled(groups.graph_figure(trace, record.event), "Groups"),
             "Each ring is a group that is solved on its own, and each line a direct link.",
         )
         yield Chart(
             "group_progress",
-            _titled(grouping.progress_figure(trace), "Each group's progress"),
+            _titled(groups.progress_figure(trace), "Each group's progress"),
             "How far each group was from its final value, over the evaluations spent on it.",
         )
 
@@ -103,22 +106,22 @@ def _bayesian(trace: Trace) -> Iterator[Chart]:
 def _mappings(trace: Trace) -> Iterator[Chart]:
     if (record := trace.latest(MappingModels)) is None:
         return
-    leader, follower, phi_leader = mappings.telling_variables(trace)
+    leader, follower, phi_leader = models.telling_variables(trace)
     yield Chart(
         "psi",
-        mappings.psi_figure(mappings.MappingSlice(record.event, trace.info, leader), follower),
+        models.psi_figure(models.MappingSlice(record.event, trace.info, leader), follower),
         "The last model of the follower's reply, through the best point (★), and the pairs it was fitted to.",
     )
     yield Chart(
         "phi",
-        mappings.phi_figure(mappings.MappingSlice(record.event, trace.info, phi_leader)),
+        models.phi_figure(models.MappingSlice(record.event, trace.info, phi_leader)),
         "The last model of the follower's best value, through the best point (★).",
     )
-    yield Chart("members", mappings_history.members_figure(trace), "Where the members' replies came from.")
+    yield Chart("members", history.members_figure(trace), "Where the members' replies came from.")
     if trace.records(MappingChoice):
-        yield Chart("errors", mappings_history.errors_figure(trace), "The chosen model's mark is filled.")
+        yield Chart("errors", history.errors_figure(trace), "The chosen model's mark is filled.")
     if trace.records(MappingMiss):
-        yield Chart("misses", mappings_history.misses_figure(trace), "Lower is a better prediction.")
+        yield Chart("misses", history.misses_figure(trace), "Lower is a better prediction.")
 
 
 def _clusters(trace: Trace) -> Iterator[Chart]:

@@ -10,7 +10,7 @@ from bilevel_core.events import Best
 from bilevel_core.plots import style
 from bilevel_core.plots.overview import Chart, overview
 from bilevel_core.result import Result
-from bilevel_core.wording import NOT_CHECKED, VERDICTS, cost_and_end, thinning_note
+from bilevel_core.solving.summary import NOT_CHECKED, VERDICTS, cost_and_end, thinning_note
 
 # The browser itself then refuses any request that the file might make.
 _OFFLINE = (

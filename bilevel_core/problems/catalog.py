@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 
+from bilevel_core.edge_pricing.scenario import KEYWORDS as MEC_KEYWORDS
 from bilevel_core.errors import InputError, require_known, unknown_name, whole_number
 from bilevel_core.problem import Problem
-from bilevel_core.problems import applications, pmm, smd, tp
-from bilevel_core.problems.mec.black_box import mec
-from bilevel_core.problems.mec.scenario import KEYWORDS as MEC_KEYWORDS
+from bilevel_core.problems.mec import mec
+from bilevel_core.problems.suites import applications, pmm, smd, tp
 
 SIZES = ("n_upper", "n_lower")
 MOST_VARIABLES = 100_000

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bilevel_core.errors import InputError
-from bilevel_core.problems.formula import problem_from_document, read_document
-from bilevel_core.problems.python_file import load_python_problems
+from bilevel_core.problems.files import problem_from_document, read_document
+from bilevel_core.problems.files.python import load_python_problems
 from bilevel_core.runs.spec import ProblemSpec
 
 

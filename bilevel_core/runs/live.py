@@ -7,16 +7,16 @@ import time
 from collections.abc import Callable
 from enum import StrEnum
 
-from bilevel_core.driver import Run, Supervisor
 from bilevel_core.errors import InputError
+from bilevel_core.events.trace import Trace
 from bilevel_core.result import Progress, Result
 from bilevel_core.runs.limits import Limits
 from bilevel_core.runs.places import Places
 from bilevel_core.runs.right_of_way import Courtesy
 from bilevel_core.runs.spec import RunSpec
 from bilevel_core.runs.store import SavedRun, new_id
+from bilevel_core.solving.driver import Run, Supervisor
 from bilevel_core.stopping import SearchStopped, StopReason
-from bilevel_core.trace import Trace
 
 # Slow motion fades out after this many iterations, so that it adds a bounded time to any run.
 _PACED_ITERATIONS = 50

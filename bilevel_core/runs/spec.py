@@ -3,11 +3,11 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
-from bilevel_core.driver import Run
 from bilevel_core.problem import Problem
 from bilevel_core.problems import get_problem
-from bilevel_core.problems.formula import problem_from_document
-from bilevel_core.problems.python_file import python_problem
+from bilevel_core.problems.files import problem_from_document
+from bilevel_core.problems.files.python import python_problem
+from bilevel_core.solving.driver import Run
 from bilevel_core.stopping import Budget
 
 

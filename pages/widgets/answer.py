@@ -5,18 +5,25 @@ import streamlit as st
 
 from bilevel_core.arrays import Vector
 from bilevel_core.events import Best, Finding
+from bilevel_core.events.trace import RunInfo
 from bilevel_core.follower_check import Check, Verdict
-from bilevel_core.problems.formula import document_text
+from bilevel_core.problems.files import document_text
 from bilevel_core.result import Result
 from bilevel_core.runs.live import WatchedRun
 from bilevel_core.runs.repeat import FORMULA_FILE, command_line, python_lines
-from bilevel_core.trace import RunInfo
-from bilevel_core.wording import NO_FEASIBLE_PAIR, NOT_CHECKED, STOP_REASONS, VERDICTS, thinning_note
+from bilevel_core.runs.store import UNCHECKED
+from bilevel_core.solving.summary import NO_FEASIBLE_PAIR, NOT_CHECKED, STOP_REASONS, VERDICTS, thinning_note
 from pages.widgets.downloads import download
 from pages.widgets.text import literal, show_error
 
 _NEAR_OPTIMUM = 1e-3
 _ROWS_SHOWN = 6
+CHECKS = {
+    Verdict.PASSED.value: "✓ passed",
+    Verdict.FOLLOWER_NOT_OPTIMAL.value: "✗ not optimal",
+    Verdict.INFEASIBLE.value: "✗ infeasible",
+    UNCHECKED: "not checked",
+}
 
 
 def show_check(check: Check, remark: str = "") -> None:

@@ -10,7 +10,7 @@ from bilevel_core.errors import InputError
 from bilevel_core.problem import Problem
 from bilevel_core.problems import problem_names
 from bilevel_core.problems.catalog import catalog_entry
-from bilevel_core.problems.formula.gallery import EXAMPLES, example
+from bilevel_core.problems.files.gallery import EXAMPLES, example
 from bilevel_core.runs.given import given_problems
 from bilevel_core.runs.spec import ProblemSpec
 from pages.widgets.packing import pack, unpack

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from bilevel_core.algorithms.auto.scheduler import Scheduler
 from bilevel_core.algorithms.auto.solver import Solver
-from bilevel_core.phrases import counted
+from bilevel_core.errors import counted
 
 
 def findings(solver: Solver, scheduler: Scheduler) -> Iterator[tuple[str, str]]:

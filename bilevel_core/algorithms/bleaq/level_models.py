@@ -6,7 +6,7 @@ from bilevel_core.algorithms.bleaq.mappings import KEPT_NEIGHBOURHOODS, LARGEST_
 from bilevel_core.algorithms.bleaq.program import Program, exact_fit_tolerance
 from bilevel_core.arrays import Indices, Matrix, Vector
 from bilevel_core.search.base import widths
-from bilevel_core.search.fitting import Regression, fit, nearest
+from bilevel_core.search.models.fitting import Regression, fit, nearest
 from bilevel_core.values import Values
 
 _MOST_HESSIAN_ENTRIES = 500_000

@@ -19,7 +19,7 @@ from bilevel_core.blackbox import BlackBox
 from bilevel_core.events import Event
 from bilevel_core.events.mappings import MappingChoice, MappingKind, MappingModels, MappingPurpose
 from bilevel_core.search.base import clip, to_unit, uniform_points, widths
-from bilevel_core.search.fitting import richest_form, term_count
+from bilevel_core.search.models.fitting import richest_form, term_count
 
 _REDUCTIONS = {MappingKind.PSI: psi_reduction, MappingKind.PHI: phi_reduction}
 _STEPS = 10

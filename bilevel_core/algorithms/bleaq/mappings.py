@@ -8,7 +8,7 @@ from bilevel_core.algorithms.bleaq.members import Member, Origin
 from bilevel_core.arrays import Array, Matrix, Vector
 from bilevel_core.events.mappings import MappingKind
 from bilevel_core.search.base import widths
-from bilevel_core.search.fitting import Quadratic, fit_best, nearest, richest_form, term_count
+from bilevel_core.search.models.fitting import Quadratic, fit_best, nearest, richest_form, term_count
 
 KEPT_NEIGHBOURHOODS = 20
 LARGEST_VALUE = 1e100  # beyond this, squared errors would overflow

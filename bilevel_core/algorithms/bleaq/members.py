@@ -7,8 +7,8 @@ import numpy as np
 
 from bilevel_core.arrays import Matrix, Rng, Vector
 from bilevel_core.search.base import clip, widths
-from bilevel_core.search.fitting import nearest
 from bilevel_core.search.ga import REPLACED, parent_ranks, replaced_ranks, total_variance, variation
+from bilevel_core.search.models.fitting import nearest
 from bilevel_core.search.sqp import LocalResult
 from bilevel_core.values import Pair, Values
 

@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 
 from bilevel_core.arrays import Array, Matrix, Vector
 from bilevel_core.search.base import clip, widths
-from bilevel_core.search.fitting import Quadratic
+from bilevel_core.search.models.fitting import Quadratic
 from bilevel_core.search.sqp import slsqp_constraints
 from bilevel_core.values import Values
 

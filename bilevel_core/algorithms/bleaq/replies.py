@@ -14,8 +14,8 @@ from bilevel_core.algorithms.repair import evaluate_replies
 from bilevel_core.arrays import Array, Matrix, Rng, Vector
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.search.base import uniform_points
-from bilevel_core.search.fitting import fit, richest_form, term_count
 from bilevel_core.search.ga import GaStack, total_variance
+from bilevel_core.search.models.fitting import fit, richest_form, term_count
 from bilevel_core.search.sqp import LocalResult, sqp
 from bilevel_core.values import Values
 

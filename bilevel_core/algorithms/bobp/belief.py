@@ -10,7 +10,7 @@ from bilevel_core.arrays import Mask, Matrix, Rng, Vector
 from bilevel_core.events.bayesian import BayesianChoice, BayesianSamples
 from bilevel_core.search.base import to_unit
 from bilevel_core.search.de import greedy_minimum
-from bilevel_core.search.gaussian_process import GaussianProcess, acquisition_value
+from bilevel_core.search.models.gaussian_process import GaussianProcess, acquisition_value
 from bilevel_core.values import ranking
 
 CONFIDENCE = 2.0

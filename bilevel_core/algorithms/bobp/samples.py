@@ -12,7 +12,7 @@ from bilevel_core.blackbox import BlackBox
 from bilevel_core.events.bayesian import BayesianSamples
 from bilevel_core.search.base import uniform_points, widths
 from bilevel_core.search.equalities import onto_equalities
-from bilevel_core.search.fitting import nearest
+from bilevel_core.search.models.fitting import nearest
 from bilevel_core.search.sqp import LocalResult, sqp
 from bilevel_core.values import Pair, Values
 

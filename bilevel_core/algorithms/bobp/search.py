@@ -14,8 +14,8 @@ from bilevel_core.events import Best, Event, Population
 from bilevel_core.events.bayesian import BayesianChoice, BayesianSamples
 from bilevel_core.search.base import from_unit, to_unit
 from bilevel_core.search.design import latin_hypercube
-from bilevel_core.search.fitting import nearest
-from bilevel_core.search.gaussian_process import GaussianProcess, first_guess
+from bilevel_core.search.models.fitting import nearest
+from bilevel_core.search.models.gaussian_process import GaussianProcess, first_guess
 from bilevel_core.stopping import StopReason
 
 _DEFAULT_SAMPLES = 200

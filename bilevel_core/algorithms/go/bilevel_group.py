@@ -9,8 +9,8 @@ from bilevel_core.algorithms.go.one_level import Turns
 from bilevel_core.algorithms.go.settings import inner_settings
 from bilevel_core.algorithms.go.solvers import GroupSolver
 from bilevel_core.algorithms.go.subproblem import ShareSpent
-from bilevel_core.algorithms.pairs import paired
 from bilevel_core.events import Best, Population
+from bilevel_core.follower.pairs import paired
 from bilevel_core.search.base import to_unit
 from bilevel_core.search.convergence import Stall, collapsed
 from bilevel_core.search.sqp import sqp

@@ -8,8 +8,8 @@ import numpy as np
 from bilevel_core.algorithms.go.many_optima import leaders_favourite, slide_towards_leader, ties
 from bilevel_core.algorithms.go.one_level import spread_starts
 from bilevel_core.algorithms.go.subproblem import SubProblem
-from bilevel_core.algorithms.pairs import paired
 from bilevel_core.arrays import Rng, Vector
+from bilevel_core.follower.pairs import paired
 from bilevel_core.search.base import clip, from_unit, widths
 from bilevel_core.search.convergence import unchanged
 from bilevel_core.search.sqp import polish, sqp

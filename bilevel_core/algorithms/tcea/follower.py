@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from bilevel_core.algorithms.local_replies import polished
-from bilevel_core.algorithms.pairs import Pairs
 from bilevel_core.algorithms.repair import evaluate_replies
 from bilevel_core.arrays import Array, Matrix, Rng, Vector
 from bilevel_core.blackbox import BlackBox
+from bilevel_core.follower.local_replies import polished
+from bilevel_core.follower.pairs import Pairs
 from bilevel_core.search.base import clip, from_unit, to_unit, uniform_points, widths
 from bilevel_core.search.de import DeStack, trial_points
-from bilevel_core.search.fitting import fit, nearest, richest_form, term_count
 from bilevel_core.search.isodata import nearest_centre
+from bilevel_core.search.models.fitting import fit, nearest, richest_form, term_count
 from bilevel_core.values import Values, ranking
 
 _MEMBERS = 20

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilevel_core.algorithms.pairs import Pairs
 from bilevel_core.arrays import Indices, Matrix, Rng, Vector
+from bilevel_core.follower.pairs import Pairs
 from bilevel_core.search.isodata import isodata, nearest_centre
 
 _CHANCE_WHEN_UNCLEAR = 0.1

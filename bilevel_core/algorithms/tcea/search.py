@@ -6,8 +6,6 @@ from itertools import count
 import numpy as np
 
 from bilevel_core.algorithms.base import Search
-from bilevel_core.algorithms.local_replies import batches, settled
-from bilevel_core.algorithms.pairs import Pairs
 from bilevel_core.algorithms.repair import repair_choices
 from bilevel_core.algorithms.tcea import follower
 from bilevel_core.algorithms.tcea.screening import clustered, solve_chances
@@ -17,6 +15,8 @@ from bilevel_core.arrays import Array, Mask, Matrix, Rng, Vector
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.events import Best, Event
 from bilevel_core.events.clusters import ClusterGeneration, SolveTally
+from bilevel_core.follower.local_replies import batches, settled
+from bilevel_core.follower.pairs import Pairs
 from bilevel_core.search.base import from_unit, to_unit
 from bilevel_core.search.design import uniform_design
 from bilevel_core.search.merit import merit

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from bilevel_core.errors import InputError, require_known
 from bilevel_core.problems.catalog import SIZES, catalog_entry
-from bilevel_core.problems.formula import read_document
+from bilevel_core.problems.files import read_document
 from bilevel_core.runs.experiments.plan import Case
 from bilevel_core.runs.experiments.sections import Section, size_of
 from bilevel_core.runs.given import is_python, loaded_once, python_files

@@ -12,7 +12,7 @@ from typing import Any
 from bilevel_core.errors import InputError
 from bilevel_core.runs.experiments.rows import Row, run_row
 from bilevel_core.runs.spec import RunSpec
-from bilevel_core.version import installed_version
+from bilevel_core.runs.version import installed_version
 
 CONNECT_SECONDS = 10.0
 _RUNS_PER_THREAD = 4

@@ -6,10 +6,10 @@ from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
+from bilevel_core.formats.spreadsheet import columns_to_csv, to_csv
 from bilevel_core.runs.experiments.results import Results
 from bilevel_core.runs.experiments.statistics import ALIKE, BETTER, WORSE
 from bilevel_core.runs.experiments.tables import Entry, Table
-from bilevel_core.spreadsheet import columns_to_csv, to_csv
 
 _MARK_WORDS = {BETTER: "better", ALIKE: "alike", WORSE: "worse"}
 _LATEX = {

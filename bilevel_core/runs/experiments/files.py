@@ -8,6 +8,7 @@ from typing import Any
 
 from bilevel_core.algorithms.registry import algorithm_names
 from bilevel_core.errors import InputError, unknown_name, whole_number
+from bilevel_core.formats.toml_json import parse_file
 from bilevel_core.paths import ASSETS
 from bilevel_core.runs.experiments.cases import cases_of, without_file
 from bilevel_core.runs.experiments.plan import (
@@ -24,7 +25,6 @@ from bilevel_core.runs.experiments.published import published_figures
 from bilevel_core.runs.experiments.sections import Section, located
 from bilevel_core.runs.spec import RunSpec
 from bilevel_core.stopping import Budget
-from bilevel_core.syntax import parse_file
 
 FORMAT = 1
 DEFAULT_SEEDS = 11

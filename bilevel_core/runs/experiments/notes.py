@@ -2,7 +2,7 @@
 
 from bilevel_core.runs.experiments.results import Results
 from bilevel_core.runs.experiments.statistics import ALIKE, BETTER, SIGNIFICANCE, WORSE
-from bilevel_core.version import installed_version
+from bilevel_core.runs.version import installed_version
 
 
 def legend(results: Results) -> list[str]:

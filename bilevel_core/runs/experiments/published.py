@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from bilevel_core.errors import InputError, finite_number, require_known
-from bilevel_core.phrases import counted
+from bilevel_core.errors import InputError, counted, finite_number, require_known
 from bilevel_core.runs.experiments.measures import MEASURES
 from bilevel_core.runs.experiments.plan import Cell, Published
 from bilevel_core.runs.experiments.sections import Section, located, size_of

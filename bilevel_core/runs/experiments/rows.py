@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from bilevel_core.arrays import Indices, Vector
-from bilevel_core.driver import Supervisor
 from bilevel_core.events import Best
+from bilevel_core.events.trace import Trace
 from bilevel_core.follower_check.verdict import FEASIBILITY_TOLERANCE, Verdict
 from bilevel_core.result import Result
 from bilevel_core.runs.experiments.statistics import worst_from_here
 from bilevel_core.runs.spec import RunSpec
+from bilevel_core.runs.version import installed_version
+from bilevel_core.solving.driver import Supervisor
 from bilevel_core.stopping import StopReason
-from bilevel_core.trace import Trace
-from bilevel_core.version import installed_version
 
 _EVEN_POINTS = 40
 _LEVELS_PER_DECADE = 10

@@ -4,8 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from bilevel_core.errors import InputError, positive_number, require_known, whole_number
-from bilevel_core.phrases import brief
+from bilevel_core.errors import InputError, brief, positive_number, require_known, whole_number
 
 
 @contextmanager

@@ -6,12 +6,12 @@ import time
 from dataclasses import replace
 
 from bilevel_core.errors import InputError
-from bilevel_core.history import history_columns
+from bilevel_core.events.history import history_columns
+from bilevel_core.formats.spreadsheet import columns_to_csv
 from bilevel_core.runs.limits import LOCAL, Limits
 from bilevel_core.runs.store.catalogue import checked_label
 from bilevel_core.runs.store.saved import SavedRun, from_document, new_id, to_document
 from bilevel_core.runs.store.validation import validate
-from bilevel_core.spreadsheet import columns_to_csv
 
 MAX_IMPORT_BYTES = 32_000_000
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from bilevel_core.errors import InputError
+from bilevel_core.events.trace import Record, Trace
 from bilevel_core.result import Result
 from bilevel_core.runs.spec import RunSpec
 from bilevel_core.runs.store.codec import decode, encode
-from bilevel_core.trace import Record, Trace
 
 FORMAT = "bilevel-lab-run"
 VERSION = 1

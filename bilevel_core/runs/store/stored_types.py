@@ -10,14 +10,14 @@ from typing import Any, get_args, get_type_hints
 
 from bilevel_core import events
 from bilevel_core.evaluator import Failure
+from bilevel_core.events.trace import RunInfo
 from bilevel_core.follower_check import Check
 from bilevel_core.stopping import StopReason
-from bilevel_core.trace import RunInfo
 
 
 @cache
 def stored_types() -> dict[str, type[Any]]:
-    """By name: the parts of a result, what `bilevel_core.events` defines, and what their fields hold."""
+    """By name: the parts of a result, the events of `bilevel_core.events`, and what their fields hold."""
     found: dict[str, type[Any]] = {}
     waiting: list[Any] = [Check, Failure, RunInfo, StopReason, *_defined_in_events()]
     while waiting:
@@ -49,5 +49,5 @@ def _is_storable_class(item: Any) -> bool:
 def _defined_in_events() -> Iterator[type[Any]]:
     for listed in pkgutil.walk_packages(events.__path__, f"{events.__name__}."):
         for item in vars(import_module(listed.name)).values():
-            if _is_storable_class(item) and item.__module__ == listed.name:
+            if isinstance(item, type) and issubclass(item, events.Event):
                 yield item

@@ -9,10 +9,10 @@ import numpy as np
 from bilevel_core.algorithms.registry import get_algorithm
 from bilevel_core.errors import InputError
 from bilevel_core.events import Best, Event, Population
+from bilevel_core.events.trace import Record, RunInfo
 from bilevel_core.runs.limits import Limits
 from bilevel_core.runs.store.saved import SavedRun
 from bilevel_core.runs.store.stored_types import field_types
-from bilevel_core.trace import Record, RunInfo
 
 _MAX_COUNT = 2**53
 

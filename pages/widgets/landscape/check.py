@@ -3,11 +3,11 @@
 import numpy as np
 import streamlit as st
 
-from bilevel_core.blas import one_blas_thread
 from bilevel_core.follower_check import Check, Verdict, check_pair
 from bilevel_core.landscape.points import read_point
 from bilevel_core.landscape.probe import Report
 from bilevel_core.problem import Problem, variable_names
+from bilevel_core.search.blas import one_blas_thread
 from pages.widgets.answer import show_check
 from pages.widgets.landscape.work import awaited
 from pages.widgets.text import errors_shown

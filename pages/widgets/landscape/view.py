@@ -11,14 +11,14 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from bilevel_core.arrays import Mask, Vector
+from bilevel_core.errors import counted
 from bilevel_core.landscape.plane import Plane, plane_of
 from bilevel_core.landscape.playback import Generation, generations_of, off_reaction_set
 from bilevel_core.landscape.probe import effort
 from bilevel_core.landscape.slices import slice_of
-from bilevel_core.phrases import counted
-from bilevel_core.plots.landscape import playback_figure, reply_figure
-from bilevel_core.plots.landscape_parts import matters_to_leader
-from bilevel_core.plots.landscape_slices import MOST_REPLY_CURVES, slice_figure
+from bilevel_core.plots.landscape.parts import matters_to_leader
+from bilevel_core.plots.landscape.plane import playback_figure, reply_figure
+from bilevel_core.plots.landscape.slices import MOST_REPLY_CURVES, slice_figure
 from bilevel_core.problem import Problem, variable_names
 from bilevel_core.runs.limits import current_limits
 from bilevel_core.runs.live import WatchedRun

@@ -1,0 +1,1 @@
+"""What any algorithm may use on the lower level."""

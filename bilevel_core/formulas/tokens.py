@@ -1,0 +1,121 @@
+"""Cuts a formula into tokens, reading typographic symbols as their plain forms."""
+
+import re
+import unicodedata
+from collections.abc import Container, Iterator
+from functools import lru_cache
+from itertools import groupby
+from typing import Literal, NamedTuple
+
+from bilevel_core.formulas.faults import FormulaError
+from bilevel_core.formulas.limits import MAX_FORMULA_LENGTH, MAX_NAME_LENGTH
+
+_LOOKALIKES = {
+    **dict.fromkeys("−–—‐‑‒", "-"),
+    **dict.fromkeys("×·⋅∙•∗✕", "*"),
+    **dict.fromkeys("÷∕⁄", "/"),
+    **dict.fromkeys("≤⩽≦", "≤"),
+    **dict.fromkeys("≥⩾≧", "≥"),
+    **dict.fromkeys("\u200b\u200c\u200d\u200e\u200f\u2060\u2061\u2062\ufeff", " "),
+    "∣": "|",
+    "ˆ": "^",
+}
+_SPELLINGS = {"**": "^", "≤": "<=", "≥": ">=", "=": "=="}
+_FRACTIONS = "¼-¾⅐-⅞"
+NAME = re.compile(rf"[^\W\d{_FRACTIONS}][^\W{_FRACTIONS}]*")
+_TOKEN = re.compile(
+    rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[{_FRACTIONS}])"
+    rf"|(?P<name>{NAME.pattern})"
+    r"|(?P<symbol>\*\*|<=|>=|==|=(?![<>])|[-+*/^()\[\]{},|√≤≥])"
+    r"|(?P<other>=[<>]|!=|<>|\S)"
+)
+_NOT_EQUAL = "A constraint cannot ask for 'not equal'. Use <=, >= or ==."
+_ADVICE = {
+    "<": "A strict inequality may leave no best point. Write <= instead of <.",
+    ">": "A strict inequality may leave no best point. Write >= instead of >.",
+    "=<": "Write <= instead of =<.",
+    "=>": "Write >= instead of =>.",
+    **dict.fromkeys(("!=", "<>", "≠"), _NOT_EQUAL),
+    "%": "There is no % sign. Write 5% as 0.05.",
+    "\\": "LaTeX commands are not read. Write a/b for a fraction, * for a product and <= for ≤.",
+    ".": "A dot belongs only in a number. Write sin(x) for np.sin(x), and x*y for x.*y.",
+    ";": "Give each constraint separately, and put commas between a function's arguments.",
+    "∞": "Infinity cannot be used. Give a finite number.",
+}
+
+
+class Token(NamedTuple):
+    kind: Literal["number", "name", "symbol", "end"]
+    text: str
+    at: int
+
+    @property
+    def end(self) -> int:
+        return self.at + len(self.text)
+
+
+def plain_name(name: str) -> str:
+    """A declared name as formulas spell it: x₁ is x1. Raised characters are powers, so no part of a name."""
+    return "".join("^" if _is_raised(char) else _plain(char) for char in unicodedata.normalize("NFC", name))
+
+
+def number_value(token: Token) -> float:
+    return unicodedata.numeric(token.text) if len(token.text) == 1 else float(token.text)
+
+
+def tokenize(formula: str, declared: Container[str]) -> list[Token]:
+    """The tokens of `formula`, closed by an "end". A raised run such as ⁻¹ becomes ^(-1)."""
+    if len(formula) > MAX_FORMULA_LENGTH:
+        raise FormulaError(f"It has {len(formula):,} characters, and the limit is {MAX_FORMULA_LENGTH:,}.")
+    tokens: list[Token] = []
+    start = 0
+    for raised, characters in groupby(formula, _is_raised):
+        run = "".join(map(_plain, characters))
+        inner = list(_scan(run, start, declared))
+        if raised:
+            closing = Token("symbol", ")", start + len(run) - 1)
+            inner = [Token("symbol", "^", start), Token("symbol", "(", start), *inner, closing]
+        tokens += inner
+        start += len(run)
+    return [*tokens, Token("end", "", len(formula.rstrip()))]
+
+
+def _scan(run: str, offset: int, declared: Container[str]) -> Iterator[Token]:
+    for match in _TOKEN.finditer(run):
+        text, at = match.group(), offset + match.start()
+        if match.lastgroup == "other":
+            raise FormulaError(_ADVICE.get(text, f"{text!r} has no meaning in a formula. Remove it."), at)
+        if match.lastgroup == "symbol":
+            yield Token("symbol", _SPELLINGS.get(text, text), at)
+        elif match.lastgroup == "number":
+            _require_one_reading(text, at, declared)
+            yield Token("number", text, at)
+        elif len(text) > MAX_NAME_LENGTH:
+            raise FormulaError(f"A name may have at most {MAX_NAME_LENGTH} characters.", at)
+        else:
+            yield Token("name", text, at)
+
+
+def _require_one_reading(number: str, at: int, declared: Container[str]) -> None:
+    """2e-3 is a number, unless the problem has an `e` of its own. Nobody writes 1e for 1 × e."""
+    parts = re.fullmatch(r"([0-9.]+)([eE][0-9]*)(.*)", number)
+    if parts and parts[1] != "1" and parts[2] in declared:
+        product = f"{parts[1]}*{parts[2]}{parts[3]}"
+        raise FormulaError(
+            f"{number} can be read in two ways, since {parts[2]} is a name here. "
+            f"Write {product}, or {parts[1]}*10^{number[len(parts[1]) + 1 :]} for the number.",
+            at,
+        )
+
+
+@lru_cache(maxsize=1024)
+def _is_raised(char: str) -> bool:
+    return unicodedata.decomposition(char).startswith("<super>")
+
+
+@lru_cache(maxsize=1024)
+def _plain(char: str) -> str:
+    """One character for one, so that positions stay true: 𝑥 is x, ₁ is 1 and − is -."""
+    compatible = unicodedata.normalize("NFKC", char)
+    plain = compatible if len(compatible) == 1 else char
+    return _LOOKALIKES.get(plain, plain)

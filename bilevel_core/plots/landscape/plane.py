@@ -1,0 +1,269 @@
+"""The landscape of a problem with one variable at each level."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from bilevel_core.arrays import Mask, Vector
+from bilevel_core.landscape.plane import Plane
+from bilevel_core.landscape.playback import Generation
+from bilevel_core.plots.landscape import parts
+from bilevel_core.plots.landscape.labels import point_labels
+from bilevel_core.plots.landscape.parts import Layer
+from bilevel_core.plots.style import FOLLOWER, GREY, INK, LEADER, PAPER, axis, figure, plain
+from bilevel_core.problem import Level, variable_names
+
+_REPLY = {"size": 13, "color": FOLLOWER, "line": {"color": INK, "width": 2}}
+_SINGLE = {"symbol": "diamond", "size": 13, "color": PAPER, "line": {"color": INK, "width": 2}}
+_ON_FOLLOWER = {"xaxis": "x2", "yaxis": "y2", "showlegend": False}
+_ON_LEADER = {"xaxis": "x3", "yaxis": "y3", "showlegend": False}
+_SIDE_START = 0.68
+
+
+def reply_figure(
+    plane: Plane, contours: str = "F", start: float | None = None, height: int = 420
+) -> go.Figure:
+    """The plane, beside the follower's own problem at one x and the leader's outcome at every x.
+
+    The slider for x lives in the figure, so it answers at once. It opens at `start`, if given.
+    """
+    (x_name,), (y_name,) = (map(plain, names) for names in variable_names(plane.problem))
+    opening = _opening(plane) if start is None else start
+    active = int(np.abs(plane.x - opening).argmin())
+    fixed = [*_plane_traces(plane, contours), *_outcome_traces(plane)]
+    states = [_state_at(plane, column) for column in range(len(plane.x))]
+    moving = [
+        style | {"x": x, "y": y}
+        for style, x, y in zip(_moving_styles(), states[active]["x"], states[active]["y"], strict=True)
+    ]
+    targets = list(range(len(fixed), len(fixed) + len(moving)))
+    steps = [
+        {
+            "label": f"{x:.4g}",
+            "method": "update",
+            "args": [
+                {"x": state["x"], "y": state["y"]},
+                {"yaxis2.range": state["range"], "annotations[0].text": state["title"]},
+                targets,
+            ],
+        }
+        for x, state in zip(plane.x, states, strict=True)
+    ]
+    slider = {
+        "active": active,
+        "steps": steps,
+        "pad": {"t": 44, "b": 0},
+        "currentvalue": {
+            "prefix": f"Drag the leader's choice: {x_name} = ",
+            "font": {"size": 14, "color": INK},
+            "offset": 6,
+        },
+        "font": {"color": "rgba(0,0,0,0)", "size": 1},  # the axis above already has a scale
+        "ticklen": 0,
+        "minorticklen": 0,
+        "bgcolor": LEADER,
+        "activebgcolor": LEADER,
+        "bordercolor": LEADER,
+    }
+    side = {"domain": [_SIDE_START, 1], "nticks": 5}
+    return figure(
+        [*fixed, *moving],
+        height=height,
+        **_plane_axes(plane, right=0.59),
+        xaxis2=axis(y_name, anchor="y2", range=parts.padded(plane.y[0], plane.y[-1]), **side),
+        yaxis2=axis(
+            anchor="x2", domain=[0.63, 0.87], range=states[active]["range"], nticks=4, automargin=False
+        ),
+        xaxis3=axis(x_name, anchor="y3", range=parts.padded(plane.x[0], plane.x[-1]), **side),
+        yaxis3=axis(anchor="x3", domain=[0, 0.36], nticks=4, automargin=False),
+        annotations=[
+            _panel_title(states[active]["title"], 0.87),
+            _panel_title(f"<b>Leader {_aim(plane.problem.upper)} F</b>", 0.36),
+            *point_labels(plane),
+        ],
+        sliders=[slider],
+        legend=parts.TOP_LEGEND,
+    )
+
+
+def playback_figure(
+    plane: Plane, contours: str, generations: Sequence[Generation], off: Mask | None, height: int = 340
+) -> go.Figure:
+    """The last of `generations` over the plane."""
+    pairs = [np.hstack([generation.x, generation.y]) for generation in generations]
+    return figure(
+        [*_plane_traces(plane, contours), *parts.pair_dots(pairs[-1], off, parts.trail(pairs))],
+        height=height,
+        **_plane_axes(plane, right=1),
+        annotations=point_labels(plane),
+        legend=parts.TOP_LEGEND,
+    )
+
+
+def _opening(plane: Plane) -> float:
+    """An x with a reply, whose marker does not hide the optimum's."""
+    replies = plane.replies
+    x = replies.x[replies.allowed if plane.optimum else replies.solvable, 0]
+    if not len(x):
+        return float(plane.x.mean())
+    quarter, three_quarters = float(x[len(x) // 4]), float(x[3 * len(x) // 4])
+    return three_quarters if plane.optimum and plane.optimum.x < np.median(x) else quarter
+
+
+def _plane_axes(plane: Plane, right: float) -> dict[str, Any]:
+    (x_name,), (y_name,) = (map(plain, names) for names in variable_names(plane.problem))
+    x_range, y_range = (parts.padded(values[0], values[-1], 0.015) for values in (plane.x, plane.y))
+    return {
+        "xaxis": axis(f"{x_name} (leader)", domain=[0, right], range=x_range, showgrid=False),
+        "yaxis": axis(f"{y_name} (follower)", range=y_range, showgrid=False),
+    }
+
+
+def _plane_traces(plane: Plane, contours: str) -> list[Layer]:
+    traces = [_contours(plane, contours)]
+    for owner, surface, colour, hatch in (
+        ("follower", plane.lower, GREY, "/"),
+        ("leader", plane.upper, LEADER, "\\"),
+    ):
+        traces += parts.hatched(plane.x, plane.y, surface.excess, f"barred to the {owner}", colour, hatch)
+        for number in range(surface.equalities.shape[2]):
+            line = {"color": colour, "width": 2, "dash": "longdash"}
+            equality = parts.level_line(
+                plane.x, plane.y, surface.equalities[:, :, number], f"{owner}'s equality", line
+            )
+            traces.append(equality | {"showlegend": number == 0})
+    traces += _reaction_traces(plane)
+    for point, name, marker in (
+        (plane.single, "one decision maker", _SINGLE),
+        (plane.optimum, "optimum", parts.STAR),
+    ):
+        if point:
+            traces.append(parts.dots([point.x], [point.y], name, marker, showlegend=False))
+    return traces
+
+
+def _contours(plane: Plane, symbol: str) -> Layer:
+    """Deeper colour is better for the level shown."""
+    leader = symbol == "F"
+    values = (plane.upper if leader else plane.lower).objective
+    level, rgb = (plane.problem.upper, "31,131,196") if leader else (plane.problem.lower, "230,159,0")
+    defined = values[np.isfinite(values)]
+    low, high = np.quantile(defined, [0.02, 0.98]) if len(defined) else (0.0, 1.0)
+    return {
+        "type": "contour",
+        "x": plane.x,
+        "y": plane.y,
+        "z": values,
+        "zmin": low,
+        "zmax": high,
+        "ncontours": 12,
+        "colorscale": [[0, f"rgba({rgb},0.42)"], [1, f"rgba({rgb},0)"]],
+        "reversescale": level.maximize,
+        "showscale": False,
+        "contours": {"coloring": "heatmap", "showlabels": True, "labelfont": {"size": 10, "color": INK}},
+        "line": {"color": "rgba(138,143,152,0.6)", "width": 0.7},
+        "hovertemplate": f"%{{x:.4g}}, %{{y:.4g}}<br>{symbol} = %{{z:.5g}}<extra></extra>",
+    }
+
+
+def _reaction_traces(plane: Plane) -> list[Layer]:
+    replies, x = plane.replies, plane.replies.x[:, 0]
+    lowest, highest = replies.lowest_y[:, 0], replies.highest_y[:, 0]
+    name, line = "reaction set", {"color": FOLLOWER, "width": 9}
+    stretches = np.split(np.arange(len(x)), np.flatnonzero(np.diff(replies.gapless)) + 1)
+    bands = [
+        np.column_stack([np.r_[x[rows], x[rows][::-1]], np.r_[lowest[rows], highest[rows][::-1]]])
+        for rows in stretches
+        if replies.gapless[rows[0]]
+    ]
+    grouped = {"legendgroup": name, "opacity": 0.75}
+    band = {"fill": "toself", "fillcolor": "rgba(230,159,0,0.55)", "line": line | {"width": 4}}
+    ties = parts.matters_to_leader(replies)
+    inducible = "inducible region" + (", best case" if ties.any() else "")
+    return [
+        parts.polylines(bands, showlegend=False, **band, **grouped),
+        parts.curve(x, highest, replies.solvable, name, line, **grouped),
+        parts.curve(x, lowest, replies.tied, name, line, showlegend=False, **grouped),
+        parts.curve(x, replies.y[:, 0], replies.allowed, inducible, parts.INDUCIBLE | {"width": 3.5}),
+        parts.curve(x, replies.worst_y[:, 0], ties, "worst case", parts.WORST_CASE),
+    ]
+
+
+def _outcome_traces(plane: Plane) -> list[Layer]:
+    traces = parts.value_curves(plane.replies.x[:, 0], plane.replies, **_ON_LEADER)
+    if plane.optimum:
+        traces.append(parts.dots([plane.optimum.x], [plane.optimum.F], "optimum", parts.STAR, **_ON_LEADER))
+    return traces
+
+
+def _moving_styles() -> list[Layer]:
+    """The traces that follow the slider, in the order of `_state_at`."""
+    line = {"type": "scatter", "mode": "lines", "showlegend": False, "hoverinfo": "skip"}
+    return [
+        line | {"line": {"color": INK, "width": 1.5, "dash": "dot"}},
+        parts.dots([], [], "reply", _REPLY, showlegend=False),
+        line | {"line": {"color": GREY, "width": 1.5, "dash": "dot"}} | _ON_FOLLOWER,
+        line | {"line": {"color": FOLLOWER, "width": 3}} | _ON_FOLLOWER,
+        parts.dots([], [], "reply", _REPLY, **_ON_FOLLOWER),
+        parts.dots([], [], "F at the reply", _REPLY, **_ON_LEADER),
+    ]
+
+
+def _state_at(plane: Plane, column: int) -> dict[str, Any]:
+    replies, x = plane.replies, float(plane.x[column])
+    row = int(np.abs(replies.x[:, 0] - x).argmin())
+    f = plane.lower.objective[:, column]
+    open_to_follower = (plane.lower.excess[:, column] <= 1e-9) & (plane.problem.lower.equalities is None)
+    cases = 0 if not replies.solvable[row] else 2 if replies.tied[row] else 1
+    ys = np.array([replies.y[row, 0], replies.worst_y[row, 0]])[:cases]
+    Fs = np.array([replies.F[row], replies.worst_F[row]])[:cases]
+    xs, fs = np.full(cases, x), np.full(cases, replies.f[row])
+    # With nothing barred, the dotted curve would lie wholly under the solid one.
+    whole = slice(0 if open_to_follower.all() else None)
+    horizontal = [np.array([x, x]), xs, plane.y[whole], plane.y, ys, xs]
+    vertical = [plane.y[[0, -1]], ys, f[whole], np.where(open_to_follower, f, np.nan), fs, Fs]
+    shown = np.r_[f, fs][np.isfinite(np.r_[f, fs])]
+    return {
+        "x": [_listed(values) for values in horizontal],
+        "y": [_listed(values) for values in vertical],
+        "range": parts.padded(shown.min(), shown.max(), 0.15) if len(shown) else [0, 1],
+        "title": f"<b>Follower {_aim(plane.problem.lower)} f</b><br>{_reply_in_words(plane, row)}",
+    }
+
+
+def _reply_in_words(plane: Plane, row: int) -> str:
+    replies = plane.replies
+    if not replies.solvable[row]:
+        return "It has no feasible reply"
+    low, high = (parts.rounded(values[row, 0], plane.y) for values in (replies.lowest_y, replies.highest_y))
+    if replies.tied[row]:
+        return f"Tie: all of {low} to {high}" if replies.gapless[row] else f"Tie: {low} or {high}"
+    outcome = f"F = {parts.rounded(replies.F[row], replies.F)}" if replies.allowed[row] else "barred"
+    return f"Picks {low}: {outcome}"
+
+
+def _panel_title(text: str, bottom: float) -> dict[str, Any]:
+    place = {"xref": "paper", "yref": "paper", "x": _SIDE_START - 0.05, "y": bottom}
+    return {
+        "text": text,
+        "showarrow": False,
+        "xanchor": "left",
+        "yanchor": "bottom",
+        "align": "left",
+        "font": {"size": 12},
+        **place,
+    }
+
+
+def _aim(level: Level) -> str:
+    return "maximises" if level.maximize else "minimises"
+
+
+def _listed(values: Vector) -> list[float | None]:
+    """A slider's steps travel as JSON text, so digits that no screen can show are left out."""
+    finite = values[np.isfinite(values)]
+    span = float(np.ptp(finite)) if len(finite) > 2 else 0.0
+    rounded = np.round(values, 4 - int(np.floor(np.log10(span)))) if 1e-290 < span < 1e290 else values
+    return [value if value == value else None for value in rounded.tolist()]

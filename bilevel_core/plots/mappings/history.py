@@ -1,0 +1,123 @@
+"""How well BLEAQ's two models did over a run, and how much the run leaned on them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from bilevel_core.events.mappings import (
+    MappingChoice,
+    MappingKind,
+    MappingMiss,
+    MappingModels,
+    MappingPurpose,
+)
+from bilevel_core.events.trace import Trace
+from bilevel_core.plots import style
+from bilevel_core.plots.convergence import objective_figure
+from bilevel_core.plots.landscape.parts import dots
+from bilevel_core.plots.mappings.models import COLOUR, SYMBOL
+
+_SHAPE = {MappingKind.PSI: "circle", MappingKind.PHI: "triangle-up"}
+_USE = {MappingPurpose.OFFSPRING: "for an offspring", MappingPurpose.LOCAL_SEARCH: "for a local search"}
+_SMALLEST_MISS = 1e-12
+_HEIGHT = 300
+
+
+def errors_figure(trace: Trace, generation: int | None = None) -> go.Figure:
+    """Both models' errors at every use, with the chosen one filled. `generation` gets a rule."""
+    choices = [record.event for record in trace.records(MappingChoice)]
+    traces = []
+    for kind in MappingKind:
+        for chosen in (True, False):
+            shown = [choice for choice in choices if (choice.chosen is kind) == chosen]
+            marker = {
+                "color": COLOUR[kind],
+                "symbol": _SHAPE[kind] + ("" if chosen else "-open"),
+                "size": 8 if chosen else 7,
+                "opacity": 1 if chosen else 0.6,
+            }
+            traces.append(
+                dots(
+                    [choice.generation for choice in shown],
+                    [choice.psi_error if kind is MappingKind.PSI else choice.phi_error for choice in shown],
+                    f"{SYMBOL[kind]} {'chosen' if chosen else 'passed over'}",
+                    marker,
+                    text=[_USE[choice.purpose] for choice in shown],
+                    hovertemplate="%{y:.2e} %{text}",
+                )
+            )
+    title, y = "Each model's error, and the choice", style.axis("error / variance", type="log")
+    return _over_generations(traces, title, y, generation, "" if choices else "No model has been used yet.")
+
+
+def misses_figure(trace: Trace, generation: int | None = None) -> go.Figure:
+    """Fig. 11–12: how far each model's predicted reply was from the one then solved."""
+    misses = [record.event for record in trace.records(MappingMiss)]
+    distances = {
+        MappingKind.PSI: [miss.psi_distance for miss in misses],
+        MappingKind.PHI: [np.nan if miss.phi_distance is None else miss.phi_distance for miss in misses],
+    }
+    traces = [
+        dots(
+            [miss.generation for miss in misses],
+            np.maximum(series, _SMALLEST_MISS),
+            f"by {SYMBOL[kind]}",
+            {"color": COLOUR[kind], "symbol": _SHAPE[kind], "size": 8, "opacity": 0.8},
+        )
+        for kind, series in distances.items()
+        if np.isfinite(series).any()
+    ]
+    title, y = "Predicted reply against solved reply", style.axis("distance", type="log")
+    return _over_generations(traces, title, y, generation, "" if misses else "No prediction has been tested.")
+
+
+def members_figure(trace: Trace, generation: int | None = None) -> go.Figure:
+    """The population by where its replies came from."""
+    states = {record.event.generation: record.event for record in trace.records(MappingModels)}
+    solved = np.array([state.member_solved.sum() for state in states.values()])
+    predicted = np.array([state.member_predicted.sum() for state in states.values()])
+    rest = np.array([len(state.member_x) for state in states.values()]) - solved - predicted
+    traces = [
+        {
+            "type": "scatter",
+            "x": list(states),
+            "y": counts,
+            "name": name,
+            "stackgroup": "members",
+            "line": {"color": colour, "width": 1, "shape": "hv"},
+            "fillpattern": {"shape": hatch},
+        }
+        for name, counts, colour, hatch in (
+            ("solved", solved, style.GREEN, ""),
+            ("predicted", predicted, style.ORANGE, "/"),
+            ("no feasible reply", rest, style.GREY, "x"),
+        )
+        if counts.any()
+    ]
+    return _over_generations(traces, "Solved and predicted members", style.axis("members"), generation, "")
+
+
+def contest_figure(traces: Mapping[MappingKind, Trace], height: int = _HEIGHT) -> go.Figure:
+    """The leader's progress in runs that differ in their mapping."""
+    figure = objective_figure(list(traces.values()))
+    for line, kind in zip(figure.data, traces, strict=True):
+        line.update(name=f"with {SYMBOL[kind]}", line_color=COLOUR[kind], line_width=2.5)
+    return figure.update_layout(height=height)
+
+
+def _over_generations(
+    traces: list[dict[str, Any]], title: str, yaxis: dict[str, Any], generation: int | None, empty: str
+) -> go.Figure:
+    rule = {"type": "line", "x0": generation, "x1": generation, "yref": "paper", "y0": 0, "y1": 1}
+    return style.figure(
+        traces,
+        title=title,
+        height=_HEIGHT,
+        xaxis=style.axis("generation", visible=not empty),
+        yaxis=yaxis | {"visible": not empty},
+        showlegend=not empty,
+        shapes=[] if generation is None or empty else [rule | {"line": {"color": style.GREY, "dash": "dot"}}],
+        annotations=[style.note(empty)] if empty else [],
+    )

@@ -1,0 +1,199 @@
+"""Figures of edge pricing: the users, demand against price, and solvers against the exact profit."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+import plotly.graph_objects as go
+
+from bilevel_core.algorithms.registry import algorithm_label
+from bilevel_core.arrays import Array, Indices, Vector
+from bilevel_core.edge_pricing.advice import quoted_prices
+from bilevel_core.edge_pricing.exact import Equilibrium, lowest_uniform_price
+from bilevel_core.edge_pricing.report import Position, demand_curve, positions
+from bilevel_core.edge_pricing.scenario import Outcome, Scenario
+from bilevel_core.edge_pricing.scoring import Scores
+from bilevel_core.edge_pricing.single_price import scan_prices
+from bilevel_core.plots import style
+from bilevel_core.plots.pricing.shapes import band, rule
+
+_SYMBOLS = {
+    Position.INDIFFERENT: "circle",
+    Position.CAPTIVE: "square",
+    Position.AT_THE_CAP: "triangle-up",
+    Position.SPLITTING: "diamond",
+    Position.WILLING: "triangle-down",
+    Position.LOCAL: "x",
+}
+_HEIGHT = 330
+
+
+def user_map(
+    scenario: Scenario, outcome: Outcome, colour_by: Literal["price", "share"], selected: int
+) -> go.Figure:
+    """Each point's `customdata` is the user's index."""
+    users = scenario.users
+    x, y = users.positions_m.T
+    placed = positions(scenario, outcome)
+    sizes = (17 if len(users) <= 60 else 9) * np.sqrt(0.2 + 0.8 * users.data_kbit / users.data_kbit.max())
+    by_price = colour_by == "price"
+    marker = {
+        "size": sizes,
+        "symbol": [_SYMBOLS[position] for position in placed],
+        "color": outcome.prices if by_price else 100 * outcome.shares,
+        **({} if by_price else {"cmin": 0, "cmax": 100}),
+        "colorscale": style.SEQUENTIAL,
+        "colorbar": {"title": {"text": "Price" if by_price else "Share, %"}, "thickness": 10, "xpad": 2},
+        "line": {"color": style.INK, "width": 0.7},
+        "opacity": [0.35 if position is Position.LOCAL else 1 for position in placed],
+    }
+    hovers = [
+        f"<b>{style.plain(name)}</b>: {position}<br>"
+        f"price {price:.15g}, offloads {share:.0%} of {data:.3g} kbit"
+        for name, position, price, share, data in zip(
+            users.names,
+            placed,
+            quoted_prices(scenario, outcome),
+            outcome.shares,
+            users.data_kbit,
+            strict=True,
+        )
+    ]
+    ring = {"symbol": "circle-open", "size": sizes[selected] + 13, "color": style.RED, "line": {"width": 2.5}}
+    traces = [
+        _points([0], [0], {"symbol": "star", "size": 14, "color": style.INK}),
+        _points([x[selected]], [y[selected]], ring),
+        _points(x, y, marker, hovertext=hovers, hoverinfo="text", customdata=list(range(len(users)))),
+        *(
+            _points([None], [None], {"symbol": symbol, "size": 10, "color": style.GREY}, str(position))
+            for position, symbol in _SYMBOLS.items()
+            if position in placed
+        ),
+    ]
+    return style.figure(
+        traces,
+        height=_HEIGHT,
+        xaxis=style.axis(ticksuffix=" m", nticks=5),
+        yaxis=style.axis(ticksuffix=" m", nticks=5, scaleanchor="x"),
+        hovermode="closest",
+    )
+
+
+def demand_figure(scenario: Scenario, outcome: Outcome, user: int) -> go.Figure:
+    price = outcome.prices[user]
+    curve = demand_curve(scenario, user, price)
+    panels = {
+        "Speed that the user buys (Gcycles/s)": curve.purchases_ghz,
+        "Provider's profit from this user": curve.provider_profits,
+    }
+    return _against_price(curve.prices, panels, price)
+
+
+def single_price_figure(scenario: Scenario, price: float) -> go.Figure:
+    """The whole market against one price for all, with `price` marked."""
+    scan = scan_prices(scenario, price)
+    panels: dict[str, Array | Indices] = {
+        "Users who offload by choice": scan.willing,
+        "Provider's profit": scan.provider_profits,
+    }
+    figure = _against_price(scan.prices, panels, price)
+    figure.update_traces(line_shape="hv", selector=0)
+    if (lowest := lowest_uniform_price(scenario)) > scenario.market.min_price:
+        label = {"text": "over capacity", "textposition": "bottom right"}
+        figure.add_shape(band(scenario.market.min_price, lowest, "") | {"label": label})
+    return figure
+
+
+def _against_price(prices: Vector, panels: Mapping[str, Array | Indices], marked: float) -> go.Figure:
+    """What the users do, above what the provider earns. `marked` is one of the `prices`."""
+    star = {"symbol": "star", "size": 15, "color": style.RED, "line": {"color": style.INK, "width": 0.7}}
+    at = np.abs(prices - marked).argmin()
+    traces, titles = [], []
+    for (title, values), colour, axis, top in zip(
+        panels.items(), (style.FOLLOWER, style.LEADER), ("y2", "y"), (1, 0.44), strict=True
+    ):
+        line = {"x": prices, "y": values, "mode": "lines", "line": {"color": colour, "width": 2.5}}
+        hover = "price %{x:.5g}: <b>%{y:,.4~r}</b><extra></extra>"
+        traces += [
+            line | {"yaxis": axis, "hovertemplate": hover, "showlegend": False},
+            _points([marked], [values[at]], star, yaxis=axis, cliponaxis=False),
+        ]
+        place = {"xref": "paper", "yref": "paper", "x": 0, "y": top, "yanchor": "bottom"}
+        titles.append({"text": f"<b>{title}</b>", "showarrow": False, "bgcolor": style.PAPER, **place})
+    return style.figure(
+        traces,
+        height=_HEIGHT,
+        margin={"l": 10, "r": 14, "t": 24, "b": 10},
+        xaxis=style.axis("Price (money per Gcycle/s)"),
+        yaxis=style.axis(domain=[0, 0.44], rangemode="tozero", nticks=4),
+        yaxis2=style.axis(domain=[0.58, 1], rangemode="tozero", nticks=4, anchor="x"),
+        annotations=titles,
+        shapes=[rule("x", marked, style.RED)],
+        hovermode="x",
+    )
+
+
+def true_profit_figure(scores: Mapping[str, Scores], best: Equilibrium) -> go.Figure:
+    """`scores` is keyed by algorithm."""
+    traces = [_curve(name, scored.evaluations, scored.true) for name, scored in scores.items()]
+    over = [
+        (each.evaluations[~each.within_capacity], each.true[~each.within_capacity])
+        for each in scores.values()
+    ]
+    if any(len(x) for x, _ in over):
+        x, y = map(np.concatenate, zip(*over, strict=True))
+        traces.append(_points(x, y, {"symbol": "x", "size": 6, "color": style.INK}, "over capacity"))
+    label = {
+        "text": f"{'exact' if best.exact else 'upper bound'}: {best.bound:.5g}",
+        "textposition": "middle",
+    }
+    profits = np.concatenate([[0, best.bound], *(each.true for each in scores.values())])
+    span = np.ptp(profits) or 1.0
+    return _against_evaluations(
+        traces,
+        "Profit under the users' true response",
+        style.axis(range=[profits.min(), profits.max() + 0.12 * span]),
+        rule("y", best.bound, style.INK) | {"label": label | {"yanchor": "bottom"}},
+    )
+
+
+def flattery_figure(scores: Mapping[str, Scores]) -> go.Figure:
+    traces = [_curve(name, scored.evaluations, scored.flattery) for name, scored in scores.items()]
+    return _against_evaluations(
+        traces,
+        "Claimed profit less true profit",
+        style.axis(showticklabels=bool(traces)),
+        rule("y", 0, style.INK),
+    )
+
+
+def _against_evaluations(
+    traces: list[dict[str, Any]], title: str, yaxis: dict[str, Any], level: dict[str, Any]
+) -> go.Figure:
+    return style.figure(
+        traces,
+        title=title,
+        height=300,
+        xaxis=style.axis("Evaluations at both levels", rangemode="tozero", showticklabels=bool(traces)),
+        yaxis=yaxis,
+        shapes=[level],
+        annotations=[] if traces else [style.note("No run yet")],
+        showlegend=True,
+    )
+
+
+def _curve(algorithm: str, x: Vector, y: Vector) -> dict[str, Any]:
+    colour = style.algorithm_colour(algorithm)
+    return {
+        "x": x,
+        "y": y,
+        "name": algorithm_label(algorithm),
+        "mode": "lines+markers",
+        "line": {"color": colour, "dash": style.algorithm_dash(algorithm), "shape": "hv", "width": 2.5},
+        "marker": {"size": 9 * (np.arange(len(x)) == len(x) - 1), "opacity": 1, "line": {"width": 0}},
+    }
+
+
+def _points(x: Any, y: Any, marker: dict[str, Any], name: str = "", **more: Any) -> dict[str, Any]:
+    common = {"mode": "markers", "hoverinfo": "skip", "name": name, "showlegend": bool(name)}
+    return {"x": x, "y": y, "marker": marker, **common, **more}

@@ -1,0 +1,112 @@
+"""Figures of a sweep over the edge-pricing market's parameters."""
+
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from bilevel_core.arrays import Vector
+from bilevel_core.edge_pricing.sweep import MEASURES, OBSTACLES, Axis, Cell, Sweep
+from bilevel_core.plots import style
+from bilevel_core.plots.pricing.shapes import band, rule
+
+PRICING_LABELS = {"per_user": "A price per user", "uniform": "One price for all"}
+DIFFERENCE = "difference"
+"""In place of a pricing: prices per user less one price for all."""
+
+_OBSTACLE_SYMBOLS = {Cell.UNSERVED: "x-thin", Cell.OVERLOADED: "cross-thin", Cell.NO_PRICE_RANGE: "line-ew"}
+_HEIGHT = 360
+
+
+def sweep_curves(sweep: Sweep, measure: str) -> go.Figure:
+    """A one-parameter sweep under both pricings."""
+    (axis,) = sweep.axes
+    looks = {"per_user": (style.BLUE, "solid"), "uniform": (style.ORANGE, "dash")}
+    traces = [
+        {
+            "x": axis.values,
+            "y": sweep.measure(measure, pricing),
+            "name": PRICING_LABELS[pricing],
+            "mode": "lines+markers",
+            "marker": {"size": 5},
+            "line": {"color": colour, "dash": dash, "width": 2.5},
+        }
+        for pricing, (colour, dash) in looks.items()
+    ]
+    edges, shapes = _edges(axis), []
+    for cell, text in OBSTACLES.items():
+        turns = np.flatnonzero(np.diff(sweep.cells == cell, prepend=False, append=False))
+        for start, end in turns.reshape(-1, 2):
+            shapes.append(band(edges[start], edges[end], text if end - start > 1 else ""))
+    if (now := _current(sweep, axis)) is not None:
+        label = {"text": " now", "textposition": "end", "textangle": 0, "xanchor": "left", "yanchor": "top"}
+        shapes.append(rule("x", now, style.INK) | {"label": label})
+    return style.figure(
+        traces,
+        title=MEASURES[measure],
+        height=_HEIGHT,
+        xaxis=_plot_axis(axis),
+        yaxis=style.axis(rangemode="tozero"),
+        shapes=shapes,
+        hovermode="x unified",
+    )
+
+
+def sweep_heat_map(sweep: Sweep, measure: str, pricing: str) -> go.Figure:
+    across, up = sweep.axes
+    if pricing == DIFFERENCE:
+        values = sweep.measure(measure, "per_user") - sweep.measure(measure, "uniform")
+        title = f"{MEASURES[measure]}: per user less one for all"
+    else:
+        values = sweep.measure(measure, pricing)
+        title = f"{MEASURES[measure]} with {PRICING_LABELS[pricing].lower()}"
+    hover = f"{across.parameter.label} %{{x:.4g}}, {up.parameter.label.lower()} %{{y:.4g}}<br>"
+    traces: list[dict[str, Any]] = [
+        {
+            "type": "heatmap",
+            "x": _edges(across),
+            "y": _edges(up),
+            "z": values.T,
+            "colorscale": style.SEQUENTIAL,
+            "colorbar": {"thickness": 12},
+            "hoverongaps": False,
+            "hovertemplate": hover + "<b>%{z:.5g}</b><extra></extra>",
+        }
+    ]
+    for cell, text in OBSTACLES.items():
+        columns, rows = np.nonzero(sweep.cells == cell)
+        if len(rows):
+            marker = {
+                "symbol": _OBSTACLE_SYMBOLS[cell],
+                "size": 6,
+                "line": {"color": style.GREY, "width": 1.3},
+            }
+            points = {"x": across.values[columns], "y": up.values[rows], "mode": "markers", "marker": marker}
+            traces.append(points | {"name": text, "hovertemplate": f"{hover}{text}<extra></extra>"})
+    x, y = _current(sweep, across), _current(sweep, up)
+    if x is not None and y is not None:
+        star = {"symbol": "star", "size": 15, "color": style.RED, "line": {"color": "white", "width": 1}}
+        traces.append({"x": [x], "y": [y], "mode": "markers", "marker": star, "name": "Now"})
+    return style.figure(
+        traces, title=title, height=_HEIGHT, xaxis=_plot_axis(across), yaxis=_plot_axis(up), showlegend=True
+    )
+
+
+def _current(sweep: Sweep, axis: Axis) -> float | None:
+    value: float | None = getattr(sweep.scenario.market, axis.parameter.name)
+    return value if value is not None and axis.values[0] <= value <= axis.values[-1] else None
+
+
+def _edges(axis: Axis) -> Vector:
+    """The borders of the cells around an axis's values."""
+    values = np.log(axis.values) if axis.logarithmic else axis.values
+    padded = np.pad(values, 1, mode="reflect", reflect_type="odd")
+    edges: Vector = (padded[1:] + padded[:-1]) / 2
+    return np.exp(edges) if axis.logarithmic else edges
+
+
+def _plot_axis(axis: Axis) -> dict[str, Any]:
+    ends = _edges(axis)[[0, -1]]
+    if axis.logarithmic:
+        return style.axis(axis.parameter.title, type="log", range=np.log10(ends), dtick=1)
+    return style.axis(axis.parameter.title, range=ends)

@@ -1,0 +1,146 @@
+"""A document as an editor holds it: a few boxes of text, which may be unfinished or wrong."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+from bilevel_core.errors import InputError, brief
+from bilevel_core.formulas.faults import located
+from bilevel_core.problems.files.document import OWNERS, SENSES, Document
+from bilevel_core.problems.files.fields import Parameter, read_parameters
+
+Draft: TypeAlias = dict[str, str]
+"""Text by box: name, description, parameters, upper.variables, upper.sense, upper.objective and so on."""
+
+_NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_MEMBERSHIP = re.compile(r"(?:\sin\b|[∈=:])\s*+\[")
+# A semicolon, unless it stands for the comma of [0; 1]. After a range, a comma or a space does as well.
+_BETWEEN_ENTRIES = re.compile(r";(?! ?[-−]?[0-9.]++ ?\])|\n|(?<=\])(?: ?,| (?=[^\W\d]\w*+ (?:in|∈) ?\[))")
+_PLAIN = r"([-−]?[0-9]++(?:\.[0-9]++)?+)"
+_NAME = r"([^\W\d]\w*+)"
+_NEAR_RANGE = re.compile(rf"{_NAME}(?: in| from)?[ =:∈\[({{]++{_PLAIN}(?: to |[ ,;:.]++){_PLAIN}[ \])}}]*+")
+_NEAR_CHAIN = re.compile(rf"{_PLAIN} ?(?:=?<=?|≤) ?{_NAME} ?(?:=?<=?|≤) ?{_PLAIN}")
+_BEFORE_PARAMETER = re.compile(r",(?= ?[^\W\d]\w*+ ?=)")
+_AT_MOST = re.compile("<=|≤|⩽")
+_AT_LEAST = re.compile(">=|≥|⩾")
+
+
+def draft_of(document: Mapping[str, Any]) -> Draft:
+    """The boxes of a valid document. They do not hold its optimum."""
+    draft = {
+        "name": document.get("name", ""),
+        "description": document.get("description", ""),
+        "parameters": parameters_text(read_parameters(document.get("parameters", {}))),
+    }
+    for key in OWNERS:
+        level = document[key]
+        sense = next(sense for sense in SENSES if sense in level)
+        given = level.get("subject_to", [])
+        draft[f"{key}.variables"] = "; ".join(
+            f"{name} in [{_shown(low)}, {_shown(high)}]" for name, (low, high) in level["variables"].items()
+        )
+        draft[f"{key}.sense"] = sense
+        draft[f"{key}.objective"] = _shown(level[sense])
+        draft[f"{key}.subject_to"] = "\n".join(map(_shown, [given] if isinstance(given, str) else given))
+    return draft
+
+
+def document_of(draft: Draft) -> Document:
+    """Raises a `DocumentError` at a variable or parameter that cannot be read."""
+    document: Document = {key: draft[key].strip() for key in ("name", "description") if draft[key].strip()}
+    if parameters := parameters_section(draft["parameters"]):
+        document["parameters"] = parameters
+    for key in OWNERS:
+        with located((key, "variables")):
+            variables = _unique(
+                [entry for line in _entries(draft[f"{key}.variables"]) for entry in _variables(line)]
+            )
+        document[key] = {"variables": variables, draft[f"{key}.sense"]: draft[f"{key}.objective"].strip()}
+        if constraints := _lines(draft[f"{key}.subject_to"]):
+            document[key]["subject_to"] = constraints
+    return document
+
+
+def parameters_section(text: str) -> dict[str, Any]:
+    with located(("parameters",)):
+        return _unique([_parameter(line) for line in _entries(_BEFORE_PARAMETER.sub(";", text))])
+
+
+def parameters_text(parameters: Mapping[str, Parameter]) -> str:
+    return "; ".join(
+        f"{name} = {_shown(parameter.value)}"
+        + (f" in [{_shown(parameter.span[0])}, {_shown(parameter.span[1])}]" if parameter.span else "")
+        for name, parameter in parameters.items()
+    )
+
+
+def _lines(text: str) -> list[str]:
+    return [line.strip() for line in re.split("[;\n]", text) if line.strip()]
+
+
+def _entries(text: str) -> list[str]:
+    return [entry.strip() for entry in _BETWEEN_ENTRIES.split(text) if entry.strip()]
+
+
+def _shown(value: object) -> str:
+    return " ".join(value.split()) if isinstance(value, str) else repr(value).removesuffix(".0")
+
+
+def _value(text: str) -> float | str:
+    """A number if the text is one, and otherwise the text, as a formula."""
+    plain = text.strip().replace("−", "-")
+    if not _NUMBER.fullmatch(plain[:400]) or len(plain) > 400:
+        return text.strip()
+    number = float(plain)
+    return int(number) if number.is_integer() and abs(number) < 1e15 else number
+
+
+def _with_range(line: str) -> tuple[str, list[float | str]]:
+    """`head in [low, high]` as its head and bounds, or the line and nothing."""
+    found = _MEMBERSHIP.search(line)
+    if not found or not line.endswith("]"):
+        return line, []
+    inside, depth = line[found.end() : -1], 0
+    for position, char in enumerate(inside):
+        depth += (char in "([{") - (char in ")]}")
+        if char == "," and depth == 0:
+            return line[: found.start()], [_value(inside[:position]), _value(inside[position + 1 :])]
+    return line, []
+
+
+def _variables(line: str) -> list[tuple[str, Any]]:
+    names, bounds = _with_range(line)
+    for sides in (_AT_MOST.split(line), _AT_LEAST.split(line)[::-1]):
+        if not bounds and len(sides) == 3:
+            names, bounds = sides[1], [_value(sides[0]), _value(sides[2])]
+    if not bounds:
+        raise InputError(f"Cannot read {brief(line)}. {_advice_on_range(line)}")
+    return [(name.strip(), list(bounds)) for name in names.split(",")]
+
+
+def _advice_on_range(line: str) -> str:
+    if near := _NEAR_RANGE.fullmatch(line):
+        return f"Did you mean {near[1]} in [{near[2]}, {near[3]}]?"
+    if near := _NEAR_CHAIN.fullmatch(line):
+        return f"Did you mean {near[2]} in [{near[1]}, {near[3]}]?"
+    return "Give each variable two bounds, and put ; before the next, as in: x in [0, 10]; 0 <= z <= 1"
+
+
+def _parameter(line: str) -> tuple[str, Any]:
+    head, span = _with_range(line)
+    name, equals, value = head.partition("=")
+    if not equals or any(isinstance(part, str) for part in (_value(value), *span)):
+        raise InputError(
+            f"Cannot read {brief(line)}. Give each parameter a number, and its slider a range if you like, "
+            "as in: cost = 1.5; demand = 8 in [0, 20]"
+        )
+    return name.strip(), {"value": _value(value), "min": span[0], "max": span[1]} if span else _value(value)
+
+
+def _unique(entries: list[tuple[str, Any]]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for name, entry in entries:
+        if name in table:
+            raise InputError(f"{brief(name)} is given twice. Remove one of them.")
+        table[name] = entry
+    return table

@@ -1,0 +1,1 @@
+"""Models of a function from its values: least-squares fits and the Gaussian process."""

@@ -1,0 +1,192 @@
+"""Drives an algorithm's generator to its end, records the events and has the answer checked."""
+
+import math
+import secrets
+import time
+from collections.abc import Mapping
+from contextlib import closing, suppress
+
+import numpy as np
+
+from bilevel_core.algorithms.registry import get_algorithm
+from bilevel_core.errors import InputError, positive_number, whole_number
+from bilevel_core.evaluator import EvaluationFailed, Evaluator, Failure
+from bilevel_core.events import Best, Event, Finding
+from bilevel_core.events.trace import RunInfo, Trace
+from bilevel_core.follower_check import check_pair
+from bilevel_core.problem import Problem, require_problem
+from bilevel_core.result import Progress, Result
+from bilevel_core.search.base import uniform_points
+from bilevel_core.search.blas import one_blas_thread
+from bilevel_core.settings import build_settings
+from bilevel_core.stopping import Budget, SearchStopped, StopReason
+from bilevel_core.values import Pair
+
+
+class Supervisor:
+    """Whoever watches a run. Each method is called on the run's thread and may wait there."""
+
+    idle_seconds = 0.0
+    """Time spent waiting in these methods, which the run's clock leaves out."""
+
+    def wants_stop(self) -> bool:
+        """Called before every batch of evaluations."""
+        return False
+
+    def on_iteration(self, progress: Progress) -> None:
+        """Called after every iteration."""
+
+    def on_check(self) -> None:
+        """Called when the search is over and the check begins."""
+
+    def wants_check_skipped(self) -> bool:
+        """Called before every batch of the check's evaluations. The answer then goes unchecked."""
+        return False
+
+
+class Run:
+    """One run. Making it validates the request; `execute` does the work."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        algorithm: str,
+        *,
+        seed: int | None = None,
+        budget: Budget | None = None,
+        target: float | None = None,
+        lower_target: float | None = None,
+        options: Mapping[str, object] | None = None,
+        check: bool = True,
+    ) -> None:
+        require_problem(problem)
+        if budget is not None and not isinstance(budget, Budget):
+            raise InputError(f"budget must be a Budget(upper=, lower=, seconds=), not {budget!r}.")
+        self.problem = problem
+        self._algorithm = get_algorithm(algorithm)
+        self._settings = build_settings(self._algorithm.settings, options)
+        self._seed = fresh_seed() if seed is None else whole_number("seed", seed, minimum=0)
+        self.trace = Trace(RunInfo.of(problem, algorithm, self._seed))
+        self._target = _checked_target(target, self.trace.info.optimum_F, "F")
+        self._lower_target = _checked_target(lower_target, self.trace.info.optimum_f, "f")
+        self._check = check
+        self.box = Evaluator(problem, budget, self._checkpoint)
+        self._supervisor = Supervisor()
+        self._started = 0.0
+
+    def execute(self, supervisor: Supervisor | None = None) -> Result:
+        self._supervisor = supervisor or self._supervisor
+        failure: Failure | None = None
+        start_rng, search_rng, check_rng = np.random.default_rng(self._seed).spawn(3)
+        x = uniform_points(self.box.upper_bounds, 1, start_rng)[0]
+        y = uniform_points(self.box.lower_bounds, 1, start_rng)[0]
+        self._answer = Pair(x, y, math.nan, math.nan, math.inf)
+        with one_blas_thread():
+            self._started = time.monotonic() - self._supervisor.idle_seconds
+            try:
+                self._evaluate_start()
+                reason = self._search(search_rng)
+            except SearchStopped as stop:
+                reason = stop.reason
+                failure = stop.failure if isinstance(stop, EvaluationFailed) else None
+            final, verdict = self._progress(), None
+            if self._check:
+                self._supervisor.on_check()
+                with suppress(SearchStopped):
+                    verdict = check_pair(self.problem, final.x, final.y, check_rng, self._check_checkpoint)
+        return Result(
+            **vars(final),
+            algorithm=self._algorithm.name,
+            seed=self._seed,
+            stop_reason=reason,
+            check=verdict,
+            error=failure,
+            findings=tuple(record.event.text for record in self.trace.records(Finding)),
+            _trace=self.trace,
+        )
+
+    def _evaluate_start(self) -> None:
+        """One random pair, so that wrong shapes show at once and the shortest run still has an answer."""
+        x, y = self._answer.x, self._answer.y
+        lower, upper = self.box.lower(x, y), self.box.upper(x, y)
+        self._answer = Pair.of(x, y, upper, lower)
+        self._record(Best(self._answer, provisional=True))
+
+    def _search(self, rng: np.random.Generator) -> StopReason:
+        with closing(self._algorithm.search(self.box, self._settings, rng)) as events:
+            while True:
+                try:
+                    event = next(events)
+                except StopIteration as end:
+                    return StopReason(end.value)
+                if not isinstance(event, Best):
+                    self._record(event)
+                    continue
+                hit = self._pair_on_target(event)
+                self._answer = hit or event.pair
+                self._record(Best(self._answer, provisional=event.provisional))
+                self._supervisor.on_iteration(self._progress())
+                if hit:
+                    return StopReason.TARGET
+
+    def _pair_on_target(self, best: Best) -> Pair | None:
+        if self._target is None or best.provisional:
+            return None
+        info = self.trace.info
+        for pair in (best.pair, best.contender):
+            if (
+                pair is not None
+                and pair.violation == 0
+                and _within(info.upper_sign * pair.F, info.optimum_F, self._target)
+                and _within(info.lower_sign * pair.f, info.optimum_f, self._lower_target)
+            ):
+                return pair
+        return None
+
+    def _checkpoint(self) -> None:
+        if self._supervisor.wants_stop():
+            raise SearchStopped(StopReason.STOPPED)
+        if (limit := self.box.budget.seconds) is not None and self._seconds() >= limit:
+            raise SearchStopped(StopReason.TIME_BUDGET)
+
+    def _check_checkpoint(self) -> None:
+        if self._supervisor.wants_check_skipped():
+            raise SearchStopped(StopReason.STOPPED)
+
+    def _seconds(self) -> float:
+        return time.monotonic() - self._supervisor.idle_seconds - self._started
+
+    def _record(self, event: Event) -> None:
+        self.trace.add(event, self.box.upper_evaluations, self.box.lower_evaluations, self._seconds())
+
+    def _progress(self) -> Progress:
+        answer, info = self._answer, self.trace.info
+        return Progress(
+            x=answer.x.copy(),
+            y=answer.y.copy(),
+            F=float(info.upper_sign * answer.F),
+            f=float(info.lower_sign * answer.f),
+            violation=float(answer.violation),
+            upper_evaluations=self.box.upper_evaluations,
+            lower_evaluations=self.box.lower_evaluations,
+            seconds=self._seconds(),
+        )
+
+
+def fresh_seed() -> int:
+    return secrets.randbelow(2**31)
+
+
+def _checked_target(target: float | None, optimum: float | None, symbol: str) -> float | None:
+    if target is None:
+        return None
+    if optimum is None:
+        raise InputError(
+            f"A target is a distance from the optimal {symbol}, which this problem does not state. "
+            "Leave the target out, or give the problem an optimum."
+        )
+    return positive_number("target", target)
+
+
+def _within(value: float, optimum: float | None, distance: float | None) -> bool:
+    return distance is None or (optimum is not None and abs(value - optimum) < distance)

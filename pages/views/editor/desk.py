@@ -1,0 +1,139 @@
+"""What the visitor is working on. It outlives widgets, so neither an error nor another page loses it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+import streamlit as st
+
+from bilevel_core.problems.files import Document, problem_from_document
+from bilevel_core.problems.files.draft import Draft, document_of, draft_of
+from bilevel_core.runs.given import given_problems
+from bilevel_core.runs.spec import ProblemSpec
+from pages.widgets import memory
+from pages.widgets.problem_keys import gallery_problems, offer_problem, pickable_problems, warn_of_link
+
+WORDS = ("name", "description")
+_MOST_SET_ASIDE = 20
+BLANK: Document = {
+    "name": "My problem",
+    "upper": {"variables": {"x": [0, 10]}, "minimize": "(x - 3)^2 + (y - 7)^2"},
+    "lower": {"variables": {"y": [0, 10]}, "minimize": "(y - x)^2"},
+}
+
+
+def examples() -> dict[str, Document]:
+    return {key: spec.parameters for key, spec in gallery_problems().items()}
+
+
+@dataclass(frozen=True)
+class Edits:
+    """Work that opening something else replaced."""
+
+    source: Document
+    draft: Draft
+    spec: ProblemSpec
+
+    @property
+    def typed(self) -> bool:
+        """False for an example in which only the parameters have changed."""
+        return all(self.draft | {"parameters": start["parameters"]} != start for start in _starting_drafts())
+
+
+@dataclass
+class Desk:
+    source: Document
+    """The document that was last opened."""
+    draft: Draft = field(init=False)
+    spec: ProblemSpec = field(init=False)
+    """The last version of the draft that could be read."""
+    link: str | None = None
+    """The key under which other pages and the URL know `spec`."""
+    edition: int = 0
+    """Part of every box's key. A new widget cannot take the old text from a message that was under way."""
+    slider_edition: int = 0
+    slider_texts: list[str] = field(default_factory=list)
+    """The parameters as last typed, then as the sliders have rewritten them since."""
+    set_aside: list[Edits] = field(default_factory=list)
+    """The latest first, but typed work before examples whose sliders were moved."""
+
+    def __post_init__(self) -> None:
+        self.draft, self.spec = draft_of(self.source), _spec_of(self.source)
+
+    def open(self, document: Document) -> None:
+        """Raises an InputError, and changes nothing, unless the document is a valid problem."""
+        self.take_up(Edits(document, draft_of(document), _spec_of(document)))
+
+    def take_up(self, edits: Edits) -> None:
+        """The present work is set aside, unless the gallery has it."""
+        kept = [other for other in self.set_aside if other.draft != self.draft]
+        if self.draft not in _starting_drafts():
+            kept.insert(0, Edits(self.source, self.draft, self.spec))
+        kept = [other for other in kept if other.draft != edits.draft]
+        self.set_aside = sorted(kept, key=lambda other: not other.typed)[:_MOST_SET_ASIDE]
+        self.source, self.draft, self.spec = edits.source, dict(edits.draft), edits.spec
+        self.edition += 1
+
+    def read(self) -> None:
+        """Take the draft as the current problem, or raise a `DocumentError`."""
+        opened = draft_of(self.source)
+        changed = {box for box, text in self.draft.items() if text != opened[box]}
+        document = document_of(self.draft) if changed else self.source
+        if "optimum" in self.source and changed <= set(WORDS):  # any other edit may move the optimum
+            document = document | {"optimum": self.source["optimum"]}
+        self.spec = _spec_of(document)
+
+    def drop_borrowed_words(self) -> None:
+        """An example that has lost all its variables is a new problem, with no claim to name or story."""
+        if _variables_of(self.spec.parameters) == _variables_of(self.source):
+            return  # what was opened keeps the words that it came with
+        for example in examples().values():
+            borrowed = [box for box in WORDS if self.draft[box] == example.get(box)]
+            if "description" in borrowed and _variables_of(example).isdisjoint(
+                _variables_of(self.spec.parameters)
+            ):
+                for box in borrowed:
+                    self.draft[box] = st.session_state[self.filled(box, "")] = BLANK.get(box, "")
+                self.read()
+
+    def share(self) -> None:
+        """Offer the current problem to the other pages, and put it in the URL."""
+        self.link = offer_problem(self.spec)
+        memory.remember("problem", self.link)
+
+    def filled(self, box: str, value: object) -> str:
+        """The key of a widget, which is given `value` if it is new on the page."""
+        key = f"editor:{self.edition}:{box}"
+        st.session_state.setdefault(key, value)
+        return key
+
+
+def visitors_desk() -> Desk:
+    """The desk as it was left, unless the URL names another problem that is written in formulas."""
+    if "desk" not in st.session_state:
+        given = [spec.parameters for spec in given_problems() if spec.kind == "formula"]
+        st.session_state["desk"] = Desk(given[0] if given else next(iter(examples().values())))
+    desk: Desk = st.session_state["desk"]
+    key = memory.recall("problem")
+    if key and key != desk.link:
+        linked = pickable_problems().get(key)
+        if linked and linked.kind == "formula":
+            desk.open(linked.parameters)
+        else:
+            warn_of_link("is not written in formulas." if linked else "is not known here.")
+    return desk
+
+
+@cache
+def _starting_drafts() -> list[Draft]:
+    """What can be opened again at any time."""
+    return [draft_of(document) for document in (*examples().values(), BLANK)]
+
+
+def _variables_of(document: Mapping[str, Any]) -> set[str]:
+    return {*document["upper"]["variables"], *document["lower"]["variables"]}
+
+
+def _spec_of(document: Document) -> ProblemSpec:
+    return ProblemSpec(problem_from_document(document).name, document, "formula")

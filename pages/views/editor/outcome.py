@@ -1,0 +1,60 @@
+"""What the page shows of the problem that was read: its mathematics, its answer, and where to go next."""
+
+import streamlit as st
+
+from bilevel_core.problem import Problem
+from bilevel_core.runs.live import WatchedRun
+from pages.views.editor.desk import Desk
+from pages.widgets.answer import show_verdict
+from pages.widgets.navigation import icon_of, script_of
+from pages.widgets.packing import is_held
+from pages.widgets.running import show_status
+from pages.widgets.text import literal
+
+_VALUES_IN_A_LINE = 10
+_STYLE = """<style>
+.st-key-typeset .katex { font-size: 1.05em; }
+.st-key-typeset .katex-display { margin: 0.2rem 0 0.6rem; }
+</style>"""
+_ONWARD = {
+    "Solve": "Watch any algorithm converge on this problem.",
+    "Grouping": "See which of its variables interact, and why.",
+    "Allocation": "See which of its follower tasks DRC feeds, and why.",
+}
+
+
+def show_typeset(problem: Problem) -> None:
+    st.html(_STYLE)
+    with st.container(horizontal=True, gap="medium", key="typeset"):
+        for block in problem.about.latex[:2]:
+            st.latex(block, width="content")
+
+
+def show_short_answer(run: WatchedRun) -> None:
+    with st.container(gap="xsmall"):
+        show_status([run])
+        if (result := run.result) and result.feasible:
+            names = [*run.trace.info.upper_names, *run.trace.info.lower_names, "F", "f"]
+            values = zip(names, [*result.x, *result.y, result.F, result.f], strict=True)
+            parts = [f"{name} = {value:.6g}" for name, value in values]
+            shown = parts if len(parts) <= _VALUES_IN_A_LINE else parts[-2:]
+            st.markdown(f"**Answer:** {literal(', '.join(shown))}")
+        show_verdict(run)
+
+
+def show_onward_links(desk: Desk, readable: bool) -> None:
+    with st.container(gap="xxsmall"):
+        with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+            st.markdown("Run it on", width="content")
+            for page, purpose in _ONWARD.items():
+                st.page_link(
+                    script_of(page),
+                    label=page,
+                    icon=icon_of(page),
+                    help=purpose if readable else "Mend the error first.",
+                    disabled=not readable,
+                    query_params={"problem": desk.link or "", "start": "1"},
+                )
+        st.caption("Every other page with a problem picker offers it too.")
+        if is_held(desk.link or ""):
+            st.caption("This problem is too long for a link that lasts. Download it to keep it.")

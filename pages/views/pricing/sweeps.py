@@ -1,0 +1,115 @@
+"""Sweeps one or two parameters. The grid is solved in short slices, between which the page stays usable."""
+
+from collections.abc import Callable
+from typing import Any
+
+import streamlit as st
+
+from bilevel_core.edge_pricing import equilibrium
+from bilevel_core.edge_pricing.advice import what_matters
+from bilevel_core.edge_pricing.parameters import PARAMETERS
+from bilevel_core.edge_pricing.sensitivity import effects
+from bilevel_core.edge_pricing.sweep import MEASURES, Axis, Sweep
+from bilevel_core.plots.pricing.sweeps import DIFFERENCE, PRICING_LABELS, sweep_curves, sweep_heat_map
+from pages.views.pricing.effects import show_effects
+from pages.views.pricing.market import Chosen
+from pages.widgets import fields, pickers
+from pages.widgets.chart import chart
+from pages.widgets.downloads import download
+from pages.widgets.text import errors_shown
+
+_NOTHING = "none"
+_SLICE_SECONDS = 0.15
+_POLL_SECONDS = 0.4
+_MOST_POINTS = 60
+_PRICING_CHOICES = PRICING_LABELS | {DIFFERENCE: "The difference"}
+
+Range = tuple[str, float, float]
+
+
+def show_sweep(chosen: Chosen) -> None:
+    outcome, found = equilibrium(chosen.scenario).outcome, effects(chosen.scenario)
+    st.markdown(what_matters(outcome, found))
+    _show_curves_or_map(chosen)
+    show_effects(outcome, found)
+
+
+def _show_curves_or_map(chosen: Chosen) -> None:
+    drawn_users = "data_kbit" not in chosen.parameters
+    names = [name for name, parameter in PARAMETERS.items() if drawn_users or parameter.group != "Users"]
+    with pickers.control_row():
+        first = _pick_parameter("Sweep", "sweep", names, "deadline_s")
+        second = _pick_parameter("Against", "against", [_NOTHING, *names], _NOTHING)
+        measure = fields.choice(
+            "Show", "measure", list(MEASURES), "provider_profit", format_func=MEASURES.get, width=200
+        )
+        with st.popover("Ranges", icon=":material/tune:"):
+            ranges = [_pick_range(name) for name in dict.fromkeys((first, second)) if name != _NOTHING]
+            points = fields.integer("Points along each", "points", 30, 2, _MOST_POINTS)
+    pricing = ""
+    if len(ranges) == 2:
+        look: dict[str, Any] = {"format_func": _PRICING_CHOICES.get, "label_visibility": "collapsed"}
+        pricing = fields.choice(
+            "Pricing", "pricing", list(_PRICING_CHOICES), "per_user", buttons=True, **look
+        )
+    with errors_shown():
+        _keep_solving(_sweep_for(chosen, ranges, points), measure, pricing, view=(ranges, measure))
+
+
+def _pick_parameter(label: str, name: str, options: list[str], default: str) -> str:
+    labels = {_NOTHING: "Nothing (curves)"} | {key: parameter.label for key, parameter in PARAMETERS.items()}
+    return fields.choice(label, name, options, default, format_func=labels.get, width=170)
+
+
+def _pick_range(name: str) -> Range:
+    parameter = PARAMETERS[name]
+    field: Callable[..., float] = fields.integer if parameter.whole else fields.real
+    low, high = (int(end) for end in parameter.usual) if parameter.whole else parameter.usual
+    st.markdown(f"**{parameter.title}**")
+    with pickers.control_row():
+        return (
+            name,
+            field("From", f"from.{name}", low, *parameter.limits, width=140),
+            field("To", f"to.{name}", high, *parameter.limits, width=140),
+        )
+
+
+def _sweep_for(chosen: Chosen, ranges: list[Range], points: int) -> Sweep:
+    """The visitor's one sweep, begun again when what it was asked changes."""
+    request = chosen.parameters, ranges, points
+    if st.session_state.get("pricing sweep", (None,))[0] != request:
+        axes = [Axis.over(*each, points) for each in ranges]
+        st.session_state["pricing sweep"] = request, Sweep(chosen.scenario, axes)
+    sweep: Sweep = st.session_state["pricing sweep"][1]
+    return sweep
+
+
+def _keep_solving(sweep: Sweep, measure: str, pricing: str, view: object) -> None:
+    if not pricing:
+        sweep.advance(_SLICE_SECONDS)  # curves are usually done at once, and need no polling
+    polling = not sweep.finished
+
+    @st.fragment(run_every=_POLL_SECONDS if polling else None)
+    def draw() -> None:
+        sweep.advance(_SLICE_SECONDS)
+        if polling and sweep.finished:
+            st.rerun()
+        figure = sweep_heat_map(sweep, measure, pricing) if pricing else sweep_curves(sweep, measure)
+        with st.container(gap="xsmall"):
+            chart(figure, "sweep", _how_to_read(sweep), view=view)
+            if polling:
+                st.progress(sweep.done / sweep.cells.size, f"{sweep.done:,} of {sweep.cells.size:,} solved")
+            else:
+                download("Download the sweep", sweep.to_csv, "sweep.csv")
+
+    draw()
+
+
+def _how_to_read(sweep: Sweep) -> str:
+    redraws = any(axis.parameter.group == "Users" for axis in sweep.axes)
+    users = "users drawn anew" if redraws else "the present users"
+    if len(sweep.axes) == 1:
+        text = f"Each point is an equilibrium of {users}. In a shaded band there is none."
+    else:
+        text = f"Each cell is an equilibrium of {users}; brighter is more. In a marked cell there is none."
+    return text if sweep.exact else f"{text} Where the capacity binds, prices per user are the best known."

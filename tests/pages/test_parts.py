@@ -1,0 +1,95 @@
+"""The parts of pages that need no browser."""
+
+import random
+
+import pytest
+from streamlit.testing.v1 import AppTest
+
+from bilevel_core import InputError
+from pages.views.editor.desk import BLANK, Desk, examples
+from pages.widgets import packing
+
+DOCUMENTS = examples() | {"new": BLANK}
+
+
+@pytest.mark.parametrize(
+    ("data", "held"),
+    [(b"", False), (b"a" * 199_999, False), (b"a" * 200_001, True), (random.Random(1).randbytes(4000), True)],
+    ids=["empty", "longest", "long", "incompressible"],
+)
+def test_data_of_any_size_come_back_from_a_short_token(data, held):
+    token = packing.pack(data)
+    assert (packing.unpack(token), packing.is_held(token)) == (data, held) and len(token) <= 4000
+
+
+def test_a_cut_or_forgotten_token_says_so(monkeypatch):
+    with pytest.raises(InputError, match="cut short"):
+        packing.unpack(packing.pack(b"name,distance,data")[:-4])
+    monkeypatch.setattr(packing, "_MOST_BYTES_HELD", 500_000)
+    old, new = packing.pack(b"b" * 300_000), packing.pack(b"c" * 300_000)
+    assert packing.unpack(new) == b"c" * 300_000
+    with pytest.raises(InputError, match="no longer holds it"):
+        packing.unpack(old)
+
+
+def edit(desk, box, text):
+    desk.draft[box] = text
+    desk.read()
+
+
+def test_every_replaced_draft_is_kept_with_typed_work_first():
+    desk = Desk(DOCUMENTS["new"])
+    edit(desk, "upper.objective", "x + y")
+    desk = Desk(desk.spec.parameters)  # as after a reload
+    desk.open(DOCUMENTS["example-duopoly"])
+    desk.draft["upper.objective"] = "unfinished +"
+    desk.open(DOCUMENTS["example-tax"])
+    edit(desk, "parameters", "cost = 1.1 in [0, 8]")
+    desk.open(DOCUMENTS["example-ties"])
+    desk.open(DOCUMENTS["new"])
+    objectives = [edits.draft["upper.objective"] for edits in desk.set_aside]
+    assert objectives == ["unfinished +", "x + y", "tax * output"]
+
+    desk.take_up(desk.set_aside[1])
+    assert desk.spec.build().upper.objective([2], [3]) == 5 and len(desk.set_aside) == 2
+
+
+def fields_page():
+    import streamlit as st
+
+    from pages.widgets import fields, memory
+
+    memory.enter("Test")
+    options = st.session_state.get("options", ["a", "b", "c"])
+    st.text(fields.choice("One", "one", options, "a", drop_stale=True))
+    st.text(fields.several("Some", "some", ["a", "b", "c"], ["a"], max_selections=2))
+
+
+def test_fields_drop_what_is_no_longer_offered_without_a_warning():
+    app = AppTest.from_function(fields_page, default_timeout=60)
+    app.query_params.update(one="c", some="z,c,c,b,a")
+    assert [text.value for text in app.run().text] == ["c", "['c', 'b']"]
+    app.session_state["options"] = ["a", "b"]
+    app.multiselect[0].set_value([])
+    assert [text.value for text in app.run().text] == ["a", "[]"]
+    assert not app.toast and "one" not in app.query_params
+
+
+def failing_page():
+    import streamlit as st
+
+    from pages.widgets.landscape.work import awaited
+
+    attempts = st.session_state.setdefault("attempts", [])
+
+    def work(report):
+        attempts.append(1)
+        return 6 / (len(attempts) - 1)
+
+    st.text(awaited("test", id(attempts), work, "Dividing"))
+
+
+def test_failed_work_is_repeated_only_on_request():
+    app = AppTest.from_function(failing_page, default_timeout=60).run().run()
+    assert "ZeroDivisionError" in app.error[0].value and app.session_state["attempts"] == [1]
+    assert app.button(key="retry:test").click().run().text[0].value == "6.0"

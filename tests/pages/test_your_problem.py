@@ -1,0 +1,133 @@
+"""The Your problem page and the landscape view, in a browser."""
+
+import tomllib
+
+import pytest
+from playwright.sync_api import expect
+
+from bilevel_core.problems.files.gallery import example
+
+pytestmark = pytest.mark.browser
+
+
+def test_type_a_problem_solve_it_and_read_the_answer(dashboard):
+    page = dashboard.page
+    dashboard.open("Your_problem")
+    dashboard.press("New")
+    objective = page.get_by_label("Leader's objective").first
+    expect(objective).to_have_value("(x - 3)^2 + (y - 7)^2")
+    dashboard.settle()
+
+    objective.fill("(x − 1)² + (yy − 7)²")  # no Enter: the page reads it as it is typed
+    dashboard.see("Unknown name 'yy'")
+    expect(objective).to_have_value("(x − 1)² + (yy − 7)²")
+    objective.fill("(x − 1)² + (y − 7)²")
+    page.get_by_label("Follower's constraint 1").fill("0 ≤ y ≤ 3")
+    expect(page.locator(".katex annotation").last).to_contain_text(r"0 \le y \le 3")
+    dashboard.settle()
+
+    dashboard.press("Solve")
+    dashboard.see("Check passed")
+    answer = page.get_by_text("Answer:").locator("..").inner_text().removeprefix("Answer:")
+    values = {name.strip(): float(value) for name, value in (part.split("=") for part in answer.split(","))}
+    assert values == pytest.approx({"x": 3, "y": 3, "F": 20, "f": 0}, abs=0.01)
+    dashboard.chart("landscape-run")
+
+    page.get_by_text("Check an answer").click()
+    page.get_by_label("Leader's x").fill("1")
+    dashboard.enter("Follower's y", "3")
+    dashboard.see("The better reply: y = 1")
+
+    page.get_by_test_id("stMain").get_by_role("link", name="Grouping").click()
+    dashboard.see("The effect of x on the follower's objective f depends on y")
+    expect(page.get_by_role("combobox", name="Problem")).to_have_value("Yours: My problem")
+    dashboard.go_to("Your problem")
+    expect(page.get_by_label("Follower's constraint 1")).to_have_value("0 ≤ y ≤ 3")
+
+
+def test_sliders_files_and_examples_lose_nothing(dashboard):
+    page = dashboard.page
+    dashboard.open("Your_problem")
+    parameters = page.get_by_label("Parameters").first
+    page.get_by_role("slider", name="cost").press("ArrowRight")
+    expect(parameters).to_have_value("cost = 1.1 in [0, 8]")
+    dashboard.see("F = 14.851")  # 10.9² / 8
+
+    dashboard.press("File")
+    with page.expect_download() as download:
+        dashboard.press("Download as TOML")
+    saved = download.value.path().read_text()
+    assert tomllib.loads(saved)["parameters"]["cost"]["value"] == 1.1
+    assert "optimum" not in tomllib.loads(saved)
+
+    def upload(text):
+        file = {"name": "mine.toml", "mimeType": "text/plain", "buffer": text.encode("utf-16")}
+        page.locator("input[type=file]").set_input_files(file)
+
+    upload(saved.replace("subject_to", "subject_too"))
+    dashboard.see("Did you mean 'subject_to'")
+    expect(parameters).to_have_value("cost = 1.1 in [0, 8]")
+    upload(saved.replace("1.1", "3"))
+    expect(parameters).to_have_value("cost = 3 in [0, 8]")
+    page.keyboard.press("Escape")
+    dashboard.press("Back to my edits")
+    expect(parameters).to_have_value("cost = 1.1 in [0, 8]")
+
+    dashboard.settle()
+    page.reload()
+    expect(parameters).to_have_value("cost = 1.1 in [0, 8]")
+
+    parameters.fill("cost = 2; rate = 3")  # the old slider must not write its value back
+    page.get_by_label("Leader's objective").fill("rate * tax * output")
+    dashboard.see("F = 37.5")
+    expect(parameters).to_have_value("cost = 2; rate = 3")
+
+    story = page.get_by_text("A government sets a tax").locator("visible=true")
+    expect(story).to_have_count(1)
+    for owner, name in (("Leader", "a"), ("Follower", "b")):
+        page.get_by_label(f"{owner}'s variables", exact=True).fill(f"{name} in [0, 1]")
+        page.get_by_label(f"{owner}'s objective").fill("a + b")
+    page.get_by_label("Follower's constraint 1").fill("")
+    expect(story).to_have_count(0)  # the example's story is not this problem's
+
+
+def test_typed_work_survives_examples_and_reloads(dashboard):
+    page = dashboard.page
+    objective, parameters = (
+        page.get_by_label("Leader's objective").first,
+        page.get_by_label("Parameters").first,
+    )
+
+    def open_example(key):
+        dashboard.settle()
+        dashboard.choose("Example", example(key)["name"])
+        expect(objective).to_have_value(example(key)["upper"]["maximize"])
+        dashboard.settle()
+
+    dashboard.open("Your_problem", problem="own-0123456789ab")
+    dashboard.see("The problem in this link is not known here")
+    objective.fill("7 * tax")
+    dashboard.see("F = 70")
+    dashboard.settle()
+    page.reload()
+    expect(objective).to_have_value("7 * tax")
+
+    open_example("tax")
+    page.get_by_role("slider", name="cost").press("ArrowRight")
+    expect(parameters).to_have_value("cost = 1.1 in [0, 8]")
+    open_example("duopoly")
+    dashboard.press("Back to my edits")
+    expect(objective).to_have_value("7 * tax")
+    dashboard.settle()
+    dashboard.press("Back to my edits")
+    expect(parameters).to_have_value("cost = 1.1 in [0, 8]")
+    open_example("tax")
+    expect(parameters).to_have_value("cost = 1 in [0, 8]")
+
+
+@pytest.mark.parametrize("name", ["tax", "linear-trap"])
+def test_the_slider_for_x_is_on_a_projector_s_screen(dashboard, name):
+    dashboard.open("Your_problem", problem=f"example-{name}")
+    grip = dashboard.chart("landscape").locator(".slider-grip-rect")
+    dashboard.settle()
+    expect(grip).to_be_in_viewport(ratio=1)
