@@ -4,10 +4,10 @@ import streamlit as st
 
 from bilevel_core.algorithms.registry import algorithm_names
 from bilevel_core.runs.spec import RunSpec
-from pages.views.editor import shelf
+from pages.views.editor import sources
 from pages.views.editor.boxes import show_editor
-from pages.views.editor.desk import visitors_desk
-from pages.views.editor.outcome import show_onward_links, show_short_answer, show_typeset
+from pages.views.editor.outcome import show_page_links, show_short_answer, show_typeset
+from pages.views.editor.state import editor_state
 from pages.widgets import answer, pickers
 from pages.widgets.frame import open_page
 from pages.widgets.landscape import show_landscape
@@ -16,22 +16,22 @@ from pages.widgets.running import keep_drawing, run_buttons
 from pages.widgets.text import literal
 
 open_page("Your problem", "Type a problem or open an example, see its landscape, and solve it.")
-desk = visitors_desk()
+state = editor_state()
 editor, view = st.columns([3, 4], gap="medium")
 
 with editor:
-    sources, story = pickers.control_row(), st.container()
+    source_row, story = pickers.control_row(), st.container()
     with story:
-        shelf.show_python_note()
-        shelf.show_set_aside(desk)
-    readable = show_editor(desk)
-    desk.share()
-    with sources, shelf.show_sources(desk):
-        shelf.show_download(desk, readable)
-    problem = build_problem(desk.spec)
+        sources.show_python_note()
+        sources.show_set_aside(state)
+    readable = show_editor(state)
+    state.share()
+    with source_row, sources.show_sources(state):
+        sources.show_download(state, readable)
+    problem = build_problem(state.spec)
     if problem.description:
         story.caption(literal(problem.description))
-    show_onward_links(desk, readable)
+    show_page_links(state, readable)
 
 with view, st.container(gap="xsmall"):
     controls, outcome = pickers.control_row(), st.container(gap="xxsmall")
@@ -45,9 +45,9 @@ with view, st.container(gap="xsmall"):
             options = pickers.pick_options(algorithm)
         with buttons:
             runs = run_buttons(
-                [RunSpec(desk.spec, algorithm, seed, options, budget)] if readable else [], label="Solve"
+                [RunSpec(state.spec, algorithm, seed, options, budget)] if readable else [], label="Solve"
             )
-    run = runs[0] if runs and runs[0].spec.problem == desk.spec else None
+    run = runs[0] if runs and runs[0].spec.problem == state.spec else None
     with outcome:
         keep_drawing(runs, lambda: show_short_answer(run) if run else None)
 
@@ -55,7 +55,7 @@ with view, st.container(gap="xsmall"):
             st.caption("Below is the last version that could be read.")
         if not run:
             show_typeset(problem)
-    show_landscape(desk.spec, run)
+    show_landscape(state.spec, run)
     if run:  # its answer has taken the place above the landscape, which must stay on the screen
         show_typeset(problem)
     if run and run.result:

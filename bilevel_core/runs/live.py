@@ -11,8 +11,8 @@ from bilevel_core.errors import InputError
 from bilevel_core.events.trace import Trace
 from bilevel_core.result import Progress, Result
 from bilevel_core.runs.limits import Limits
-from bilevel_core.runs.places import Places
 from bilevel_core.runs.right_of_way import Courtesy
+from bilevel_core.runs.run_queue import RunQueue
 from bilevel_core.runs.spec import RunSpec
 from bilevel_core.runs.store import SavedRun, new_id
 from bilevel_core.solving.driver import Run, Supervisor
@@ -76,14 +76,14 @@ class LiveRun(WatchedRun, Supervisor):
         run: Run,
         owner: str,
         page: str,
-        places: Places,
+        queue: RunQueue,
         courtesy: Courtesy,
         limits: Limits,
     ) -> None:
         super().__init__(new_id(), spec, run.trace, owner, page)
         self.pace = 0.0
-        """The least seconds that an iteration should take, unless others are waiting for a place."""
-        self._run, self._places, self._courtesy = run, places, courtesy
+        """The least seconds that an iteration should take, unless others are waiting for a slot."""
+        self._run, self._queue, self._courtesy = run, queue, courtesy
         self._abandoned_after = limits.abandoned_after_seconds or math.inf
         self._expired_after = limits.expired_after_seconds or math.inf
         self._paused = self._stepping = self._stopping = self._checking = self._ended = False
@@ -96,7 +96,7 @@ class LiveRun(WatchedRun, Supervisor):
         self._nudged = threading.Event()
 
     def start(self, on_result: Callable[["LiveRun", Result], None]) -> None:
-        self._places.join(self.id)
+        self._queue.join(self.id)
         threading.Thread(target=self._work, args=(on_result,), name="bilevel-run", daemon=True).start()
 
     @property
@@ -118,7 +118,7 @@ class LiveRun(WatchedRun, Supervisor):
 
     @property
     def queue_position(self) -> int | None:
-        return self._places.position(self.id)
+        return self._queue.position(self.id)
 
     @property
     def evaluations(self) -> tuple[int, int]:
@@ -163,7 +163,7 @@ class LiveRun(WatchedRun, Supervisor):
         if self._stepping:
             self._paused = True
             self.wants_stop()
-        elif self.pace and not self._stopping and not self._places.crowded:
+        elif self.pace and not self._stopping and not self._queue.crowded:
             least = self.pace * min(1.0, (_PACED_ITERATIONS / self._iterations) ** 2)
             if (rest := self._iteration_began + least - now) > 1e-3:
                 self._nudged.wait(rest)
@@ -173,8 +173,8 @@ class LiveRun(WatchedRun, Supervisor):
 
     def on_check(self) -> None:
         self._checking = True
-        self._places.join(self.id, in_front=True)
-        self._places.wait(self.id, give_up=lambda: self._skipping_check)
+        self._queue.join(self.id, in_front=True)
+        self._queue.wait(self.id, give_up=lambda: self._skipping_check)
         self._deadline = self._clock() + self._most_seconds / 2
 
     def wants_check_skipped(self) -> bool:
@@ -198,7 +198,7 @@ class LiveRun(WatchedRun, Supervisor):
             self.failure = f"The run failed with {type(error).__name__}: {error}"
         finally:
             self._ended = True
-            self._places.leave(self.id)
+            self._queue.leave(self.id)
 
     def _clock(self) -> float:
         """Stands still while the run waits or rests."""
@@ -215,20 +215,20 @@ class LiveRun(WatchedRun, Supervisor):
         return self._paused or time.monotonic() - self._seen > self._abandoned_after
 
     def _wait_for_turn(self) -> None:
-        """Return with a place, or asked to stop. A run that is held has no place meanwhile."""
+        """Return with a slot, or asked to stop. A run that is held has no slot meanwhile."""
         while not self._stopping:
             if self._held():
-                self._places.leave(self.id)
+                self._queue.leave(self.id)
                 self._nudged.wait(timeout=0.5)
                 self._nudged.clear()
                 if time.monotonic() - self._seen > self._expired_after:
                     self._stopping = True
             else:
-                self._places.join(self.id)
-                if self._places.wait(self.id, give_up=lambda: self._stopping or self._held()):
+                self._queue.join(self.id)
+                if self._queue.wait(self.id, give_up=lambda: self._stopping or self._held()):
                     return
 
     def _nudge(self) -> None:
         self.mark_seen()
         self._nudged.set()
-        self._places.wake()
+        self._queue.wake()

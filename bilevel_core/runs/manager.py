@@ -8,8 +8,8 @@ from bilevel_core.errors import InputError
 from bilevel_core.result import Result
 from bilevel_core.runs.limits import Limits
 from bilevel_core.runs.live import LiveRun, WatchedRun
-from bilevel_core.runs.places import Places
 from bilevel_core.runs.right_of_way import Courtesy, RightOfWay
+from bilevel_core.runs.run_queue import RunQueue
 from bilevel_core.runs.spec import RunSpec
 from bilevel_core.runs.store import SavedRun, Store, StoreError
 
@@ -20,7 +20,7 @@ _ENDED_BYTES_KEPT = 150_000_000
 class RunManager:
     def __init__(self, store: Store, limits: Limits) -> None:
         self.store, self.limits = store, limits
-        self._places = Places(limits.runs_at_once)
+        self._queue = RunQueue(limits.runs_at_once)
         self._right_of_way = RightOfWay()
         self._runs: OrderedDict[str, WatchedRun] = OrderedDict()  # least recently seen first
         self._lock = threading.Lock()
@@ -42,7 +42,7 @@ class RunManager:
             prepared = spec.prepare()
             self.limits.require_size(prepared.problem)
             courtesy = Courtesy(self._right_of_way)
-            runs.append(LiveRun(spec, prepared, owner, page, self._places, courtesy, self.limits))
+            runs.append(LiveRun(spec, prepared, owner, page, self._queue, courtesy, self.limits))
         with self._lock:
             most = self.limits.unfinished_runs_per_visitor
             if len({*self._unfinished(owner)} - {*replacing}) + len(runs) > most:
@@ -79,8 +79,8 @@ class RunManager:
 
     @property
     def crowded(self) -> bool:
-        """Whether any run is waiting for a place."""
-        return self._places.crowded
+        """Whether any run is waiting for a slot."""
+        return self._queue.crowded
 
     def unfinished(self, owner: str) -> list[LiveRun]:
         with self._lock:

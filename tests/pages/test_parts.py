@@ -6,7 +6,7 @@ import pytest
 from streamlit.testing.v1 import AppTest
 
 from bilevel_core import InputError
-from pages.views.editor.desk import BLANK, Desk, examples
+from pages.views.editor.state import BLANK, EditorState, examples
 from pages.widgets import packing
 
 DOCUMENTS = examples() | {"new": BLANK}
@@ -32,26 +32,26 @@ def test_a_cut_or_forgotten_token_says_so(monkeypatch):
         packing.unpack(old)
 
 
-def edit(desk, box, text):
-    desk.draft[box] = text
-    desk.read()
+def edit(state, box, text):
+    state.draft[box] = text
+    state.read()
 
 
 def test_every_replaced_draft_is_kept_with_typed_work_first():
-    desk = Desk(DOCUMENTS["new"])
-    edit(desk, "upper.objective", "x + y")
-    desk = Desk(desk.spec.parameters)  # as after a reload
-    desk.open(DOCUMENTS["example-duopoly"])
-    desk.draft["upper.objective"] = "unfinished +"
-    desk.open(DOCUMENTS["example-tax"])
-    edit(desk, "parameters", "cost = 1.1 in [0, 8]")
-    desk.open(DOCUMENTS["example-ties"])
-    desk.open(DOCUMENTS["new"])
-    objectives = [edits.draft["upper.objective"] for edits in desk.set_aside]
+    state = EditorState(DOCUMENTS["new"])
+    edit(state, "upper.objective", "x + y")
+    state = EditorState(state.spec.parameters)  # as after a reload
+    state.open(DOCUMENTS["example-duopoly"])
+    state.draft["upper.objective"] = "unfinished +"
+    state.open(DOCUMENTS["example-tax"])
+    edit(state, "parameters", "cost = 1.1 in [0, 8]")
+    state.open(DOCUMENTS["example-ties"])
+    state.open(DOCUMENTS["new"])
+    objectives = [edits.draft["upper.objective"] for edits in state.set_aside]
     assert objectives == ["unfinished +", "x + y", "tax * output"]
 
-    desk.take_up(desk.set_aside[1])
-    assert desk.spec.build().upper.objective([2], [3]) == 5 and len(desk.set_aside) == 2
+    state.restore(state.set_aside[1])
+    assert state.spec.build().upper.objective([2], [3]) == 5 and len(state.set_aside) == 2
 
 
 def fields_page():

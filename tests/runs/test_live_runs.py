@@ -12,8 +12,8 @@ from bilevel_core.events import Best
 from bilevel_core.runs.limits import LOCAL, SHARED
 from bilevel_core.runs.live import LiveRun
 from bilevel_core.runs.manager import RunManager
-from bilevel_core.runs.places import Places
 from bilevel_core.runs.right_of_way import Courtesy, RightOfWay
+from bilevel_core.runs.run_queue import RunQueue
 from bilevel_core.runs.spec import ProblemSpec, RunSpec
 from bilevel_core.runs.store import Store
 from bilevel_core.solving.driver import Run
@@ -159,7 +159,7 @@ def test_a_run_is_not_called_stopped_while_a_slow_evaluation_holds_it():
 
     problem = bl.Problem(bl.Level(slow, [(0, 1)]), bl.Level(lambda x, y: y[0], [(0, 1)]))
     prepared = Run(problem, "bl-cma-es", seed=1, check=False)
-    run = LiveRun(QUICK, prepared, "", "Solve", Places(1), Courtesy(RightOfWay()), LOCAL)
+    run = LiveRun(QUICK, prepared, "", "Solve", RunQueue(1), Courtesy(RightOfWay()), LOCAL)
     run.start(lambda *_: None)
     evaluating.wait()
     run.stop()

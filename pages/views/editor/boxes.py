@@ -13,7 +13,7 @@ from bilevel_core.problems.files import DocumentError
 from bilevel_core.problems.files.document import OWNERS, SENSES
 from bilevel_core.problems.files.draft import parameters_section, parameters_text
 from bilevel_core.problems.files.fields import Parameter, read_parameters
-from pages.views.editor.desk import WORDS, Desk
+from pages.views.editor.state import TEXT_BOXES, EditorState
 from pages.widgets.text import literal, show_error
 
 _STYLE = """<style>
@@ -32,36 +32,36 @@ _HELP = (
 )
 
 
-def show_editor(desk: Desk) -> bool:
-    """Draw the boxes and read them into `desk`. False if they hold a fault."""
+def show_editor(state: EditorState) -> bool:
+    """Draw the boxes and read them into `state`. False if they hold a fault."""
     places: dict[str, DeltaGenerator] = {}
     with st.container(gap="xsmall", key="editor"):
         st.html(_STYLE)
         for level in OWNERS:
-            places |= _level_boxes(desk, level)
+            places |= _level_boxes(state, level)
         places["parameters"] = st.container(gap="xxsmall")
         with places["parameters"]:
-            _line(desk, "parameters", "Parameters", "cost = 1; demand = 8 in [0, 20]", labelled=True)
-            _sliders(desk)
+            _line(state, "parameters", "Parameters", "cost = 1; demand = 8 in [0, 20]", labelled=True)
+            _sliders(state)
         words, elsewhere = st.expander("Name and story"), st.container()
     # Their boxes are drawn last, since reading the draft may rewrite them.
-    desk.draft |= {box: st.session_state[_filled(desk, box)] for box in WORDS}
+    state.draft |= {box: st.session_state[_box_key(state, box)] for box in TEXT_BOXES}
     fault = None
     try:
-        desk.read()
-        desk.drop_borrowed_words()
+        state.read()
+        state.drop_example_text()
     except DocumentError as error:
         fault = error
     with words:
-        st.text_input("Name", key=_filled(desk, "name"))
-        st.text_area("Story", key=_filled(desk, "description"), height=150)
+        st.text_input("Name", key=_box_key(state, "name"))
+        st.text_area("Story", key=_box_key(state, "description"), height=150)
     if fault:
         with places.get(".".join(fault.place), elsewhere):
             show_error(str(fault))
     return fault is None
 
 
-def _level_boxes(desk: Desk, level: str) -> dict[str, DeltaGenerator]:
+def _level_boxes(state: EditorState, level: str) -> dict[str, DeltaGenerator]:
     owner = OWNERS[level].capitalize()
     letter = "x" if level == "upper" else "y"
     with st.container(gap="xxsmall"):
@@ -71,41 +71,41 @@ def _level_boxes(desk: Desk, level: str) -> dict[str, DeltaGenerator]:
         }
     with places[f"{level}.variables"]:
         label = f"{owner}'s variables"
-        _line(desk, f"{level}.variables", label, f"{letter} in [0, 10]", labelled=True, help=_HELP)
+        _line(state, f"{level}.variables", label, f"{letter} in [0, 10]", labelled=True, help=_HELP)
     with places[f"{level}.objective"], st.container(horizontal=True, gap="xxsmall"):
-        desk.draft[f"{level}.sense"] = st.selectbox(
+        state.draft[f"{level}.sense"] = st.selectbox(
             f"{owner}'s aim",
             SENSES,
             format_func=_SENSE_LABELS.__getitem__,
-            key=_filled(desk, f"{level}.sense"),
+            key=_box_key(state, f"{level}.sense"),
             label_visibility="collapsed",
             width=78,
         )
-        _line(desk, f"{level}.objective", f"{owner}'s objective", "the objective")
+        _line(state, f"{level}.objective", f"{owner}'s objective", "the objective")
     with places[f"{level}.subject_to"]:
-        _constraint_boxes(desk, f"{level}.subject_to", owner)
+        _constraint_boxes(state, f"{level}.subject_to", owner)
     return places
 
 
-def _constraint_boxes(desk: Desk, box: str, owner: str) -> None:
+def _constraint_boxes(state: EditorState, box: str, owner: str) -> None:
     """A line for each constraint and an empty one for the next; only single lines report every keystroke."""
-    lines = desk.draft[box].split("\n") if desk.draft[box] else []
+    lines = state.draft[box].split("\n") if state.draft[box] else []
     if len(lines) > _MOST_ROWS:
-        desk.draft[box] = st.text_area(
-            f"{owner}'s constraints, one a line", key=_filled(desk, box), height=260
+        state.draft[box] = st.text_area(
+            f"{owner}'s constraints, one a line", key=_box_key(state, box), height=260
         )
         return
     typed: list[str] = []
     for row in count():
-        key = desk.filled(f"{box}:{row}", lines[row] if row < len(lines) else "")
+        key = state.widget_key(f"{box}:{row}", lines[row] if row < len(lines) else "")
         typed.append(_live_input(f"{owner}'s constraint {row + 1}", key, "add a constraint"))
         if row >= len(lines) and not typed[-1]:
             break
-    desk.draft[box] = "\n".join(typed).rstrip("\n")
+    state.draft[box] = "\n".join(typed).rstrip("\n")
 
 
-def _line(desk: Desk, box: str, label: str, placeholder: str, **more: Any) -> None:
-    desk.draft[box] = _live_input(label, _filled(desk, box), placeholder, **more)
+def _line(state: EditorState, box: str, label: str, placeholder: str, **more: Any) -> None:
+    state.draft[box] = _live_input(label, _box_key(state, box), placeholder, **more)
 
 
 def _live_input(
@@ -122,19 +122,19 @@ def _live_input(
     )
 
 
-def _filled(desk: Desk, box: str) -> str:
-    return desk.filled(box, desk.draft[box])
+def _box_key(state: EditorState, box: str) -> str:
+    return state.widget_key(box, state.draft[box])
 
 
-def _sliders(desk: Desk) -> None:
+def _sliders(state: EditorState) -> None:
     """The text of the parameters is the one truth: a slider shows it, and rewrites it when moved."""
     try:
-        parameters = read_parameters(parameters_section(desk.draft["parameters"]))
+        parameters = read_parameters(parameters_section(state.draft["parameters"]))
     except InputError:
         return  # reading the whole draft reports it
 
-    if desk.slider_texts[-1:] != [desk.draft["parameters"]]:
-        desk.slider_edition, desk.slider_texts = desk.slider_edition + 1, [desk.draft["parameters"]]
+    if state.slider_texts[-1:] != [state.draft["parameters"]]:
+        state.slider_revision, state.slider_texts = state.slider_revision + 1, [state.draft["parameters"]]
     with st.container(horizontal=True, gap="medium"):
         for name, parameter in list(parameters.items())[:_MOST_SLIDERS]:
             low, high = span = parameter.span or _span_around(parameter)
@@ -147,20 +147,20 @@ def _sliders(desk: Desk) -> None:
                     step=10.0 ** math.floor(math.log10((high - low) / 25)),
                     format="%g",
                     width=180,
-                    key=f"slider:{desk.slider_edition}:{name}",
+                    key=f"slider:{state.slider_revision}:{name}",
                     on_change=_slider_moved,
-                    args=(desk, desk.slider_edition, name, span),
+                    args=(state, state.slider_revision, name, span),
                 )
 
 
-def _slider_moved(desk: Desk, edition: int, name: str, span: tuple[float, float]) -> None:
-    box = _filled(desk, "parameters")
-    if edition != desk.slider_edition or st.session_state[box] not in desk.slider_texts:
+def _slider_moved(state: EditorState, revision: int, name: str, span: tuple[float, float]) -> None:
+    box = _box_key(state, "parameters")
+    if revision != state.slider_revision or st.session_state[box] not in state.slider_texts:
         return  # a late report from a slider drawn before the latest typing, which it must not undo
-    parameters = read_parameters(parameters_section(desk.slider_texts[-1]))
-    parameters[name] = Parameter(float(f"{st.session_state[f'slider:{edition}:{name}']:.12g}"), span)
-    desk.draft["parameters"] = st.session_state[box] = parameters_text(parameters)
-    desk.slider_texts = [*desk.slider_texts[-5:], desk.draft["parameters"]]
+    parameters = read_parameters(parameters_section(state.slider_texts[-1]))
+    parameters[name] = Parameter(float(f"{st.session_state[f'slider:{revision}:{name}']:.12g}"), span)
+    state.draft["parameters"] = st.session_state[box] = parameters_text(parameters)
+    state.slider_texts = [*state.slider_texts[-5:], state.draft["parameters"]]
 
 
 def _span_around(parameter: Parameter) -> tuple[float, float]:

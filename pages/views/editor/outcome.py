@@ -4,7 +4,7 @@ import streamlit as st
 
 from bilevel_core.problem import Problem
 from bilevel_core.runs.live import WatchedRun
-from pages.views.editor.desk import Desk
+from pages.views.editor.state import EditorState
 from pages.widgets.answer import show_verdict
 from pages.widgets.navigation import icon_of, script_of
 from pages.widgets.packing import is_held
@@ -16,7 +16,7 @@ _STYLE = """<style>
 .st-key-typeset .katex { font-size: 1.05em; }
 .st-key-typeset .katex-display { margin: 0.2rem 0 0.6rem; }
 </style>"""
-_ONWARD = {
+_LINKED_PAGES = {
     "Solve": "Watch any algorithm converge on this problem.",
     "Grouping": "See which of its variables interact, and why.",
     "Allocation": "See which of its follower tasks DRC feeds, and why.",
@@ -42,19 +42,19 @@ def show_short_answer(run: WatchedRun) -> None:
         show_verdict(run)
 
 
-def show_onward_links(desk: Desk, readable: bool) -> None:
+def show_page_links(state: EditorState, readable: bool) -> None:
     with st.container(gap="xxsmall"):
         with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
             st.markdown("Run it on", width="content")
-            for page, purpose in _ONWARD.items():
+            for page, purpose in _LINKED_PAGES.items():
                 st.page_link(
                     script_of(page),
                     label=page,
                     icon=icon_of(page),
                     help=purpose if readable else "Mend the error first.",
                     disabled=not readable,
-                    query_params={"problem": desk.link or "", "start": "1"},
+                    query_params={"problem": state.link or "", "start": "1"},
                 )
         st.caption("Every other page with a problem picker offers it too.")
-        if is_held(desk.link or ""):
+        if is_held(state.link or ""):
             st.caption("This problem is too long for a link that lasts. Download it to keep it.")

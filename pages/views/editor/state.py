@@ -14,7 +14,7 @@ from bilevel_core.runs.spec import ProblemSpec
 from pages.widgets import memory
 from pages.widgets.problem_keys import gallery_problems, offer_problem, pickable_problems, warn_of_link
 
-WORDS = ("name", "description")
+TEXT_BOXES = ("name", "description")
 _MOST_SET_ASIDE = 20
 BLANK: Document = {
     "name": "My problem",
@@ -42,7 +42,7 @@ class Edits:
 
 
 @dataclass
-class Desk:
+class EditorState:
     source: Document
     """The document that was last opened."""
     draft: Draft = field(init=False)
@@ -50,9 +50,9 @@ class Desk:
     """The last version of the draft that could be read."""
     link: str | None = None
     """The key under which other pages and the URL know `spec`."""
-    edition: int = 0
+    revision: int = 0
     """Part of every box's key. A new widget cannot take the old text from a message that was under way."""
-    slider_edition: int = 0
+    slider_revision: int = 0
     slider_texts: list[str] = field(default_factory=list)
     """The parameters as last typed, then as the sliders have rewritten them since."""
     set_aside: list[Edits] = field(default_factory=list)
@@ -63,9 +63,9 @@ class Desk:
 
     def open(self, document: Document) -> None:
         """Raises an InputError, and changes nothing, unless the document is a valid problem."""
-        self.take_up(Edits(document, draft_of(document), _spec_of(document)))
+        self.restore(Edits(document, draft_of(document), _spec_of(document)))
 
-    def take_up(self, edits: Edits) -> None:
+    def restore(self, edits: Edits) -> None:
         """The present work is set aside, unless the gallery has it."""
         kept = [other for other in self.set_aside if other.draft != self.draft]
         if self.draft not in _starting_drafts():
@@ -73,28 +73,28 @@ class Desk:
         kept = [other for other in kept if other.draft != edits.draft]
         self.set_aside = sorted(kept, key=lambda other: not other.typed)[:_MOST_SET_ASIDE]
         self.source, self.draft, self.spec = edits.source, dict(edits.draft), edits.spec
-        self.edition += 1
+        self.revision += 1
 
     def read(self) -> None:
         """Take the draft as the current problem, or raise a `DocumentError`."""
         opened = draft_of(self.source)
         changed = {box for box, text in self.draft.items() if text != opened[box]}
         document = document_of(self.draft) if changed else self.source
-        if "optimum" in self.source and changed <= set(WORDS):  # any other edit may move the optimum
+        if "optimum" in self.source and changed <= set(TEXT_BOXES):  # any other edit may move the optimum
             document = document | {"optimum": self.source["optimum"]}
         self.spec = _spec_of(document)
 
-    def drop_borrowed_words(self) -> None:
+    def drop_example_text(self) -> None:
         """An example that has lost all its variables is a new problem, with no claim to name or story."""
         if _variables_of(self.spec.parameters) == _variables_of(self.source):
             return  # what was opened keeps the words that it came with
         for example in examples().values():
-            borrowed = [box for box in WORDS if self.draft[box] == example.get(box)]
+            borrowed = [box for box in TEXT_BOXES if self.draft[box] == example.get(box)]
             if "description" in borrowed and _variables_of(example).isdisjoint(
                 _variables_of(self.spec.parameters)
             ):
                 for box in borrowed:
-                    self.draft[box] = st.session_state[self.filled(box, "")] = BLANK.get(box, "")
+                    self.draft[box] = st.session_state[self.widget_key(box, "")] = BLANK.get(box, "")
                 self.read()
 
     def share(self) -> None:
@@ -102,27 +102,27 @@ class Desk:
         self.link = offer_problem(self.spec)
         memory.remember("problem", self.link)
 
-    def filled(self, box: str, value: object) -> str:
+    def widget_key(self, box: str, value: object) -> str:
         """The key of a widget, which is given `value` if it is new on the page."""
-        key = f"editor:{self.edition}:{box}"
+        key = f"editor:{self.revision}:{box}"
         st.session_state.setdefault(key, value)
         return key
 
 
-def visitors_desk() -> Desk:
-    """The desk as it was left, unless the URL names another problem that is written in formulas."""
-    if "desk" not in st.session_state:
+def editor_state() -> EditorState:
+    """The state as it was left, unless the URL names another problem that is written in formulas."""
+    if "editor state" not in st.session_state:
         given = [spec.parameters for spec in given_problems() if spec.kind == "formula"]
-        st.session_state["desk"] = Desk(given[0] if given else next(iter(examples().values())))
-    desk: Desk = st.session_state["desk"]
+        st.session_state["editor state"] = EditorState(given[0] if given else next(iter(examples().values())))
+    state: EditorState = st.session_state["editor state"]
     key = memory.recall("problem")
-    if key and key != desk.link:
+    if key and key != state.link:
         linked = pickable_problems().get(key)
         if linked and linked.kind == "formula":
-            desk.open(linked.parameters)
+            state.open(linked.parameters)
         else:
             warn_of_link("is not written in formulas." if linked else "is not known here.")
-    return desk
+    return state
 
 
 @cache

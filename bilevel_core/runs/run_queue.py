@@ -1,10 +1,10 @@
-"""A few places in which runs may work, and the queue for them."""
+"""The queue in which runs wait for one of a few slots to work in."""
 
 import threading
 from collections.abc import Callable
 
 
-class Places:
+class RunQueue:
     """First come, first served."""
 
     def __init__(self, count: int) -> None:
@@ -24,7 +24,7 @@ class Places:
                 self._promote()
 
     def wait(self, name: str, give_up: Callable[[], bool]) -> bool:
-        """Block until `name` has a place (True) or `give_up` says so (False)."""
+        """Block until `name` has a slot (True) or `give_up` says so (False)."""
         with self._changed:
             while name not in self._working:
                 if give_up():

@@ -10,23 +10,23 @@ from bilevel_core.formulas.limits import MAX_FILE_BYTES
 from bilevel_core.problems.files import document_text, parse_document
 from bilevel_core.problems.files.draft import draft_of
 from bilevel_core.runs.given import given_problems
-from pages.views.editor.desk import BLANK, Desk, examples
+from pages.views.editor.state import BLANK, EditorState, examples
 from pages.widgets.text import literal, show_error
 
 _FAULT = "upload fault"
 _MOST_NAMED = 3
 
 
-def show_sources(desk: Desk) -> DeltaGenerator:
+def show_sources(state: EditorState) -> DeltaGenerator:
     """The gallery, New and the File menu, which it returns. Draw them inside a row."""
     documents = examples()
     # Once edited, an example is no longer the choice, so that it can be opened again.
-    opened = next((name for name, document in documents.items() if draft_of(document) == desk.draft), None)
-    key = desk.filled(f"example:{opened}", opened)
+    opened = next((name for name, document in documents.items() if draft_of(document) == state.draft), None)
+    key = state.widget_key(f"example:{opened}", opened)
 
     def chosen() -> None:
         if st.session_state[key]:
-            desk.open(documents[st.session_state[key]])
+            state.open(documents[st.session_state[key]])
 
     st.selectbox(
         "Example",
@@ -38,16 +38,16 @@ def show_sources(desk: Desk) -> DeltaGenerator:
         placeholder="Open an example",
         label_visibility="collapsed",
     )
-    st.button("New", icon=":material/add:", on_click=desk.open, args=(BLANK,))
+    st.button("New", icon=":material/add:", on_click=state.open, args=(BLANK,))
     menu = st.popover("File", icon=":material/folder_open:")
     with menu:
-        upload_key = f"upload:{desk.edition}"
+        upload_key = f"upload:{state.revision}"
         st.file_uploader(
             "Open a TOML or JSON problem file",
             type=["toml", "json", "txt"],
             key=upload_key,
             on_change=_uploaded,
-            args=(desk, upload_key),
+            args=(state, upload_key),
             max_upload_size=MAX_FILE_BYTES // 1_000_000,
             width=380,
         )
@@ -62,30 +62,30 @@ def show_python_note() -> None:
         st.caption(f"Python problems cannot be edited here. Find yours ({listed}) on the other pages.")
 
 
-def show_set_aside(desk: Desk) -> None:
-    if not desk.set_aside:
+def show_set_aside(state: EditorState) -> None:
+    if not state.set_aside:
         return
-    first, *others = desk.set_aside
+    first, *others = state.set_aside
     with st.container(horizontal=True):
-        st.button("Back to my edits", icon=":material/undo:", on_click=desk.take_up, args=(first,))
+        st.button("Back to my edits", icon=":material/undo:", on_click=state.restore, args=(first,))
         if others:
             with st.popover("Other edits", icon=":material/history:"):
                 for number, edits in enumerate(others):
                     gist = edits.draft["upper.objective" if edits.typed else "parameters"]
                     st.button(
                         literal(f"{edits.spec.name[:40]}: {gist[:40]}"),
-                        key=f"edits:{desk.edition}:{number}",
-                        on_click=desk.take_up,
+                        key=f"edits:{state.revision}:{number}",
+                        on_click=state.restore,
                         args=(edits,),
                         width="stretch",
                     )
 
 
-def show_download(desk: Desk, readable: bool) -> None:
-    stem = re.sub(r"\W+", "-", desk.spec.name.lower()).strip("-")[:60] or "problem"
+def show_download(state: EditorState, readable: bool) -> None:
+    stem = re.sub(r"\W+", "-", state.spec.name.lower()).strip("-")[:60] or "problem"
     st.download_button(
         "Download as TOML",
-        document_text(desk.spec.parameters),
+        document_text(state.spec.parameters),
         f"{stem}.toml",
         icon=":material/download:",
         disabled=not readable,
@@ -93,11 +93,11 @@ def show_download(desk: Desk, readable: bool) -> None:
     )
 
 
-def _uploaded(desk: Desk, key: str) -> None:
+def _uploaded(state: EditorState, key: str) -> None:
     file = st.session_state[key]
     st.session_state.pop(f"{_FAULT}:{key}", None)
     try:
         if file is not None:
-            desk.open(parse_document(file.getvalue(), file.name))
+            state.open(parse_document(file.getvalue(), file.name))
     except InputError as error:
         st.session_state[f"{_FAULT}:{key}"] = str(error)
