@@ -8,10 +8,10 @@ import numpy as np
 
 from bilevel_core.arrays import Matrix, Vector
 from bilevel_core.search.base import from_unit, to_unit, widths
+from bilevel_core.search.differences import central_slopes
 from bilevel_core.search.qp import QuadraticProgram
 from bilevel_core.values import EQUALITY_TOLERANCE, INEQUALITY_TOLERANCE, Objective, Values
 
-_PROBE = 1e-6
 _LONGEST_MOVE = 1e-3
 _LEFT_OVER = 1e-4  # of the excess, so that limits which pinch the feasible set stay consistent
 _LOPSIDED = 0.01
@@ -65,11 +65,8 @@ def _one_sided(values: Values) -> Matrix:
 def _step(follower: Objective, point: Vector, room: Vector, bounds: Matrix) -> Vector | None:
     """The nearest point at which no linearised constraint has risen by more than its `room`."""
     unit, identity = to_unit(point, bounds), np.eye(len(point))
-    ahead, behind = np.minimum(_PROBE, 1 - unit), np.minimum(_PROBE, unit)
-    probes = _one_sided(follower(from_unit(unit + np.vstack([np.diag(ahead), -np.diag(behind)]), bounds)))
     with np.errstate(invalid="ignore"):
-        slopes = (probes[: len(point)] - probes[len(point) :]).T / (ahead + behind)
-    slopes[~np.isfinite(slopes)] = 0.0
+        slopes = central_slopes(lambda probes: _one_sided(follower(from_unit(probes, bounds))), unit).T
     lengths = np.linalg.norm(slopes, axis=1)
     movable = lengths > 0
     normals = np.vstack([slopes[movable] / lengths[movable, None], -identity, identity])

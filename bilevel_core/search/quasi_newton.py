@@ -7,12 +7,12 @@ import numpy as np
 
 from bilevel_core.arrays import Array, Indices, Matrix, Vector
 from bilevel_core.search.base import from_unit, to_unit
+from bilevel_core.search.differences import slopes_and_curvatures
 from bilevel_core.values import Values
 
 StackedObjective: TypeAlias = Callable[[Indices, Matrix], Values]
 """Evaluates `points[i]` for problem `rows[i]`."""
 
-_PROBE = 1e-6
 _LONGEST_FIRST_STEP = 0.25
 _STEP_LENGTHS = np.array([1.0, 3.0, 0.3, 0.06, 0.005])
 _SETTLED = 1e-8
@@ -33,12 +33,18 @@ def bfgs(
     last_move, last_slope = np.zeros((count, size)), np.zeros((count, size))
     fresh = np.ones(count, dtype=bool)
     rows = np.flatnonzero(np.isfinite(values.objective))
+
+    def heights(probes: Array) -> Vector:
+        return evaluate(rows.repeat(2 * size), from_unit(probes, bounds).reshape(-1, size)).objective
+
     for _ in range(iterations):
         if not len(rows):
             break
         unit, height = to_unit(points[rows], bounds), values.objective[rows]
         with np.errstate(all="ignore"):  # whatever overflows ends as a step of zero
-            slope, curvature = _derivatives(evaluate, rows, unit, height, bounds)
+            slope, curvature = (
+                part[..., 0] for part in slopes_and_curvatures(heights, unit, height[:, None])
+            )
             free = ~(((unit <= 0) & (slope > 0)) | ((unit >= 1) & (slope < 0)))
             updated = _updated(inverse[rows], last_move[rows], (slope - last_slope[rows]) * free)
             inverse[rows] = np.where(fresh[rows, None, None], _first_inverse(slope, curvature), updated)
@@ -60,21 +66,6 @@ def bfgs(
         fresh[rows] = stuck
         rows = rows[~finished]
     return points, values
-
-
-def _derivatives(
-    evaluate: StackedObjective, rows: Indices, unit: Matrix, height: Vector, bounds: Matrix
-) -> tuple[Matrix, Matrix]:
-    """Slopes and curvatures by central differences, or one-sided next to a bound or an undefined point."""
-    size = unit.shape[1]
-    steps = np.stack([np.minimum(_PROBE, 1 - unit), -np.minimum(_PROBE, unit)], axis=1)
-    probes = from_unit(unit[:, None, None] + steps[..., None] * np.eye(size), bounds)
-    rises = evaluate(rows.repeat(2 * size), probes.reshape(-1, size)).objective.reshape(steps.shape)
-    rises = rises - height[:, None, None]
-    valid = np.isfinite(rises) & (np.abs(steps) > _PROBE / 2)
-    sides = np.where(valid, rises / steps, 0.0)
-    slope = sides.sum(axis=1) / np.maximum(valid.sum(axis=1), 1)
-    return slope, np.where(valid.all(axis=1), (sides[:, 0] - sides[:, 1]) / _PROBE, 0.0)
 
 
 def _first_inverse(slope: Matrix, curvature: Matrix) -> Array:

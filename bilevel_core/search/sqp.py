@@ -9,10 +9,9 @@ from scipy.optimize import minimize
 
 from bilevel_core.arrays import Array, Matrix, Vector
 from bilevel_core.search.base import clip, to_unit, widths
+from bilevel_core.search.differences import central_slopes, forward_slopes
 from bilevel_core.values import Objective, Values
 
-_FORWARD_STEP = 1e-8
-_CENTRAL_STEP = 1e-6
 _UNDEFINED = 1e30  # stands in for infinity, so that the line search backs off
 
 
@@ -105,7 +104,6 @@ class _UnitProblem:
     def __init__(self, objective: Objective, start: Vector, bounds: Matrix, central: bool) -> None:
         self._objective, self._central = objective, central
         self._low, self._high, self._width = bounds[:, 0].copy(), bounds[:, 1].copy(), widths(bounds)
-        self._directions = np.eye(len(bounds))
         self.start, self.first = to_unit(start, bounds), objective(start[None])
         self.first_equality = 1 + self.first.inequalities.shape[1]
         self._best_rank = self.first.violation.item(), self.first.objective.item()
@@ -129,10 +127,11 @@ class _UnitProblem:
         return self._rows[key]
 
     def jacobian(self, unit: Vector) -> Matrix:
-        if self._last_jacobian[0] != unit.tobytes():
-            unit = _inside(unit)
-            if self._last_jacobian[0] != unit.tobytes():
-                self._last_jacobian = unit.tobytes(), np.ascontiguousarray(self._slopes(unit).T)
+        if self._last_jacobian[0] != (key := unit.tobytes()):
+            if key not in self._rows:  # a point that has been evaluated is inside already
+                unit = _inside(unit)
+            if self._last_jacobian[0] != (key := unit.tobytes()):
+                self._last_jacobian = key, np.ascontiguousarray(self._slopes(unit).T)
         return self._last_jacobian[1]
 
     def restore_feasibility(self, unit: Vector) -> None:
@@ -149,18 +148,11 @@ class _UnitProblem:
             unit = _inside(unit + step)
 
     def _slopes(self, unit: Vector) -> Matrix:
-        size, here = len(unit), self.row(unit)
+        """Zero beside an undefined point, so that the search slides along such an edge as along a bound."""
+        here = self.row(unit)
         if self._central:
-            ahead, behind = np.minimum(_CENTRAL_STEP, 1 - unit), np.minimum(_CENTRAL_STEP, unit)
-            rows = self._evaluate(
-                unit + np.concatenate([self._directions * ahead, self._directions * -behind])
-            )
-            rise, run = rows[:size] - rows[size:], ahead + behind
-        else:
-            run = np.where(unit + _FORWARD_STEP <= 1, _FORWARD_STEP, -_FORWARD_STEP)
-            rise = self._evaluate(unit + self._directions * run) - here
-        slopes: Matrix = np.where(np.abs(rise) < _UNDEFINED / 2, rise, 0.0) / run[:, None]
-        return slopes
+            return central_slopes(self._evaluate, unit, limit=_UNDEFINED / 2)
+        return forward_slopes(self._evaluate, unit, here, limit=_UNDEFINED / 2)
 
     def _evaluate(self, units: Matrix) -> Matrix:
         points = np.minimum(np.maximum(self._low + units * self._width, self._low), self._high)
