@@ -7,9 +7,9 @@ from bilevel_core import Level, Problem
 from bilevel_core.algorithms.auto.layout import Layout
 from bilevel_core.algorithms.auto.replies import Reply
 from bilevel_core.algorithms.auto.scheduler import Scheduler
-from bilevel_core.algorithms.auto.searches.explore import Explorer, Plan
-from bilevel_core.algorithms.auto.searches.landscape import Meter
-from bilevel_core.algorithms.auto.searches.local import along_axes, settle, sharpen
+from bilevel_core.algorithms.auto.searches.global_search import GlobalSearch, Plan
+from bilevel_core.algorithms.auto.searches.landscape import Counter
+from bilevel_core.algorithms.auto.searches.local import along_axes, local_minimize, refine_nonsmooth
 from bilevel_core.algorithms.auto.searches.minimum import Minimum
 from bilevel_core.algorithms.auto.slices import Constraints, Slice
 from bilevel_core.algorithms.auto.tasks import evaluate, together
@@ -35,7 +35,7 @@ def follower(f, size, g=None, constraints=0):
     lower = Level(lambda x, y: f(y), [(0, 1)] * size, inequalities=g and (lambda x, y: g(y)))
     problem = Problem(Level(lambda x, y: x[:, 0], [(0, 1)]), lower, vectorized=True)
     chosen = Constraints(False, list(range(constraints)), constraints)
-    return Slice(np.zeros(1 + size), 1 + np.arange(size), chosen, Meter()), Scheduler(Evaluator(problem))
+    return Slice(np.zeros(1 + size), 1 + np.arange(size), chosen, Counter()), Scheduler(Evaluator(problem))
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -87,14 +87,14 @@ def test_a_line_is_searched_to_its_lowest_point(shape, seed):
     rng = np.random.default_rng(seed)
     lowest = rng.uniform(0.1, 0.9)
     landscape, scheduler = follower(lambda y: shape(y[:, 0] - lowest), 1)
-    explorer = Explorer(landscape, Plan(2), rng)
-    finish(explorer.run(), scheduler)
-    assert explorer.minima.best.point[0] == pytest.approx(lowest, abs=1e-8)
+    search = GlobalSearch(landscape, Plan(2), rng)
+    finish(search.run(), scheduler)
+    assert search.minima.best.point[0] == pytest.approx(lowest, abs=1e-8)
 
 
 def test_a_descent_lands_on_a_curved_constraint_with_its_multiplier():
     landscape, scheduler = follower(lambda y: -y.sum(axis=1), 4, lambda y: (y**2).sum(axis=1) - 0.25, 1)
-    minimum, _ = finish(settle(landscape, np.array([0.9, 0.1, 0.5, 0.0])), scheduler)
+    minimum, _ = finish(local_minimize(landscape, np.array([0.9, 0.1, 0.5, 0.0])), scheduler)
     assert minimum.smooth
     assert minimum.point == pytest.approx(0.25, abs=1e-7)
     assert minimum.multipliers[0] == pytest.approx(2, rel=1e-5)
@@ -102,9 +102,9 @@ def test_a_descent_lands_on_a_curved_constraint_with_its_multiplier():
 
 def test_a_kink_is_noticed_and_followed():
     landscape, scheduler = follower(lambda y: 3 * np.abs(y[:, 0] - y[:, 1]) + (y.sum(axis=1) - 1.2) ** 2, 2)
-    minimum, _ = finish(settle(landscape, np.array([0.1, 0.3])), scheduler)
+    minimum, _ = finish(local_minimize(landscape, np.array([0.1, 0.3])), scheduler)
     assert not minimum.smooth
-    assert finish(sharpen(landscape, minimum), scheduler)[0].rank[1] < 1e-6
+    assert finish(refine_nonsmooth(landscape, minimum), scheduler)[0].rank[1] < 1e-6
 
 
 def minimum_at(point, landscape, scheduler):
@@ -121,15 +121,15 @@ def test_a_jump_in_one_variable_does_not_hold_the_other():
 @pytest.mark.parametrize(("tries_corner", "expected"), [(False, 0), (True, 1e-4)])
 def test_a_corner_that_no_single_variable_can_leave_is_left_by_all(tries_corner, expected):
     landscape, scheduler = follower(lambda y: y.sum(axis=1) - 3 * (1e-4 * y.prod(axis=1)) ** (1 / 3), 2)
-    explorer = Explorer(landscape, Plan(1, tries_corner=tries_corner), np.random.default_rng(0))
-    finish(explorer.run(), scheduler)
-    assert explorer.minima.best.point == pytest.approx([expected] * 2, abs=1e-6)
+    search = GlobalSearch(landscape, Plan(1, tries_corner=tries_corner), np.random.default_rng(0))
+    finish(search.run(), scheduler)
+    assert search.minima.best.point == pytest.approx([expected] * 2, abs=1e-6)
 
 
 def test_a_concave_follower_is_tracked_to_a_corner_that_it_has_not_met():
     landscape, scheduler = follower(lambda y: -((y - [0.6, 0.4, 0.45]) ** 2).sum(axis=1), 3)
     near = Reply(np.zeros(1), [minimum_at([0, 0, 0], landscape, scheduler)], np.zeros((3, 1)))
-    tracker = Tracker(Traits(has_rivals=True), np.zeros(3), np.random.default_rng(0))
+    tracker = Tracker(Traits(multimodal=True), np.zeros(3), np.random.default_rng(0))
     assert finish(tracker.follow(landscape, near, np.ones(1)), scheduler)[0].point.tolist() == [0, 1, 1]
 
 

@@ -9,24 +9,24 @@ from bilevel_core.errors import counted
 
 def findings(solver: Solver, scheduler: Scheduler) -> Iterator[tuple[str, str]]:
     """Each topic with its sentence."""
-    campaigns = list(solver.campaigns.values())
-    if not campaigns:
+    searches = list(solver.searches.values())
+    if not searches:
         return
-    groups = [campaign.group for campaign in campaigns]
+    groups = [search.group for search in searches]
     yield "groups", _structure(solver)
 
     def where(count: int) -> str:
         return "" if len(groups) == 1 else f" in {count} of the {len(groups)} groups"
 
-    if several := sum(any(block.traits.has_rivals for block in group.blocks) for group in groups):
+    if several := sum(any(block.traits.multimodal for block in group.blocks) for group in groups):
         yield "follower", f"The follower has several minima{where(several)}, so it was searched globally."
     else:
         yield "follower", "The follower showed no worse local minima, so local searches mostly sufficed."
-    if tied := sum(group.judge.broke_ties for group in groups):
+    if tied := sum(group.selector.broke_ties for group in groups):
         yield "ties", f"The follower has equally good replies{where(tied)}; the leader's favourite was taken."
-    if rugged := sum(campaign.has_rivals for campaign in campaigns):
+    if rugged := sum(search.multimodal for search in searches):
         yield "leader", f"The leader has several local optima{where(rugged)}; the best one found was taken."
-    if overturned := sum(campaign.overturned for campaign in campaigns):
+    if overturned := sum(search.overturned for search in searches):
         text = f"A thorough search of the follower overturned {counted(overturned, 'answer')}"
         yield "escalation", f"{text}, so the search began again with more careful replies."
     if solver.regroupings:
@@ -47,7 +47,7 @@ def findings(solver: Solver, scheduler: Scheduler) -> Iterator[tuple[str, str]]:
 
 
 def _structure(solver: Solver) -> str:
-    sizes = [len(campaign.group.variables) for campaign in solver.campaigns.values()]
+    sizes = [len(search.group.variables) for search in solver.searches.values()]
     if len(sizes) > 1:
         largest = counted(max(sizes), "variable")
         return f"The problem splits into {len(sizes)} independent groups; the largest has {largest}."

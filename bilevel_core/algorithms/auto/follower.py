@@ -1,12 +1,12 @@
-"""The follower's reply in one block: tracked from solved neighbours, and searched globally when in doubt."""
+"""The follower's reply in one block: tracked from solved neighbours, and at times searched globally."""
 
 import math
 
 import numpy as np
 
 from bilevel_core.algorithms.auto.replies import Archive, Effort, Reply
-from bilevel_core.algorithms.auto.searches.explore import Explorer, Plan
-from bilevel_core.algorithms.auto.searches.landscape import Landscape, Meter
+from bilevel_core.algorithms.auto.searches.global_search import GlobalSearch, Plan
+from bilevel_core.algorithms.auto.searches.landscape import Counter, Landscape
 from bilevel_core.algorithms.auto.searches.minimum import Minimum, improves, is_same
 from bilevel_core.algorithms.auto.searches.rows import FIRST_CONSTRAINT
 from bilevel_core.algorithms.auto.slices import Constraints, Slice
@@ -15,10 +15,14 @@ from bilevel_core.algorithms.auto.tasks import LOWER, Task
 from bilevel_core.algorithms.auto.tracking import Tracker, Traits
 from bilevel_core.arrays import Rng, Vector
 
-_KEPT_MINIMA = 6
-_FAR = 0.2
+_KEPT_MINIMA = 6  # per reply; more keep more ties and take memory
+_BASE_ALLOWANCE, _ALLOWANCE_PER_VARIABLE = 4000, 1500
+"""Evaluations after which a thorough search begins no optional stage: more find narrower basins."""
+_SURVEY_SHARE, _MULTIMODAL_SURVEY_SHARE, _SHARE_PER_MISS = 0.15, 0.5, 0.25
+"""What surveys may cost, relative to tracking: more finds a new best basin sooner."""
+_SURVEY_SPACING = 0.2  # between surveyed x; less finds more basins, at more cost
 _REAL_GAIN = 1e-7
-_FREE_LINE_SURVEYS = 6
+_FREE_LINE_SURVEYS = 6  # surveys of one variable are cheap, so this many are made whatever their share
 
 
 class Block:
@@ -33,7 +37,7 @@ class Block:
         self.variables = np.array(sorted(part.variables))
         self.inputs = np.array(sorted(part.inputs), dtype=int)
         self.constraints = Constraints(LOWER, list(part.constraints), inequalities)
-        self.context, self.meter, self.traits = context, Meter(), Traits()
+        self.context, self.counter, self.traits = context, Counter(), Traits()
         self._breadth, self._samples, self._rng = breadth, samples, rng
         self._thoroughness = 1.0
         self._archive = Archive(len(self.inputs), len(self.variables))
@@ -42,40 +46,40 @@ class Block:
         self._survey_cost = 0
         self._free_surveys = min(max(samples // 6, 2), 3)  # like the samples, fewer each among many blocks
 
-    def landscape(self, x: Vector, meter: Meter | None = None) -> Landscape:
+    def landscape(self, x: Vector, counter: Counter | None = None) -> Landscape:
         context = self.context.copy()
         context[self.inputs] = x
-        return Slice(context, self.variables, self.constraints, meter or self.meter)
+        return Slice(context, self.variables, self.constraints, counter or self.counter)
 
     def reply(self, x: Vector, effort: Effort = Effort.LOCAL) -> Task[Reply]:
         reply = self._archive.at(x)
         if reply is None:
-            due = self._claim_survey(x)
+            due = self._schedule_survey(x)
             reply = yield from self._tracker.follow(self.landscape(x), self._archive.nearest(x), x)
             if due or reply.minima[0].rank[0] == math.inf:
                 effort = max(effort, Effort.SURVEY)
         if reply.effort < effort:
-            yield from self._explore(reply, effort)
+            yield from self._search_globally(reply, effort)
         if self._archive.at(x) is not reply:
             self._archive.add(reply)
         return reply
 
-    def nudge(self, base: Reply, chosen: Minimum, x: Vector) -> Task[Minimum]:
-        return self._tracker.nudge(self.landscape(x), base, chosen, x)
+    def sensitivity_step(self, base: Reply, chosen: Minimum, x: Vector) -> Task[Minimum]:
+        return self._tracker.sensitivity_step(self.landscape(x), base, chosen, x)
 
-    def prepare_nudges(self, base: Reply, chosen: Minimum) -> Task[None]:
-        return self._tracker.prepare_nudges(self.landscape(base.x), base, chosen)
+    def measure_hessian(self, base: Reply, chosen: Minimum) -> Task[None]:
+        return self._tracker.measure_hessian(self.landscape(base.x), base, chosen)
 
     def consider(self, reply: Reply, start: Vector) -> Task[None]:
         """Add the minimum that `start` leads to."""
-        found = yield from self._tracker.settle(self.landscape(reply.x), start)
+        found = yield from self._tracker.minimize(self.landscape(reply.x), start)
         others = [other for other in reply.minima if not is_same(other, found)]
         reply.minima = sorted([found, *others[:_KEPT_MINIMA]], key=lambda minimum: minimum.rank)
 
-    def is_doubtful(self, reply: Reply) -> bool:
+    def needs_survey(self, reply: Reply) -> bool:
         """Whether a survey is due before this reply may make the leader's best pair."""
-        doubt = self.traits.uneven or (self.traits.tied and not self.traits.slides)
-        return reply.effort == Effort.LOCAL and doubt and self._can_afford_survey()
+        uncertain = self.traits.disagree or (self.traits.tied and not self.traits.continuum)
+        return reply.effort == Effort.LOCAL and uncertain and self._can_afford_survey()
 
     def ties(self, reply: Reply) -> list[Minimum]:
         best = reply.minima[0]
@@ -90,15 +94,15 @@ class Block:
         row = yield from self.landscape(reply.x).row(point)
         return self.beats(Minimum(point, row), reply.minima[0])
 
-    def guides(self, minimum: Minimum) -> Vector:
+    def active_set_margins(self, minimum: Minimum) -> Vector:
         """Per inequality and bound, minus its slack or its multiplier: zero where the active set changes."""
         count = self.constraints.inequalities
         slack = np.maximum(-minimum.row[FIRST_CONSTRAINT : FIRST_CONSTRAINT + count], 0.0)
-        guides = np.concatenate([slack, minimum.point, 1 - minimum.point])
+        margins = np.concatenate([slack, minimum.point, 1 - minimum.point])
         if minimum.multipliers is not None:
-            guides[:count] += minimum.multipliers[:count]
-            guides[count:] += minimum.multipliers[-2 * len(minimum.point) :]
-        return np.where(guides > 1e-11, -guides, 0.0)
+            margins[:count] += minimum.multipliers[:count]
+            margins[count:] += minimum.multipliers[-2 * len(minimum.point) :]
+        return np.where(margins > 1e-11, -margins, 0.0)
 
     def search_wider(self) -> None:
         """Double the thorough search, which is then due again for every reply."""
@@ -107,17 +111,17 @@ class Block:
             reply.effort = min(reply.effort, Effort.SURVEY)
 
     def escalate(self) -> None:
-        """Its replies have misled the leader: forget them, and take more care from now on."""
-        self.traits.distrust += 1
+        """Its replies have misled the leader: forget them, and search globally more often."""
+        self.traits.escalations += 1
         self._archive.keep_thorough()
 
-    def _claim_survey(self, x: Vector) -> bool:
-        """Whether this x gets a survey: always under distrust, else if it is far from all that had one."""
-        distrust = self.traits.distrust
-        if distrust > 1 or (distrust and len(self.variables) <= 2):
+    def _schedule_survey(self, x: Vector) -> bool:
+        """Whether this x gets a survey: always after escalation, else if far from all that had one."""
+        escalations = self.traits.escalations
+        if escalations > 1 or (escalations and len(self.variables) <= 2):
             return True
         if self._surveyed:
-            far = np.abs(np.array(self._surveyed[-50:]) - x).max(axis=1, initial=0.0).min() > _FAR
+            far = np.abs(np.array(self._surveyed[-50:]) - x).max(axis=1, initial=0.0).min() > _SURVEY_SPACING
             if not far or not (len(self._surveyed) < self._free_surveys or self._can_afford_survey()):
                 return False
         self._surveyed.append(x)
@@ -126,36 +130,37 @@ class Block:
     def _can_afford_survey(self) -> bool:
         """Surveys get a share of the block's evaluations, which grows each time one proves needed."""
         traits, surveys = self.traits, len(self._surveyed)
-        if len(self.variables) == 1 and (traits.uneven or traits.tied or surveys < _FREE_LINE_SURVEYS):
+        if len(self.variables) == 1 and (traits.disagree or traits.tied or surveys < _FREE_LINE_SURVEYS):
             return True
-        share = (0.5 if traits.uneven else 0.15) + 0.25 * min(traits.surprises, 2) + traits.distrust
+        share = _MULTIMODAL_SURVEY_SHARE if traits.disagree else _SURVEY_SHARE
+        share = share + _SHARE_PER_MISS * min(traits.tracking_misses, 2) + traits.escalations
         under_way = sum(self._archive.at(x) is None for x in self._surveyed[-20:])
         committed = self._survey_cost * surveys / max(surveys - under_way, 1)
-        return committed <= share * (self.meter.count - self._survey_cost)
+        return committed <= share * (self.counter.count - self._survey_cost)
 
     def _plan(self, effort: Effort) -> Plan:
-        breadth = self._breadth * (1 + self.traits.distrust)
+        breadth = self._breadth * (1 + self.traits.escalations)
         if effort < Effort.THOROUGH:
-            return Plan(breadth, tries_corner=self.traits.distrust > 0)
+            return Plan(breadth, tries_corner=self.traits.escalations > 0)
         breadth *= self._thoroughness
-        allowance = breadth * (4000 + 1500 * len(self.variables))
+        allowance = breadth * (_BASE_ALLOWANCE + _ALLOWANCE_PER_VARIABLE * len(self.variables))
         return Plan(2 * breadth, allowance, round(breadth * self._samples), tries_corner=True)
 
-    def _explore(self, reply: Reply, effort: Effort) -> Task[None]:
-        traits, meter, before = self.traits, Meter(), reply.minima[0]
-        explorer = Explorer(self.landscape(reply.x, meter), self._plan(effort), self._rng)
-        yield from explorer.run(reply.minima)
-        self.meter.own += meter.count
-        self._survey_cost += meter.count
-        minima, scale = explorer.minima, explorer.minima.scale
+    def _search_globally(self, reply: Reply, effort: Effort) -> Task[None]:
+        traits, counter, before = self.traits, Counter(), reply.minima[0]
+        search = GlobalSearch(self.landscape(reply.x, counter), self._plan(effort), self._rng)
+        yield from search.run(reply.minima)
+        self.counter.own += counter.count
+        self._survey_cost += counter.count
+        minima, scale = search.minima, search.minima.scale
         reply.minima, reply.effort = minima.found[:_KEPT_MINIMA], effort
         traits.scale = min(traits.scale or scale, scale or traits.scale)
         if reply.minima[0].rank[0] > 0:
             return
-        traits.uneven |= minima.disagree
-        traits.has_rivals |= minima.has_rivals
+        traits.disagree |= minima.disagree
+        traits.multimodal |= minima.multimodal
         traits.tied |= len(self.ties(reply)) > 1
         gain = _REAL_GAIN * scale + traits.tie_tolerance(before.rank[1])
         if self._archive.replies and improves(reply.minima[0], before, gain):
-            self._tracker.take_warning()
-            reply.hint = None
+            self._tracker.record_miss()
+            reply.warm_start = None

@@ -8,21 +8,21 @@ from bilevel_core.algorithms.auto.leader import Group
 from bilevel_core.algorithms.auto.outcomes import Outcome
 from bilevel_core.algorithms.auto.searches.descent import Descent
 from bilevel_core.algorithms.auto.searches.landscape import Landscape
-from bilevel_core.algorithms.auto.searches.local import CENTRAL, settle, sharpen
+from bilevel_core.algorithms.auto.searches.local import CENTRAL, local_minimize, refine_nonsmooth
 from bilevel_core.algorithms.auto.searches.rows import FIRST_CONSTRAINT, OBJECTIVE
-from bilevel_core.algorithms.auto.searches.views import Blend
+from bilevel_core.algorithms.auto.searches.views import BothLevels
 from bilevel_core.algorithms.auto.slices import Slice
 from bilevel_core.algorithms.auto.tasks import Task, together
 from bilevel_core.algorithms.auto.ties import lower_constraints
 from bilevel_core.arrays import Matrix, Rng, Vector
 
-_HIGH_POINT_STEPS = 20
-_WEIGHTS_OF_F = (1e-2, 1e-4, 1e-6)
+_HIGH_POINT_STEPS = 20  # the high-point relaxation only gives starts, so it need not converge
+_WEIGHTS_OF_F = (1e-2, 1e-4, 1e-6)  # a large weight moves fast along the ties, a small one stays on them
 
 
 def high_points(group: Group, rng: Rng) -> Task[list[Vector]]:
     """Where the leader would go if it dictated y. The follower has a reply there, however rare that is."""
-    joint = Blend(*_levels(group), 0.0, 1.0)
+    joint = BothLevels(*_levels(group), 0.0, 1.0)
     starts = rng.random((2 if joint.size <= 12 else 1, joint.size))
     found = yield from together(
         Descent(joint, CENTRAL).run(start, max_steps=_HIGH_POINT_STEPS) for start in starts
@@ -36,7 +36,7 @@ class FollowerGap(Landscape):
 
     def __init__(self, group: Group, lower: Landscape) -> None:
         self._group, self._lower = group, lower
-        self.size, self.meter = lower.size, group.meter
+        self.size, self.counter = lower.size, group.counter
         self.inequalities, self.equalities = lower.inequalities, lower.equalities
         self._order = np.argsort([index for block in group.blocks for index in block.constraints.indices])
         self.magnitude = 0.0
@@ -49,16 +49,16 @@ class FollowerGap(Landscape):
         group, size = self._group, self._group.size
         pair = group.context.copy()
         pair[group.variables] = centre
-        pressures = []
+        multipliers = []
         for block, reply in zip(group.blocks, (yield from group.replies(pair)), strict=True):
             best, count = reply.minima[0], len(block.constraints.indices)
             pair[block.variables] = best.point
-            pressures.append(np.zeros(count) if best.multipliers is None else best.multipliers[:count])
+            multipliers.append(np.zeros(count) if best.multipliers is None else best.multipliers[:count])
         moved = np.flatnonzero((points[:, :size] != centre[:size]).any(axis=1))
         solved = np.tile(pair[group.variables], (1 + len(moved), 1))
         solved[1:, :size] = points[moved, :size]
         rows, optima = yield from together([self._lower.rows(points), self._lower.rows(solved)])
-        changes = (optima[1:] - optima[0])[:, FIRST_CONSTRAINT:] @ np.concatenate(pressures)[self._order]
+        changes = (optima[1:] - optima[0])[:, FIRST_CONSTRAINT:] @ np.concatenate(multipliers)[self._order]
         optimal = np.full(len(points), optima[0, OBJECTIVE])
         optimal[moved] = optima[1:, OBJECTIVE] + changes
         gaps = rows.copy()
@@ -69,7 +69,7 @@ class FollowerGap(Landscape):
         return gaps
 
 
-class PenalisedGap(Blend):
+class PenalisedGap(BothLevels):
     """The follower's gap plus a small multiple of F: the φ reformulation, as a penalty."""
 
     def __init__(self, gap: FollowerGap, upper: Landscape, weight: float) -> None:
@@ -80,20 +80,20 @@ class PenalisedGap(Blend):
         return super().noise(abs(value) + 4 * self._gap.magnitude)
 
 
-def descend_jointly(group: Group, start: Vector, rate: float) -> Task[Outcome]:
+def descend_jointly(group: Group, start: Vector, spread_ratio: float) -> Task[Outcome]:
     """A local search for a leader whose follower has ties: breaking them at every x would cost far more.
 
-    `rate` turns units of F into units of f.
+    `spread_ratio` turns units of F into units of f.
     """
     lower, upper = _levels(group)
     gap, pair = FollowerGap(group, lower), group.context.copy()
-    pair[group.choices] = start
+    pair[group.x_indices] = start
     for block, reply in zip(group.blocks, (yield from group.replies(pair)), strict=True):
         pair[block.variables] = reply.point
     point = pair[group.variables]
     for weight in _WEIGHTS_OF_F:
-        joint = PenalisedGap(gap, upper, weight * rate)
-        point = (yield from sharpen(joint, (yield from settle(joint, point)))).point
+        joint = PenalisedGap(gap, upper, weight * spread_ratio)
+        point = (yield from refine_nonsmooth(joint, (yield from local_minimize(joint, point)))).point
         tolerance = min(block.traits.tie_tolerance(gap.magnitude) for block in group.blocks)
         if (yield from gap.row(point))[OBJECTIVE] <= tolerance:
             break
@@ -102,8 +102,8 @@ def descend_jointly(group: Group, start: Vector, rate: float) -> Task[Outcome]:
 
 
 def _levels(group: Group) -> tuple[Landscape, Landscape]:
-    context, variables, meter = group.blocks[0].context, group.variables, group.meter
+    context, variables, counter = group.blocks[0].context, group.variables, group.counter
     return (
-        Slice(context, variables, lower_constraints(group.blocks), meter),
-        Slice(group.context, variables, group.own_constraints, meter),
+        Slice(context, variables, lower_constraints(group.blocks), counter),
+        Slice(group.context, variables, group.own_constraints, counter),
     )

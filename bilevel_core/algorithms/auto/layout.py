@@ -18,13 +18,13 @@ from bilevel_core.algorithms.auto.tasks import LEVELS, UPPER, Task, evaluate, to
 from bilevel_core.arrays import Matrix, Rng, Vector
 from bilevel_core.search.design import latin_hypercube
 
-_WANTED = 4
-_SEARCH_BATCHES = (_WANTED, 8, 32, 128, 512, 1024, 1024, 1024)
-_PROBES_PER_VARIABLE = 12
-_NEAR = 0.03
-_CUTS = 4
-_SMALL = 8
-_MOVES_UPPER, _MOVES_LOWER, _MOVES_SMALL = 2, 4, 8
+_DEFINED_PAIRS = 4  # two origins and two targets for the interaction test
+_SEARCH_BATCHES = (_DEFINED_PAIRS, 8, 32, 128, 512, 1024, 1024, 1024)  # more find a smaller defined region
+_PROBES_PER_VARIABLE = 12  # with a smaller budget, the tests would cost more than splitting saves
+_NEAR = 0.03  # how far from the answer the audit looks for links that act only there
+_CUTS = 4  # random cuts per audit; more find rarer links
+_SMALL = 8  # variables, up to which the audit can afford more moves
+_MOVES_UPPER, _MOVES_LOWER, _MOVES_SMALL = 2, 4, 8  # per side of a cut, which costs their square
 
 
 class Layout:
@@ -62,11 +62,11 @@ class Layout:
                 self._defined[upper] = np.vstack([self._defined[upper], pairs[defined]])
                 values = np.concatenate([values, rows[defined, OBJECTIVE]])
                 self._constraint_counts[upper] = rows.shape[1] - FIRST_CONSTRAINT
-                if len(values) >= _WANTED:
+                if len(values) >= _DEFINED_PAIRS:
                     break
             if len(values):
                 self.contexts[upper] = self._defined[upper][0]
-                self._scheduler.magnify(upper, float(np.ptp(values)))
+                self._scheduler.rescale(upper, float(np.ptp(values)))
 
     def move_to(self, pair: Vector) -> Task[None]:
         """Make `pair` the context of each level that is defined there."""
@@ -78,8 +78,8 @@ class Layout:
     def split(self, upper: bool) -> Task[None]:
         """Find the level's parts by tests between random pairs."""
         pairs, prober = self._defined[upper], None
-        if len(pairs) >= _WANTED and self._can_probe(upper):
-            prober = Prober(upper, np.array([self.contexts[upper], pairs[1]]), pairs[2:_WANTED])
+        if len(pairs) >= _DEFINED_PAIRS and self._can_probe(upper):
+            prober = Prober(upper, np.array([self.contexts[upper], pairs[1]]), pairs[2:_DEFINED_PAIRS])
         yield from self._join(upper, prober)
 
     def audit(self, answer: Vector) -> Task[None]:

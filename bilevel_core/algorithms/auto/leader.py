@@ -7,20 +7,20 @@ from itertools import compress, islice
 import numpy as np
 
 from bilevel_core.algorithms.auto.follower import Block
-from bilevel_core.algorithms.auto.outcomes import Judge, Outcome
+from bilevel_core.algorithms.auto.outcomes import Outcome, ReplySelector
 from bilevel_core.algorithms.auto.replies import Effort, Reply
-from bilevel_core.algorithms.auto.searches.landscape import Landscape, Meter
+from bilevel_core.algorithms.auto.searches.landscape import Counter, Landscape
 from bilevel_core.algorithms.auto.searches.rows import order_of, rank_of
 from bilevel_core.algorithms.auto.slices import Constraints, Slice
 from bilevel_core.algorithms.auto.structure import Part
 from bilevel_core.algorithms.auto.tasks import UPPER, Task, together
 from bilevel_core.arrays import Matrix, Rng, Vector
 
-_MEMORY = 300
-_SHOWN = 40
-_WITNESSES = 4
-_OTHER_BASIN = 0.05
-_NUMBERS_AT_ONCE = 2_000_000
+_MAX_OUTCOMES = 300  # cached; more save solves and take memory
+_SHOWN = 40  # recent outcomes kept for the charts
+_MAX_COMPARISONS = 4  # nearby x tested for a wrong reply, at one or two evaluations each
+_OTHER_BASIN = 0.05  # replies further apart than this count as different minima
+_NUMBERS_AT_ONCE = 2_000_000  # bounds the memory of one batch of finite differences
 
 
 class Group(Landscape):
@@ -31,13 +31,13 @@ class Group(Landscape):
     ) -> None:
         self.blocks, self.context = blocks, context
         self.variables = np.array(sorted(part.variables))
-        self.choices = self.variables[self.variables < n_upper]
+        self.x_indices = self.variables[self.variables < n_upper]
         self.own_constraints = Constraints(UPPER, list(part.constraints), inequalities)
-        self.meter = Meter(parts=tuple(block.meter for block in blocks))
-        self._level = Slice(context, self.variables, self.own_constraints, self.meter)
-        self.judge = Judge(self._level, blocks, rng)
-        self.size, self.nested = len(self.choices), bool(blocks)
-        self.inequalities = self._level.inequalities + self.judge.may_refuse
+        self.counter = Counter(parts=tuple(block.counter for block in blocks))
+        self._level = Slice(context, self.variables, self.own_constraints, self.counter)
+        self.selector = ReplySelector(self._level, blocks, rng)
+        self.size, self.nested = len(self.x_indices), bool(blocks)
+        self.inequalities = self._level.inequalities + self.selector.follower_constrained
         self.equalities = self._level.equalities
         self.best: Outcome | None = None
         self.recent: deque[Outcome] = deque(maxlen=_SHOWN)
@@ -60,32 +60,33 @@ class Group(Landscape):
         if not self.nested:
             return (yield from self._level.rows(points))
         base = yield from self.outcome(centre)
-        yield from together(map(Block.prepare_nudges, self.blocks, base.replies, base.chosen))
+        yield from together(map(Block.measure_hessian, self.blocks, base.replies, base.chosen))
         width = max(_NUMBERS_AT_ONCE // (len(self.context) * len(self.variables)), 1)
-        return np.array((yield from together((self._nudged_row(base, point) for point in points), width)))
+        rows = yield from together((self._sensitivity_row(base, point) for point in points), width)
+        return np.array(rows)
 
     def outcome(self, point: Vector) -> Task[Outcome]:
         if (outcome := self._outcomes.get(point.tobytes())) is not None:
             return outcome
         pair = self._placed(point)
         replies = yield from self.replies(pair)
-        outcome = yield from self.judge.outcome(pair, replies)
-        if self._leads(outcome) and any(map(Block.is_doubtful, self.blocks, replies)):
+        outcome = yield from self.selector.outcome(pair, replies)
+        if self._is_best(outcome) and any(map(Block.needs_survey, self.blocks, replies)):
             before = [reply.minima[:] for reply in replies]
             yield from together(
                 block.reply(reply.x, Effort.SURVEY)
                 for block, reply in zip(self.blocks, replies, strict=True)
-                if block.is_doubtful(reply)
+                if block.needs_survey(reply)
             )
             if before != [reply.minima for reply in replies]:
-                outcome = yield from self.judge.outcome(pair, replies)
+                outcome = yield from self.selector.outcome(pair, replies)
         if (
-            self.judge.slider is None
+            self.selector.tie_breaker is None
             and self._tie_trials
-            and any(len(tied) > 1 for tied in self.judge.ties(replies))
+            and any(len(tied) > 1 for tied in self.selector.ties(replies))
         ):
             self._tie_trials -= 1
-            outcome = yield from self.judge.try_sliding(outcome, starts=2)
+            outcome = yield from self.selector.try_tie_breaking(outcome, starts=2)
         self._record(point, outcome)
         return outcome
 
@@ -99,27 +100,26 @@ class Group(Landscape):
             block.consider(reply, proposal[block.variables])
             for block, reply in zip(self.blocks, replies, strict=True)
         )
-        outcome = yield from self.judge.outcome(self._placed(proposal[self.choices]), replies)
-        self._record(proposal[self.choices], outcome)
+        outcome = yield from self.selector.outcome(self._placed(proposal[self.x_indices]), replies)
+        self._record(proposal[self.x_indices], outcome)
         return outcome
 
     def verified(self, point: Vector, effort: Effort) -> Task[Outcome]:
         """The outcome at `point` after a global search for the reply and for ties. It is not recorded."""
         pair = self._placed(point)
-        outcome = yield from self.judge.outcome(pair, (yield from self.replies(pair, effort)))
-        thorough = effort == Effort.THOROUGH
+        outcome = yield from self.selector.outcome(pair, (yield from self.replies(pair, effort)))
+        starts = 4 if effort == Effort.THOROUGH else 2
         # A leader's constraint that the reply just misses may be met by one that is as good within rounding.
-        return (
-            yield from self.judge.try_sliding(outcome, 4 if thorough else 2, thorough and outcome.rank[0] > 0)
-        )
+        everywhere = effort == Effort.THOROUGH and outcome.rank[0] > 0
+        return (yield from self.selector.try_tie_breaking(outcome, starts, everywhere))
 
     def misleading_blocks(self, best: Outcome) -> Task[list[Block]]:
         """The blocks whose wrong replies near `best` have made a better x look worse.
 
-        Such a reply never leads, so it is never doubted, and the search takes it for a wall.
+        A wrong reply that makes F look worse is never part of the best pair, so nothing else verifies it.
         """
         nearest = sorted(
-            self._outcomes.values(), key=lambda other: np.abs(other.pair - best.pair)[self.choices].sum()
+            self._outcomes.values(), key=lambda other: np.abs(other.pair - best.pair)[self.x_indices].sum()
         )
         verdicts = yield from together(
             self._has_misled(index, best, nearest) for index in range(len(self.blocks))
@@ -129,10 +129,10 @@ class Group(Landscape):
     def _has_misled(self, index: int, best: Outcome, others: list[Outcome]) -> Task[bool]:
         """Whether, at a nearby x, both levels would rather have this block reply as it does in `best`."""
         block, point = self.blocks[index], best.chosen[index].point
-        if not (block.traits.uneven and len(block.inputs)):
+        if not (block.traits.disagree and len(block.inputs)):
             return False
         apart = (other for other in others if np.abs(other.chosen[index].point - point).max() > _OTHER_BASIN)
-        for other in islice(apart, _WITNESSES):
+        for other in islice(apart, _MAX_COMPARISONS):
             if (yield from block.prefers(point, other.replies[index])):
                 pair = other.pair.copy()
                 pair[block.variables] = point
@@ -141,13 +141,13 @@ class Group(Landscape):
         return False
 
     def restart_from(self, outcome: Outcome) -> None:
-        """Forget every value that rests on replies now in doubt."""
+        """Forget all other outcomes, whose replies may be wrong."""
         self._outcomes, self.best = {}, None
-        self._record(outcome.pair[self.choices], outcome)
+        self._record(outcome.pair[self.x_indices], outcome)
 
     def _placed(self, point: Vector) -> Vector:
         pair = self.context.copy()
-        pair[self.choices] = point
+        pair[self.x_indices] = point
         return pair
 
     def _plain_rows(self, points: Matrix) -> Task[Matrix]:
@@ -155,33 +155,33 @@ class Group(Landscape):
         best = order_of(rows)[0] if len(rows) > 1 else 0
         outcome = Outcome(self._placed(points[best]), rows[best], [], [])
         self.recent.append(outcome)
-        if self._leads(outcome):
+        if self._is_best(outcome):
             self.best = outcome
         return rows
 
-    def _leads(self, outcome: Outcome) -> bool:
+    def _is_best(self, outcome: Outcome) -> bool:
         return self.best is None or outcome.rank < self.best.rank
 
     def _record(self, point: Vector, outcome: Outcome) -> None:
-        if len(self._outcomes) >= _MEMORY:
+        if len(self._outcomes) >= _MAX_OUTCOMES:
             del self._outcomes[next(iter(self._outcomes))]
         self._outcomes[point.tobytes()] = outcome
         self.recent.append(outcome)
-        if self.judge.slider is not None:
-            outcome.leave_hints()
-        if self._leads(outcome):
+        if self.selector.tie_breaker is not None:
+            outcome.set_warm_starts()
+        if self._is_best(outcome):
             self.best = outcome
 
-    def _nudged_row(self, base: Outcome, point: Vector) -> Task[Vector]:
+    def _sensitivity_row(self, base: Outcome, point: Vector) -> Task[Vector]:
         pair, chosen = self._placed(point), base.chosen[:]
         moved = pair != base.pair
-        affected = [index for index, block in enumerate(self.blocks) if moved[block.inputs].any()]
+        affected = {index: block for index, block in enumerate(self.blocks) if moved[block.inputs].any()}
         minima = yield from together(
-            self.blocks[index].nudge(base.replies[index], chosen[index], pair[self.blocks[index].inputs])
-            for index in affected
+            block.sensitivity_step(base.replies[index], chosen[index], pair[block.inputs])
+            for index, block in affected.items()
         )
         for index, minimum in zip(affected, minima, strict=True):
             chosen[index] = minimum
         if any(minimum.rank[0] for minimum in minima) and not any(m.rank[0] for m in base.chosen):
             return np.full(len(base.row), math.inf)  # past the edge of the x that have a reply
-        return (yield from self.judge.outcome(pair, base.replies, chosen)).row
+        return (yield from self.selector.outcome(pair, base.replies, chosen)).row

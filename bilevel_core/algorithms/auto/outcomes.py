@@ -1,4 +1,4 @@
-"""What a choice of the leader's comes to, once the follower has replied."""
+"""The leader's values at the follower's replies."""
 
 import math
 from dataclasses import dataclass, replace
@@ -13,13 +13,13 @@ from bilevel_core.algorithms.auto.searches.rows import (
     OBJECTIVE,
     VIOLATION,
     Rank,
-    matters,
+    clearly_better,
     order_of,
     rank_of,
 )
 from bilevel_core.algorithms.auto.slices import Slice
 from bilevel_core.algorithms.auto.tasks import Task, together
-from bilevel_core.algorithms.auto.ties import Slider
+from bilevel_core.algorithms.auto.ties import TieBreaker
 from bilevel_core.arrays import Rng, Vector
 
 
@@ -36,13 +36,13 @@ class Outcome:
     def rank(self) -> Rank:
         return rank_of(self.row)
 
-    def leave_hints(self) -> None:
+    def set_warm_starts(self) -> None:
         """Let the replies at neighbouring x start from the tied ones chosen here."""
         for reply, minimum in zip(self.replies, self.chosen, strict=True):
-            reply.hint = minimum.point
+            reply.warm_start = minimum.point
 
 
-class Judge:
+class ReplySelector:
     """Evaluates one group's upper level at the follower's replies, with ties broken in the leader's favour.
 
     Where the follower has constraints, its least violation is one more inequality of the leader's.
@@ -50,11 +50,11 @@ class Judge:
 
     def __init__(self, level: Slice, blocks: list[Block], rng: Rng) -> None:
         self._level, self._blocks, self._rng = level, blocks, rng
-        self.may_refuse = any(block.constraints.indices for block in blocks)
-        self._guided = level.size - sum(len(block.variables) for block in blocks) > 1
-        """Only a leader of several variables follows guides."""
-        self.slider: Slider | None = None
-        """Set once sliding along tied replies has proved worth its cost."""
+        self.follower_constrained = any(block.constraints.indices for block in blocks)
+        self._has_margins = level.size - sum(len(block.variables) for block in blocks) > 1
+        """Only a leader of several variables uses the active-set margins."""
+        self.tie_breaker: TieBreaker | None = None
+        """Set once moving along tied replies has improved F."""
         self.broke_ties = False
 
     def outcome(
@@ -62,7 +62,7 @@ class Judge:
         pair: Vector,
         replies: list[Reply],
         chosen: list[Minimum] | None = None,
-        slider: Slider | None = None,
+        tie_breaker: TieBreaker | None = None,
     ) -> Task[Outcome]:
         """The outcome at the `chosen` minima, by default the leader's favourites among the best."""
         choose, pair = chosen is None, pair.copy()
@@ -70,37 +70,37 @@ class Judge:
         for block, minimum in zip(self._blocks, chosen, strict=True):
             pair[block.variables] = minimum.point
         row = yield from self._level.row(pair[self._level.variables])
-        refusal = sum(minimum.rank[0] for minimum in chosen)
-        if choose and not refusal:
+        lower_violation = sum(minimum.rank[0] for minimum in chosen)
+        if choose and not lower_violation:
             row = yield from self._choose_among_ties(pair, row, replies, chosen)
-        if (slider := slider or self.slider) is not None and not refusal:
-            pair, row = yield from slider.slide(pair, row)
+        if (tie_breaker := tie_breaker or self.tie_breaker) is not None and not lower_violation:
+            pair, row = yield from tie_breaker.break_ties(pair, row)
             for index, block in enumerate(self._blocks):
-                if block in slider.blocks:
+                if block in tie_breaker.blocks:
                     chosen[index] = replace(chosen[index], point=pair[block.variables])
-        return Outcome(pair, self._whole_row(row, refusal, chosen), replies, chosen)
+        return Outcome(pair, self._whole_row(row, lower_violation, chosen), replies, chosen)
 
     def ties(self, replies: list[Reply]) -> list[list[Minimum]]:
         return list(map(Block.ties, self._blocks, replies))
 
-    def try_sliding(self, outcome: Outcome, starts: int, everywhere: bool = False) -> Task[Outcome]:
-        """Slide from several tied replies. If that helps any of them, all later replies will slide."""
+    def try_tie_breaking(self, outcome: Outcome, starts: int, everywhere: bool = False) -> Task[Outcome]:
+        """Break ties from several tied replies. If that helps any of them, do so for all later replies."""
         blocks = [block for block in self._blocks if block.traits.tied or everywhere]
         if not blocks or any(minimum.rank[0] for minimum in outcome.chosen):
             return outcome
-        slider = Slider(blocks, self._level.chosen, self._level.meter, self._rng)
+        tie_breaker = TieBreaker(blocks, self._level.chosen, self._level.counter, self._rng)
         ties = self.ties(outcome.replies)
         turns = range(min(starts, max(map(len, ties))))
         origins = [[tied[turn % len(tied)] for tied in ties] for turn in turns]
-        slid = yield from together(
-            self.outcome(outcome.pair, outcome.replies, origin, slider) for origin in origins
+        results = yield from together(
+            self.outcome(outcome.pair, outcome.replies, origin, tie_breaker) for origin in origins
         )
-        best = min(outcome, *slid, key=lambda found: found.rank)
-        if slider.has_helped and (best.rank[0] == 0 or not everywhere):
-            self.slider, self.broke_ties = slider, True
+        best = min(outcome, *results, key=lambda found: found.rank)
+        if tie_breaker.has_helped and (best.rank[0] == 0 or not everywhere):
+            self.tie_breaker, self.broke_ties = tie_breaker, True
             for block in blocks:
-                block.traits.slides = True
-            best.leave_hints()
+                block.traits.continuum = True
+            best.set_warm_starts()
         return best
 
     def _choose_among_ties(
@@ -115,21 +115,20 @@ class Judge:
             rows = yield from self._level.rows(trials[:, self._level.variables])
             best = order_of(rows)[0]
             if rank_of(rows[best]) < rank_of(row):
-                self.broke_ties |= matters(rank_of(rows[best]), rank_of(row))
+                self.broke_ties |= clearly_better(rank_of(rows[best]), rank_of(row))
                 pair[:], row, chosen[index] = trials[best], rows[best], others[best]
         return row
 
-    def _whole_row(self, row: Vector, refusal: float, chosen: list[Minimum]) -> Vector:
+    def _whole_row(self, row: Vector, lower_violation: float, chosen: list[Minimum]) -> Vector:
         parts = [row]
-        if self.may_refuse:
+        if self.follower_constrained:
             split = FIRST_CONSTRAINT + self._level.inequalities
-            parts = [row[:split], np.array([refusal]), row[split:]]
-        if self._guided:
-            parts += [
-                b.guides(minimum) for b, minimum in zip(self._blocks, chosen, strict=True) if len(b.inputs)
-            ]
+            parts = [row[:split], np.array([lower_violation]), row[split:]]
+        if self._has_margins:
+            replies = zip(self._blocks, chosen, strict=True)
+            parts += [block.active_set_margins(minimum) for block, minimum in replies if len(block.inputs)]
         whole = np.concatenate(parts)
-        whole[VIOLATION] += refusal
+        whole[VIOLATION] += lower_violation
         if whole[VIOLATION] == math.inf:
             whole[OBJECTIVE:] = math.inf
         return whole

@@ -9,15 +9,15 @@ from bilevel_core.algorithms.auto.searches.landscape import inside
 from bilevel_core.algorithms.auto.searches.minimum import Minimum
 from bilevel_core.arrays import Matrix, Vector
 
-_MOST_REPLIES, _LEAST_REPLIES = 400, 10
-_MOST_HESSIAN_ENTRIES = 2_000_000
+_MOST_REPLIES, _LEAST_REPLIES = 400, 10  # per block; more give nearer warm starts
+_MOST_HESSIAN_ENTRIES = 2_000_000  # bounds the memory of a large block's replies
 
 
 class Effort(IntEnum):
     """How hard a reply has been searched for."""
 
     LOCAL = 0
-    SURVEY = 1
+    SURVEY = 1  # a short global search
     THOROUGH = 2
 
 
@@ -30,20 +30,20 @@ class Reply:
     slope: Matrix
     """An estimate of how the best minimum moves with x."""
     effort: Effort = Effort.LOCAL
-    hint: Vector | None = None
+    warm_start: Vector | None = None
     """The tied reply that the leader last chose."""
     hessians: dict[Minimum, Matrix | None] = field(default_factory=dict)
     """Measured ones, for finite differences in x; None where none can be trusted."""
 
     @property
     def point(self) -> Vector:
-        return self.minima[0].point if self.hint is None else self.hint
+        return self.minima[0].point if self.warm_start is None else self.warm_start
 
-    def forecast(self, point: Vector, x: Vector) -> Vector:
+    def predict(self, point: Vector, x: Vector) -> Vector:
         """Where a minimum at `point` will have moved by `x`."""
         return inside(point + self.slope @ (x - self.x))
 
-    def slope_after(self, x: Vector, change: Vector) -> Matrix:
+    def updated_slope(self, x: Vector, change: Vector) -> Matrix:
         """Broyden's update: the nearest slope that explains a minimum's `change` on the way to `x`."""
         shift = x - self.x
         length = shift @ shift

@@ -14,7 +14,7 @@ from bilevel_core.arrays import Vector
 from bilevel_core.events import Best, Event, Finding, Population
 from bilevel_core.values import Pair
 
-_GROWTH = 0.06
+_GROWTH = 0.06  # of the evaluations so far, between reports: each report may cost one at each level
 _LEAST_GAP, _MOST_GAP = 20, 2000
 _LEAST_UPPER_GAP = 4
 _SHOWN = 60
@@ -40,12 +40,12 @@ class Reporter:
         unit = self._solver.answer()
         if self._answer is None or (unit != self._answer[0]).any():
             self._answer = unit, self._scheduler.pair(unit)
-        pair, campaigns = self._answer[1], self._solver.campaigns.values()
+        pair, searches = self._answer[1], self._solver.searches.values()
         self._due = self._spent() + min(max(_GROWTH * self._spent(), _LEAST_GAP), _MOST_GAP)
-        self._upper_due = self._scheduler.spent(UPPER) + _LEAST_UPPER_GAP * bool(campaigns)
+        self._upper_due = self._scheduler.spent(UPPER) + _LEAST_UPPER_GAP * bool(searches)
         yield self._population() or Population.of([pair])
-        solved = all(campaign.answer is not None for campaign in campaigns)
-        yield Best(pair, provisional=not (campaigns and solved))
+        solved = all(search.answer is not None for search in searches)
+        yield Best(pair, provisional=not (searches and solved))
 
     def _spent(self) -> int:
         return self._scheduler.spent(LOWER) + self._scheduler.spent(UPPER)
@@ -53,9 +53,9 @@ class Reporter:
     def _population(self) -> Population | None:
         """A selection of the pairs tried since the last report."""
         outcomes: list[Outcome] = []
-        for campaign in self._solver.campaigns.values():
-            outcomes += campaign.group.recent
-            campaign.group.recent.clear()
+        for search in self._solver.searches.values():
+            outcomes += search.group.recent
+            search.group.recent.clear()
         if not outcomes:
             return None
         outcomes = outcomes[:: 1 + len(outcomes) // _SHOWN]
@@ -63,4 +63,4 @@ class Reporter:
         F, violation = (
             np.array([outcome.row[column] for outcome in outcomes]) for column in (OBJECTIVE, VIOLATION)
         )
-        return Population(x, y, F / self._scheduler.magnifications[UPPER], violation)
+        return Population(x, y, F / self._scheduler.scales[UPPER], violation)

@@ -13,8 +13,8 @@ from bilevel_core.search.base import widths
 from bilevel_core.stopping import Budget
 from bilevel_core.values import Pair, Values
 
-_INSET = 1e-13
-_MAX_BOUND_TESTS = 10
+_INSET = 1e-13  # of a range: how far inside an undefined bound the search stays
+_MAX_BOUND_TESTS = 10  # failed tests, an evaluation each, before undefined points are no longer put to bounds
 _LARGEST = 1e100
 
 
@@ -29,7 +29,7 @@ class Scheduler:
         self.n_upper, self.size = len(box.upper_bounds), len(bounds)
         self.has_budget = box.budget != Budget()
         self.inequalities = dict.fromkeys(LEVELS, 0)
-        self.magnifications = dict.fromkeys(LEVELS, 1.0)
+        self.scales = dict.fromkeys(LEVELS, 1.0)
         self._avoided = np.zeros((2, self.size), dtype=bool)  # the lower bounds, then the upper
         self._bound_tests = _MAX_BOUND_TESTS
 
@@ -43,10 +43,10 @@ class Scheduler:
     def spent(self, upper: bool) -> int:
         return self._box.upper_evaluations if upper else self._box.lower_evaluations
 
-    def magnify(self, upper: bool, spread: float) -> None:
+    def rescale(self, upper: bool, spread: float) -> None:
         """Scale up a tiny objective, exactly, so that the searches' absolute tolerances suit it."""
         if 1e-250 < spread < 1:
-            self.magnifications[upper] = 2.0 ** -math.floor(math.log2(spread))
+            self.scales[upper] = 2.0 ** -math.floor(math.log2(spread))
 
     def would_exhaust(self, requests: list[Request]) -> bool:
         """Whether these requests would leave no room to evaluate the answer once more."""
@@ -84,13 +84,13 @@ class Scheduler:
         while (
             self._bound_tests
             and values.violation.max() == math.inf
-            and self._bounds_are_to_blame(upper, units, values)
+            and self._avoid_undefined_bounds(upper, units, values)
         ):
             values = self._evaluate(upper, units)
         self.inequalities[upper] = count = values.inequalities.shape[1]
         rows = np.empty((len(units), FIRST_CONSTRAINT + count + values.equalities.shape[1]))
         rows[:, OBJECTIVE], rows[:, VIOLATION] = (
-            values.objective * self.magnifications[upper],
+            values.objective * self.scales[upper],
             values.violation,
         )
         if rows.shape[1] > FIRST_CONSTRAINT:
@@ -104,30 +104,30 @@ class Scheduler:
             return (self._box.upper if upper else self._box.lower)(*self.unscaled(units))
         except EvaluationFailed as stop:
             # `math.log(y)` on [0, 1] raises at one point only, which a random search would never have met.
-            culprit = np.concatenate([stop.failure.x, stop.failure.y])
-            if self._avoided.all() or not ((culprit == self._low) | (culprit == self._high)).any():
+            failed = np.concatenate([stop.failure.x, stop.failure.y])
+            if self._avoided.all() or not ((failed == self._low) | (failed == self._high)).any():
                 raise
         self._avoid(np.ones_like(self._avoided))
         return self._evaluate(upper, units)
 
-    def _bounds_are_to_blame(self, upper: bool, units: Matrix, values: Values) -> bool:
+    def _avoid_undefined_bounds(self, upper: bool, units: Matrix, values: Values) -> bool:
         """`y * np.log(y)` is NaN on its bound alone. A bound is far easier to search along than an edge."""
         touching = np.stack([units == 0, units == 1], axis=1) & ~self._avoided
-        suspects = np.flatnonzero((values.violation == math.inf) & touching.any(axis=(1, 2)))
-        if not len(suspects):
+        on_bounds = np.flatnonzero((values.violation == math.inf) & touching.any(axis=(1, 2)))
+        if not len(on_bounds):
             return False
-        point, touched = units[suspects[0]], touching[suspects[0]]
+        point, touched = units[on_bounds[0]], touching[on_bounds[0]]
         inside = point.clip(_INSET, 1 - _INSET)
         if self._evaluate(upper, inside[None]).violation[0] == math.inf:
             self._bound_tests -= 1
             return False
         # Another variable's best value may be exactly its bound, so each bound is tried alone.
         tried = np.flatnonzero(touched.any(axis=0))
-        guilty = np.zeros(self.size, dtype=bool)
+        undefined = np.zeros(self.size, dtype=bool)
         if len(tried) > 1:
             trials = np.where(np.eye(self.size, dtype=bool)[tried], point, inside)
-            guilty[tried] = self._evaluate(upper, trials).violation == math.inf
-        self._avoid(touched & guilty if guilty.any() else touched)
+            undefined[tried] = self._evaluate(upper, trials).violation == math.inf
+        self._avoid(touched & undefined if undefined.any() else touched)
         return True
 
     def _avoid(self, bounds: Mask) -> None:

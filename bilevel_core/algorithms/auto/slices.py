@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bilevel_core.algorithms.auto.searches.landscape import Landscape, Meter
+from bilevel_core.algorithms.auto.searches.landscape import Counter, Landscape
 from bilevel_core.algorithms.auto.searches.rows import FIRST_CONSTRAINT, OBJECTIVE, unconstrained
 from bilevel_core.algorithms.auto.tasks import Request, Task
 from bilevel_core.arrays import Indices, Matrix, Vector
@@ -24,8 +24,10 @@ class Constraints:
 class Slice(Landscape):
     """One level along some variables, with the others held at `context`."""
 
-    def __init__(self, context: Vector, variables: Indices, constraints: Constraints, meter: Meter) -> None:
-        self.size, self.meter = len(variables), meter
+    def __init__(
+        self, context: Vector, variables: Indices, constraints: Constraints, counter: Counter
+    ) -> None:
+        self.size, self.counter = len(variables), counter
         self.inequalities, self.equalities = constraints.inequalities, constraints.equalities
         self._context, self.variables, self.chosen = context[None], variables, constraints
         # Most slices have one variable, and a range is filled several times faster than a list of indices.
@@ -34,7 +36,7 @@ class Slice(Landscape):
     def rows(self, points: Matrix) -> Task[Matrix]:
         pairs = self._context.repeat(len(points), axis=0)
         pairs[:, self._columns] = points
-        self.meter.own += len(pairs)
+        self.counter.own += len(pairs)
         request = Request(self.chosen.upper, pairs)
         yield [request]
         if self.chosen.indices:

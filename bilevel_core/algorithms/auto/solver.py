@@ -3,28 +3,29 @@
 import math
 from dataclasses import dataclass
 
-from bilevel_core.algorithms.auto.campaign import Campaign
 from bilevel_core.algorithms.auto.follower import Block
+from bilevel_core.algorithms.auto.group_search import GroupSearch
 from bilevel_core.algorithms.auto.layout import Layout
 from bilevel_core.algorithms.auto.leader import Group
 from bilevel_core.algorithms.auto.scheduler import Scheduler
-from bilevel_core.algorithms.auto.searches.local import settle
-from bilevel_core.algorithms.auto.searches.rows import OBJECTIVE, VIOLATION, Rank, matters
+from bilevel_core.algorithms.auto.searches.local import local_minimize
+from bilevel_core.algorithms.auto.searches.rows import OBJECTIVE, VIOLATION, Rank, clearly_better
 from bilevel_core.algorithms.auto.structure import Part
 from bilevel_core.algorithms.auto.tasks import LEVELS, LOWER, UPPER, Task, evaluate, together
 from bilevel_core.arrays import Rng, Vector
 from bilevel_core.settings import option
 from bilevel_core.stopping import StopReason
 
-_MAX_REGROUPINGS = 3
-_MAX_DOUBLINGS = 6
-_AMPLE = {LOWER: 600, UPPER: 100}
+_MAX_REGROUPINGS = 3  # each solves the joined groups again; after this many, all are solved as one
+_MAX_DOUBLINGS = 6  # of a round's breadth, so that a large budget buys more rounds and not endless ones
+_AMPLE_BUDGET = {LOWER: 600, UPPER: 100}
 """Evaluations per variable that a budget should allow at each level."""
-_DROWNED = 1e6
-"""An objective that has shrunk by this factor hid the parts' values in its rounding."""
+_CANCELLATION_RATIO = 1e6
+"""If an objective has shrunk by this factor, its earlier rounding error spoilt the parts' solutions."""
 _SPARE_SAMPLES = 300
 """For thorough searches, shared out among the follower's blocks."""
-_VARIABLES_AT_ONCE = 20_000
+_DENSE_BELOW = 14  # variables; smaller problems are cheap, so they get up to twice the samples
+_VARIABLES_AT_ONCE = 20_000  # larger batches save calls and take more memory
 
 
 @dataclass(frozen=True)
@@ -53,25 +54,25 @@ class Solver:
         self.layout = Layout(scheduler, settings.grouping, rng)
         self._base = self.layout.contexts[LOWER]
         self._blocks: dict[Part, Block] = {}
-        self.campaigns: dict[Part, Campaign] = {}
+        self.searches: dict[Part, GroupSearch] = {}
         self.regroupings = 0
         self.rounds = 0
         self.found_nothing = False
 
     def answer(self) -> Vector:
         pair = self._base.copy()
-        for campaign in self.campaigns.values():
-            if (best := campaign.answer) is not None:
-                pair[campaign.group.variables] = best.pair[campaign.group.variables]
+        for search in self.searches.values():
+            if (best := search.answer) is not None:
+                pair[search.group.variables] = best.pair[search.group.variables]
         return pair
 
     def run(self) -> Task[StopReason]:
         yield from self.layout.find_defined_pairs()
         self._base = self.layout.contexts[LOWER]
         yield from self.layout.split(LOWER)
-        yield from self._reply_roughly()
-        if any(self._scheduler.cap(level) < _AMPLE[level] * self._scheduler.size for level in LEVELS):
-            yield from self._glance()
+        yield from self._solve_follower_once()
+        if any(self._scheduler.cap(level) < _AMPLE_BUDGET[level] * self._scheduler.size for level in LEVELS):
+            yield from self._initial_descent()
         yield from self.layout.split(UPPER)
         self._build(self.layout.groups)
         rank, fruitless = (yield from self._round()), 0
@@ -79,41 +80,41 @@ class Solver:
         while fruitless < self._patience() or (rank[0] > 0 and not self.rounds):
             self.rounds += 1
             before, rank = rank, (yield from self._round())
-            fruitless = 0 if matters(rank, before) or matters(before, rank) else fruitless + 1
+            fruitless = 0 if clearly_better(rank, before) or clearly_better(before, rank) else fruitless + 1
         self.found_nothing = rank[0] > 0
         return StopReason.STAGNATED if self.found_nothing else StopReason.CONVERGED
 
     def _patience(self) -> int:
-        """A limit on time alone is more often a safeguard than an invitation, so it earns one round."""
+        """Rounds without a gain before stopping. A time limit alone is usually a safeguard, so one."""
         if min(map(self._scheduler.cap, LEVELS)) < math.inf:
             return self._settings.extra_rounds
         return min(self._settings.extra_rounds, int(self._scheduler.has_budget))
 
-    def _reply_roughly(self) -> Task[None]:
-        """Solve the follower once, so that no block has to be seen through the others' large values."""
+    def _solve_follower_once(self) -> Task[None]:
+        """Solve the follower once, so that no block's values are lost in the rounding of the others'."""
         self._base = self._base.copy()
-        yield from together((self._settle(self._block(part)) for part in self.layout.blocks), self._width())
+        yield from together(map(self._solve_block, self.layout.blocks), self._width())
         yield from self.layout.move_to(self._base)
 
-    def _settle(self, block: Block) -> Task[None]:
-        minimum = yield from settle(block.landscape(self._base[block.inputs]), self._base[block.variables])
-        self._base[block.variables] = minimum.point
+    def _solve_block(self, part: Part) -> Task[None]:
+        block, base = self._block(part), self._base
+        minimum = yield from local_minimize(block.landscape(base[block.inputs]), base[block.variables])
+        base[block.variables] = minimum.point
 
-    def _glance(self) -> Task[None]:
+    def _initial_descent(self) -> Task[None]:
         """A tight budget may not last through the tests and scans, so take a few steps downhill first."""
         self._build([self.layout.whole_group()])
-        for campaign in self.campaigns.values():
-            yield from campaign.glance()
-        self._base, self.campaigns = self.answer(), {}
+        for search in self.searches.values():
+            yield from search.initial_descent()
+        self._base, self.searches = self.answer(), {}
         yield from self.layout.move_to(self._base)
 
     def _round(self) -> Task[Rank]:
         breadth = self._settings.effort * 2 ** min(self.rounds, _MAX_DOUBLINGS)
-        # A small problem is cheap, so it can be searched more densely.
-        density = min(max(math.sqrt(14 / self._scheduler.size), 1.0), 2.0)
-        done: set[Campaign] = set()
-        while fresh := [campaign for campaign in self.campaigns.values() if campaign not in done]:
-            yield from together((campaign.run(breadth, density) for campaign in fresh), self._width())
+        density = min(max(math.sqrt(_DENSE_BELOW / self._scheduler.size), 1.0), 2.0)
+        done: set[GroupSearch] = set()
+        while fresh := [search for search in self.searches.values() if search not in done]:
+            yield from together((search.run(breadth, density) for search in fresh), self._width())
             done.update(fresh)
             self._base = self.answer()
             if not self.layout.is_whole:
@@ -123,32 +124,32 @@ class Solver:
 
     def _audit(self) -> Task[None]:
         layout = self.layout
-        parts, magnitudes = (layout.blocks, layout.groups), layout.magnitudes.copy()
+        parts, before = (layout.blocks, layout.groups), layout.magnitudes.copy()
         yield from layout.audit(self._base)
         if parts != (layout.blocks, layout.groups):
             self.regroupings += 1
             if self.regroupings > _MAX_REGROUPINGS:
                 yield from layout.give_up_splitting()
-        if any(magnitudes[level] > _DROWNED * max(layout.magnitudes[level], 1.0) for level in LEVELS):
-            self._blocks, self.campaigns = {}, {}  # each part was seen through the others' rounding
+        if any(before[level] > _CANCELLATION_RATIO * max(layout.magnitudes[level], 1.0) for level in LEVELS):
+            self._blocks, self.searches = {}, {}
         self._build(layout.groups)
 
     def _build(self, groups: list[Part]) -> None:
-        """Make the blocks and campaigns that the layout calls for, keeping those that it has not changed."""
+        """Make the blocks and searches that the layout calls for, keeping those that it has not changed."""
         layout, scheduler = self.layout, self._scheduler
-        old_blocks, old_campaigns = self._blocks, self.campaigns
-        self._blocks, self.campaigns = {}, {}
+        old_blocks, old_searches = self._blocks, self.searches
+        self._blocks, self.searches = {}, {}
         for part in groups:
             own = [block for block in layout.blocks if block.variables <= part.variables]
-            unchanged = part in old_campaigns and all(block in old_blocks for block in own)
+            unchanged = part in old_searches and all(block in old_blocks for block in own)
             blocks = {block: old_blocks[block] if unchanged else self._block(block) for block in own}
             self._blocks.update(blocks)
             if unchanged:
-                self.campaigns[part] = old_campaigns[part]
+                self.searches[part] = old_searches[part]
                 continue
             context, inequalities = layout.contexts[UPPER], scheduler.inequalities[UPPER]
             group = Group(part, [*blocks.values()], inequalities, context, scheduler.n_upper, self._rng)
-            self.campaigns[part] = Campaign(group, self._base, self._rng)
+            self.searches[part] = GroupSearch(group, self._base, self._rng)
 
     def _block(self, part: Part) -> Block:
         context, inequalities = self.layout.contexts[LOWER], self._scheduler.inequalities[LOWER]

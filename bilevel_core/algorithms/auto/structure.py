@@ -15,7 +15,7 @@ from bilevel_core.arrays import Mask, Matrix, Vector
 
 Variables: TypeAlias = frozenset[int]
 
-_OBJECTIVE_ROUNDING = 1e-12
+_OBJECTIVE_ROUNDING = 1e-12  # relative; less finds weaker links, and takes more rounding errors for links
 _CONSTRAINT_ROUNDING = 1e-14
 
 
@@ -37,7 +37,7 @@ class Prober:
         self._rows: dict[Variables, Matrix] = {}
         self._everything = frozenset(range(origins.shape[1]))
 
-    def reaches(self, constraint_count: int) -> Task[list[Variables]]:
+    def supports(self, constraint_count: int) -> Task[list[Variables]]:
         """For each constraint, the variables that change it."""
         if not constraint_count:
             return []
@@ -91,15 +91,15 @@ class Prober:
 def find_blocks(prober: Prober, known: list[Part], n_upper: int, constraint_count: int) -> Task[list[Part]]:
     """Split the follower's problem into blocks that can be solved apart, none finer than those `known`."""
     leaders = frozenset(range(n_upper))
-    reaches = _widened((yield from prober.reaches(constraint_count)), known)
+    supports = _widened((yield from prober.supports(constraint_count)), known)
     # A constraint on x alone decides whether the follower has a reply at all; any block can carry it.
-    reaches = [reach | {n_upper} if reach <= leaders else reach for reach in reaches]
-    units = _merged([*(part.variables for part in known), *(reach - leaders for reach in reaches)])
+    supports = [support | {n_upper} if support <= leaders else support for support in supports]
+    units = _merged([*(part.variables for part in known), *(support - leaders for support in supports)])
 
     def block(variables: Variables) -> Task[Part]:
-        own = frozenset(index for index, reach in enumerate(reaches) if reach & variables)
+        own = frozenset(index for index, support in enumerate(supports) if support & variables)
         inputs = frozenset().union(
-            *(reaches[index] & leaders for index in own),
+            *(supports[index] & leaders for index in own),
             *(part.inputs for part in known if part.variables <= variables),
         )
         inputs |= yield from prober.partners(variables, singletons(leaders - inputs))
@@ -112,11 +112,11 @@ def find_groups(
     prober: Prober, known: list[Part], blocks: list[Part], constraint_count: int
 ) -> Task[list[Part]]:
     """Split the whole problem into independent bilevel problems, none finer than those `known`."""
-    reaches = _widened((yield from prober.reaches(constraint_count)), known)
-    reaches = [reach or frozenset([0]) for reach in reaches]
-    units = _merged([*(part.variables | part.inputs for part in (*known, *blocks)), *reaches])
+    supports = _widened((yield from prober.supports(constraint_count)), known)
+    supports = [support or frozenset([0]) for support in supports]
+    units = _merged([*(part.variables | part.inputs for part in (*known, *blocks)), *supports])
     return [
-        Part(variables, frozenset(index for index, reach in enumerate(reaches) if reach & variables))
+        Part(variables, frozenset(index for index, support in enumerate(supports) if support & variables))
         for variables in (yield from prober.components(units))
     ]
 
@@ -135,10 +135,10 @@ def singletons(variables: Iterable[int]) -> list[Variables]:
     return [frozenset([variable]) for variable in sorted(variables)]
 
 
-def _widened(reaches: list[Variables], known: list[Part]) -> list[Variables]:
+def _widened(supports: list[Variables], known: list[Part]) -> list[Variables]:
     """Keep each constraint with the part that already has it."""
     owners = {index: part.variables for part in known for index in part.constraints}
-    return [reach | owners.get(index, frozenset()) for index, reach in enumerate(reaches)]
+    return [support | owners.get(index, frozenset()) for index, support in enumerate(supports)]
 
 
 def _merged(sets: list[Variables]) -> list[Variables]:

@@ -5,22 +5,22 @@ import math
 import numpy as np
 
 from bilevel_core.algorithms.auto.follower import Block
-from bilevel_core.algorithms.auto.searches.landscape import Landscape, Meter
-from bilevel_core.algorithms.auto.searches.local import settle, sharpen
+from bilevel_core.algorithms.auto.searches.landscape import Counter, Landscape
+from bilevel_core.algorithms.auto.searches.local import local_minimize, refine_nonsmooth
 from bilevel_core.algorithms.auto.searches.rows import (
     FIRST_CONSTRAINT,
     OBJECTIVE,
     VIOLATION,
     Rank,
-    matters,
+    clearly_better,
     rank_of,
 )
-from bilevel_core.algorithms.auto.searches.views import Blend
+from bilevel_core.algorithms.auto.searches.views import BothLevels
 from bilevel_core.algorithms.auto.slices import Constraints, Slice
 from bilevel_core.algorithms.auto.tasks import LOWER, UPPER, Task
 from bilevel_core.arrays import Matrix, Rng, Vector
 
-_BOLD, _GENTLE = 1e-2, 1e-4
+_LARGE_WEIGHT, _SMALL_WEIGHT = 1e-2, 1e-4
 """Weights of F beside f, each measured by its own spread."""
 
 
@@ -29,44 +29,44 @@ def lower_constraints(blocks: list[Block]) -> Constraints:
     return Constraints(LOWER, chosen, blocks[0].constraints.level_inequalities)
 
 
-class Slider:
+class TieBreaker:
     """Moves a reply along the follower's set of optima, {y : f(x, y) ≤ φ(x)}, to where F is least.
 
     The constraint f ≤ φ has no interior and no slope, so it is not given to SQP as it stands. A small
     multiple of F is added to f instead, and taken away again; the result counts only if f is back at φ.
     """
 
-    def __init__(self, blocks: list[Block], constraints: Constraints, meter: Meter, rng: Rng) -> None:
+    def __init__(self, blocks: list[Block], constraints: Constraints, counter: Counter, rng: Rng) -> None:
         self.blocks = blocks
         self.variables = np.concatenate([block.variables for block in blocks])
         self._inputs = np.concatenate([block.inputs for block in blocks])
         self._all_constraints = self._upper_constraints = constraints
         self._lower_constraints = lower_constraints(blocks)
-        self._meter, self._rng = meter, rng
+        self._counter, self._rng = counter, rng
         self.has_helped = False
-        self.exchange_rate = 0.0
+        self.spread_ratio = 0.0
         """The spread of f per unit of the spread of F."""
-        self._weights = [_BOLD, _GENTLE]
+        self._weights = [_LARGE_WEIGHT, _SMALL_WEIGHT]
         self._hessians: dict[float, Matrix | None] = {}
 
-    def slide(self, pair: Vector, row: Vector) -> Task[tuple[Vector, Vector]]:
+    def break_ties(self, pair: Vector, row: Vector) -> Task[tuple[Vector, Vector]]:
         """`pair` and its row of leader's values, or a tied pair that the leader prefers."""
-        if not self.exchange_rate:
+        if not self.spread_ratio:
             yield from self._measure(pair)
         context = self.blocks[0].context.copy()
         context[self._inputs] = pair[self._inputs]
-        lower = Slice(context, self.variables, self._lower_constraints, self._meter)
-        upper = Slice(pair, self.variables, self._upper_constraints, self._meter)
+        lower = Slice(context, self.variables, self._lower_constraints, self._counter)
+        upper = Slice(pair, self.variables, self._upper_constraints, self._counter)
         start = pair[self.variables]
         optimal = (yield from lower.row(start)).item(OBJECTIVE)
         point = yield from self._tied_point(lower, upper, start, (0.0, optimal + self._tolerance(optimal)))
         if point is None:
             return pair, row
-        whole = Slice(pair, self.variables, self._all_constraints, self._meter)
+        whole = Slice(pair, self.variables, self._all_constraints, self._counter)
         before, after = yield from upper.rows(np.array([start, point]))
         if rank_of(after) >= rank_of(before):
             return pair, row
-        self.has_helped |= matters(rank_of(after), rank_of(before))
+        self.has_helped |= clearly_better(rank_of(after), rank_of(before))
         pair = pair.copy()
         pair[self.variables] = point
         return pair, after if upper.constraints == whole.constraints else (yield from whole.row(point))
@@ -74,18 +74,18 @@ class Slider:
     def _tied_point(
         self, lower: Landscape, upper: Landscape, point: Vector, ceiling: Rank
     ) -> Task[Vector | None]:
-        # Where f rises sharply off its optima, even a bold weight leaves the reply among them.
+        # Where f rises sharply off its optima, even the large weight leaves the reply among them.
         for weight in self._weights:
-            blend = Blend(lower, upper, 1.0, weight * self.exchange_rate)
-            nudged = yield from settle(blend, point, hessian=self._hessians.get(weight))
-            self._hessians[weight] = nudged.hessian
-            point = (yield from sharpen(blend, nudged)).point
-            if weight == _BOLD and rank_of((yield from lower.row(point))) <= ceiling:
+            blend = BothLevels(lower, upper, 1.0, weight * self.spread_ratio)
+            weighted = yield from local_minimize(blend, point, hessian=self._hessians.get(weight))
+            self._hessians[weight] = weighted.hessian
+            point = (yield from refine_nonsmooth(blend, weighted)).point
+            if weight == _LARGE_WEIGHT and rank_of((yield from lower.row(point))) <= ceiling:
                 return point
-        if nudged.rank[0] == 0 and not lower.constraints:
-            self._weights = [_GENTLE]
-        for landscape in [Blend(lower, upper, 1.0, 0.0), lower] if upper.constraints else [lower]:
-            found = yield from sharpen(landscape, (yield from settle(landscape, point)))
+        if weighted.rank[0] == 0 and not lower.constraints:
+            self._weights = [_SMALL_WEIGHT]
+        for landscape in [BothLevels(lower, upper, 1.0, 0.0), lower] if upper.constraints else [lower]:
+            found = yield from refine_nonsmooth(landscape, (yield from local_minimize(landscape, point)))
             if found.rank <= ceiling:
                 return found.point
         return None
@@ -95,9 +95,9 @@ class Slider:
         return min(block.traits.tie_tolerance(value) for block in scaled)
 
     def _measure(self, pair: Vector) -> Task[None]:
-        """Find the exchange rate, and which of the leader's constraints these variables can mend."""
+        """Find the spread ratio, and which of the leader's constraints depend on these variables."""
         everything = self._all_constraints
-        upper = Slice(pair, self.variables, everything, self._meter)
+        upper = Slice(pair, self.variables, everything, self._counter)
         rows = yield from upper.rows(self._rng.random((9, upper.size)))
         rows = rows[rows[:, VIOLATION] < math.inf]
         spread = 0.0
@@ -107,4 +107,4 @@ class Slider:
             chosen = [everything.indices[column] for column in varying]
             self._upper_constraints = Constraints(UPPER, chosen, everything.level_inequalities)
         scale = min((block.traits.scale for block in self.blocks if block.traits.scale), default=0.0)
-        self.exchange_rate = scale / spread if scale and spread else 1 / _GENTLE
+        self.spread_ratio = scale / spread if scale and spread else 1 / _SMALL_WEIGHT

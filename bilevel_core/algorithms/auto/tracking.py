@@ -10,7 +10,12 @@ from bilevel_core.algorithms.auto.searches.descent import Descent
 from bilevel_core.algorithms.auto.searches.differences import lagrangian_hessian
 from bilevel_core.algorithms.auto.searches.evolution import evolve
 from bilevel_core.algorithms.auto.searches.landscape import ROUNDING, Landscape
-from bilevel_core.algorithms.auto.searches.local import CENTRAL, settle, settle_on_edge, sharpen
+from bilevel_core.algorithms.auto.searches.local import (
+    CENTRAL,
+    local_minimize,
+    minimize_on_edge,
+    refine_nonsmooth,
+)
 from bilevel_core.algorithms.auto.searches.minimum import Minimum, improves, is_same
 from bilevel_core.algorithms.auto.searches.rows import order_of, rank_of
 from bilevel_core.algorithms.auto.searches.views import Relaxed
@@ -18,27 +23,29 @@ from bilevel_core.algorithms.auto.tasks import Task, together
 from bilevel_core.arrays import Matrix, Rng, Vector
 
 _TIE = 1e-10
-_TRACKED_MINIMA = 3
-_FIRST_FREE_TRIES, _EARNED_FREE_TRIES = 10, 40
-_MAX_MEASURED_HESSIAN = 150
+_TRACKED_MINIMA = 3  # each costs a local search at every x; fewer miss a change of the best basin
+_FIRST_RELAXED_TRIES, _EARNED_RELAXED_TRIES = 10, 40
+"""Failures before solving without the constraints is given up: at first, and once it has worked."""
+_CMA_ALLOWANCE = 300  # per squared variable: more locates a kink more exactly, at every x
+_MAX_MEASURED_HESSIAN = 150  # variables; the cost of measuring grows with their square
 
 
 @dataclass
 class Traits:
-    """What a block has shown of itself."""
+    """What the searches have found out about a block."""
 
     scale: float = 0.0
     """How far a fairly good random reply lies from the best."""
-    uneven: bool = False
+    disagree: bool = False
     """Local searches at one x have ended at different values."""
-    has_rivals: bool = False
+    multimodal: bool = False
     """And some of those were true local minima, not searches that stalled."""
     tied: bool = False
-    slides: bool = False
+    continuum: bool = False
     """Its ties form a continuum, along which the leader moves the reply."""
-    surprises: int = 0
+    tracking_misses: int = 0
     """How often a global search has beaten the local one."""
-    distrust: int = 0
+    escalations: int = 0
     """How often a thorough search has overturned the leader's answer."""
 
     def tie_tolerance(self, value: float) -> float:
@@ -50,83 +57,87 @@ class Tracker:
 
     def __init__(self, traits: Traits, defined: Vector, rng: Rng) -> None:
         self._traits, self._defined, self._rng = traits, defined, rng
-        self._free_tries = _FIRST_FREE_TRIES
+        self._relaxed_tries = _FIRST_RELAXED_TRIES
 
     def follow(self, landscape: Landscape, near: Reply | None, x: Vector) -> Task[Reply]:
         if near is None:
-            first = yield from self.settle(landscape, self._defined)
+            first = yield from self.minimize(landscape, self._defined)
             return Reply(x, [first], np.zeros((landscape.size, len(x))))
         origin = near.point
-        start, row = near.forecast(origin, x), None
-        doubtful = landscape.size > 1 or self._traits.uneven or self._traits.tied
-        if doubtful and np.abs(start - origin).max() > 1e-12:
+        start, row = near.predict(origin, x), None
+        uncertain = landscape.size > 1 or self._traits.disagree or self._traits.tied
+        if uncertain and np.abs(start - origin).max() > 1e-12:
             start, row = yield from _best_of(landscape, np.array([start, origin]))
-        minima, rivals = yield from self._follow_best(landscape, near, start, row)
+        minima, secondary = yield from self._follow_best(landscape, near, start, row)
         if minima[0].rank[0] == math.inf:  # the guess fell where f is undefined
             others = np.vstack([origin, self._defined, self._rng.random((6, landscape.size))])
-            minima.append((yield from settle(landscape, *(yield from _best_of(landscape, others)))))
-        if rivals:
+            minima.append((yield from local_minimize(landscape, *(yield from _best_of(landscape, others)))))
+        if secondary:
             known = _distinct(minima)
-            minima += yield from together(settle(landscape, r.point, None, r.hessian, known) for r in rivals)
+            minima += yield from together(
+                local_minimize(landscape, r.point, None, r.hessian, known) for r in secondary
+            )
         minima = _distinct(minima)
-        if self._traits.has_rivals and landscape.size > 1:
-            minima = yield from self._cross_the_box(landscape, minima)
+        if self._traits.multimodal and landscape.size > 1:
+            minima = yield from self._flip_bounds(landscape, minima)
         if not minima[0].smooth:
-            minima[0] = yield from self._sharpen(landscape, minima[0])
-        return Reply(x, minima, near.slope_after(x, minima[0].point - origin))
+            minima[0] = yield from self._refine_nonsmooth(landscape, minima[0])
+        return Reply(x, minima, near.updated_slope(x, minima[0].point - origin))
 
-    def nudge(self, landscape: Landscape, base: Reply, chosen: Minimum, x: Vector) -> Task[Minimum]:
+    def sensitivity_step(
+        self, landscape: Landscape, base: Reply, chosen: Minimum, x: Vector
+    ) -> Task[Minimum]:
         """The same local minimum, a finite-difference step away."""
         if (hessian := base.hessians.get(chosen)) is not None:
             moved = yield from Descent(landscape, CENTRAL, hessian).run(chosen.point, max_steps=1)
         elif chosen.outward is not None:
-            moved = yield from settle_on_edge(landscape, chosen.point, chosen.outward)
+            moved = yield from minimize_on_edge(landscape, chosen.point, chosen.outward)
         else:
-            start = base.forecast(chosen.point, x) if chosen.smooth else chosen.point
-            moved = yield from self.settle(landscape, start, chosen.hessian)
-        base.slope = base.slope_after(x, moved.point - chosen.point)
+            start = base.predict(chosen.point, x) if chosen.smooth else chosen.point
+            moved = yield from self.minimize(landscape, start, chosen.hessian)
+        base.slope = base.updated_slope(x, moved.point - chosen.point)
         return moved
 
-    def prepare_nudges(self, landscape: Landscape, base: Reply, chosen: Minimum) -> Task[None]:
-        """With many inputs, a measured Hessian pays: each nudge then takes a single Newton step."""
+    def measure_hessian(self, landscape: Landscape, base: Reply, chosen: Minimum) -> Task[None]:
+        """With many inputs, a measured Hessian pays: each sensitivity step is then one Newton step."""
         worthwhile = 1 < landscape.size <= _MAX_MEASURED_HESSIAN and 4 * len(base.x) > landscape.size + 4
         if worthwhile and chosen.smooth and chosen.multipliers is not None and chosen not in base.hessians:
             hessian = yield from lagrangian_hessian(landscape, chosen.point, chosen.row, chosen.multipliers)
             base.hessians[chosen] = None if self._traits.tied or chosen.rank[0] else hessian
             chosen.hessian = chosen.hessian if hessian is None else hessian
 
-    def settle(self, landscape: Landscape, start: Vector, hessian: Matrix | None = None) -> Task[Minimum]:
-        minimum = yield from settle(landscape, start, None, hessian)
-        return minimum if minimum.smooth else (yield from self._sharpen(landscape, minimum))
+    def minimize(self, landscape: Landscape, start: Vector, hessian: Matrix | None = None) -> Task[Minimum]:
+        minimum = yield from local_minimize(landscape, start, None, hessian)
+        return minimum if minimum.smooth else (yield from self._refine_nonsmooth(landscape, minimum))
 
-    def take_warning(self) -> None:
+    def record_miss(self) -> None:
         """A global search has found what tracking missed."""
-        self._traits.surprises += 1
-        self._free_tries = max(self._free_tries, _FIRST_FREE_TRIES)
+        self._traits.tracking_misses += 1
+        self._relaxed_tries = max(self._relaxed_tries, _FIRST_RELAXED_TRIES)
 
     def _follow_best(
         self, landscape: Landscape, near: Reply, start: Vector, row: Vector | None
     ) -> Task[tuple[list[Minimum], list[Minimum]]]:
         """What has become of the neighbour's best minimum, and which of its others are to be followed."""
         traits, best, minima = self._traits, near.minima[0], []
-        if traits.uneven and landscape.constraints and landscape.size > 1 and self._free_tries:
-            self._free_tries -= 1
-            free = yield from settle(Relaxed(landscape), start)
-            minima.append((yield from settle(landscape, free.point, hessian=free.hessian)))
-            if not improves(free, minima[0], traits.tie_tolerance(free.rank[1])):
-                # The free minimum is feasible, so minima that only the constraints create cannot beat it.
-                self._free_tries = _EARNED_FREE_TRIES
+        if traits.disagree and landscape.constraints and landscape.size > 1 and self._relaxed_tries:
+            self._relaxed_tries -= 1
+            relaxed = yield from local_minimize(Relaxed(landscape), start)
+            minima.append((yield from local_minimize(landscape, relaxed.point, hessian=relaxed.hessian)))
+            if not improves(relaxed, minima[0], traits.tie_tolerance(relaxed.rank[1])):
+                # The relaxed minimum is feasible, so no minimum that the constraints create can beat it.
+                self._relaxed_tries = _EARNED_RELAXED_TRIES
                 return minima, [
-                    m for m in near.minima[:_TRACKED_MINIMA] if _is_free(m, landscape.constraints)
+                    m for m in near.minima[:_TRACKED_MINIMA] if _is_unconstrained(m, landscape.constraints)
                 ]
-        rivals = [] if traits.slides and not traits.distrust else near.minima[1:_TRACKED_MINIMA]
+        secondary = [] if traits.continuum and not traits.escalations else near.minima[1:_TRACKED_MINIMA]
         if best.outward is not None:
-            minima.append((yield from settle_on_edge(landscape, start, best.outward)))
-            return minima, [rival for rival in rivals if rival.smooth]
-        minima.append((yield from settle(landscape, start, row, best.hessian, minima)))
-        return minima, rivals
+            minima.append((yield from minimize_on_edge(landscape, start, best.outward)))
+            return minima, [other for other in secondary if other.smooth]
+        minima.append((yield from local_minimize(landscape, start, row, best.hessian, minima)))
+        return minima, secondary
 
-    def _cross_the_box(self, landscape: Landscape, minima: list[Minimum]) -> Task[list[Minimum]]:
+    def _flip_bounds(self, landscape: Landscape, minima: list[Minimum]) -> Task[list[Minimum]]:
         """Move variables from one bound to the other: a concave f has more corners than are tracked."""
         for _ in range(landscape.size):
             best = minima[0]
@@ -137,15 +148,15 @@ class Tracker:
             point, row = yield from _best_of(landscape, flips)
             if rank_of(row) >= (0.0, best.rank[1] - self._traits.tie_tolerance(best.rank[1])):
                 break
-            minima = _distinct([*minima, (yield from settle(landscape, point, row))])
+            minima = _distinct([*minima, (yield from local_minimize(landscape, point, row))])
         return minima
 
-    def _sharpen(self, landscape: Landscape, minimum: Minimum) -> Task[Minimum]:
-        minimum = yield from sharpen(landscape, minimum)
-        settled = landscape.size == 1 or minimum.outward is not None or minimum.rank[0] == math.inf
-        if settled or landscape.equalities or not self._traits.distrust:
+    def _refine_nonsmooth(self, landscape: Landscape, minimum: Minimum) -> Task[Minimum]:
+        minimum = yield from refine_nonsmooth(landscape, minimum)
+        final = landscape.size == 1 or minimum.outward is not None or minimum.rank[0] == math.inf
+        if final or landscape.equalities or not self._traits.escalations:
             return minimum
-        allowance = 300 * landscape.size**2
+        allowance = _CMA_ALLOWANCE * landscape.size**2
         evolved = yield from evolve(
             landscape, minimum.point, self._rng, sigma=1e-2, final_sigma=1e-8, allowance=allowance
         )
@@ -158,7 +169,7 @@ def _best_of(landscape: Landscape, points: Matrix) -> Task[tuple[Vector, Vector]
     return points[best], rows[best]
 
 
-def _is_free(minimum: Minimum, constraints: int) -> bool:
+def _is_unconstrained(minimum: Minimum, constraints: int) -> bool:
     return minimum.smooth and minimum.multipliers is not None and not minimum.multipliers[:constraints].any()
 
 

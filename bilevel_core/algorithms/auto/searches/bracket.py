@@ -12,13 +12,13 @@ from bilevel_core.algorithms.auto.tasks import Task
 from bilevel_core.arrays import Matrix, Vector
 
 _GOLDEN = (3 - math.sqrt(5)) / 2
-_PARABOLA_SPACING = 4e-6
-_SHARE_OF_GAP = 1e-3
-_FINEST = 1e-11
-_FINEST_NESTED = 1e-9
-_FIRST_STRIDE = 0.05
+_PARABOLA_SPACING = 4e-6  # closer points give a parabola of rounding errors, wider ones a biased one
+_SHARE_OF_GAP = 1e-3  # of the distance to a bound: the spacing beside one
+_FINEST = 1e-11  # to which a kink is located
+_FINEST_NESTED = 1e-9  # coarser, since the follower's error hides the rest
+_FIRST_STRIDE = 0.05  # longer brackets a far minimum sooner, and may skip a near one
 _MAX_STEPS = 120
-_FREE_CORNERS = 6
+_UNCHECKED_KINK_STEPS = 6  # after these, steps to a kink must shrink as parabolic ones do
 
 
 class Bracket:
@@ -32,7 +32,7 @@ class Bracket:
         self._best_first: list[tuple[Rank, int, float]] = []
         self._moves = [math.inf, math.inf]
         """The last two. A model is trusted while its move is under half of the one before last."""
-        self._corners = 0
+        self._kink_steps = 0
 
     def add(self, places: list[float], rows: Matrix) -> None:
         """Take in evaluated points. Among equals, the earliest stays the best."""
@@ -49,7 +49,7 @@ class Bracket:
 
     def close(self) -> Task[Minimum]:
         yield from self._narrow(_PARABOLA_SPACING)
-        # In a loose box, a minimum close to a bound is as a rule narrow, and a wide parabola misses it.
+        # In a wide box, a minimum close to a bound is as a rule narrow, and a wide parabola misses it.
         best = self._best_first[0][2]
         if _FINEST_NESTED < (spacing := _SHARE_OF_GAP * min(best, 1 - best)) < _PARABOLA_SPACING:
             yield from self._narrow(spacing)
@@ -67,12 +67,12 @@ class Bracket:
             violation, found = ranks[vertex]
             trust = 1e-2 if self._line.nested else 1e-3
             foreseen = violation == 0 and abs(value - gain - found) <= trust * depth + 4 * noise
-            if foreseen and not self._rises_straight(low, best, high):
+            if foreseen and not self._rises_linearly(low, best, high):
                 return self._minimum(vertex, smooth=True)
         yield from self._narrow(_FINEST_NESTED if self._line.nested else _FINEST)
         return self._minimum(self._best_first[0][2], smooth=False)
 
-    def _rises_straight(self, low: float, best: float, high: float) -> bool:
+    def _rises_linearly(self, low: float, best: float, high: float) -> bool:
         """A kink can fit a parabola by luck, but its sides are no steeper further out."""
         value = self._ranks[best][1]
 
@@ -99,14 +99,14 @@ class Bracket:
             if not sides or self._best_first[0][0][0] == math.inf:
                 return
             if low is not None and high is not None:
-                if self._is_level(low, best, high):
+                if self._is_flat(low, best, high):
                     return
                 place = self._place_within(low, best, high)
             else:
                 place = self._place_beyond(best, high if low is None else low)
             yield from self.visit([place] if abs(place - best) > spacing else sides)
 
-    def _is_level(self, low: float, best: float, high: float) -> bool:
+    def _is_flat(self, low: float, best: float, high: float) -> bool:
         violation, value = self._ranks[best]
         ceiling = violation, value + self._line.noise(value)
         if self._line.nested and high - low < _PARABOLA_SPACING:  # closer in, the follower's error takes over
@@ -114,11 +114,11 @@ class Bracket:
         return self._ranks[low] <= ceiling and self._ranks[high] <= ceiling and high - low < 1e-4
 
     def _place_within(self, low: float, best: float, high: float) -> float:
-        vertex = self._corner(best)
+        vertex = self._kink(best)
         if vertex is None:
             vertex, _ = self._parabola(best, self._best_first[1][2], self._best_first[2][2])
-        elif abs(vertex - best) < self._moves[0] / 2 or self._corners < _FREE_CORNERS:
-            self._corners += 1
+        elif abs(vertex - best) < self._moves[0] / 2 or self._kink_steps < _UNCHECKED_KINK_STEPS:
+            self._kink_steps += 1
             self._moves = [self._moves[1], abs(vertex - best)]
             return vertex
         if vertex is not None and low < vertex < high and abs(vertex - best) < self._moves[0] / 2:
@@ -133,7 +133,7 @@ class Bracket:
         self._moves = [self._moves[1], abs(wider)]
         return best + _GOLDEN * wider
 
-    def _corner(self, best: float) -> float | None:
+    def _kink(self, best: float) -> float | None:
         """Where the two sides of a kink meet, if the best point continues one of them in a straight line."""
         index = bisect_left(self._places, best)
         places = self._places[index - 2 : index + 3]
@@ -171,11 +171,11 @@ class Bracket:
         if not a[0] == b[0] == c[0] == 0:
             return None, 0.0
         near, far = (b[1] - a[1]) / (second - best), (c[1] - a[1]) / (third - best)
-        bend = (far - near) / (third - second)
-        if not 0 < bend < math.inf:
+        curvature = (far - near) / (third - second)
+        if not 0 < curvature < math.inf:
             return None, 0.0
-        move = (second - best - near / bend) / 2
-        return min(max(best + move, 0.0), 1.0), bend * move * move
+        move = (second - best - near / curvature) / 2
+        return min(max(best + move, 0.0), 1.0), curvature * move * move
 
     def _at_bound(self, best: float, neighbour: float | None) -> Minimum:
         minimum = self._minimum(best, smooth=True)

@@ -8,9 +8,9 @@ from bilevel_core.algorithms.auto.searches.local_model import LocalModel, Step
 from bilevel_core.algorithms.auto.searches.rows import FIRST_CONSTRAINT, OBJECTIVE
 from bilevel_core.arrays import Matrix, Vector
 
-_LINEAR = 1e-5
+_LINEAR = 1e-5  # curvature per unit of slope given to a linear problem; less loses the step's digits
 _FLOOR = 1e-7
-_STALE = 100
+_STALE = 100  # times the measured curvature, from which the learnt one is reset
 _MAX_RESETS = 2
 
 
@@ -26,7 +26,7 @@ class Curvature:
 
     def begin(self, model: LocalModel) -> None:
         self.hessian = np.diag(_fresh_diagonal(model)) if self._inherited is None else self._inherited
-        self._guessed = self._inherited is None and model.bends is None
+        self._guessed = self._inherited is None and model.hessian_diagonal is None
 
     def learn(self, before: LocalModel, step: Step, model: LocalModel) -> None:
         move = model.point - before.point
@@ -43,7 +43,7 @@ class Curvature:
 
     def drop_if_stale(self, model: LocalModel, step: Step) -> bool:
         """Curvature remembered from a steep place makes steps look final when they are not."""
-        if self._resets == _MAX_RESETS or model.bends is None or step.restoring:
+        if self._resets == _MAX_RESETS or model.hessian_diagonal is None or step.restoring:
             return False
         fresh = _fresh_diagonal(model, step.multipliers)
         if (self.hessian.diagonal() < _STALE * fresh).all():
@@ -57,15 +57,16 @@ def _fresh_diagonal(model: LocalModel, multipliers: Vector | None = None) -> Vec
     """The measured curvatures, raised where a step would be longer than the box."""
     steepness = np.abs(model.gradient)
     steepest = steepness.max()
-    if model.bends is None:
+    if model.hessian_diagonal is None:
         return np.full(len(steepness), 4 * steepest or 1.0)
-    bends, constraint_bends = np.abs(model.bends[:, OBJECTIVE]), np.abs(model.bends[:, FIRST_CONSTRAINT:])
-    straight = (constraint_bends.max(axis=0) <= 1e-3 * model.lengths).all()
-    if straight and bends.max() <= max(model.bend_noise, 1e-3 * steepest) < steepest:
+    measured = np.abs(model.hessian_diagonal)
+    own, of_constraints = measured[:, OBJECTIVE], measured[:, FIRST_CONSTRAINT:]
+    linear = (of_constraints.max(axis=0) <= 1e-3 * model.lengths).all()
+    if linear and own.max() <= max(model.curvature_noise, 1e-3 * steepest) < steepest:
         return np.full(len(steepness), _LINEAR * steepest)  # one step then reaches the best vertex
     if multipliers is not None:
-        bends = bends + constraint_bends @ np.abs(multipliers)
-    curvatures: Vector = np.maximum(bends * (bends > model.bend_noise), steepness)
+        own = own + of_constraints @ np.abs(multipliers)
+    curvatures: Vector = np.maximum(own * (own > model.curvature_noise), steepness)
     flat = curvatures <= 1e-10 * curvatures.max()
     if flat.any():
         curvatures[flat] = 1.0 if flat.all() else curvatures[~flat].min()
@@ -74,14 +75,14 @@ def _fresh_diagonal(model: LocalModel, multipliers: Vector | None = None) -> Vec
 
 def _separable_diagonal(before: LocalModel, step: Step, model: LocalModel, change: Vector) -> Vector | None:
     """The measured curvatures, if they alone explain how each slope changed. Steps are then Newton's."""
-    if before.bends is None or model.bends is None or len(change) == 1:
+    if before.hessian_diagonal is None or model.hessian_diagonal is None or len(change) == 1:
         return None
     move, weights = model.point - before.point, np.concatenate([[1.0, 0.0], step.multipliers])
-    now: Vector = model.bends @ weights
-    first, last = (before.bends @ weights) * move, now * move
+    now: Vector = model.hessian_diagonal @ weights
+    first, last = (before.hessian_diagonal @ weights) * move, now * move
     unexplained = np.maximum(np.minimum(first, last) - change, change - np.maximum(first, last)).clip(0.0)
     explained = unexplained @ np.abs(move) < 0.02 * np.abs(change) @ np.abs(move)
-    return now if explained and now.min() > model.bend_noise else None
+    return now if explained and now.min() > model.curvature_noise else None
 
 
 def _damped_bfgs(hessian: Matrix, move: Vector, change: Vector) -> Matrix:

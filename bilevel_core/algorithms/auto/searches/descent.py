@@ -15,15 +15,15 @@ from bilevel_core.algorithms.auto.searches.rows import OBJECTIVE, VIOLATION, ran
 from bilevel_core.algorithms.auto.tasks import Task
 from bilevel_core.arrays import Matrix, Vector
 
-_SAME_BASIN = 3e-3
-_CROSSING = 1e-4
-_RESTORATIONS = 6
-_SLOW_WINDOW = 8
-_HOPE = 30
+_SAME_BASIN = 3e-3  # a descent this near a known minimum ends; more saves steps, and merges close minima
+_CROSSING = 1e-4  # how far past a change of active set the next descent starts
+_RESTORATIONS = 6  # steps towards feasibility after a descent that ended outside
+_SLOW_WINDOW = 8  # steps over which a stall is judged; fewer give up on a kink sooner
+_PRUNING_FACTOR = 30  # times its recent gain that a descent may lag the best; less prunes slow winners
 
 
 class Descent:
-    """One local search. It ends early once it is heading for a `known` minimum, or cannot catch the best."""
+    """One local search. It ends early once it is heading for a `known` minimum, or lags far behind."""
 
     def __init__(
         self,
@@ -36,12 +36,12 @@ class Descent:
         self._curvature, self._merit = Curvature(hessian), Merit(landscape)
         finest = 1e-7 if landscape.nested else 1e-9
         self._tolerance = finest if stencil.central else min(3 * stencil.step, 1e-4)
-        self._retreats: list[int] = []
+        self._backtracks: list[int] = []
         self._values: list[float] = []
         self._beyond: Vector | None = None
 
     def run(self, point: Vector, row: Vector | None = None, max_steps: int | None = None) -> Task[Minimum]:
-        """With `max_steps`, the caller vouches for smoothness and it is not tested."""
+        """With `max_steps`, smoothness is assumed and not tested."""
         landscape = self._landscape
         self._point = point
         self._row = (yield from landscape.row(point)) if row is None else row
@@ -52,8 +52,8 @@ class Descent:
         for _ in range(max_steps or 60 + 12 * landscape.size):
             if self._row[VIOLATION] == 0:
                 feasible = Minimum(self._point, self._row, smooth=False)
-                if twin := self._twin():
-                    return twin
+                if known := self._known_nearby():
+                    return known
             model = yield from self._model()
             if last is None:
                 self._curvature.begin(model)
@@ -62,11 +62,11 @@ class Descent:
             step, converged = yield from self._advance(model)
             last = model, step
             if converged or self._point is model.point:
-                if len(self._retreats) < 2 or not self._curvature.drop_if_stale(model, step):
+                if len(self._backtracks) < 2 or not self._curvature.drop_if_stale(model, step):
                     break
                 last = None
             self._values.append(float(self._row[VIOLATION] or self._row[OBJECTIVE]))
-            if self._is_crawling() or self._is_hopeless():
+            if self._has_stalled() or self._can_prune():
                 break
         smooth = max_steps is not None or (converged and (yield from self._is_smooth(model)))
         if self._row[VIOLATION] > 0 and not step.restoring:
@@ -82,10 +82,10 @@ class Descent:
             [step.multipliers[: self._landscape.constraints], step.bound_multipliers]
         )
         hessian = self._curvature.hessian if smooth else None
-        dropped = self._is_hopeless() and not any(self._retreats[-2:])
-        return Minimum(self._point, self._row, smooth, multipliers, hessian, self._beyond, dropped=dropped)
+        pruned = self._can_prune() and not any(self._backtracks[-2:])
+        return Minimum(self._point, self._row, smooth, multipliers, hessian, self._beyond, pruned=pruned)
 
-    def _twin(self) -> Minimum | None:
+    def _known_nearby(self) -> Minimum | None:
         for minimum in self._known:
             close = np.abs(minimum.point - self._point).max() < _SAME_BASIN
             if close and minimum.rank <= rank_of(self._row):
@@ -94,61 +94,61 @@ class Descent:
 
     def _advance(self, model: LocalModel) -> Task[tuple[Step, bool]]:
         """Take one step. Return what the model proposed, and whether the search has converged."""
-        model.curve(self._curvature.hessian)
-        step, margin, bold = model.step(), None, None
+        model.set_hessian(self._curvature.hessian)
+        step, clearance, full = model.step(), None, None
         self._beyond = None
-        if self._row[VIOLATION] == 0 and model.leaves_piece(step.move):
-            # The model holds only up to the next guide, so the whole step competes with one that stops short.
+        if self._row[VIOLATION] == 0 and model.changes_active_set(step.move):
+            # The model holds for one active set only, so the full step competes with one that stops short.
             self._merit.adapt(model, step)
-            bold = yield from LineSearch(self._landscape, model, step, self._merit).whole_step()
+            full = yield from LineSearch(self._landscape, model, step, self._merit, None).full_step()
             self._beyond = inside(self._point + step.move * (_CROSSING / np.abs(step.move).max()))
-            margin = 3 * self._stencil.step
-            step = model.step(margin)
+            clearance = 3 * self._stencil.step
+            step = model.step(clearance)
         self._merit.adapt(model, step)
-        search = LineSearch(self._landscape, model, step, self._merit, margin)
+        search = LineSearch(self._landscape, model, step, self._merit, clearance)
         length = float(np.abs(step.move).max())
         final = length <= self._tolerance or search.is_lost_in_noise()
         found = yield from (search.last_step() if final else search.run(self._tolerance))
-        self._retreats.append(search.retreats)
+        self._backtracks.append(search.backtracks)
         if found is not None:
             self._point, self._row = found
-        if bold is not None and self._merit(bold[1]) < self._merit(self._row):
-            self._point, self._row = bold
+        if full is not None and self._merit(full[1]) < self._merit(self._row):
+            self._point, self._row = full
             return step, False
-        final = final or (found is None and (length <= 30 * self._tolerance or search.at_floor))
-        if final and margin is not None:
-            yield from self._touch_guides(model)
+        final = final or (found is None and (length <= 30 * self._tolerance or search.at_noise_floor))
+        if final and clearance is not None:
+            yield from self._drop_clearance(model)
         still_outside = found is not None and self._row[VIOLATION] > 0 and not step.restoring
-        return step, final and not (still_outside and len(self._retreats) < 3)
+        return step, final and not (still_outside and len(self._backtracks) < 3)
 
-    def _touch_guides(self, model: LocalModel) -> Task[None]:
-        """Give up the margin that kept the finite differences within one piece."""
-        points = np.array([inside(model.point + model.step(margin).move) for margin in (1e-8, 1e-11)])
+    def _drop_clearance(self, model: LocalModel) -> Task[None]:
+        """Give up the clearance that kept the finite differences within one active set."""
+        points = np.array([inside(model.point + model.step(clearance).move) for clearance in (1e-8, 1e-11)])
         for point, row in zip(points, (yield from self._landscape.rows(points)), strict=True):
             if rank_of(row) < rank_of(self._row):
                 self._point, self._row = point, row
 
-    def _is_crawling(self) -> bool:
-        """Whether many hard-won steps in a row have gained next to nothing."""
+    def _has_stalled(self) -> bool:
+        """Whether many steps in a row have backtracked and gained next to nothing."""
         window = _SLOW_WINDOW + self._landscape.size // 2
-        if len(self._values) <= window or sum(self._retreats[-window:]) < window:
+        if len(self._values) <= window or sum(self._backtracks[-window:]) < window:
             return False
         recent, share = self._values[-window:], 1e-3 if self._row[VIOLATION] else 1e-10
         return max(recent) - min(recent) <= share * (max(self._values) - min(self._values))
 
-    def _is_hopeless(self) -> bool:
+    def _can_prune(self) -> bool:
         """Whether the best known minimum is out of reach at the present pace."""
         if len(self._values) < 4 or not self._known or self._known[0].rank[0] > 0:
             return False
         gap = self._values[-1] - (0.0 if self._row[VIOLATION] else self._known[0].rank[1])
-        recent = self._values[-4:]
-        return _HOPE * (max(recent) - min(recent)) < gap - 100 * self._landscape.noise(self._values[-1])
+        recent, noise = self._values[-4:], self._landscape.noise(self._values[-1])
+        return _PRUNING_FACTOR * (max(recent) - min(recent)) < gap - 100 * noise
 
     def _is_smooth(self, model: LocalModel) -> Task[bool]:
-        if model.bends is None:
-            return sum(self._retreats[-3:]) < 4 and (self._landscape.nested or not model.blocked)
-        bends = model.bends[:, OBJECTIVE]
-        return not (yield from is_kinked(self._landscape, model.point, model.row, bends, self._stencil.step))
+        if model.hessian_diagonal is None:
+            return sum(self._backtracks[-3:]) < 4 and (self._landscape.nested or not model.blocked)
+        diagonal, step = model.hessian_diagonal[:, OBJECTIVE], self._stencil.step
+        return not (yield from is_kinked(self._landscape, model.point, model.row, diagonal, step))
 
     def _restore(self) -> Task[None]:
         for _ in range(_RESTORATIONS):

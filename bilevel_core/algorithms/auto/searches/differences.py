@@ -9,8 +9,8 @@ from bilevel_core.algorithms.auto.searches.rows import FIRST_CONSTRAINT, OBJECTI
 from bilevel_core.algorithms.auto.tasks import Task
 from bilevel_core.arrays import Indices, Matrix, Vector
 
-_HESSIAN_STEP = 1e-4
-_KINK_STRETCH = 10
+_HESSIAN_STEP = 1e-4  # about the fourth root of the rounding error, which balances it against truncation
+_KINK_STRETCH = 10  # times the step, at which a curvature is measured again
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Derivatives:
     """One row per variable, and the columns of a row of values."""
 
     slopes: Matrix
-    bends: Matrix | None
+    hessian_diagonal: Matrix | None
     """Second derivatives along each variable, which central differences give for free."""
     blocked: bool = False
     """Whether a neighbouring point was undefined."""
@@ -39,46 +39,46 @@ def differentiate(landscape: Landscape, point: Vector, row: Vector, stencil: Ste
     else:
         offsets = first
     variables = np.arange(len(offsets)) % size
-    chords = yield from _chords(landscape, point, row, variables, offsets)
-    if not np.isfinite(chords[:, OBJECTIVE]).all():
-        return (yield from _one_sided(landscape, point, row, chords, first))
+    quotients = yield from _quotients(landscape, point, row, variables, offsets)
+    if not np.isfinite(quotients[:, OBJECTIVE]).all():
+        return (yield from _one_sided(landscape, point, row, quotients, first))
     if not stencil.central:
-        return Derivatives(chords, None)
-    half_bends = (chords[:size] - chords[size:]) / (first - second)[:, None]
-    return Derivatives(chords[:size] - half_bends * first[:, None], 2 * half_bends)
+        return Derivatives(quotients, None)
+    half_curvatures = (quotients[:size] - quotients[size:]) / (first - second)[:, None]
+    return Derivatives(quotients[:size] - half_curvatures * first[:, None], 2 * half_curvatures)
 
 
-def _chords(
+def _quotients(
     landscape: Landscape, point: Vector, row: Vector, variables: Indices, offsets: Vector
 ) -> Task[Matrix]:
     points = point[None].repeat(len(offsets), axis=0)
     points[np.arange(len(offsets)), variables] += offsets
-    chords: Matrix = ((yield from landscape.nearby(point, points)) - row) / offsets[:, None]
-    return chords
+    quotients: Matrix = ((yield from landscape.nearby(point, points)) - row) / offsets[:, None]
+    return quotients
 
 
 def _one_sided(
-    landscape: Landscape, point: Vector, row: Vector, chords: Matrix, offsets: Vector
+    landscape: Landscape, point: Vector, row: Vector, quotients: Matrix, offsets: Vector
 ) -> Task[Derivatives]:
     """Difference each variable on whichever side is defined. With neither, its slope counts as zero."""
-    slopes = chords[: len(point)]
+    slopes = quotients[: len(point)]
     undefined = ~np.isfinite(slopes[:, OBJECTIVE])
     retry = np.flatnonzero(undefined & (point - offsets >= 0) & (point - offsets <= 1))
     if len(retry):
-        slopes[retry] = yield from _chords(landscape, point, row, retry, -offsets[retry])
+        slopes[retry] = yield from _quotients(landscape, point, row, retry, -offsets[retry])
     return Derivatives(np.where(np.isfinite(slopes), slopes, 0.0), None, blocked=True)
 
 
-def is_kinked(landscape: Landscape, point: Vector, row: Vector, bends: Vector, step: float) -> Task[bool]:
+def is_kinked(landscape: Landscape, point: Vector, row: Vector, diagonal: Vector, step: float) -> Task[bool]:
     """A kink inside the stencil passes for curvature, but that curvature fades with a longer step."""
     reach = _KINK_STRETCH * step
-    sharpness = np.where((point > reach) & (point < 1 - reach), bends, 0.0)
+    sharpness = np.where((point > reach) & (point < 1 - reach), diagonal, 0.0)
     variable = int(sharpness.argmax())
     if sharpness[variable] * step**2 <= 100 * landscape.noise(row[OBJECTIVE]):
         return False
     offsets = np.array([reach, -reach])
-    chords = yield from _chords(landscape, point, row, np.array([variable, variable]), offsets)
-    return not 0.5 * sharpness[variable] < (chords[0, OBJECTIVE] - chords[1, OBJECTIVE]) / reach < np.inf
+    ahead, behind = yield from _quotients(landscape, point, row, np.array([variable, variable]), offsets)
+    return not 0.5 * sharpness[variable] < (ahead[OBJECTIVE] - behind[OBJECTIVE]) / reach < np.inf
 
 
 def lagrangian_hessian(

@@ -12,10 +12,10 @@ from bilevel_core.algorithms.auto.searches.rows import VIOLATION
 from bilevel_core.algorithms.auto.tasks import Task, together
 from bilevel_core.arrays import Matrix, Vector
 
-_REACH = 1e-5
+_REACH = 1e-5  # a minimum this close to an undefined point counts as on the edge
 _RESOLUTION = 1e-13
 _STENCIL = Stencil(1e-4, central=True)
-_MAX_STEPS = 15
+_MAX_STEPS = 15  # few, since every point costs a bisection
 
 
 class Edge(Landscape):
@@ -24,7 +24,7 @@ class Edge(Landscape):
     nested = True  # each value rests on a bisection
 
     def __init__(self, whole: Landscape, outward: Vector) -> None:
-        self.size, self.meter = whole.size, whole.meter
+        self.size, self.counter = whole.size, whole.counter
         self.inequalities, self.equalities = whole.inequalities, whole.equalities
         self._whole, self._outward = whole, outward
         self.reached: dict[bytes, Vector] = {}

@@ -20,11 +20,11 @@ def evolve(
     sigma: float,
     final_sigma: float,
     allowance: float,
-    crowd: int = 1,
+    population_factor: int = 1,
 ) -> Task[Minimum]:
-    """The best point of a CMA-ES with `crowd` times the usual population. It needs no derivatives at all."""
-    size, limit = landscape.size, landscape.meter.count + allowance
-    population = crowd * (4 + int(3 * math.log(size)))
+    """The best point of a CMA-ES with `population_factor` times the usual population."""
+    size, limit = landscape.size, landscape.counter.count + allowance
+    population = population_factor * (4 + int(3 * math.log(size)))
     search = CmaStack(np.tile([0.0, 1.0], (size, 1)), start, sigma, np.eye(size), population=population)
     best: Minimum | None = None
     history = []
@@ -40,5 +40,5 @@ def evolve(
         search.rebalance()
         spread = search.sigma[0] * math.sqrt(search.covariance[0].diagonal().max())
         stale = len(history) > 2 * window and min(history[-window:]) >= min(history[-2 * window : -window])
-        if spread < final_sigma or stale or landscape.meter.count > limit:
+        if spread < final_sigma or stale or landscape.counter.count > limit:
             return best

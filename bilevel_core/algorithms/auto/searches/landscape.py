@@ -11,16 +11,16 @@ from bilevel_core.values import INEQUALITY_TOLERANCE
 
 EQUALITY_TOLERANCE = 1e-7
 """Stricter than the evaluator's, so that no answer lives off the slack."""
-ROUNDING = 1e-15
-SNAP = 1e-13
+ROUNDING = 1e-15  # the relative error of one evaluation
+SNAP = 1e-13  # a point this close to a bound is put on it
 
 
 @dataclass(slots=True)
-class Meter:
+class Counter:
     """Counts the evaluations spent on one part of the problem."""
 
     own: int = 0
-    parts: tuple["Meter", ...] = ()
+    parts: tuple["Counter", ...] = ()
 
     @property
     def count(self) -> int:
@@ -30,11 +30,11 @@ class Meter:
 class Landscape:
     """An objective and constraints over `size` variables in [0, 1].
 
-    Guides are columns that stay negative within one smooth piece of the landscape and reach zero at its edge.
+    A leader's rows may end in active-set margins, which reach zero where the follower's active set changes.
     """
 
     size: int
-    meter: Meter
+    counter: Counter
     inequalities = 0
     equalities = 0
     nested = False

@@ -15,8 +15,8 @@ from bilevel_core.values import INEQUALITY_TOLERANCE
 Found: TypeAlias = tuple[Vector, Vector] | None
 """A better point and its row."""
 
-_SUFFICIENT = 1e-4
-_STILL_STRAIGHT = 0.9
+_SUFFICIENT_DECREASE = 1e-4  # Armijo's constant
+_STILL_LINEAR = 0.9  # a step that gains more than this share of the linear prediction is lengthened
 _MAX_TRIALS = 24
 _MAX_ADVANCES = 5
 _MAX_CORRECTIONS = 3
@@ -29,15 +29,15 @@ class Merit:
     def __init__(self, landscape: Landscape) -> None:
         self._inequalities, self._count = landscape.inequalities, landscape.constraints
         self._weights = np.zeros(self._count)
-        self._walls = np.zeros(self._count, dtype=bool)
+        self._flat = np.zeros(self._count, dtype=bool)
         self._restoring_weights: Vector | None = None
 
     def adapt(self, model: LocalModel, step: Step) -> None:
         if not self._count:
             return
         lengths = model.lengths[: self._count]
-        # A constraint without slope gives no warning, so it must never be crossed.
-        self._walls = (lengths == 0) & (self._excess(model.row[FIRST_CONSTRAINT:]) <= INEQUALITY_TOLERANCE)
+        # A constraint without slope has no multiplier to weight it, so it must never be crossed.
+        self._flat = (lengths == 0) & (self._excess(model.row[FIRST_CONSTRAINT:]) <= INEQUALITY_TOLERANCE)
         if step.restoring:
             self._restoring_weights = 1 / np.where(lengths > 0, lengths, np.inf)
         else:
@@ -48,11 +48,11 @@ class Merit:
         if not self._count or row[VIOLATION] == math.inf:
             return row.item(OBJECTIVE)
         excess = self._excess(row[FIRST_CONSTRAINT:])
-        if row[VIOLATION] > 0 and (excess[self._walls] > INEQUALITY_TOLERANCE).any():
+        if row[VIOLATION] > 0 and (excess[self._flat] > INEQUALITY_TOLERANCE).any():
             return math.inf
         return self._total(row.item(OBJECTIVE), excess)
 
-    def promised(self, model: LocalModel, step: Step) -> float:
+    def predicted_gain(self, model: LocalModel, step: Step) -> float:
         """The gain from the whole step, if everything were linear."""
         gain = -float(model.gradient @ step.move)
         if not self._count:
@@ -80,18 +80,18 @@ class LineSearch:
     """
 
     def __init__(
-        self, landscape: Landscape, model: LocalModel, step: Step, merit: Merit, margin: float | None = None
+        self, landscape: Landscape, model: LocalModel, step: Step, merit: Merit, clearance: float | None
     ) -> None:
         self._landscape, self._model, self._step, self._merit = landscape, model, step, merit
-        self._margin = margin
-        self._start, self._promised = merit(model.row), merit.promised(model, step)
+        self._clearance = clearance
+        self._start, self._predicted = merit(model.row), merit.predicted_gain(model, step)
         self._noise = 1e-6 * self._start if step.restoring else landscape.noise(self._start)
-        self.retreats = 0
-        self.at_floor = False
+        self.backtracks = 0
+        self.at_noise_floor = False
         """The step overshot a minimum that is no lower than the start, within rounding."""
 
     def is_lost_in_noise(self) -> bool:
-        return not self._promised > max(4 * self._noise, _UNDERFLOW)
+        return not self._predicted > max(4 * self._noise, _UNDERFLOW)
 
     def last_step(self) -> Task[Found]:
         """A step too short to be judged by its gain, taken unless it does harm."""
@@ -102,9 +102,9 @@ class LineSearch:
         harmless = after < before or (after == before and value <= self._start + 8 * self._noise)
         return (point, row) if harmless else None
 
-    def whole_step(self) -> Task[Found]:
+    def full_step(self) -> Task[Found]:
         point, row, value = yield from self._try(1.0)
-        enough = self._start - value > max(0.01 * self._promised, 8 * self._noise)
+        enough = self._start - value > max(0.01 * self._predicted, 8 * self._noise)
         return (point, row) if enough and row[VIOLATION] == 0 else None
 
     def run(self, shortest: float) -> Task[Found]:
@@ -112,56 +112,56 @@ class LineSearch:
         best: Found = None
         best_value, reach = self._start, float(np.abs(self._step.move).max())
         for _ in range(_MAX_TRIALS):
-            point, row, value = yield from self._try_along_constraints(length)
+            point, row, value = yield from self._try_corrected(length)
             ratio = self._ratio(value, length)
-            if ratio >= _SUFFICIENT and value < best_value:
+            if ratio >= _SUFFICIENT_DECREASE and value < best_value:
                 best, best_value, too_short = (point, row), value, length
-                if ratio <= _STILL_STRAIGHT or self._model.row[VIOLATION] > 0:
+                if ratio <= _STILL_LINEAR or self._model.row[VIOLATION] > 0:
                     break
             else:
                 too_long = length
-                self.retreats += 1
+                self.backtracks += 1
             if best is None:
-                slight = self._promised < 1e4 * self._noise and ratio > -math.inf
-                if length == 1 and slight and self._promised / (1 - ratio) < 16 * self._noise:
-                    self.at_floor = True
+                slight = self._predicted < 1e4 * self._noise and ratio > -math.inf
+                if length == 1 and slight and self._predicted / (1 - ratio) < 16 * self._noise:
+                    self.at_noise_floor = True
                     break
                 # The vertex of the parabola through the start, its slope and this point.
                 length *= min(max(0.5 / (1 - ratio), 0.1), 0.5) if ratio > -math.inf else 0.25
-                if length * reach < 0.1 * shortest or length * self._promised < self._noise:
+                if length * reach < 0.1 * shortest or length * self._predicted < self._noise:
                     break
                 continue
             advances += 1
             if too_long < math.inf:
                 length = (too_short + too_long) / 2
             else:
-                length = min(4 * length, self._model.room(self._step.move, self._margin))
+                length = min(4 * length, self._model.max_length(self._step.move, self._clearance))
             if advances > _MAX_ADVANCES or length < 1.01 * too_short:
                 break
         return best
 
     def _ratio(self, value: float, length: float) -> float:
-        return (self._start - value) / (length * self._promised)
+        return (self._start - value) / (length * self._predicted)
 
-    def _try_along_constraints(self, length: float) -> Task[tuple[Vector, Vector, float]]:
-        """Where only the constraints' curvature spoils a step, bend it back onto them."""
+    def _try_corrected(self, length: float) -> Task[tuple[Vector, Vector, float]]:
+        """Where only the constraints' curvature spoils a step, apply second-order corrections."""
         point, row, value = yield from self._try(length)
         model, step = self._model, self._step
         for _ in range(_MAX_CORRECTIONS if len(step.multipliers) else 0):
             if value == math.inf or self._ratio(value, length) > 0.25 or not step.multipliers.any():
                 break
-            miss = model.miss(step, length, row)
-            hoped = row.copy()
-            hoped[OBJECTIVE] += step.multipliers @ miss
-            hoped[FIRST_CONSTRAINT:] -= miss
-            gain = self._start - self._merit(hoped)
+            error = model.linearisation_error(step, length, row)
+            expected = row.copy()
+            expected[OBJECTIVE] += step.multipliers @ error
+            expected[FIRST_CONSTRAINT:] -= error
+            gain = self._start - self._merit(expected)
             if not gain > max(2 * (self._start - value), 0.0):
                 break
-            bent = inside(point + model.correction(step, miss))
-            bent_row = yield from self._landscape.row(bent)
-            if not self._merit(bent_row) < value:
+            corrected = inside(point + model.second_order_correction(step, error))
+            corrected_row = yield from self._landscape.row(corrected)
+            if not self._merit(corrected_row) < value:
                 break
-            point, row, value = bent, bent_row, self._merit(bent_row)
+            point, row, value = corrected, corrected_row, self._merit(corrected_row)
         return point, row, value
 
     def _try(self, length: float) -> Task[tuple[Vector, Vector, float]]:

@@ -14,24 +14,25 @@ from bilevel_core.algorithms.auto.searches.views import Axis
 from bilevel_core.algorithms.auto.tasks import Task
 from bilevel_core.arrays import Matrix, Vector
 
+# A longer step bears more noise in the values; a shorter one resolves a closer kink.
 CENTRAL = Stencil(4e-6, central=True)
 _FINE = Stencil(4e-9, central=True)
 NESTED = Stencil(1e-6, central=False)
 _NESTED_FINE = Stencil(3e-7, central=True)
 _COARSE = Stencil(1e-4, central=False)
 _COARSE_CENTRAL = Stencil(1e-4, central=True)
-_MAX_CROSSINGS = 20
+_MAX_CROSSINGS = 20  # changes of the follower's active set in one search; each starts a new descent
 _OFF_EDGE = 1e-6
-_NEARLY_FEASIBLE = 1e-3
+_NEARLY_FEASIBLE = 1e-3  # a point with more violation is not worth refining
 
 
 def suits_bracketing(landscape: Landscape) -> bool:
-    """SQP lands on a constraint in a few steps, but a leader's edges are often hidden from it."""
+    """SQP lands on a constraint in a few steps, but a leader's constraints often jump with the reply."""
     plain = not landscape.constraints or (landscape.nested and not landscape.equalities)
     return landscape.size == 1 and plain
 
 
-def settle(
+def local_minimize(
     landscape: Landscape,
     start: Vector,
     row: Vector | None = None,
@@ -57,7 +58,7 @@ def settle(
     return minimum
 
 
-def sharpen(landscape: Landscape, minimum: Minimum) -> Task[Minimum]:
+def refine_nonsmooth(landscape: Landscape, minimum: Minimum) -> Task[Minimum]:
     """Go on from a kink or an edge, at a finer resolution."""
     if suits_bracketing(landscape):
         if not landscape.constraints or minimum.rank[0] in (0, math.inf):
@@ -70,7 +71,7 @@ def sharpen(landscape: Landscape, minimum: Minimum) -> Task[Minimum]:
         found = yield from bracket_from(landscape, minimum.point.item(), minimum.row)
     else:
         if (outward := (yield from outward_from(landscape, minimum.point))) is not None:
-            found = yield from settle_on_edge(landscape, minimum.point, outward)
+            found = yield from minimize_on_edge(landscape, minimum.point, outward)
             return min(minimum, found, key=lambda either: either.rank)
         stencil = _COARSE_CENTRAL if landscape.is_inexact else _NESTED_FINE if landscape.nested else _FINE
         found = yield from Descent(landscape, stencil).run(minimum.point, minimum.row)
@@ -81,7 +82,7 @@ def sharpen(landscape: Landscape, minimum: Minimum) -> Task[Minimum]:
 
 
 def refine_centrally(landscape: Landscape, minimum: Minimum) -> Task[Minimum]:
-    """A leader's one-sided differences miss a smooth minimum by half a step, which tells in a wide box."""
+    """A leader's one-sided differences miss a smooth minimum by half a step, which matters in a wide box."""
     if not landscape.nested or minimum.hessian is None:
         return minimum
     if minimum.hessian.trace() * NESTED.step**2 < 1e-7 * max(abs(minimum.rank[1]), 1.0):
@@ -102,11 +103,11 @@ def along_axes(landscape: Landscape, minimum: Minimum) -> Task[Minimum]:
     return minimum
 
 
-def settle_on_edge(landscape: Landscape, start: Vector, outward: Vector) -> Task[Minimum]:
+def minimize_on_edge(landscape: Landscape, start: Vector, outward: Vector) -> Task[Minimum]:
     """The minimum along the edge of the defined region, or one within if the way down leads away from it."""
     found = yield from along_edge(landscape, start, outward)
     within = inside(found.point - _OFF_EDGE * outward)
     row = yield from landscape.row(within)
     if rank_of(row) < found.rank:
-        return (yield from settle(landscape, within, row))
+        return (yield from local_minimize(landscape, within, row))
     return found

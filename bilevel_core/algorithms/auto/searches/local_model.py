@@ -12,14 +12,14 @@ from bilevel_core.search.qp import QuadraticProgram
 from bilevel_core.values import INEQUALITY_TOLERANCE
 
 _NESTED_NOISE = 2 * INEQUALITY_TOLERANCE
-_RESTORATION_DAMPING = 1e-3
+_RESTORATION_DAMPING = 1e-3  # less removes more violation per step, by longer steps
 
 
 @dataclass(slots=True, eq=False)
 class Step:
     move: Vector
     multipliers: Vector
-    """Of the constraints and guides, in the order of their columns."""
+    """Of the constraints and active-set margins, in the order of their columns."""
     bound_multipliers: Vector
     restoring: bool = False
     """No step meets the linearised constraints, so this one only comes closer."""
@@ -31,9 +31,10 @@ class LocalModel:
     def __init__(
         self, landscape: Landscape, point: Vector, row: Vector, derivatives: Derivatives, step: float
     ) -> None:
-        slopes, self.bends, self.blocked = derivatives.slopes, derivatives.bends, derivatives.blocked
+        slopes, self.blocked = derivatives.slopes, derivatives.blocked
+        self.hessian_diagonal = derivatives.hessian_diagonal
         self.point, self.row, self.gradient = point, row, slopes[:, OBJECTIVE]
-        self.bend_noise = 4 * landscape.noise(row.item(OBJECTIVE)) / step**2
+        self.curvature_noise = 4 * landscape.noise(row.item(OBJECTIVE)) / step**2
         self._landscape = landscape
         self.jacobian = slopes[:, FIRST_CONSTRAINT:].T
         count = landscape.constraints
@@ -45,39 +46,39 @@ class LocalModel:
         self._columns = self.lengths[:count].nonzero()[0]
         self._scales = 1 / self.lengths[self._columns]
         if landscape.equalities:
-            twins = self._columns >= landscape.inequalities
-            self._columns = np.concatenate([self._columns, self._columns[twins]])
-            self._scales = np.concatenate([self._scales, -self._scales[twins]])
+            equalities = self._columns >= landscape.inequalities
+            self._columns = np.concatenate([self._columns, self._columns[equalities]])
+            self._scales = np.concatenate([self._scales, -self._scales[equalities]])
         identity = np.eye(len(point))
         self._normals = np.concatenate(
             [self.jacobian[self._columns] * self._scales[:, None], -identity, identity]
         )
         self._limits = self._limits_at(row[FIRST_CONSTRAINT:])
-        self._guides = count + self.lengths[count:].nonzero()[0]
+        self._margins = count + self.lengths[count:].nonzero()[0]
 
-    def curve(self, hessian: Matrix) -> None:
+    def set_hessian(self, hessian: Matrix) -> None:
         self._program = QuadraticProgram(hessian, self.gradient)
 
-    def step(self, margin: float | None = None) -> Step:
-        """The model's best step. With a `margin`, it stays that far within the guides."""
-        step = self._solve(self._limits, margin)
+    def step(self, clearance: float | None = None) -> Step:
+        """The model's best step. With a `clearance`, it stops that far before the active set changes."""
+        step = self._solve(self._limits, clearance)
         if step is None and self.row[VIOLATION] == 0:
-            step = self._solve(np.maximum(self._limits, 0.0), margin)
+            step = self._solve(np.maximum(self._limits, 0.0), clearance)
         return step or self.restoration()
 
-    def miss(self, step: Step, length: float, reached: Vector) -> Vector:
-        """How far each constraint that the step leans on has curved away from its linear forecast."""
-        forecast = self.row[FIRST_CONSTRAINT:] + length * (self.jacobian @ step.move)
-        missed: Vector = np.where(step.multipliers != 0, reached[FIRST_CONSTRAINT:] - forecast, 0.0)
-        return missed
+    def linearisation_error(self, step: Step, length: float, reached: Vector) -> Vector:
+        """How far each constraint that is active in the step lies from its linear prediction."""
+        linear = self.row[FIRST_CONSTRAINT:] + length * (self.jacobian @ step.move)
+        error: Vector = np.where(step.multipliers != 0, reached[FIRST_CONSTRAINT:] - linear, 0.0)
+        return error
 
-    def correction(self, step: Step, miss: Vector) -> Vector:
-        """The shortest move that undoes a `miss` and leaves no bound."""
+    def second_order_correction(self, step: Step, error: Vector) -> Vector:
+        """The shortest move that undoes a linearisation `error` and leaves no bound."""
         active, size = step.multipliers != 0, len(self.point)
         free = (step.bound_multipliers[:size] == 0) & (step.bound_multipliers[size:] == 0)
         lengths = self.lengths[active]
         move: Vector = np.linalg.lstsq(
-            self.jacobian[active] * free / lengths[:, None], -miss[active] / lengths
+            self.jacobian[active] * free / lengths[:, None], -error[active] / lengths
         )[0]
         return move
 
@@ -90,18 +91,18 @@ class LocalModel:
         move = np.zeros(size) if solution is None else solution[0][:size]
         return Step(move, np.zeros(len(self.lengths)), np.zeros(2 * size), restoring=True)
 
-    def room(self, move: Vector, margin: float | None) -> float:
+    def max_length(self, move: Vector, clearance: float | None) -> float:
         """How many times `move` can be taken before a linearised limit is met."""
-        normals, limits = self._guided(self._limits, margin)
+        normals, limits = self._with_margins(self._limits, clearance)
         rates = normals @ move
         closing = rates > 1e-9 * np.abs(move).max()
         return float((limits[closing] / rates[closing]).min(initial=np.inf))
 
-    def leaves_piece(self, move: Vector) -> bool:
-        guides = self._guides
-        return (
-            len(guides) > 0 and (self.row[FIRST_CONSTRAINT + guides] + self.jacobian[guides] @ move).max() > 0
-        )
+    def changes_active_set(self, move: Vector) -> bool:
+        columns = self._margins
+        if not len(columns):
+            return False
+        return bool((self.row[FIRST_CONSTRAINT + columns] + self.jacobian[columns] @ move).max() > 0)
 
     def _limits_at(self, constraints: Vector) -> Vector:
         limits = constraints[self._columns] * -self._scales
@@ -111,22 +112,22 @@ class LocalModel:
             limits -= steep * (1e-11 if self._landscape.nested else 1e-14)
         return np.concatenate([limits, self.point, 1 - self.point])
 
-    def _guided(self, limits: Vector, margin: float | None) -> tuple[Matrix, Vector]:
-        if margin is None:
+    def _with_margins(self, limits: Vector, clearance: float | None) -> tuple[Matrix, Vector]:
+        if clearance is None:
             return self._normals, limits
-        guides, lengths = self._guides, self.lengths[self._guides]
-        distances = np.maximum(-self.row[FIRST_CONSTRAINT + guides] / lengths - margin, 0.0)
-        normals = np.concatenate([self._normals, self.jacobian[guides] / lengths[:, None]])
+        margins, lengths = self._margins, self.lengths[self._margins]
+        distances = np.maximum(-self.row[FIRST_CONSTRAINT + margins] / lengths - clearance, 0.0)
+        normals = np.concatenate([self._normals, self.jacobian[margins] / lengths[:, None]])
         return normals, np.concatenate([limits, distances])
 
-    def _solve(self, limits: Vector, margin: float | None) -> Step | None:
-        solution = self._program.solve(*self._guided(limits, margin))
+    def _solve(self, limits: Vector, clearance: float | None) -> Step | None:
+        solution = self._program.solve(*self._with_margins(limits, clearance))
         if solution is None:
             return None
         move, weights = solution
         count, end = len(self._columns), len(self._normals)
         multipliers = np.zeros(len(self.lengths))
         np.add.at(multipliers, self._columns, weights[:count] * self._scales)
-        if margin is not None:
-            multipliers[self._guides] = weights[end:] / self.lengths[self._guides]
+        if clearance is not None:
+            multipliers[self._margins] = weights[end:] / self.lengths[self._margins]
         return Step(move, multipliers, weights[count:end])

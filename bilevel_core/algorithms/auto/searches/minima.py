@@ -7,13 +7,13 @@ from itertools import pairwise
 import numpy as np
 
 from bilevel_core.algorithms.auto.searches.landscape import Landscape
-from bilevel_core.algorithms.auto.searches.local import settle
+from bilevel_core.algorithms.auto.searches.local import local_minimize
 from bilevel_core.algorithms.auto.searches.minimum import Minimum, improves, is_same
 from bilevel_core.algorithms.auto.tasks import Task, together
 from bilevel_core.arrays import Vector
 
-_SAME_VALUE = 1e-8
-_JUST_SHORT = 0.02
+_SAME_VALUE = 1e-8  # of the scale; less takes inexact solves for different minima
+_STALL_RADIUS = 0.02  # a nonsmooth search that ends this near the best has stalled in the same basin
 
 
 class Minima:
@@ -25,7 +25,7 @@ class Minima:
         self.samples: Vector = np.empty(0)
         """The objective at evenly spread points, which sets the scale."""
         self.descents = 0
-        self.passed_over = False
+        self.skipped_some = False
         """Whether a scan saw lesser dips that were not worth refining."""
 
     @property
@@ -45,7 +45,7 @@ class Minima:
         return _SAME_VALUE * self.scale + 8 * self._landscape.noise(self.best.rank[1])
 
     @property
-    def levels(self) -> int:
+    def distinct_values(self) -> int:
         """How many clearly different values they have."""
         tolerance = 100 * self.tolerance
         return 1 + sum(improves(better, worse, tolerance) for better, worse in pairwise(self.found))
@@ -54,16 +54,16 @@ class Minima:
     def disagree(self) -> bool:
         """Whether local searches have ended at different values, other than by stopping just short."""
         return any(
-            other.smooth or np.abs(other.point - self.best.point).max() > _JUST_SHORT
+            other.smooth or np.abs(other.point - self.best.point).max() > _STALL_RADIUS
             for other in self._worse()
         )
 
     @property
-    def has_rivals(self) -> bool:
+    def multimodal(self) -> bool:
         """Whether some of those were true local minima, not searches that stalled or stayed infeasible."""
         on_line = self._landscape.size == 1
-        return self.passed_over or any(
-            other.rank[0] == 0 and (on_line or other.smooth or other.dropped) for other in self._worse()
+        return self.skipped_some or any(
+            other.rank[0] == 0 and (on_line or other.smooth or other.pruned) for other in self._worse()
         )
 
     def keep(self, minimum: Minimum) -> None:
@@ -83,7 +83,7 @@ class Minima:
 
     def _descend_from(self, start: Vector) -> Task[None]:
         self.descents += 1
-        self.keep((yield from settle(self._landscape, start, known=self.found)))
+        self.keep((yield from local_minimize(self._landscape, start, known=self.found)))
 
     def _worse(self) -> list[Minimum]:
         if len(self.found) == 1:

@@ -7,7 +7,7 @@ import numpy as np
 from bilevel_core.algorithms.auto.searches.rows import Rank, rank_of
 from bilevel_core.arrays import Matrix, Vector
 
-_SAME_POINT = 1e-4
+_SAME_POINT = 1e-4  # less keeps closer minima apart, and tracks more copies of one
 
 
 @dataclass(slots=True, eq=False)
@@ -23,11 +23,11 @@ class Minimum:
     hessian: Matrix | None = None
     """Of the Lagrangian, as far as the search learnt it."""
     beyond: Vector | None = None
-    """A point just past the guide that stopped the search, if one did."""
+    """A point just past the change of active set that stopped the search, if one did."""
     outward: Vector | None = None
     """For a minimum on the edge of the defined region: a direction that leaves the region."""
-    dropped: bool = False
-    """The search was left shortly before the minimum, being unable to catch a better one."""
+    pruned: bool = False
+    """The search was ended early, being too slow to reach a better known minimum."""
     rank: Rank = field(init=False)
 
     def __post_init__(self) -> None:

@@ -7,7 +7,10 @@ import numpy as np
 from bilevel_core.arrays import Indices, Matrix, Vector
 
 OBJECTIVE, VIOLATION, FIRST_CONSTRAINT = 0, 1, 2
-"""The columns of a row of values. Inequalities come first, then equalities, then guides."""
+"""The columns of a row of values. Inequalities come first, then equalities, then active-set margins."""
+
+_ABSOLUTE_ERROR, _SOLVE_ERROR, _RELATIVE_ERROR = 1e-9, 1e-7, 1e-11
+"""Of F at a solved reply. Less would restart searches for noise; more would ignore real gains."""
 
 Rank: TypeAlias = tuple[float, float]
 
@@ -17,12 +20,12 @@ def rank_of(row: Vector) -> Rank:
     return row.item(VIOLATION), row.item(OBJECTIVE)
 
 
-def matters(better: Rank, worse: Rank) -> bool:
+def clearly_better(better: Rank, worse: Rank) -> bool:
     """Whether one outcome beats another by more than the solves' own error."""
     if better[0] or worse[0]:
         return better[0] < 0.99 * worse[0]
     size = abs(worse[1])
-    return better[1] < worse[1] - (1e-9 + 1e-7 * min(size, 10.0) + 1e-11 * size)
+    return better[1] < worse[1] - (_ABSOLUTE_ERROR + _SOLVE_ERROR * min(size, 10.0) + _RELATIVE_ERROR * size)
 
 
 def order_of(rows: Matrix) -> Indices:

@@ -14,9 +14,9 @@ from bilevel_core.algorithms.auto.searches.views import Axis
 from bilevel_core.algorithms.auto.tasks import Task, together
 from bilevel_core.arrays import Mask, Matrix, Rng, Vector
 
-_MAX_SCAN_GROWTH = 16
-_LEVEL = 1e-7
-_WIDE_PLATEAU = 0.5
+_MAX_SCAN_GROWTH = 16  # times the first grid's points; more resolve narrower dips
+_PLATEAU_TOLERANCE = 1e-7
+_WIDE_PLATEAU = 0.5  # share of the range from which a plateau's ends are traced
 _FINEST_BESIDE_PLATEAU = 1e-6
 
 
@@ -28,11 +28,11 @@ def search_line(line: Landscape, minima: Minima, breadth: float, samples: int, r
     minima.samples = scan.first_rows[:, OBJECTIVE]
     dips = scan.dips()
     if line.nested:
-        minima.passed_over = any(scan.rows[index, VIOLATION] == 0 and not hopeful for index, hopeful in dips)
+        minima.skipped_some = any(scan.rows[at, VIOLATION] == 0 for at, promising in dips if not promising)
     # A follower's lesser minima are worth knowing too: at the next x one of them may be the best.
-    chosen = [index for index, hopeful in dips if hopeful or not line.nested][: round(2 + 2 * breadth)]
-    settled = {minimum.point.item() for minimum in minima.found}
-    chosen = [index for index in chosen if scan.places[index] not in settled]
+    chosen = [index for index, promising in dips if promising or not line.nested][: round(2 + 2 * breadth)]
+    known = {minimum.point.item() for minimum in minima.found}
+    chosen = [index for index in chosen if scan.places[index] not in known]
     if suits_bracketing(line):
         for minimum in (yield from together(scan.bracket(index) for index in chosen)):
             minima.keep(minimum)
@@ -48,9 +48,9 @@ def best_along(landscape: Landscape, best: Minimum, variable: int, breadth: floa
     here = Minimum(best.point[variable : variable + 1], best.row)
     scan = Scan(axis, round(6 * breadth), finest=1 / (30 if axis.nested else 200))
     yield from scan.run(rng, [here])
-    rivals = [index for index, hopeful in scan.dips() if hopeful and scan.places[index] != here.point[0]]
-    if rivals and not axis.constraints:
-        found = yield from together(scan.bracket(index) for index in rivals[:2])
+    others = [index for index, promising in scan.dips() if promising and scan.places[index] != here.point[0]]
+    if others and not axis.constraints:
+        found = yield from together(scan.bracket(index) for index in others[:2])
         return min(found, key=lambda minimum: minimum.rank)
     index = order_of(scan.rows)[0]
     return Minimum(scan.places[index : index + 1], scan.rows[index])
@@ -73,7 +73,7 @@ class Scan:
         self.rows = self.first_rows = yield from self._coarse_to_fine()
         if known:
             self._insert(np.array([m.point[0] for m in known]), np.array([m.row for m in known]))
-        self._promising = self._hopeful()
+        self._promising = self._promising_intervals()
         while len(self.places) < _MAX_SCAN_GROWTH * self._count:
             widths = self.places[1:] - self.places[:-1]
             split = self._promising & (widths > self._finest)
@@ -83,18 +83,18 @@ class Scan:
                 break
             middles = (self.places[:-1][split] + self.places[1:][split]) / 2
             self._insert(middles, (yield from self._line.rows(middles[:, None])))
-            self._promising = self._hopeful()
+            self._promising = self._promising_intervals()
 
     def dips(self) -> list[tuple[int, bool]]:
         """Points no worse than their neighbours, best first, and whether each could hide the optimum."""
         ranks = list(zip(self.rows[:, VIOLATION].tolist(), self.rows[:, OBJECTIVE].tolist(), strict=True))
-        walled = [(math.inf, math.inf), *ranks, (math.inf, math.inf)]
-        hopeful = [False, *self._promising.tolist(), False]
+        padded = [(math.inf, math.inf), *ranks, (math.inf, math.inf)]
+        promising = [False, *self._promising.tolist(), False]
         found: list[tuple[int, bool]] = []
         for index in order_of(self.rows).tolist():
-            sides = walled[index], walled[index + 2]
+            sides = padded[index], padded[index + 2]
             if ranks[index] <= min(sides) and ranks[index] < max(sides):
-                found.append((index, hopeful[index] or hopeful[index + 1] or not found))
+                found.append((index, promising[index] or promising[index + 1] or not found))
         return found
 
     def bracket(self, index: int) -> Task[Minimum]:
@@ -117,45 +117,46 @@ class Scan:
         self.places, first = np.unique(np.concatenate([self.places, places]), return_index=True)
         self.rows = np.concatenate([self.rows, rows])[first]
 
-    def _hopeful(self) -> Mask:
+    def _promising_intervals(self) -> Mask:
         """Per interval: could it hold a feasible point that beats the best so far?"""
         objective, violation = self.rows[:, OBJECTIVE], self.rows[:, VIOLATION]
         least = float(violation.min())
         if least == math.inf:
             return np.ones(len(self.places) - 1, dtype=bool)
         if least > 0:
-            return self._floor(violation) < least
+            return self._lower_bound(violation) < least
         feasible = violation == 0
         best = objective[feasible].min()
-        hopeful: Mask = self._floor(objective) < best - 8 * self._line.noise(best)
+        promising: Mask = self._lower_bound(objective) < best - 8 * self._line.noise(best)
         if not feasible.all():
             defined = violation < math.inf
-            hopeful &= feasible[:-1] | feasible[1:] | (self._floor(violation) <= 0)
-            # Nothing foretells the values beside an undefined stretch, so its edges are always traced.
-            hopeful |= (defined[:-1] != defined[1:]) & (feasible[:-1] | feasible[1:])
-        return hopeful
+            promising &= feasible[:-1] | feasible[1:] | (self._lower_bound(violation) <= 0)
+            # Nothing predicts the values beside an undefined stretch, so its edges are always traced.
+            promising |= (defined[:-1] != defined[1:]) & (feasible[:-1] | feasible[1:])
+        return promising
 
     def _beside_plateau(self) -> Mask:
-        """Per interval: does it end a level stretch that is the best so far?
+        """Per interval: does it end a flat stretch that is the best so far?
 
-        In a loose box the follower mostly stays out, and the leader gains only just before it does.
+        In a wide box the reply is often constant for most x, and F is least just before that stretch.
         """
         best = self.rows.item(order_of(self.rows)[0], OBJECTIVE)
-        level = (self.rows[:, VIOLATION] == 0) & (self.rows[:, OBJECTIVE] <= best + _LEVEL * abs(best))
-        if np.count_nonzero(level) < 2:
-            return np.zeros(len(level) - 1, dtype=bool)
-        stretch = (self.places[1:] - self.places[:-1])[level[1:] & level[:-1]].sum()
-        ends: Mask = (level[1:] != level[:-1]) & (stretch > _WIDE_PLATEAU)
+        ceiling = best + _PLATEAU_TOLERANCE * abs(best)
+        flat = (self.rows[:, VIOLATION] == 0) & (self.rows[:, OBJECTIVE] <= ceiling)
+        if np.count_nonzero(flat) < 2:
+            return np.zeros(len(flat) - 1, dtype=bool)
+        stretch = (self.places[1:] - self.places[:-1])[flat[1:] & flat[:-1]].sum()
+        ends: Mask = (flat[1:] != flat[:-1]) & (stretch > _WIDE_PLATEAU)
         return ends
 
-    def _floor(self, values: Vector) -> Vector:
+    def _lower_bound(self, values: Vector) -> Vector:
         """How low each interval could reach, at several times the curvature seen at its ends."""
         widths = self.places[1:] - self.places[:-1]
         slopes = (values[1:] - values[:-1]) / widths
-        bends = np.zeros(len(values))
-        bends[1:-1] = np.abs(slopes[1:] - slopes[:-1]) / (widths[1:] + widths[:-1])
-        bends[~np.isfinite(bends)] = 0.0
-        floor: Vector = (
-            np.minimum(values[:-1], values[1:]) - 2 * np.maximum(bends[:-1], bends[1:]) * widths**2
+        curvatures = np.zeros(len(values))
+        curvatures[1:-1] = np.abs(slopes[1:] - slopes[:-1]) / (widths[1:] + widths[:-1])
+        curvatures[~np.isfinite(curvatures)] = 0.0
+        bound: Vector = (
+            np.minimum(values[:-1], values[1:]) - 2 * np.maximum(curvatures[:-1], curvatures[1:]) * widths**2
         )
-        return floor
+        return bound

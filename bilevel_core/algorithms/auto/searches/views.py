@@ -14,7 +14,7 @@ class Relaxed(Landscape):
     """Another landscape without its constraints."""
 
     def __init__(self, whole: Landscape) -> None:
-        self.size, self.meter, self.nested, self._whole = whole.size, whole.meter, whole.nested, whole
+        self.size, self.counter, self.nested, self._whole = whole.size, whole.counter, whole.nested, whole
 
     @property
     def is_inexact(self) -> bool:
@@ -36,7 +36,7 @@ class Axis(Landscape):
     size = 1
 
     def __init__(self, whole: Landscape, through: Vector, variable: int) -> None:
-        self.meter, self.nested = whole.meter, whole.nested
+        self.counter, self.nested = whole.counter, whole.nested
         self.inequalities, self.equalities = whole.inequalities, whole.equalities
         self._whole, self._through, self._variable = whole, through[None], variable
 
@@ -46,12 +46,12 @@ class Axis(Landscape):
         return self._whole.rows(placed)
 
 
-class Blend(Landscape):
+class BothLevels(Landscape):
     """A weighted sum of both levels' objectives, under the constraints of both."""
 
     def __init__(self, lower: Landscape, upper: Landscape, lower_weight: float, upper_weight: float) -> None:
         self._lower, self._upper, self._weights = lower, upper, (lower_weight, upper_weight)
-        self.size, self.meter = lower.size, lower.meter
+        self.size, self.counter = lower.size, lower.counter
         self.inequalities = lower.inequalities + upper.inequalities
         self.equalities = lower.equalities + upper.equalities
 

@@ -8,7 +8,12 @@ import numpy as np
 
 from bilevel_core.algorithms.auto.searches.evolution import evolve
 from bilevel_core.algorithms.auto.searches.landscape import Landscape
-from bilevel_core.algorithms.auto.searches.local import along_axes, refine_centrally, settle, sharpen
+from bilevel_core.algorithms.auto.searches.local import (
+    along_axes,
+    local_minimize,
+    refine_centrally,
+    refine_nonsmooth,
+)
 from bilevel_core.algorithms.auto.searches.minima import Minima
 from bilevel_core.algorithms.auto.searches.minimum import Minimum, improves
 from bilevel_core.algorithms.auto.searches.rows import OBJECTIVE, order_of
@@ -19,13 +24,15 @@ from bilevel_core.algorithms.auto.tasks import Task, together
 from bilevel_core.arrays import Matrix, Rng, Vector
 from bilevel_core.search.design import latin_hypercube
 
-_WAVE = 3
-_FEW_VARIABLES = 4
-_DEPTHS = np.array([1e-5, 1e-4, 1e-3, 1e-2])
-_MAX_SAMPLES = 2000
-_AXES_AT_ONCE = 50
+_BATCH = 3  # descents at once: more need fewer calls, and overshoot the point of stopping
+_FEW_VARIABLES = 4  # up to which extra starts and one sweep are cheap enough to make always
+_DEPTHS = np.array([1e-5, 1e-4, 1e-3, 1e-2])  # how far inside a corner it is tested
+_MAX_SAMPLES = 2000  # ordering the samples takes time and memory in their square
+_AXES_AT_ONCE = 50  # bounds the memory of a sweep's batches
 _MAX_SWEEPS = 6
-_SWEEP_COST = 30
+_SWEEP_COST = 30  # points per variable that a sweep is expected to take
+_CMA_COST = 300  # points per variable, with fewer of which a wide CMA-ES is not worth starting
+_SAMPLING_SHARE = 0.15  # of the allowance: more samples give better starts, and leave fewer descents
 _MAX_FUNNEL_STEPS = 6
 
 
@@ -43,38 +50,38 @@ class Plan:
     """Whether a winner on several bounds is tested from just inside them."""
 
 
-class Explorer:
+class GlobalSearch:
     """Collects the local minima of a landscape in `minima`."""
 
     def __init__(self, landscape: Landscape, plan: Plan, rng: Rng) -> None:
         self._landscape, self._plan, self._rng = landscape, plan, rng
-        self._limit = landscape.meter.count + plan.allowance
+        self._limit = landscape.counter.count + plan.allowance
         self.minima = Minima(landscape)
-        self._price = 1.0
+        self._point_cost = 1.0
         """The evaluations that one point costs."""
 
-    def run(self, known: Iterable[Minimum] = (), hints: Iterable[Vector] = ()) -> Task[None]:
-        """Search from scratch, besides the minima already `known` and from the `hints` as well."""
+    def run(self, known: Iterable[Minimum] = (), guesses: Iterable[Vector] = ()) -> Task[None]:
+        """Search from scratch, besides the minima already `known` and from the `guesses` as well."""
         for minimum in known:
             self.minima.keep(minimum)
         if self._landscape.size == 1:
             yield from search_line(
                 self._landscape, self.minima, self._plan.breadth, self._plan.samples, self._rng
             )
-            yield from self.minima.descend(hints)
+            yield from self.minima.descend(guesses)
         else:
-            yield from self._search_box(list(hints))
+            yield from self._search_box(list(guesses))
         yield from self._finish()
 
-    def _search_box(self, hints: list[Vector]) -> Task[None]:
+    def _search_box(self, guesses: list[Vector]) -> Task[None]:
         points, rows = yield from self._sample()
-        if not (self._landscape.constraints and (yield from self._search_freely(points, rows))):
-            yield from self._search_from(points, rows, hints)
+        if not (self._landscape.constraints and (yield from self._search_relaxed(points, rows))):
+            yield from self._search_from(points, rows, guesses)
         if self._plan.tries_corner:
             yield from self._leave_corner()
 
     def _leave_corner(self) -> Task[None]:
-        """Leave several bounds at once. A product of variables is level along each of them from zero."""
+        """Leave several bounds at once. A product of variables is constant along each of them from zero."""
         best = self.minima.best
         inward = (best.point == 0).astype(float) - (best.point == 1)
         if np.count_nonzero(inward) > 1:
@@ -84,17 +91,19 @@ class Explorer:
             if improves(Minimum(points[lowest], rows[lowest]), best, 0.0):
                 yield from self.minima.descend([points[lowest]])
 
-    def _search_freely(self, points: Matrix, rows: Matrix) -> Task[bool]:
-        """Search without the constraints, which can wall a search in. Tell whether the winner meets them."""
+    def _search_relaxed(self, points: Matrix, rows: Matrix) -> Task[bool]:
+        """Search without the constraints, which can trap a descent. Tell whether the result meets them."""
         landscape, relaxed = self._landscape, Relaxed(self._landscape)
-        free = yield from settle(relaxed, points[rows[:, OBJECTIVE].argmin()])
-        found = yield from settle(landscape, free.point, hessian=free.hessian, known=self.minima.found)
+        free = yield from local_minimize(relaxed, points[rows[:, OBJECTIVE].argmin()])
+        found = yield from local_minimize(
+            landscape, free.point, hessian=free.hessian, known=self.minima.found
+        )
         self.minima.keep(found)
         if found.rank[0] > 0 or improves(free, found, self.minima.tolerance) or not free.smooth:
             return False
-        inner = Explorer(relaxed, self._plan, self._rng)
+        inner = GlobalSearch(relaxed, self._plan, self._rng)
         inner.minima.keep(free)
-        inner.minima.samples, inner._price = self.minima.samples, self._price
+        inner.minima.samples, inner._point_cost = self.minima.samples, self._point_cost
         yield from inner._search_from(points, relaxed.stripped(rows), [])
         best, tolerance, ranked = inner.minima.best, inner.minima.tolerance, inner.minima.found
         equals = sum(not improves(best, minimum, tolerance) for minimum in ranked)
@@ -103,31 +112,31 @@ class Explorer:
         )
         return not improves(best, self.minima.best, tolerance)
 
-    def _search_from(self, points: Matrix, rows: Matrix, hints: list[Vector]) -> Task[None]:
+    def _search_from(self, points: Matrix, rows: Matrix, guesses: list[Vector]) -> Task[None]:
         """Descend from the most promising samples, and go on to dearer stages while the minima differ."""
         landscape, breadth = self._landscape, self._plan.breadth
         starts = list(points[basin_order(points, rows)])
         if (trend := trend_minimum(points, rows[:, OBJECTIVE], surplus=1.5)) is not None:
-            hints = [*hints, trend]
+            guesses = [*guesses, trend]
         least = round(2 * breadth) + (2 if landscape.nested and landscape.size <= _FEW_VARIABLES else 0)
-        yield from self.minima.descend(hints)
+        yield from self.minima.descend(guesses)
         yield from self.minima.descend(starts[:least])
         del starts[:least]
         most = breadth * min(6 + 2 * landscape.size, 16)
         while (
             starts
-            and self.minima.descents < min(most, 3 * breadth * (self.minima.levels - 1) + 1)
+            and self.minima.descents < min(most, 3 * breadth * (self.minima.distinct_values - 1) + 1)
             and self._can_spend()
         ):
-            yield from self.minima.descend(starts[:_WAVE])
-            del starts[:_WAVE]
+            yield from self.minima.descend(starts[:_BATCH])
+            del starts[:_BATCH]
         if not self._plan.allowance:
             return
-        rugged = self.minima.levels > max(3, self.minima.descents / 2)
-        if rugged and not landscape.equalities and self._can_spend(300 * landscape.size):
+        rugged = self.minima.distinct_values > max(3, self.minima.descents / 2)
+        if rugged and not landscape.equalities and self._can_spend(_CMA_COST * landscape.size):
             yield from self._evolve_widely()
         yield from self._sweep()
-        if self.minima.levels > 1:
+        if self.minima.distinct_values > 1:
             yield from self._hop()
             yield from self._follow_funnel()
 
@@ -138,10 +147,11 @@ class Explorer:
         )
         wanted = min(max(wanted, self._plan.samples), _MAX_SAMPLES)
         points = latin_hypercube(min(wanted, 12) if landscape.nested else wanted, landscape.size, self._rng)
-        before = landscape.meter.count
+        before = landscape.counter.count
         rows = yield from landscape.rows(points)
-        self._price = max((landscape.meter.count - before) / len(points), 1.0)
-        if (extra := min(wanted, int(0.15 * self._plan.allowance / self._price)) - len(points)) > 0:
+        self._point_cost = max((landscape.counter.count - before) / len(points), 1.0)
+        affordable = int(_SAMPLING_SHARE * self._plan.allowance / self._point_cost)
+        if (extra := min(wanted, affordable) - len(points)) > 0:
             more = latin_hypercube(extra, landscape.size, self._rng)
             points, rows = np.vstack([points, more]), np.vstack([rows, (yield from landscape.rows(more))])
         for _ in range(3):  # a small defined region takes more samples to find
@@ -159,8 +169,8 @@ class Explorer:
             self._rng,
             sigma=0.25,
             final_sigma=3e-3,
-            allowance=(self._limit - self._landscape.meter.count) / 2,
-            crowd=round(3 * self._plan.breadth),
+            allowance=(self._limit - self._landscape.counter.count) / 2,
+            population_factor=round(3 * self._plan.breadth),
         )
         yield from self.minima.descend([found.point])
 
@@ -195,23 +205,23 @@ class Explorer:
         failures, patience = 0, self._plan.breadth * min(1 + self._landscape.size, 9)
         while failures < patience and self._can_spend():
             best = self.minima.best
-            yield from self.minima.descend(hop(best.point, self._rng) for _ in range(_WAVE))
-            failures = 0 if improves(self.minima.best, best, self.minima.tolerance) else failures + _WAVE
+            yield from self.minima.descend(hop(best.point, self._rng) for _ in range(_BATCH))
+            failures = 0 if improves(self.minima.best, best, self.minima.tolerance) else failures + _BATCH
 
     def _follow_funnel(self) -> Task[None]:
-        """Local minima lie below the ripples, so their own trend points further down than that of samples."""
+        """Descend from the trend of the local minima, which shows a funnel better than that of samples."""
         for _ in range(_MAX_FUNNEL_STEPS):
             best, feasible = (
                 self.minima.best,
                 [minimum for minimum in self.minima.found if minimum.rank[0] == 0],
             )
-            if self.minima.levels < 4 or not feasible or not self._can_spend():
+            if self.minima.distinct_values < 4 or not feasible or not self._can_spend():
                 return
             points, values = np.array([m.point for m in feasible]), np.array([m.rank[1] for m in feasible])
             near = 3 * self._landscape.size + 4
             trends = [
                 trend_minimum(points, values, surplus=1.1),
-                trend_minimum(points[:near], values[:near], surplus=1.0, round_bowl=True),
+                trend_minimum(points[:near], values[:near], surplus=1.0, isotropic=True),
             ]
             yield from self.minima.descend([points[:4].mean(axis=0), *(t for t in trends if t is not None)])
             if not improves(self.minima.best, best, self.minima.tolerance):
@@ -221,7 +231,7 @@ class Explorer:
         """Locate the best minimum as exactly as can be, by CMA-ES if it lies on a kink."""
         landscape = self._landscape
         self.minima.keep((yield from refine_centrally(landscape, self.minima.best)))
-        self.minima.keep((yield from sharpen(landscape, self.minima.best)))
+        self.minima.keep((yield from refine_nonsmooth(landscape, self.minima.best)))
         if landscape.size > 1 and not landscape.equalities and self._plan.allowance:
             yield from self._evolve_closely()
             if landscape.nested and not self.minima.best.smooth and not self._can_spend():
@@ -247,4 +257,4 @@ class Explorer:
             yield from self.minima.descend([found.point])
 
     def _can_spend(self, points: float = 0.0) -> bool:
-        return self._landscape.meter.count + points * self._price < self._limit
+        return self._landscape.counter.count + points * self._point_cost < self._limit

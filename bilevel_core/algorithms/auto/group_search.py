@@ -1,0 +1,129 @@
+"""The search of one group: descend, search globally, verify the best reply, and restart if it was wrong."""
+
+import numpy as np
+
+from bilevel_core.algorithms.auto.joint import descend_jointly, high_points
+from bilevel_core.algorithms.auto.leader import Group
+from bilevel_core.algorithms.auto.outcomes import Outcome
+from bilevel_core.algorithms.auto.replies import Effort
+from bilevel_core.algorithms.auto.searches.descent import Descent
+from bilevel_core.algorithms.auto.searches.global_search import GlobalSearch, Plan
+from bilevel_core.algorithms.auto.searches.local import NESTED, local_minimize
+from bilevel_core.algorithms.auto.searches.rows import clearly_better
+from bilevel_core.algorithms.auto.searches.starts import hop
+from bilevel_core.algorithms.auto.tasks import Task
+from bilevel_core.arrays import Rng, Vector
+
+_BASE_ALLOWANCE, _ALLOWANCE_PER_VARIABLE = 12_000, 1800
+"""Evaluations after which no optional stage begins: more find narrower optima of a multimodal leader."""
+_MAX_MISSES = 10  # joint descents that end at other values, before the leader counts as rugged
+_MAX_ATTEMPTS = 4  # restarts after a wrong reply; each costs a whole search
+_SMALL_LEADER = 2  # variables, up to which a nested search is cheap enough to follow the joint one
+_INITIAL_DESCENT_STEPS = 8  # more give a better early answer, and leave less of a tight budget
+
+
+class GroupSearch:
+    """Its first search begins at `start`, a whole pair; later ones at the best x so far."""
+
+    def __init__(self, group: Group, start: Vector, rng: Rng) -> None:
+        self.group, self._start, self._rng = group, start, rng
+        self.multimodal = False
+        """Whether the leader has several local minima here."""
+        self.overturned = 0
+        self._verified: Outcome | None = None
+
+    @property
+    def answer(self) -> Outcome | None:
+        """Once a reply has survived a thorough search, only another that has can take its place."""
+        return self.group.best if self._verified is None or self._verified.rank[0] else self._verified
+
+    def run(self, breadth: float, density: float) -> Task[None]:
+        """Search once more. `density` multiplies the leader's samples and starts, but not its allowance."""
+        group = self.group
+        allowance = breadth * (_BASE_ALLOWANCE + _ALLOWANCE_PER_VARIABLE * len(group.variables))
+        plan = Plan(breadth * (density * 4 / 3 if group.nested else 2 * density), allowance)
+        if not group.nested:
+            yield from self._search(plan)
+            return
+        if self._verified is not None:
+            yield from self._verify_again()
+        elif group.size:
+            group.restart_from((yield from group.verified(self._start[group.x_indices], Effort.SURVEY)))
+        else:
+            self._verified = yield from group.verified(np.empty(0), Effort.THOROUGH)
+            group.restart_from(self._verified)
+        for _ in range(_MAX_ATTEMPTS if group.size else 0):
+            broke_ties = group.selector.tie_breaker is not None
+            yield from self._search(plan)
+            if (yield from self._verify_best()) and broke_ties == (group.selector.tie_breaker is not None):
+                break
+
+    def initial_descent(self) -> Task[None]:
+        """A few cheap steps downhill."""
+        yield from Descent(self.group, NESTED).run(self._best_x(), max_steps=_INITIAL_DESCENT_STEPS)
+
+    def _verify_again(self) -> Task[None]:
+        for block in self.group.blocks:
+            block.search_wider()
+        self._verified = None
+        yield from self._verify_best()
+
+    def _best_x(self) -> Vector:
+        pair = self._start if self.group.best is None else self.group.best.pair
+        return pair.take(self.group.x_indices)
+
+    def _search(self, plan: Plan) -> Task[None]:
+        group = self.group
+        if group.selector.tie_breaker is not None and group.size > 1:
+            rugged = yield from self._search_jointly(group.selector.tie_breaker.spread_ratio, plan)
+            if group.size > _SMALL_LEADER and not rugged:
+                return
+        # A line's scan gives a better start than any descent from a random point would.
+        scanned = group.nested and group.size == 1
+        known = [] if scanned else [(yield from local_minimize(group, self._best_x()))]
+        infeasible = group.best is not None and group.best.rank[0] > 0
+        hard_to_meet = group.nested and (infeasible or (group.selector.follower_constrained and not scanned))
+        guesses = (yield from high_points(group, self._rng)) if hard_to_meet else []
+        search = GlobalSearch(group, plan, self._rng)
+        yield from search.run(known, guesses)
+        self.multimodal |= search.minima.multimodal
+
+    def _search_jointly(self, spread_ratio: float, plan: Plan) -> Task[bool]:
+        """Restart until the best value recurs. Tell whether that failed with evaluations to spare."""
+        group, limit = self.group, self.group.counter.count + plan.allowance
+        breadth = 0.75 * plan.breadth
+        best = yield from descend_jointly(group, self._best_x(), spread_ratio)
+        repeats, misses, most = 0, 0, _MAX_MISSES * breadth
+        while group.counter.count < limit and repeats < breadth * min(2 + misses, 4) and misses < most:
+            start = hop(self._best_x(), self._rng) if misses % 2 else self._rng.random(group.size)
+            found = yield from descend_jointly(group, start, spread_ratio)
+            if clearly_better(found.rank, best.rank):
+                best, repeats, misses = found, 0, misses + 1
+            elif clearly_better(best.rank, found.rank):
+                misses += 1
+            else:
+                repeats += 1
+        return misses >= most and group.counter.count < limit
+
+    def _verify_best(self) -> Task[bool]:
+        """Search thoroughly for a better reply to the best x. Tell whether the best pair stands."""
+        group, claimed = self.group, self.group.best
+        assert claimed is not None
+        true = yield from group.verified(claimed.pair[group.x_indices], Effort.THOROUGH)
+        wrong = [
+            block
+            for block, now, before in zip(group.blocks, true.replies, claimed.chosen, strict=True)
+            if block.beats(now.minima[0], before)
+        ]
+        if not wrong and claimed.rank < true.rank:
+            true = claimed  # the same value for the follower, and a better tie for the leader
+        if self._verified is None or true.rank < self._verified.rank:
+            self._verified = true
+        held = not (clearly_better(claimed.rank, true.rank) or clearly_better(true.rank, claimed.rank))
+        if held:
+            wrong = yield from group.misleading_blocks(true)
+        group.restart_from(self._verified)
+        self.overturned += bool(wrong)
+        for block in wrong:
+            block.escalate()
+        return not wrong and (held or group.selector.tie_breaker is not None)
