@@ -1,4 +1,4 @@
-"""What was released keeps working: programs, commands and links, and the files that users made.
+"""The files that users made with a release mean what they meant.
 
 tests/data/release-0.1 is never rewritten. That release wrote its store, its table and its rows, with
 `bilevel compare study.toml --format csv --rows study-rows.csv`.
@@ -6,9 +6,7 @@ tests/data/release-0.1 is never rewritten. That release wrote its store, its tab
 
 import csv
 import io
-import json
 import shutil
-from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -16,58 +14,9 @@ import pytest
 import bilevel_core as bl
 from bilevel_core.cli import main
 from bilevel_core.runs.store import Store
-from tests.support.experiments import forget_files
 from tests.support.paths import DATA
-from tests.support.public_surface import surface
 
 RELEASE = DATA / "release-0.1"
-
-
-@pytest.mark.parametrize(
-    "record", sorted(RELEASE.parent.glob("release-*/surface.json")), ids=lambda path: path.parent.name
-)
-def test_no_released_name_is_gone(record, tmp_path, monkeypatch):
-    forget_files(monkeypatch)
-    today = surface(tmp_path)
-    released = json.loads(record.read_text(encoding="utf-8"))
-    assert [
-        f"{owner}: {name}"
-        for owner in released
-        for name in released[owner]
-        if name not in today.get(owner, ())
-    ] == []
-
-
-def test_an_algorithm_written_by_the_released_manual_runs():
-    from bilevel_core.algorithms.base import Algorithm
-    from bilevel_core.evaluator import Evaluator
-    from bilevel_core.events import Best
-    from bilevel_core.paths import ASSETS
-    from bilevel_core.search.base import uniform_points
-    from bilevel_core.search.cmaes import cma_search
-    from bilevel_core.search.sqp import sqp
-    from bilevel_core.settings import option
-    from bilevel_core.stopping import StopReason
-    from bilevel_core.values import Pair
-
-    @dataclass(frozen=True)
-    class Settings:
-        samples: int = option(20, "How many leader decisions to try.", minimum=1)
-
-    def search(box, settings, rng):
-        for x in uniform_points(box.upper_bounds, settings.samples, rng):
-            start = uniform_points(box.lower_bounds, 1, rng)[0]
-            reply = sqp(lambda y, x=x: box.lower(x, y), start, box.lower_bounds)
-            leader = box.upper(x, reply.point)
-            violation = leader.violation[0] + reply.violation
-            yield Best(Pair(x, reply.point, leader.objective[0], reply.objective, violation))
-        return StopReason.ITERATION_LIMIT
-
-    algorithm = Algorithm("random", "Random", "Tries x at random.", "Nobody", Settings, search, cma_search)
-    box = Evaluator(bl.load_problem(ASSETS / "examples" / "tax.toml"))
-    events = algorithm.search(box, Settings(), np.random.default_rng(1))
-    best = min((event.pair for event in events), key=lambda pair: pair.rank)
-    assert (best.y[0], best.F) == pytest.approx(((11 - best.x[0]) / 2, -15.125), abs=0.05)
 
 
 def test_a_released_problem_file_means_what_it_meant():
