@@ -103,7 +103,7 @@ def _problem_in_file(path: Path, arguments: argparse.Namespace) -> ProblemSpec:
     if arguments.name is None and len(problems) > 1:
         raise InputError(f"{path.name} defines {', '.join(problems)}. Choose one with --name.")
     name = arguments.name or next(iter(problems))
-    if name not in problems:
+    if name not in problems and (name := str(_value(name))) not in problems:
         raise unknown_name("problem", name, problems)
     return problems[name]
 
@@ -152,9 +152,11 @@ def _pairs(flag: str, given: list[str]) -> dict[str, Any]:
 
 
 def _value(text: str) -> object:
-    """JSON if it can be, also with Python's True and .5, and else text."""
+    """JSON if it can be, also with Python's True, .5 and single quotes, and else text."""
     with suppress(ValueError, RecursionError):
         return json.loads(text.lower() if text.lower() in ("true", "false") else text)
+    with suppress(ValueError, RecursionError):
+        return json.loads(text.replace("'", '"'))
     with suppress(ValueError):
         return float(text)
     return text

@@ -1,7 +1,7 @@
 """The Python lines and the command that repeat a run."""
 
 import json
-import shlex
+import re
 from dataclasses import asdict
 
 from bilevel_core.runs.spec import RunSpec
@@ -36,15 +36,17 @@ def python_lines(spec: RunSpec) -> str:
 
 
 def command_line(spec: RunSpec) -> str:
+    """One line that means the same to sh, cmd.exe and PowerShell, since the visitor may have any."""
     problem, words = spec.problem, ["bilevel", "solve"]
     if problem.kind == "builtin":
         words.append(problem.name)
         for name, value in problem.parameters.items():
-            words += (
-                [SIZE_FLAGS[name], str(value)] if name in SIZE_FLAGS else ["--parameter", _pair(name, value)]
-            )
+            text = _text(value)
+            words += [SIZE_FLAGS[name], text] if name in SIZE_FLAGS else ["--parameter", f"{name}={text}"]
     else:
-        words += [FORMULA_FILE] if problem.kind == "formula" else ["YOUR_FILE.py", "--name", problem.name]
+        words += (
+            [FORMULA_FILE] if problem.kind == "formula" else ["YOUR_FILE.py", "--name", _text(problem.name)]
+        )
     words += ["--algorithm", spec.algorithm, "--seed", str(spec.seed)]
     for name, cap in asdict(spec.budget).items():
         if cap is not None:
@@ -52,11 +54,15 @@ def command_line(spec: RunSpec) -> str:
     if spec.target is not None:
         words += ["--target", repr(spec.target)]
     for name, value in spec.options.items():
-        words += ["--option", _pair(name, value)]
+        words += ["--option", f"{name}={_text(value)}"]
     if not spec.check:
         words.append("--no-check")
-    return shlex.join(words)
+    return " ".join(word if re.fullmatch(r"[\w.=+-]+", word) else f'"{word}"' for word in words)
 
 
-def _pair(name: str, value: object) -> str:
-    return f"{name}={value if isinstance(value, str) else json.dumps(value, separators=(',', ':'))}"
+def _text(value: object) -> str:
+    """Plain words as they are; else JSON in single quotes, with what some shell would expand escaped."""
+    if isinstance(value, str) and re.fullmatch(r"\w[\w .,()+-]*", value):
+        return value
+    text = json.dumps(value, separators=(",", ":"))
+    return re.sub(r"""\\["\\]|['$`%!]""", lambda found: rf"\u{ord(found[0][-1]):04x}", text).replace('"', "'")
