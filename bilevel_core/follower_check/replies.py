@@ -1,8 +1,6 @@
 """An independent search for the follower's best reply: line scans, the `cma` package and SLSQP."""
 
 import math
-import warnings
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +8,7 @@ import numpy as np
 from bilevel_core.arrays import Matrix, Rng, Vector
 from bilevel_core.follower_check.slack import strictly, without_slack
 from bilevel_core.search.base import from_unit, to_unit, uniform_points
+from bilevel_core.search.libraries import import_library
 from bilevel_core.search.sqp import sqp
 from bilevel_core.values import Objective, Values
 
@@ -158,12 +157,7 @@ def rounding(value: float) -> float:
     return 16 * float(np.spacing(abs(value)))
 
 
-@cache
 def _cma() -> Any:
     """Imported late, since it takes most of a second."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        import cma
     # Its diagonal update remarks on an unusually long step, which it then caps by itself.
-    warnings.filterwarnings("ignore", message=r"elements of z2\[k\]", module=r"cma\.")
-    return cma
+    return import_library("cma", harmless=r"elements of z2\[k\]")

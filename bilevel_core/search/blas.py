@@ -1,4 +1,7 @@
-"""Holds BLAS to one thread during runs: small matrices gain nothing from more, and results repeat."""
+"""Holds BLAS to one thread during runs: small matrices gain nothing from more, and results repeat.
+
+threadpoolctl cannot reach Apple's Accelerate, so with that BLAS nothing is held.
+"""
 
 import threading
 from collections.abc import Iterator

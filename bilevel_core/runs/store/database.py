@@ -85,7 +85,8 @@ class Database:
     def _connection(self) -> Iterator[sqlite3.Connection]:
         try:
             self.path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            with closing(sqlite3.connect(self.path, BUSY_SECONDS, isolation_level=None)) as connection:
+            connection = sqlite3.connect(self.path, timeout=BUSY_SECONDS, isolation_level=None)
+            with closing(connection):
                 connection.execute("PRAGMA foreign_keys = ON")
                 if self._is_blank(connection):
                     self._create(connection)

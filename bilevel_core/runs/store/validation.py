@@ -90,6 +90,8 @@ def _conforms(value: Any, hint: Any) -> bool:
     origin, arguments = get_origin(hint) or hint, get_args(hint)
     if hint is Any or isinstance(hint, TypeVar):
         return True
+    if hasattr(origin, "__value__"):  # made by a `type` statement, as NDArray is from NumPy 2.5
+        return _conforms(value, origin.__value__)
     if origin in (Union, UnionType):
         return any(_conforms(value, option) for option in arguments)
     if origin is Literal:

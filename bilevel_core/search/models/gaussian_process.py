@@ -5,11 +5,12 @@ likelihood and gradient. A process is then a pure function of its data and hyper
 """
 
 import math
-import threading
-import warnings
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
+from importlib.metadata import version
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
 from bilevel_core.arrays import Matrix, Vector
+from bilevel_core.search.libraries import import_library
 
 _KERNELS = {"matern52": "Matern52", "squared-exponential": "RBF"}
 _MAX_SEPARATE_LENGTHSCALES = 10
@@ -28,8 +30,6 @@ _LENGTHSCALE_PRIOR_WIDTH = 1.5
 _SPREAD = 500.0
 _TUNING_EVALUATIONS = 25
 _LEAST_VARIANCE = 1e-10  # of a prediction, as in GPyOpt
-
-_import_lock = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,17 +46,11 @@ class KernelFit:
 
 @cache
 def _libraries() -> tuple[Any, Any]:
-    """GPy and GPyOpt, without the filters by which GPyOpt silences every warning in the process."""
-    with _import_lock:
-        # Not catch_warnings: one open on another thread would bring the filters back when it closes.
-        filters: Any = warnings.filters
-        before = list(filters)
-        try:
-            import GPy
-            import GPyOpt
-        finally:
-            filters[:] = before
-    return GPy, GPyOpt
+    """GPy and GPyOpt. The latter asks `pkg_resources`, which is gone, for its version; so it is told."""
+    told = ModuleType("GPyOpt.__version__")
+    vars(told)["__version__"] = version("GPyOpt")
+    sys.modules.setdefault(told.__name__, told)
+    return import_library("GPy"), import_library("GPyOpt")
 
 
 def first_guess(kernel: str, dimension: int) -> KernelFit:
