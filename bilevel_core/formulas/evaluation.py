@@ -1,4 +1,4 @@
-"""Turns trees into vectorised functions of (x, y), built from closures over NumPy."""
+"""Turns trees into vectorised functions of (x, y): a flat list of NumPy operations on registers."""
 
 import operator
 from collections.abc import Callable, Mapping, Sequence
@@ -8,132 +8,125 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bilevel_core.arrays import Array
 from bilevel_core.formulas.faults import FormulaError
-from bilevel_core.formulas.tree import (
-    CONSTANTS,
-    FUNCTIONS,
-    Call,
-    Name,
-    Node,
-    Number,
-    Power,
-    Product,
-    Sum,
-)
+from bilevel_core.formulas.tree import CONSTANTS, FUNCTIONS, Call, Name, Node, Number, Power, Product, Sum
 
-Varying: TypeAlias = Callable[[Array, Array], Any]
-"""Takes x and y with one row per *variable*."""
-Term: TypeAlias = np.float64 | Varying
-"""A part without variables is worked out once."""
+Operand: TypeAlias = int | np.float64
+"""A register, or the value of a part without variables, which is worked out once."""
 
 _OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
 
 @dataclass(frozen=True)
 class Scope:
-    """What names stand for: each variable's index at its level, and each parameter's value."""
+    """What names stand for: a variable's level (0 or 1) and index there, and a parameter's value."""
 
-    upper: Mapping[str, int]
-    lower: Mapping[str, int]
+    variables: Mapping[str, tuple[int, int]]
     parameters: Mapping[str, float]
 
 
 class Formulas:
-    """One tree as a function that gives a number per point, or a list of trees as one that gives a row."""
+    """A function that gives a row per point, with an entry per tree; or, unless `rows`, one tree's value."""
 
-    def __init__(self, trees: Node | list[Node], scope: Scope) -> None:
-        self._given, self._scope = trees, scope
-        self.trees = trees if isinstance(trees, list) else [trees]
-        self._functions = [_varying(compile_tree(tree, scope)) for tree in self.trees]
+    def __init__(self, scope: Scope, *, rows: bool = False) -> None:
+        self.trees: list[Node] = []
+        self._scope, self._rows = scope, rows
+        # The registers before a call. NumPy is quickest with scalars for a point and 0-d arrays for a batch.
+        self._point_registers: list[Any] = []
+        self._batch_registers: list[Any] = []
+        self._inputs: dict[tuple[int, int], int] = {}
+        self._steps: list[tuple[int, Callable[..., Any], Callable[[list[Any]], Any]]] = []
+        self._outputs: list[int] = []
+        # An intermediate result is read once and its register reused, so length costs no memory.
+        self._unread: set[int] = set()
+        self._free: list[int] = []
 
+    @np.errstate(all="ignore")
+    def add(self, tree: Node) -> float | None:
+        """Compile one more tree, and return its value if it has no variable.
+
+        Raises `FormulaError` at a constant part that is no finite number, such as 1/0 or 9^9^9^9.
+        """
+        result = self._compile(tree)
+        self.trees.append(tree)
+        self._outputs.append(self._register_of(result))
+        return None if isinstance(result, int) else float(result)
+
+    @np.errstate(all="ignore")
     def __call__(self, x: ArrayLike, y: ArrayLike) -> Any:
         leader, follower = np.array(x, float, copy=None, ndmin=1), np.array(y, float, copy=None, ndmin=1)
-        points = leader.shape[:-1] if leader.ndim >= follower.ndim else follower.shape[:-1]
-        leader, follower = leader.T, follower.T
-        values = np.empty((len(self._functions), *points[::-1]))
-        with np.errstate(all="ignore"):
-            for row, function in enumerate(self._functions):
-                values[row] = function(leader, follower)
-        return values.T if isinstance(self._given, list) else values[0].T
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Closures cannot be pickled, but the trees behind them can."""
-        return Formulas, (self._given, self._scope)
-
-
-def compile_tree(tree: Node, scope: Scope) -> Term:
-    """Raises `FormulaError` at a constant part that is no finite number, such as 1/0 or 9^9^9^9."""
-    with np.errstate(all="ignore"):
-        return _compile(tree, scope)
-
-
-def _compile(node: Node, scope: Scope) -> Term:
-    term: Term
-    match node:
-        case Number():
-            term = np.float64(node.value)
-        case Name():
-            term = _lookup(node.name, scope)
-        case Sum():
-            term = _in_turn(node.terms, scope)
-        case Product():
-            term = _in_turn(node.factors, scope)
-        case Power():
-            term = _applied(operator.pow, [_compile(node.base, scope), _compile(node.exponent, scope)])
-        case Call():
-            term = _applied(
-                FUNCTIONS[node.function].apply, [_compile(part, scope) for part in node.arguments]
-            )
-    if not callable(term) and not np.isfinite(term):
-        fault = "has no real value" if np.isnan(term) else "is infinite, or too large (above 1e308)"
-        raise FormulaError(f"This part {fault}. Check its numbers and parameters.", node.at)
-    return term
-
-
-def _lookup(name: str, scope: Scope) -> Term:
-    if name in scope.upper:
-        column = scope.upper[name]
-        return lambda x, y: x[column]
-    if name in scope.lower:
-        column = scope.lower[name]
-        return lambda x, y: y[column]
-    return np.float64(scope.parameters[name] if name in scope.parameters else CONSTANTS[name])
-
-
-def _in_turn(parts: Sequence[tuple[str, Node]], scope: Scope) -> Term:
-    """A sum or product, from left to right in a loop."""
-    first = _compile(parts[0][1], scope)
-    if parts[0][0] == "-":
-        first = _applied(operator.neg, [first])
-    steps: list[tuple[Callable[[Any, Any], Any], Varying]] = []
-    for symbol, node in parts[1:]:
-        term = _compile(node, scope)
-        if symbol == "/" and not callable(term) and term == 0:
-            raise FormulaError("This divides by zero. Check its numbers and parameters.", node.at)
-        if steps or callable(first) or callable(term):
-            steps.append((_OPERATORS[symbol], _varying(term)))
+        points = max(leader.shape[-2::-1], follower.shape[-2::-1])  # one point goes with any batch
+        if points in ((), (1,)):
+            registers, levels = self._point_registers.copy(), (leader.ravel(), follower.ravel())
         else:
-            first = _OPERATORS[symbol](first, term)
-    if not steps:
-        return first
-    start = _varying(first)
+            registers, levels = self._batch_registers.copy(), (leader.T, follower.T)
+        for (level, index), register in self._inputs.items():
+            registers[register] = levels[level][index]
+        for register, function, arguments in self._steps:
+            registers[register] = function(*arguments(registers))
+        if not self._rows and self._steps and (value := registers[self._outputs[0]]).shape == points:
+            return value.T  # newly computed, so it needs no copy
+        values = np.empty((len(self._outputs), *points))
+        for row, register in enumerate(self._outputs):
+            values[row] = registers[register]
+        return values.T if self._rows else values[0].T
 
-    def in_turn(x: Array, y: Array) -> Any:
-        total = start(x, y)
-        for combine, part in steps:
-            total = combine(total, part(x, y))
+    def _compile(self, node: Node) -> Operand:
+        result: Operand
+        match node:
+            case Number():
+                result = np.float64(node.value)
+            case Name():
+                result = self._lookup(node.name)
+            case Sum(terms=parts) | Product(factors=parts):
+                result = self._left_to_right(parts)
+            case Power(exponent=Number(value=2)):
+                result = self._apply(operator.mul, *[self._compile(node.base)] * 2)
+            case Power():
+                result = self._apply(np.power, self._compile(node.base), self._compile(node.exponent))
+            case Call():
+                result = self._apply(FUNCTIONS[node.function].apply, *map(self._compile, node.arguments))
+        if not isinstance(result, int) and not np.isfinite(result):
+            fault = "has no real value" if np.isnan(result) else "is infinite, or too large (above 1e308)"
+            raise FormulaError(f"This part {fault}. Check its numbers and parameters.", node.at)
+        return result
+
+    def _lookup(self, name: str) -> Operand:
+        if (variable := self._scope.variables.get(name)) is None:
+            return np.float64(self._scope.parameters.get(name, CONSTANTS.get(name)))
+        if variable not in self._inputs:
+            self._inputs[variable] = self._new_register()
+        return self._inputs[variable]
+
+    def _left_to_right(self, parts: Sequence[tuple[str, Node]]) -> Operand:
+        total = self._compile(parts[0][1])
+        if parts[0][0] == "-":
+            total = self._apply(operator.neg, total)
+        for symbol, node in parts[1:]:
+            part = self._compile(node)
+            is_zero = not isinstance(part, int) and part == 0
+            if is_zero and symbol == "/":
+                raise FormulaError("This divides by zero. Check its numbers and parameters.", node.at)
+            if not (is_zero and symbol == "-"):  # as in every constraint that ends in <= 0
+                total = self._apply(_OPERATORS[symbol], total, part)
         return total
 
-    return in_turn
+    def _apply(self, function: Callable[..., Any], *operands: Operand) -> Operand:
+        if not any(isinstance(operand, int) for operand in operands):
+            return np.float64(function(*operands))
+        first, *rest = sources = [self._register_of(operand) for operand in operands]
+        self._free += self._unread.intersection(sources)
+        self._unread.difference_update(sources)
+        target = self._free.pop() if self._free else self._new_register()
+        self._unread.add(target)
+        arguments = operator.itemgetter(*sources) if rest else operator.itemgetter(slice(first, first + 1))
+        self._steps.append((target, function, arguments))
+        return target
 
+    def _register_of(self, operand: Operand) -> int:
+        return operand if isinstance(operand, int) else self._new_register(operand)
 
-def _applied(function: Callable[..., Any], arguments: list[Term]) -> Term:
-    if not any(map(callable, arguments)):
-        return np.float64(function(*arguments))
-    parts = [_varying(argument) for argument in arguments]
-    return lambda x, y: function(*[part(x, y) for part in parts])
-
-
-def _varying(term: Term) -> Varying:
-    return term if callable(term) else lambda x, y: term
+    def _new_register(self, value: float = np.nan) -> int:
+        self._point_registers.append(value)
+        self._batch_registers.append(np.array(value))
+        return len(self._point_registers) - 1

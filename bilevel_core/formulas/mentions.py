@@ -12,7 +12,7 @@ from bilevel_core.problem import Level
 def shared_terms(level: Level, first: str, second: str) -> list[str] | None:
     """The terms of the objective that hold both variables inseparably. None unless it is a formula.
 
-    >>> from bilevel_core.problems.formula import problem_from_document
+    >>> from bilevel_core.problems.files import problem_from_document
     >>> level = problem_from_document({
     ...     "upper": {"variables": {"a": [0, 1], "b": [0, 1]}, "minimize": "y (a + b) + 2 (a + sin(a b))"},
     ...     "lower": {"variables": {"y": [0, 1]}, "minimize": "y"},

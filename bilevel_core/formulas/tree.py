@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -79,6 +79,10 @@ def _logarithm(value: Any, base: Any = None) -> Any:
     return np.log(value) if base is None else np.log(value) / np.log(base)
 
 
+def _pairwise(function: np.ufunc, *values: Any) -> Any:
+    return reduce(function, values)
+
+
 FUNCTIONS = {
     "abs": Function(np.abs),
     "sqrt": Function(np.sqrt),
@@ -103,8 +107,8 @@ FUNCTIONS = {
     "ceil": Function(np.ceil),
     "hypot": Function(np.hypot, 2, 2),
     "pow": Function(np.power, 2, 2),
-    "min": Function(lambda *values: reduce(np.minimum, values), 2, math.inf),
-    "max": Function(lambda *values: reduce(np.maximum, values), 2, math.inf),
+    "min": Function(partial(_pairwise, np.minimum), 2, math.inf),
+    "max": Function(partial(_pairwise, np.maximum), 2, math.inf),
 }
 FUNCTIONS |= {f"arc{name}": FUNCTIONS[f"a{name}"] for name in ("sin", "cos", "tan")}
 

@@ -3,6 +3,7 @@
 import math
 import pickle
 import random
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -172,7 +173,26 @@ def test_functions_take_one_point_or_rows_and_can_be_pickled():
     assert level.objective(x, y).tolist() == [7, 7, 7]
     assert level.inequalities(x, y).tolist() == [[1, -1], [2, 0], [3, 1]]
     assert level.inequalities(x[0], y).tolist() == [[1, -1]] * 3
+    assert level.inequalities(x[:1], y).tolist() == [[1, -1]] * 3
+    assert level.inequalities(x[:1], y[:1]).tolist() == [[1, -1]]
     assert isinstance(level.objective(x[0], y[0]), float)
+    copy = pickle.loads(pickle.dumps(problem_with("min(x, y, 1) + max(x, 2)"))).upper
+    assert copy.objective(x, y).tolist() == [2, 2, 3]
+
+
+def test_a_result_is_never_a_view_of_the_points():
+    x, y = np.ones((3, 1)), np.ones((3, 1))
+    for formula in ("x", "x - 0", "x + 1"):
+        assert not np.shares_memory(problem_with(formula).upper.objective(x, y), x)
+
+
+def test_a_long_formula_does_not_keep_its_intermediate_results():
+    objective, x = problem_with("+".join(["(x + 1)^2 y"] * 500)).upper.objective, np.ones((10_000, 1))
+    tracemalloc.start()
+    values = objective(x, x)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert (values == 2000).all() and peak < 50 * x.nbytes
 
 
 @pytest.mark.filterwarnings("error")
@@ -238,8 +258,9 @@ def test_random_formulas_agree_with_python():
         except (ArithmeticError, ValueError, TypeError):
             continue
         if isinstance(expected, float) and math.isfinite(expected):
-            found = problem_with(written).upper.objective([[x], [x]], [[y], [y]])
-            assert found == pytest.approx([expected] * 2, rel=1e-7, abs=1e-9), written
+            objective = problem_with(written).upper.objective
+            found = [*objective([[x], [x]], [[y], [y]]), *objective([[x]], [[y]]), objective([x], [y])]
+            assert found == pytest.approx([expected] * 4, rel=1e-7, abs=1e-9), written
             compared += 1
     assert compared > 750
 

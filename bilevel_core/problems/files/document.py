@@ -7,12 +7,12 @@ from typing import Any, TypeAlias
 
 from bilevel_core.errors import InputError, brief
 from bilevel_core.formulas import limits
-from bilevel_core.formulas.evaluation import Formulas, Scope, compile_tree
+from bilevel_core.formulas.evaluation import Formulas, Scope
 from bilevel_core.formulas.faults import FormulaError, located
 from bilevel_core.formulas.latex import level_latex, parameters_latex
 from bilevel_core.formulas.parser import parse_constraint, parse_formula
 from bilevel_core.formulas.tokens import plain_name
-from bilevel_core.formulas.tree import Chain, Node, Sense, Sum
+from bilevel_core.formulas.tree import Chain, Sense, Sum
 from bilevel_core.problem import About, Level, Problem
 from bilevel_core.problems.files import fields
 
@@ -82,26 +82,28 @@ class _Reader:
         self._declared = dict.fromkeys(self.parameters)
         self._sections = {key: _level_section(document, key) for key in OWNERS}
         self._bounds = {key: self._variables(key) for key in OWNERS}
-        upper, lower = ({name: i for i, name in enumerate(self._bounds[key])} for key in OWNERS)
-        self._scope = Scope(upper, lower, self.parameters)
+        variables = {
+            name: (level, index)
+            for level, bounds in enumerate(self._bounds.values())
+            for index, name in enumerate(bounds)
+        }
+        self._scope = Scope(variables, self.parameters)
 
     def level(self, key: str) -> tuple[Level, str]:
         """A level, and its LaTeX."""
         sense, objective = self._objective(key)
-        chains = self._constraints(key)
-        residuals = [residual for chain in chains for residual in _residuals(chain)]
-        inequalities = [tree for comparison, tree in residuals if comparison != "=="]
-        equalities = [tree for comparison, tree in residuals if comparison == "=="]
+        inequalities, equalities = Formulas(self._scope, rows=True), Formulas(self._scope, rows=True)
+        chains = self._constraints(key, inequalities, equalities)
         bounds = self._bounds[key]
         level = Level(
-            Formulas(objective, self._scope),
+            objective,
             list(bounds.values()),
-            inequalities=Formulas(inequalities, self._scope) if inequalities else None,
-            equalities=Formulas(equalities, self._scope) if equalities else None,
+            inequalities=inequalities if inequalities.trees else None,
+            equalities=equalities if equalities.trees else None,
             maximize=sense == "maximize",
             names=list(bounds),
         )
-        return level, level_latex("F" if key == "upper" else "f", sense, objective, chains, bounds)
+        return level, level_latex("F" if key == "upper" else "f", sense, objective.trees[0], chains, bounds)
 
     def _variables(self, key: str) -> Bounds:
         place, owner = (key, "variables"), OWNERS[key]
@@ -137,10 +139,10 @@ class _Reader:
             return fields.number(title, end)
         formula = self._text(title, end)
         with located(place, f"{title}, which may use numbers and parameters", formula):
-            value = compile_tree(parse_formula(formula, self.parameters), Scope({}, {}, self.parameters))
-        return math.nan if callable(value) else float(value)
+            value = Formulas(Scope({}, self.parameters)).add(parse_formula(formula, self.parameters))
+        return math.nan if value is None else value
 
-    def _objective(self, key: str) -> tuple[Sense, Node]:
+    def _objective(self, key: str) -> tuple[Sense, Formulas]:
         place, title = (key, "objective"), f"The {OWNERS[key]}'s objective"
         senses = [sense for sense in SENSES if sense in self._sections[key]]
         with located(place):
@@ -148,12 +150,13 @@ class _Reader:
                 fault = "both" if senses else "neither"
                 raise InputError(f"[{key}] needs either minimize or maximize, and has {fault}.")
             formula = self._text(title, self._sections[key][senses[0]])
+        objective = Formulas(self._scope)
         with located(place, title, formula):
-            tree = parse_formula(formula, self._declared)
-            compile_tree(tree, self._scope)
-        return senses[0], tree
+            objective.add(parse_formula(formula, self._declared))
+        return senses[0], objective
 
-    def _constraints(self, key: str) -> list[Chain]:
+    def _constraints(self, key: str, inequalities: Formulas, equalities: Formulas) -> list[Chain]:
+        """A level's constraints, each compiled into one of the two functions as it is read."""
         place, owner = (key, "subject_to"), OWNERS[key]
         given = self._sections[key].get("subject_to", [])
         listed = [given] if isinstance(given, str) else given
@@ -161,22 +164,16 @@ class _Reader:
             if not isinstance(listed, list | tuple):
                 raise InputError(f'subject_to must be a list such as ["y <= x"], not {brief(given)}.')
             fields.require_at_most(f"constraints of the {owner}", listed, limits.MAX_CONSTRAINTS)
-            chains = [
-                self._constraint(place, f"The {owner}'s constraint {number}", entry)
-                for number, entry in enumerate(listed, start=1)
-            ]
-            links = [comparison for chain in chains for comparison in chain.comparisons]
+            chains = []
+            for number, entry in enumerate(listed, start=1):
+                title = f"The {owner}'s constraint {number}"
+                formula = self._text(title, entry)
+                with located(place, title, formula):
+                    chains.append(parse_constraint(formula, self._declared))
+                    _add_residuals(chains[-1], inequalities, equalities)
+            links = inequalities.trees + equalities.trees
             fields.require_at_most(f"comparisons of the {owner}", links, limits.MAX_CONSTRAINTS)
         return chains
-
-    def _constraint(self, place: tuple[str, ...], title: str, entry: object) -> Chain:
-        formula = self._text(title, entry)
-        with located(place, title, formula):
-            chain = parse_constraint(formula, self._declared)
-            terms = [compile_tree(tree, self._scope) for _, tree in _residuals(chain)]
-            if not any(map(callable, terms)):
-                raise FormulaError("It has no variable in it, so it constrains nothing.")
-        return chain
 
     def _text(self, title: str, formula: object) -> str:
         if isinstance(formula, int | float) and not isinstance(formula, bool):
@@ -190,13 +187,15 @@ class _Reader:
         return unicodedata.normalize("NFC", checked)
 
 
-def _residuals(chain: Chain) -> list[tuple[str, Node]]:
-    """Each link of a chain, with the difference that is ≤ 0, or = 0, where it holds."""
-    residuals: list[tuple[str, Node]] = []
+def _add_residuals(chain: Chain, inequalities: Formulas, equalities: Formulas) -> None:
+    """For each link of a chain, the difference that is ≤ 0, or = 0, where it holds."""
+    constants = []
     for left, comparison, right in zip(chain.sides, chain.comparisons, chain.sides[1:], strict=False):
         lesser, greater = (right, left) if comparison == ">=" else (left, right)
-        residuals.append((comparison, Sum(left.at, (("+", lesser), ("-", greater)))))
-    return residuals
+        function = equalities if comparison == "==" else inequalities
+        constants.append(function.add(Sum(left.at, (("+", lesser), ("-", greater)))))
+    if None not in constants:
+        raise FormulaError("It has no variable in it, so it constrains nothing.")
 
 
 def _section(what: str, where: str, value: object, keys: tuple[str, ...]) -> Mapping[str, Any]:
