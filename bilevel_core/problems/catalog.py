@@ -61,8 +61,9 @@ def _entries() -> Iterator[CatalogEntry]:
     tp_sizes = {number: (len(each.x_box), len(each.y_box)) for number, each in tp.DEFINITIONS.items()}
     for number, sizes in tp_sizes.items():
         yield CatalogEntry(f"tp{number}", f"TP{number}", partial(tp.tp, number), *sizes)
-    for number in range(1, 9):
-        n_upper, n_lower = tp_sizes[number]
+    yield CatalogEntry("tp9", "TP9", tp.tp9, 5, 5)
+    yield CatalogEntry("tp10", "TP10", tp.tp10, 10, 10)
+    for number, (n_upper, n_lower) in tp_sizes.items():
         yield CatalogEntry(
             f"m-tp{number}", f"m-TP{number}", partial(tp.modified_tp, number), n_upper, n_lower + 2
         )

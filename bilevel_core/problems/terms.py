@@ -51,8 +51,3 @@ def ackley(v: Array) -> Array:
 def rising_powers(v: Array) -> Array:
     """Σ |v_i|^(i+1)."""
     return total(np.abs(v) ** (positions(v) + 1))
-
-
-def columns(*constraints: Array) -> Array:
-    """One column per constraint."""
-    return np.array(constraints).T

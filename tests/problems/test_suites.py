@@ -138,6 +138,13 @@ def test_modified_tp_adds_two_follower_variables(number):
         assert values == close(expected[symbol])
 
 
+def test_a_problem_stated_as_formulas_is_typeset_from_them_and_keeps_the_default_names():
+    problem = get_problem("m-tp1")
+    leader, follower = problem.about.latex
+    assert r"x_{1} + x_{2} \le 25" in leader and r"\left(y_{3} - y_{4}\right)^{2}" in follower
+    assert (problem.upper.names, problem.lower.names) == (None, None)
+
+
 def test_mersha_dempe_at_a_reply_that_breaks_the_leaders_constraints():
     values = values_at(get_problem("mersha-dempe"), np.array([5.0]), np.array([12.0]))
     assert {symbol: value.tolist() for symbol, value in values.items()} == {

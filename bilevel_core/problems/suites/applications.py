@@ -1,10 +1,13 @@
-"""Gold mining, decision making and the Mersha-Dempe example."""
+"""Gold mining, decision making and the Mersha-Dempe example.
+
+The first two are functions: as formulas they are several times slower on a batch, and too long to read.
+"""
 
 import numpy as np
 
 from bilevel_core.arrays import Array
 from bilevel_core.problem import About, Level, Problem
-from bilevel_core.problems.terms import columns
+from bilevel_core.problems.suites.formula_problem import FormulaProblem
 
 _PBI_LATEX = (
     r"\mathrm{PBI}(u, v) = D + 5 \sqrt{(u - wD)^2 + (v - (1 - w) D)^2},"
@@ -138,29 +141,15 @@ def decision_making() -> Problem:
 
 
 def mersha_dempe() -> Problem:
-    return Problem(
-        upper=Level(
-            lambda x, y: -x[..., 0] - 2 * y[..., 0],
-            [(0, 10)],
-            inequalities=lambda x, y: columns(3 * y[..., 0] - 2 * x[..., 0] - 12, x[..., 0] + y[..., 0] - 14),
-        ),
-        lower=Level(
-            lambda x, y: -y[..., 0],
-            [(0, 15)],
-            inequalities=lambda x, y: columns(y[..., 0] - 3 * x[..., 0] + 3, 3 * x[..., 0] + y[..., 0] - 30),
-        ),
-        name="mersha-dempe",
+    source = "Mersha and Dempe (2006), Linear bilevel programming with upper level constraints"
+    return FormulaProblem(
+        description="The follower ignores the leader's constraints, which splits the feasible x in two.",
+        x_box=[(0, 10)],
+        y_box=[(0, 15)],
+        F="-x1 - 2y1",
+        f="-y1",
+        G=["3y1 - 2x1 <= 12", "x1 + y1 <= 14"],
+        g=["y1 - 3x1 <= -3", "3x1 + y1 <= 30"],
         optimum={"x": [8], "y": [6], "F": -20, "f": -6},
-        vectorized=True,
-        about=About(
-            description="The follower ignores the leader's constraints, which splits the feasible x in two.",
-            latex=(
-                r"\min_x\; F = -x - 2y",
-                r"\min_y\; f = -y",
-                r"\text{leader: } 3y - 2x \le 12, \quad x + y \le 14",
-                r"\text{follower: } y \le 3x - 3, \quad 3x + y \le 30",
-            ),
-            source="Mersha and Dempe (2006), Linear bilevel programming with upper level constraints",
-            note="Only x from 1 to 3 and from 8 to 10 is feasible. x = 3 is a local optimum, with F = −15.",
-        ),
-    )
+        note="Only x from 1 to 3 and from 8 to 10 is feasible. x = 3 is a local optimum, with F = −15.",
+    ).build("mersha-dempe", source)
