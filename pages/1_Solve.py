@@ -12,7 +12,7 @@ from pages.views.problem_card import show_problem
 from pages.widgets import answer, convergence, fields, pickers
 from pages.widgets.frame import open_page
 from pages.widgets.landscape import show_landscape
-from pages.widgets.problem_keys import build_problem, problem_label
+from pages.widgets.problem_keys import problem_label
 from pages.widgets.running import keep_drawing, run_buttons, show_status
 from pages.widgets.text import errors_shown
 
@@ -31,7 +31,7 @@ with pickers.control_row():
 
 buttons, problem = pickers.control_row(), None
 with st.container(), errors_shown():
-    problem = build_problem(problem_spec)
+    problem = problem_spec.build()
 
 with buttons:
     runs = run_buttons([RunSpec(problem_spec, algorithm, seed, options, budget, target)] if problem else [])

@@ -11,7 +11,6 @@ from pages.views.editor.state import editor_state
 from pages.widgets import answer, pickers
 from pages.widgets.frame import open_page
 from pages.widgets.landscape import show_landscape
-from pages.widgets.problem_keys import build_problem
 from pages.widgets.running import keep_drawing, run_buttons
 from pages.widgets.text import literal
 
@@ -28,7 +27,7 @@ with editor:
     state.share()
     with source_row, sources.show_sources(state):
         sources.show_download(state, readable)
-    problem = build_problem(state.spec)
+    problem = state.spec.build()
     if problem.description:
         story.caption(literal(problem.description))
     show_page_links(state, readable)

@@ -1,14 +1,18 @@
 """A run as plain data. The same spec gives the same run in a page, a script or a cluster worker."""
 
+import json
 from dataclasses import asdict, dataclass, field
+from functools import lru_cache
 from typing import Any, Literal
 
 from bilevel_core.problem import Problem
 from bilevel_core.problems import get_problem
-from bilevel_core.problems.files import problem_from_document
+from bilevel_core.problems.files import Document, problem_from_document
 from bilevel_core.problems.files.python import python_problem
 from bilevel_core.solving.driver import Run
 from bilevel_core.stopping import Budget
+
+_PROBLEMS_KEPT = 64  # memory, against parsing formulas or solving a market again
 
 
 @dataclass(frozen=True)
@@ -24,12 +28,37 @@ class ProblemSpec:
     parameters: dict[str, Any] = field(default_factory=dict)
     kind: Literal["builtin", "formula", "python"] = "builtin"
 
+    @classmethod
+    def of_document(cls, document: Document) -> "ProblemSpec":
+        """Raises a `DocumentError` unless the document is a valid problem."""
+        return cls(cls("", document, "formula").build().name, document, "formula")
+
     def build(self) -> Problem:
-        if self.kind == "formula":
-            return problem_from_document(self.parameters)
+        """Equal specs share one problem, since pages ask on every rerun. Do not change it."""
         if self.kind == "python":
             return python_problem(self.name)
-        return get_problem(self.name, **self.parameters)
+        name = "" if self.kind == "formula" else self.name  # a document holds its own
+        try:
+            key: object = json.dumps([self.kind, name, self.parameters])
+        except (TypeError, ValueError, RecursionError):  # such as a date in TOML, which building will refuse
+            key = object()
+        return _built(_Keyed(key, self))
+
+
+@dataclass(frozen=True)
+class _Keyed:
+    """A spec made hashable."""
+
+    key: object
+    spec: ProblemSpec = field(compare=False)
+
+
+@lru_cache(maxsize=_PROBLEMS_KEPT)
+def _built(keyed: _Keyed) -> Problem:
+    spec = keyed.spec
+    if spec.kind == "formula":
+        return problem_from_document(spec.parameters)
+    return get_problem(spec.name, **spec.parameters)
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ def control_row() -> DeltaGenerator:
 
 
 def pick_problem(default: str = "smd1", sizes: tuple[int, int] | None = None) -> ProblemSpec:
-    """A problem and, if it scales, its sizes. `build_problem` may still refuse a size."""
+    """A problem and, if it scales, its sizes. Building it may still refuse a size."""
     problems = pickable_problems()
     if given_problems():  # the server was started to show these, and they come first
         default = next(iter(problems))

@@ -7,7 +7,6 @@ from functools import cache
 import streamlit as st
 
 from bilevel_core.errors import InputError
-from bilevel_core.problem import Problem
 from bilevel_core.problems import problem_names
 from bilevel_core.problems.catalog import catalog_entry
 from bilevel_core.problems.files.gallery import EXAMPLES, example
@@ -67,16 +66,6 @@ def problem_label(spec: ProblemSpec) -> str:
         own = set(spec.parameters) - {"n_upper", "n_lower"}
         return catalog_entry(spec.name).label + (" (your scenario)" if own else "")
     return f"Example: {spec.name}" if spec in gallery_problems().values() else f"Yours: {spec.name}"
-
-
-def build_problem(spec: ProblemSpec) -> Problem:
-    """`spec.build()`, cached, since pages ask on every rerun."""
-    return _built(json.dumps(asdict(spec)))
-
-
-@st.cache_resource(max_entries=64, show_spinner=False)
-def _built(spec_json: str) -> Problem:
-    return ProblemSpec(**json.loads(spec_json)).build()
 
 
 def _own_problems() -> dict[str, ProblemSpec]:

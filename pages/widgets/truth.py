@@ -10,7 +10,6 @@ from bilevel_core.arrays import Array
 from bilevel_core.errors import InputError
 from bilevel_core.landscape import Replies, solve_follower
 from bilevel_core.runs.spec import ProblemSpec
-from pages.widgets.problem_keys import build_problem
 
 
 def true_replies(problem: ProblemSpec, x: Array, seconds: float) -> Replies | None:
@@ -42,6 +41,6 @@ def _solved(spec_json: str, x: Array, seconds: float) -> Replies | None:
             raise TimeoutError
 
     try:
-        return solve_follower(build_problem(ProblemSpec(**json.loads(spec_json))), x, watch_clock)
+        return solve_follower(ProblemSpec(**json.loads(spec_json)).build(), x, watch_clock)
     except TimeoutError:
         return None

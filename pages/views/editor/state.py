@@ -7,7 +7,7 @@ from typing import Any
 
 import streamlit as st
 
-from bilevel_core.problems.files import Document, problem_from_document
+from bilevel_core.problems.files import Document
 from bilevel_core.problems.files.draft import Draft, document_of, draft_of
 from bilevel_core.runs.given import given_problems
 from bilevel_core.runs.spec import ProblemSpec
@@ -59,11 +59,11 @@ class EditorState:
     """The latest first, but typed work before examples whose sliders were moved."""
 
     def __post_init__(self) -> None:
-        self.draft, self.spec = draft_of(self.source), _spec_of(self.source)
+        self.draft, self.spec = draft_of(self.source), ProblemSpec.of_document(self.source)
 
     def open(self, document: Document) -> None:
         """Raises an InputError, and changes nothing, unless the document is a valid problem."""
-        self.restore(Edits(document, draft_of(document), _spec_of(document)))
+        self.restore(Edits(document, draft_of(document), ProblemSpec.of_document(document)))
 
     def restore(self, edits: Edits) -> None:
         """The present work is set aside, unless the gallery has it."""
@@ -82,7 +82,7 @@ class EditorState:
         document = document_of(self.draft) if changed else self.source
         if "optimum" in self.source and changed <= set(TEXT_BOXES):  # any other edit may move the optimum
             document = document | {"optimum": self.source["optimum"]}
-        self.spec = _spec_of(document)
+        self.spec = ProblemSpec.of_document(document)
 
     def drop_example_text(self) -> None:
         """An example that has lost all its variables is a new problem, with no claim to name or story."""
@@ -133,7 +133,3 @@ def _starting_drafts() -> list[Draft]:
 
 def _variables_of(document: Mapping[str, Any]) -> set[str]:
     return {*document["upper"]["variables"], *document["lower"]["variables"]}
-
-
-def _spec_of(document: Document) -> ProblemSpec:
-    return ProblemSpec(problem_from_document(document).name, document, "formula")

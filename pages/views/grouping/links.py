@@ -14,7 +14,6 @@ from pages.views.grouping.reasons import Pair, Reasons
 from pages.widgets import memory
 from pages.widgets.chart import chart
 from pages.widgets.links import OPTION_PREFIX
-from pages.widgets.problem_keys import build_problem
 
 _KEY = (
     "Above the diagonal, links by the leader's objective F and constraints G; below, by the follower's f "
@@ -29,7 +28,7 @@ def show_links(run: WatchedRun, probes: Probes, by_group: bool) -> None:
     with left, st.container(gap="xsmall"):
         matrix, histogram = st.container(), st.container()
         threshold = _pick_threshold(run, probes)
-    problem = build_problem(run.spec.problem) if run.spec.problem.kind == "formula" else None
+    problem = run.spec.problem.build() if run.spec.problem.kind == "formula" else None
     reasons = Reasons(probes, run.trace.info, threshold, problem)
     with right, st.container(gap="xsmall"):
         st.markdown(_summary(reasons))

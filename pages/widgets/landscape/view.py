@@ -28,7 +28,6 @@ from pages.widgets.chart import chart
 from pages.widgets.landscape.check import show_answer_check
 from pages.widgets.landscape.work import awaited, started
 from pages.widgets.pickers import control_row
-from pages.widgets.problem_keys import build_problem
 from pages.widgets.replay import replay_slider
 from pages.widgets.running import keep_drawing
 from pages.widgets.text import errors_shown
@@ -44,7 +43,7 @@ Overlay = Callable[[Sequence[Generation], Mask | None], go.Figure]
 def show_landscape(spec: ProblemSpec, run: WatchedRun | None) -> None:
     """`run`, if given, must be on this problem."""
     with errors_shown():
-        problem, key = build_problem(spec), json.dumps(asdict(spec))
+        problem, key = spec.build(), json.dumps(asdict(spec))
         current_limits().require_size(problem)
         with st.container(gap="xsmall"):
             show = _show_plane if problem.n_upper == problem.n_lower == 1 else _show_slice
