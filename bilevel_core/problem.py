@@ -158,6 +158,16 @@ def checked_point(name: str, point: ArrayLike, size: int) -> Vector:
     return vector
 
 
+def require_range(variable: str, low: float, high: float, if_fixed: str) -> None:
+    """`if_fixed` says what to make of a variable whose bounds are equal."""
+    if not np.isfinite(high - low):
+        raise InputError(f"The bounds of {variable} must be finite. Give a range that holds the answer.")
+    if low > high:
+        raise InputError(f"The bounds of {variable} are reversed. Write [{high:g}, {low:g}].")
+    if low == high:
+        raise InputError(f"The bounds of {variable} leave no room. Widen them, or make {if_fixed}.")
+
+
 def _checked_bounds(bounds: ArrayLike) -> Matrix:
     expected = "bounds must hold one (low, high) pair of numbers per variable, such as [(0, 10), (-1, 1)]"
     try:
@@ -167,13 +177,7 @@ def _checked_bounds(bounds: ArrayLike) -> Matrix:
     if box.ndim != 2 or box.shape[1] != 2 or not len(box):
         raise InputError(f"{expected}, but have shape {box.shape}.")
     for number, (low, high) in enumerate(box.tolist(), start=1):
-        these = f"The bounds of variable {number}, ({low:g}, {high:g}),"
-        if not np.isfinite(high - low):
-            raise InputError(f"{these} must be finite. Give a range wide enough to hold the answer.")
-        if low > high:
-            raise InputError(f"{these} are reversed. Write ({high:g}, {low:g}).")
-        if low == high:
-            raise InputError(f"{these} leave no room. Widen them, or make the variable a constant.")
+        require_range(f"variable {number}, ({low:g}, {high:g}),", low, high, "the variable a constant")
     box.flags.writeable = False
     return box
 

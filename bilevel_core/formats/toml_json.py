@@ -3,6 +3,7 @@
 import json
 import re
 import tomllib
+from collections.abc import Iterable
 from typing import Any
 
 from bilevel_core.errors import InputError, brief
@@ -39,12 +40,22 @@ def parse_file(data: bytes, file_name: str, *, json_too: bool = False) -> Any:
     named_json = file_name.lower().endswith(".json") and "=" not in text
     is_json = json_too and (named_json or text.lstrip().startswith("{"))
     try:
-        return json.loads(text, object_pairs_hook=_without_repeats) if is_json else _toml(text)
+        return json.loads(text, object_pairs_hook=without_repeats) if is_json else _toml(text)
     except RecursionError:
         raise InputError(f"{file_name} nests lists or tables too deeply.") from None
     except ValueError as error:
-        kind = "JSON" if is_json else "TOML"
-        raise InputError(f"{file_name} is not valid {kind}: {error}.{_advice(text, str(error))}") from None
+        kind, fault = "JSON" if is_json else "TOML", str(error).removesuffix(".")
+        raise InputError(f"{file_name} is not valid {kind}: {fault}.{_advice(text, fault)}") from None
+
+
+def without_repeats(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    """`dict(pairs)`, but a repeated key is refused."""
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in table:
+            raise InputError(f"{brief(key)} is given twice. Remove one of them.")
+        table[key] = value
+    return table
 
 
 def _without_fence(text: str) -> str:
@@ -57,15 +68,6 @@ def _toml(text: str) -> dict[str, Any]:
     if _ENDLESS_KEY.search(text):
         raise RecursionError
     return tomllib.loads(text)
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    table: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in table:
-            raise ValueError(f"the key {brief(key)} is given twice")
-        table[key] = value
-    return table
 
 
 def _advice(text: str, message: str) -> str:

@@ -22,9 +22,10 @@ _LOOKALIKES = {
 }
 _SPELLINGS = {"**": "^", "≤": "<=", "≥": ">=", "=": "=="}
 _FRACTIONS = "¼-¾⅐-⅞"
+NUMERAL = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 NAME = re.compile(rf"[^\W\d{_FRACTIONS}][^\W{_FRACTIONS}]*")
 _TOKEN = re.compile(
-    rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[{_FRACTIONS}])"
+    rf"(?P<number>{NUMERAL}|[{_FRACTIONS}])"
     rf"|(?P<name>{NAME.pattern})"
     r"|(?P<symbol>\*\*|<=|>=|==|=(?![<>])|[-+*/^()\[\]{},|√≤≥])"
     r"|(?P<other>=[<>]|!=|<>|\S)"

@@ -13,7 +13,7 @@ from bilevel_core.formulas.latex import level_latex, parameters_latex
 from bilevel_core.formulas.parser import parse_constraint, parse_formula
 from bilevel_core.formulas.tokens import plain_name
 from bilevel_core.formulas.tree import Chain, Sense, Sum
-from bilevel_core.problem import About, Level, Problem
+from bilevel_core.problem import About, Level, Problem, require_range
 from bilevel_core.problems.files import fields
 
 Document: TypeAlias = dict[str, Any]
@@ -124,12 +124,7 @@ class _Reader:
         if not isinstance(pair, list | tuple) or len(pair) != 2:
             raise InputError(f"{name} needs a low and a high bound, such as [0, 10], not {brief(pair)}.")
         low, high = (self._bound(place, f"A bound of {name}", end) for end in pair)
-        if not math.isfinite(high - low):
-            raise InputError(f"The bounds of {name} must be finite. Give a range that holds the answer.")
-        if low > high:
-            raise InputError(f"The bounds of {name} are reversed. Write [{high:g}, {low:g}].")
-        if low == high:
-            raise InputError(f"The bounds of {name} leave no room. Widen them, or make {name} a parameter.")
+        require_range(name, low, high, f"{name} a parameter")
         return low, high
 
     def _bound(self, place: tuple[str, ...], title: str, end: object) -> float:

@@ -5,17 +5,20 @@ from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 from bilevel_core.errors import InputError, brief
+from bilevel_core.formats.toml_json import without_repeats
 from bilevel_core.formulas.faults import located
+from bilevel_core.formulas.tokens import NUMERAL
 from bilevel_core.problems.files.document import OWNERS, SENSES, Document
 from bilevel_core.problems.files.fields import Parameter, read_parameters
 
 Draft: TypeAlias = dict[str, str]
 """Text by box: name, description, parameters, upper.variables, upper.sense, upper.objective and so on."""
 
-_NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_NUMBER = re.compile(f"[-+]?{NUMERAL}")
 _MEMBERSHIP = re.compile(r"(?:\sin\b|[∈=:])\s*+\[")
 # A semicolon, unless it stands for the comma of [0; 1]. After a range, a comma or a space does as well.
 _BETWEEN_ENTRIES = re.compile(r";(?! ?[-−]?[0-9.]++ ?\])|\n|(?<=\])(?: ?,| (?=[^\W\d]\w*+ (?:in|∈) ?\[))")
+_BETWEEN_CONSTRAINTS = re.compile("[;\n]")
 _PLAIN = r"([-−]?[0-9]++(?:\.[0-9]++)?+)"
 _NAME = r"([^\W\d]\w*+)"
 _NEAR_RANGE = re.compile(rf"{_NAME}(?: in| from)?[ =:∈\[({{]++{_PLAIN}(?: to |[ ,;:.]++){_PLAIN}[ \])}}]*+")
@@ -52,18 +55,18 @@ def document_of(draft: Draft) -> Document:
         document["parameters"] = parameters
     for key in OWNERS:
         with located((key, "variables")):
-            variables = _unique(
-                [entry for line in _entries(draft[f"{key}.variables"]) for entry in _variables(line)]
+            variables = without_repeats(
+                entry for line in _entries(draft[f"{key}.variables"]) for entry in _variables(line)
             )
         document[key] = {"variables": variables, draft[f"{key}.sense"]: draft[f"{key}.objective"].strip()}
-        if constraints := _lines(draft[f"{key}.subject_to"]):
+        if constraints := _entries(draft[f"{key}.subject_to"], _BETWEEN_CONSTRAINTS):
             document[key]["subject_to"] = constraints
     return document
 
 
 def parameters_section(text: str) -> dict[str, Any]:
     with located(("parameters",)):
-        return _unique([_parameter(line) for line in _entries(_BEFORE_PARAMETER.sub(";", text))])
+        return without_repeats(map(_parameter, _entries(_BEFORE_PARAMETER.sub(";", text))))
 
 
 def parameters_text(parameters: Mapping[str, Parameter]) -> str:
@@ -74,12 +77,8 @@ def parameters_text(parameters: Mapping[str, Parameter]) -> str:
     )
 
 
-def _lines(text: str) -> list[str]:
-    return [line.strip() for line in re.split("[;\n]", text) if line.strip()]
-
-
-def _entries(text: str) -> list[str]:
-    return [entry.strip() for entry in _BETWEEN_ENTRIES.split(text) if entry.strip()]
+def _entries(text: str, separator: re.Pattern[str] = _BETWEEN_ENTRIES) -> list[str]:
+    return [entry.strip() for entry in separator.split(text) if entry.strip()]
 
 
 def _shown(value: object) -> str:
@@ -135,12 +134,3 @@ def _parameter(line: str) -> tuple[str, Any]:
             "as in: cost = 1.5; demand = 8 in [0, 20]"
         )
     return name.strip(), {"value": _value(value), "min": span[0], "max": span[1]} if span else _value(value)
-
-
-def _unique(entries: list[tuple[str, Any]]) -> dict[str, Any]:
-    table: dict[str, Any] = {}
-    for name, entry in entries:
-        if name in table:
-            raise InputError(f"{brief(name)} is given twice. Remove one of them.")
-        table[name] = entry
-    return table
