@@ -164,4 +164,5 @@ def _abridged(lines: list[str]) -> list[str]:
 
 
 def _aligned(rows: list[str]) -> str:
-    return r"\begin{aligned} " + r" \\ ".join(rows) + r" \end{aligned}"
+    body = r" \\ ".join(rows).replace("& -", "& {-}")  # a sign after & would be spaced as a subtraction
+    return rf"\begin{{aligned}} {body} \end{{aligned}}"

@@ -216,7 +216,7 @@ def test_limits_lie_well_above_real_use_and_are_refused_plainly():
 
 def test_the_problem_is_typeset_as_it_was_read():
     leader, _, parameters = problem_with("-x^2/(2lambda) + |y|", ["0 ≤ y ≤ x"], {"lambda": 2e-7}).about.latex
-    assert r"\min_{x}" in leader and r"0 \le y \le x" in leader
+    assert r"\min_{x}" in leader and r"0 \le y \le x" in leader and r"& {-}9 \le x" in leader
     assert r"F = - \frac{x^{2}}{2\,{\lambda}} + \left|y\right|" in leader
     assert r"{\lambda} = 2 \times 10^{-7}" in parameters
     assert r"x - \left(y - 1\right) + 2 \cdot 3" in problem_with("x - (y - 1) + 2*3").about.latex[0]
