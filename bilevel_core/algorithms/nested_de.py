@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilevel_core.algorithms.repair import evaluate_replies, repair_choices
-from bilevel_core.arrays import Array, Indices, Matrix, Rng, Vector
+from bilevel_core.algorithms.repair import evaluate_populations, repair_choices
+from bilevel_core.arrays import Matrix, Rng, Vector
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.events import Best, Event, Population
 from bilevel_core.search.base import uniform_points
@@ -56,18 +56,13 @@ class DeSettings:
 def evolved_replies(box: BlackBox, x: Matrix, settings: DeSettings, limit: int, rng: Rng) -> list[Pair]:
     """Solve the follower for every row of `x`, each by its own DE from a uniform population."""
     size, bounds = settings.lower_population, box.lower_bounds
-
-    def evaluate(rows: Indices, replies: Array) -> tuple[Array, Values]:
-        moved, values = evaluate_replies(box, x[rows].repeat(size, axis=0), replies.reshape(-1, len(bounds)))
-        return moved.reshape(len(rows), size, -1), values
-
-    running = np.arange(len(x))
-    stack = DeStack(*evaluate(running, uniform_points(bounds, len(x) * size, rng)))
+    members = uniform_points(bounds, len(x) * size, rng).reshape(len(x), size, -1)
+    stack, running = DeStack(*evaluate_populations(box, x, members)), np.arange(len(x))
     tolerance = progress_tolerance(stack.objective[0])
     history: deque[Matrix] = deque(maxlen=max(FEWEST_GENERATIONS, math.ceil(settings.lower_window / size)))
     for _ in range(limit // size - 1):
         trials = trial_points(stack.members[running], bounds, rng, settings.scale, settings.crossover)
-        stack.select(running, *evaluate(running, trials))
+        stack.select(running, *evaluate_populations(box, x[running], trials))
         standing = _better_half(stack)
         going = spread(stack.members[running], bounds) >= COLLAPSED
         if len(history) == history.maxlen:
@@ -128,8 +123,7 @@ def first_pairs(
     box: BlackBox, settings: DeSettings, limit: int, rng: Rng
 ) -> Generator[Event, None, list[Pair]]:
     """A uniform first population. One member goes ahead, so that even a small budget gives an answer."""
-    x = uniform_points(box.upper_bounds, settings.upper_population, rng)
-    x = repair_choices(box, x, box.lower_bounds.mean(axis=1))
+    x = repair_choices(box, uniform_points(box.upper_bounds, settings.upper_population, rng))
     pairs = evolved_replies(box, x[:1], settings, limit, rng)
     yield Population.of(pairs)
     yield Best(pairs[0])

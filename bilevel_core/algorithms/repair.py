@@ -1,4 +1,4 @@
-"""How population methods cope with equality constraints. Without equalities, neither function adds a cost."""
+"""How population methods cope with equality constraints. Without equalities, none of this adds a cost."""
 
 import numpy as np
 
@@ -16,9 +16,18 @@ def evaluate_replies(box: BlackBox, x: Array, y: Matrix) -> tuple[Matrix, Values
     return onto_equalities(lambda rows, trials: box.lower(x[rows], trials), y, box.lower_bounds)
 
 
-def repair_choices(box: BlackBox, x: Matrix, expected_y: Array) -> Matrix:
-    """Move sampled leader choices onto the leader's equalities, with y held at the expected reply."""
+def evaluate_populations(box: BlackBox, x: Matrix, members: Array) -> tuple[Array, Values]:
+    """`evaluate_replies` for a population at each x. `members` is (rows of x, members, variables)."""
+    y, values = evaluate_replies(
+        box, x.repeat(members.shape[1], axis=0), members.reshape(-1, members.shape[2])
+    )
+    return y.reshape(members.shape), values
+
+
+def repair_choices(box: BlackBox, x: Matrix, expected_y: Array | None = None) -> Matrix:
+    """Move sampled leader choices onto the leader's equalities, with y held as expected or else mid-box."""
     if not box.upper_has_equalities:
         return x
-    y = np.broadcast_to(expected_y, (len(x), expected_y.shape[-1]))
+    held = box.lower_bounds.mean(axis=1) if expected_y is None else expected_y
+    y = np.broadcast_to(held, (len(x), len(box.lower_bounds)))
     return onto_equalities(lambda rows, trials: box.upper(trials, y[rows]), x, box.upper_bounds)[0]

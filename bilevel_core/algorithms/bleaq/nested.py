@@ -62,9 +62,8 @@ class NestedGa:
 
     def _initialise(self) -> Iterator[Event]:
         """In batches that start small, so that a short run has an answer too."""
-        middle = self.box.lower_bounds.mean(axis=1)
         for count in _FIRST_BATCHES:
-            x = repair_choices(self.box, uniform_points(self.box.upper_bounds, count, self.rng), middle)
+            x = repair_choices(self.box, uniform_points(self.box.upper_bounds, count, self.rng))
             self.members.add(solved := self._paired(x, self.follower.cold(x)))
             yield from self.report(solved)
         choices = self._first_choices(self._size - len(self.members.ranked))

@@ -10,7 +10,7 @@ import numpy as np
 
 from bilevel_core.algorithms.bleaq.program import Program, exact_fit_tolerance
 from bilevel_core.algorithms.bleaq.settings import FollowerGaSettings
-from bilevel_core.algorithms.repair import evaluate_replies
+from bilevel_core.algorithms.repair import evaluate_populations, evaluate_replies
 from bilevel_core.arrays import Array, Matrix, Rng, Vector
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.search.base import uniform_points
@@ -34,10 +34,7 @@ def evolve_replies(
     latest generations made that share of all its progress. Replies carry no constraint values.
     """
     bounds = box.lower_bounds
-    points, values = evaluate_replies(
-        box, x.repeat(members.shape[1], axis=0), members.reshape(-1, len(bounds))
-    )
-    stack = GaStack(bounds, points.reshape(members.shape), values, _OFFSPRING)
+    stack = GaStack(bounds, *evaluate_populations(box, x, members), _OFFSPRING)
     running, replies = np.arange(len(x)), {}
 
     def standing() -> Matrix:

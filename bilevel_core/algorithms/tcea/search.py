@@ -63,7 +63,7 @@ class _Evolution:
             if self._solves:
                 x, guessed = self._with_guesses(design[rows])
             else:
-                x = repair_choices(box, design[rows], box.lower_bounds.mean(axis=1))
+                x = repair_choices(box, design[rows])
                 guessed = np.empty((len(x), 0, len(box.lower_bounds)))
             yield from self._solve_and_select(x, guessed)
 
