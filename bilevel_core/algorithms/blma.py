@@ -22,6 +22,7 @@ from bilevel_core.algorithms.nested_de import (
 from bilevel_core.arrays import Matrix, Rng, Vector
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.events import Best, Population
+from bilevel_core.follower.gains import really_better
 from bilevel_core.follower.pairs import paired
 from bilevel_core.search.base import Generation, to_unit
 from bilevel_core.search.convergence import unchanged, unit_spread
@@ -72,8 +73,9 @@ class _Follower:
         """Solve afresh with both solvers, and take the new reply if the follower prefers it."""
         (fresh,) = self.evolved(pair.x[None])
         held, rival = (self.exact_reply(pair.x, start) for start in (pair.y, fresh.y))
-        tied = all(map(unchanged, held.rank, rival.rank))
-        return paired(self._box, pair.x, held if tied or held.rank < rival.rank else rival)
+        follower, bounds = partial(self._box.lower, pair.x), self._box.lower_bounds
+        better = really_better(follower, rival.point, rival.values, held.values, bounds)
+        return paired(self._box, pair.x, rival if better else held)
 
 
 def _search(box: BlackBox, settings: BlmaSettings, rng: Rng) -> Search:

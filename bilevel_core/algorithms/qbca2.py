@@ -14,6 +14,7 @@ from bilevel_core.algorithms.repair import evaluate_replies, repair_choices
 from bilevel_core.arrays import Indices, Matrix, Rng, Vector
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.events import Best, Event
+from bilevel_core.follower.gains import really_better
 from bilevel_core.follower.local_replies import batches, polished, settled
 from bilevel_core.follower.pairs import Pairs
 from bilevel_core.search import eca
@@ -22,7 +23,7 @@ from bilevel_core.search.merit import merit
 from bilevel_core.search.quasi_newton import iteration_cost
 from bilevel_core.settings import option
 from bilevel_core.stopping import StopReason
-from bilevel_core.values import Pair, Values, beats
+from bilevel_core.values import Pair, Values
 
 _GROUP_SIZE = 4
 _NEIGHBOURS = 3
@@ -33,7 +34,6 @@ _SIMPLEX_EVALUATIONS_PER_VARIABLE = 40
 _FULL_SOLVES_AT_ONCE = 4
 _CONVERGED_VARIANCE = 1e-12
 _COLLAPSED = 1e-4
-_TIE = 1e-10
 
 
 @dataclass(frozen=True)
@@ -96,8 +96,7 @@ class _Evolution:
     def start(self) -> Iterator[Event]:
         box, solved = self._box, []
         for rows in batches(self._size, box, _FULL_SOLVES_AT_ONCE):
-            x = uniform_points(box.upper_bounds, len(rows), self._rng)
-            x = repair_choices(box, x, box.lower_bounds.mean(axis=1))
+            x = repair_choices(box, uniform_points(box.upper_bounds, len(rows), self._rng))
             solved.append(Pairs.evaluated(box, x, *self._full_solve(x)))
             self._keep(Pairs.joined(*solved))
             yield solved[-1].event()
@@ -148,9 +147,12 @@ class _Evolution:
         box, x = self._box, self.members.x[rows]
         held = box.lower(x, self.members.y[rows])
         y, found = self._full_solve(x)
-        margin = _TIE * (1 + np.abs(found.objective))
-        better = beats(found.objective + margin, found.violation, held.objective, held.violation)
-        if better.any():
+        better = [
+            row
+            for row, choice in enumerate(x)
+            if really_better(partial(box.lower, choice), y[row], found[[row]], held[[row]], box.lower_bounds)
+        ]
+        if better:
             corrected = Pairs.evaluated(box, x[better], y[better], found[better])
             self.members = self.members.replaced(rows[better], corrected)
 

@@ -16,11 +16,13 @@ from bilevel_core.values import Objective, Values
 
 TIE_TOLERANCE = 1e-8
 """Of f's change nearby. Less takes a local solver's imprecision for a gain, and more overlooks true ones."""
+_CLEAR = 10
+"""Ties that a gain must exceed before a search acts on it. Two SQP runs to one optimum end a few apart."""
 _NEARBY = 0.25  # of a variable's size: further sees more of the box, and nearer less of a smooth minimum
 
 
 def really_better(follower: Objective, y: Vector, rival: Values, held: Values, bounds: Matrix) -> bool:
-    """Whether `rival`, the values at `y`, beats `held` under the feasibility rule by more than a tie.
+    """Whether `rival`, the values at `y`, beats `held` under the feasibility rule by clearly more than a tie.
 
     It costs up to two evaluations per variable, and none if violations or rounding decide.
     """
@@ -28,7 +30,7 @@ def really_better(follower: Objective, y: Vector, rival: Values, held: Values, b
         return bool(rival.violation[0] < held.violation[0])
     f = float(rival.objective[0])
     gain = float(held.objective[0]) - f
-    return gain > rounding(f) and gain > tie_tolerance(f, follower(neighbours(y, bounds)).objective)
+    return gain > rounding(f) and gain > _CLEAR * tie_tolerance(f, follower(neighbours(y, bounds)).objective)
 
 
 def neighbours(y: Vector, bounds: Matrix) -> Matrix:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bilevel_core.arrays import Matrix, Rng, Vector
+from bilevel_core.follower.gains import real_changes
 from bilevel_core.follower_check.slack import strictly, without_slack
 from bilevel_core.search.base import from_unit, to_unit, uniform_points
 from bilevel_core.search.libraries import import_library
@@ -65,7 +66,7 @@ class ReplySearch:
         units = to_unit(best, self._bounds) + np.vstack([moves, -moves])
         near = from_unit(units[((units >= 0) & (units <= 1)).all(axis=1)], self._bounds)
         objective = self._follower(np.vstack([best, near])).objective
-        if len(changes := _real_changes(objective[1:], objective[0])):
+        if len(changes := real_changes(objective[1:], objective[0])):
             typical = float(np.quantile(changes, 0.5, method="lower"))
             self.scale = min(self.scale, _MOST_SCALE_OVER_NEAR * typical)
 
@@ -98,7 +99,7 @@ class ReplySearch:
         for variable in self._rng.permutation(len(point)):
             grid = np.r_[0.0, (np.arange(count) + self._rng.random()) / count, 1.0]
             trials, values = self._along(point, variable, grid)
-            changes.append(_real_changes(values.objective, held.objective[0]))
+            changes.append(real_changes(values.objective, held.objective[0]))
             if count >= 40:
                 near = grid[values.ranking()[:4], None] + np.linspace(-0.5, 0.5, 9) / count
                 closer, closer_values = self._along(point, variable, near.ravel())
@@ -143,18 +144,6 @@ class ReplySearch:
             if np.ptp(points, axis=0).max() == 0 or strategy.stds[:size].max() < 1e-7:
                 break
         return best[1]
-
-
-def _real_changes(objective: Vector, origin: float) -> Vector:
-    """The finite distances from `origin` that are more than rounding."""
-    if not math.isfinite(origin):
-        return np.empty(0)
-    changes: Vector = np.abs(objective - origin)
-    return changes[np.isfinite(changes) & (changes > rounding(origin))]
-
-
-def rounding(value: float) -> float:
-    return 16 * float(np.spacing(abs(value)))
 
 
 def _cma() -> Any:

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from bilevel_core.arrays import Matrix, Rng, Vector
 from bilevel_core.errors import whole_number
 from bilevel_core.evaluator import Evaluator, Forgiving
-from bilevel_core.follower_check.replies import ReplySearch, rounding
+from bilevel_core.follower.gains import neighbours, rounding, tie_tolerance
+from bilevel_core.follower_check.replies import ReplySearch
 from bilevel_core.follower_check.slack import strictly
 from bilevel_core.follower_check.units import Magnified
 from bilevel_core.problem import Problem, checked_point, require_problem
@@ -23,8 +24,6 @@ from bilevel_core.values import Values
 FEASIBILITY_TOLERANCE = 1e-6
 GAP_TOLERANCE = 1e-4
 """Of the typical change in f when one follower variable moves."""
-TIE_TOLERANCE = 1e-8
-"""Of the same scale: a reply that gains less is merely as good."""
 SHIFT_TOLERANCE = 1e-3
 """Of max(1, |F|), or of F's spread over the box if that is smaller."""
 _BROKEN_BY_REPLY = 1e-2  # a better reply may break the leader's constraints by this much
@@ -100,11 +99,12 @@ class _Examination:
         search.run()
         best_f, best_y = min(search.finalists, key=lambda finalist: finalist[0], default=(self._f, self._y))
         gap = max(self._f - best_f, 0.0) if math.isfinite(self._f) else 0.0
-        noise = rounding(best_f) + (self._gap_within_precision_of_x(best_y) if gap else 0.0)
+        excused = self._gap_within_precision_of_x(best_y) if gap else 0.0
 
         if fault := self._infeasibility():
             return self._report(Verdict.INFEASIBLE, gap, best_y, f"This answer is not feasible: {fault}.")
-        if gap <= TIE_TOLERANCE * search.scale + noise:
+        nearby = self._lower(self._x, neighbours(best_y, self._box.lower_bounds))
+        if gap <= tie_tolerance(best_f, nearby.objective) + excused:
             return self._report(
                 Verdict.PASSED,
                 gap,
@@ -114,7 +114,7 @@ class _Examination:
         rivals = np.array([y for f, y in search.finalists if self._f - f >= _NEARLY_ALL * gap])
         tolerance = self._shift_tolerance()
         reply, harm = self._least_harmful(rivals, tolerance)
-        if gap > GAP_TOLERANCE * search.scale + noise:
+        if gap > GAP_TOLERANCE * search.scale + rounding(best_f) + excused:
             message = (
                 "The follower would not reply this way: it can gain {gap}, and F is then {after}, not {F}."
             )

@@ -35,6 +35,13 @@ def test_a_small_gain_that_moves_F_a_lot_fails():
     assert "moves F from -5 to 5" in str(check)
 
 
+@pytest.mark.parametrize("top", [1e2, 1e6, 1e9])
+def test_a_wide_box_does_not_turn_a_gain_into_a_tie(top):
+    follower = bl.Level(lambda x, y: (y - 5) ** 2, [(0, top)])
+    wide = bl.Problem(bl.Level(lambda x, y: y, [(0, 1)]), follower, vectorized=True)
+    assert [bl.check(wide, [0], [y]).verdict for y in (5, 12)] == ["passed", "follower-not-optimal"]
+
+
 @pytest.mark.parametrize("distance", [np.square, np.abs])
 @pytest.mark.parametrize("miss", [0, 1e-6])
 def test_a_reply_that_is_merely_as_good_is_no_failure(distance, miss):

@@ -1,6 +1,5 @@
 """Three ways to solve the follower: by the GA, by SQP, or by whichever the problem turns out to need."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -11,13 +10,13 @@ from bilevel_core.algorithms.bleaq.replies import Reply, evolve_replies, solve_i
 from bilevel_core.algorithms.bleaq.settings import FollowerGaSettings, NbleaSettings
 from bilevel_core.arrays import Array, Matrix, Rng, Vector
 from bilevel_core.blackbox import BlackBox
+from bilevel_core.follower.gains import really_better
 from bilevel_core.search.base import clip, uniform_points, widths
 from bilevel_core.search.ga import default_population, polynomial_steps
 from bilevel_core.search.sqp import sqp
 
 HINTS = 4
 """How many known replies a warm solve is offered. The first is the likeliest."""
-_TIE = 1e-7  # of what moving one variable does to f
 _AUDIT_STARTS = 4
 _FAR = 0.05  # of the box
 _SQP_TRIALS = 5
@@ -110,17 +109,10 @@ class Follower(ABC):
         return rival
 
     def _clearly_beats(self, x: Vector, rival: Reply, reply: Reply) -> bool:
-        """By more than a tie, on the scale of what moving one variable does to f."""
-        if rival.violation > 0 or rival.rank >= reply.rank:
-            return False
-        if reply.violation > 0:
-            return True
-        moved = np.arange(len(self._bounds)) == self._rng.integers(len(self._bounds), size=(8, 1))
-        sample = self._box.lower(x, np.where(moved, self._random(1, 8)[0], rival.point))
-        changes = np.abs(sample.objective - rival.objective)
-        changes = changes[np.isfinite(changes) & (changes > 0)]
-        scale = float(np.quantile(changes, 0.25)) if len(changes) else 0.0
-        return reply.objective - rival.objective > _TIE * scale + 16 * math.ulp(rival.objective)
+        f = partial(self._box.lower, x)
+        return rival.violation == 0 and really_better(
+            f, rival.point, rival.values, reply.values, self._bounds
+        )
 
     def _far_apart(self, one: Vector, other: Vector) -> bool:
         return bool((np.abs(one - other) > _FAR * widths(self._bounds)).any())

@@ -10,14 +10,12 @@ from bilevel_core.algorithms.bobp.settings import BobpSettings
 from bilevel_core.arrays import Indices, Matrix, Rng, Vector
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.events.bayesian import BayesianSamples
+from bilevel_core.follower.gains import really_better
 from bilevel_core.search.base import uniform_points, widths
 from bilevel_core.search.equalities import onto_equalities
 from bilevel_core.search.models.fitting import nearest
 from bilevel_core.search.sqp import LocalResult, sqp
 from bilevel_core.values import Pair, Values
-
-_REAL_GAIN = 1e-9
-"""Of f's spread over the box. A restart that gains less has only found a tied reply."""
 
 
 @dataclass(eq=False)
@@ -72,7 +70,7 @@ class Sampler:
 
     def _sample(self, x: Vector) -> Sample:
         start = self._nearest_reply(x)
-        reply = self._solve(x, self._fresh_starts(x, 1)[0][0] if start is None else start)
+        reply = self._solve(x, self._fresh_starts(x, 1)[0] if start is None else start)
         margin = None
         if reply.violation > 0:
             reply = self._restarted(x, reply)
@@ -103,21 +101,19 @@ class Sampler:
     def _solve(self, x: Vector, start: Vector) -> LocalResult:
         return sqp(partial(self._box.lower, x), start, self._box.lower_bounds, max_iterations=60)
 
-    def _fresh_starts(self, x: Vector, count: int) -> tuple[Matrix, float]:
-        """The best few of some uniform replies, and the spread of f among them all."""
+    def _fresh_starts(self, x: Vector, count: int) -> Matrix:
+        """The best few of some uniform replies."""
         bounds = self._box.lower_bounds
         points = uniform_points(bounds, count + min(5 + 5 * len(bounds), 50), self._rng)
-        values = self._box.lower(x, points)
-        finite = values.objective[np.isfinite(values.objective)]
-        spread = float(np.median(finite) - finite.min()) if len(finite) else 0.0
-        return points[values.ranking()[:count]], spread
+        return points[self._box.lower(x, points).ranking()[:count]]
 
     def _restarted(self, x: Vector, reply: LocalResult) -> LocalResult:
         if not self._restarts:
             return reply
-        starts, spread = self._fresh_starts(x, self._restarts)
+        starts = self._fresh_starts(x, self._restarts)
         rival = min((self._solve(x, start) for start in starts), key=lambda found: found.rank)
-        return rival if (rival.violation, rival.objective + _REAL_GAIN * spread) < reply.rank else reply
+        follower, bounds = partial(self._box.lower, x), self._box.lower_bounds
+        return rival if really_better(follower, rival.point, rival.values, reply.values, bounds) else reply
 
     def _safest_reply(self, x: Vector, start: Vector) -> tuple[Vector, float]:
         """The y that minimises the follower's worst inequality, and that margin; NaN if it has none.

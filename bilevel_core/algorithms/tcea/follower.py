@@ -1,10 +1,13 @@
 """TCEA's follower: predicted by a polynomial, and solved by a global search with a local polish."""
 
+from functools import partial
+
 import numpy as np
 
-from bilevel_core.algorithms.repair import evaluate_replies
+from bilevel_core.algorithms.repair import evaluate_populations
 from bilevel_core.arrays import Array, Matrix, Rng, Vector
 from bilevel_core.blackbox import BlackBox
+from bilevel_core.follower.gains import really_better
 from bilevel_core.follower.local_replies import polished
 from bilevel_core.follower.pairs import Pairs
 from bilevel_core.search.base import clip, from_unit, to_unit, uniform_points, widths
@@ -21,7 +24,6 @@ _NEARLY_FEASIBLE = 1e-6
 _LINE_POINTS, _DIPS, _ZOOM_POINTS = 80, 5, 8
 _HOPS_PER_VARIABLE, _MOST_HOPS = 5, 40
 _ROUNDS = 5
-_REAL_GAIN = 1e-9
 
 
 def guesses(box: BlackBox, archive: Pairs, best: Pairs, x: Matrix) -> Array:
@@ -46,13 +48,11 @@ def solve(box: BlackBox, x: Matrix, guessed: Array, limit: int, rng: Rng) -> tup
     bounds, count = box.lower_bounds, len(x)
     members = uniform_points(bounds, count * _MEMBERS, rng).reshape(count, _MEMBERS, -1)
     members[:, : guessed.shape[1]] = guessed
-    choices, shape = x.repeat(_MEMBERS, axis=0), members.shape
-    y, values = evaluate_replies(box, choices, members.reshape(-1, len(bounds)))
-    search = DeStack(y.reshape(shape), values)
+    search = DeStack(*evaluate_populations(box, x, members))
     for _ in range(limit // _MEMBERS - 1):
-        trials = trial_points(search.members, bounds, rng)
-        y, values = evaluate_replies(box, choices, trials.reshape(-1, len(bounds)))
-        search.select(np.arange(count), y.reshape(shape), values)
+        search.select(
+            np.arange(count), *evaluate_populations(box, x, trial_points(search.members, bounds, rng))
+        )
 
     starts = np.concatenate([search.members[search.best()][:, None], guessed[:, :2]], axis=1)
     apart = np.abs(starts[:, :, None] - starts[:, None]) / widths(bounds)
@@ -70,20 +70,18 @@ def better_reply(box: BlackBox, x: Vector, y: Vector, rng: Rng) -> tuple[Matrix,
     costly = held.inequalities.size or held.equalities.size or len(y) > _MOST_HOPS / 2
     hops = 2 if costly else min(_HOPS_PER_VARIABLE * len(y), _MOST_HOPS)
     for _ in range(_ROUNDS):
-        scanned, scale = _line_searches(box, x, y, held, rng)
-        starts = np.vstack([scanned, _hops(y, box.lower_bounds, hops, rng)])
+        starts = np.vstack([_line_searches(box, x, y, held, rng), _hops(y, box.lower_bounds, hops, rng)])
         replies, values = polished(box, np.tile(x, (len(starts), 1)), starts, POLISH_ITERATIONS)
         row = values.best()
-        rival = values.violation[row], values.objective[row] + _REAL_GAIN * scale
-        if not rival < (held.violation[0], held.objective[0]):
+        if not really_better(partial(box.lower, x), replies[row], values[[row]], held, box.lower_bounds):
             break
         y, held = replies[row], values[[row]]
         found = y[None], held
     return found
 
 
-def _line_searches(box: BlackBox, x: Vector, y: Vector, held: Values, rng: Rng) -> tuple[Matrix, float]:
-    """Starts that take the best move of one variable or of all, and a typical change in f on the lines."""
+def _line_searches(box: BlackBox, x: Vector, y: Vector, held: Values, rng: Rng) -> Matrix:
+    """Starts that take the best move of one variable or of all."""
     bounds, size = box.lower_bounds, len(y)
     variables = np.arange(size)
 
@@ -95,14 +93,12 @@ def _line_searches(box: BlackBox, x: Vector, y: Vector, held: Values, rng: Rng) 
         order = ranking(values.objective.reshape(size, -1), values.violation.reshape(size, -1))
         return points, values, np.take_along_axis(positions, order, axis=1)
 
-    _, coarse, dips = along_each((np.arange(_LINE_POINTS) + rng.random((size, 1))) / _LINE_POINTS)
+    *_, dips = along_each((np.arange(_LINE_POINTS) + rng.random((size, 1))) / _LINE_POINTS)
     closer = dips[:, :_DIPS, None] + np.linspace(-0.5, 0.5, _ZOOM_POINTS) / _LINE_POINTS
     points, fine, positions = along_each(closer.reshape(size, -1))
     gains = (fine.objective < held.objective[0]) & (fine.violation <= held.violation[0])
     together = np.where(gains.reshape(size, -1).any(axis=1), from_unit(positions[variables, 0], bounds), y)
-    finite = coarse.objective[np.isfinite(coarse.objective)]
-    scale = float(np.quantile(finite, 0.25) - finite.min()) if len(finite) else 0.0
-    return np.unique([together, points[fine.best()] if gains.any() else y], axis=0), scale
+    return np.unique([together, points[fine.best()] if gains.any() else y], axis=0)
 
 
 def _hops(y: Vector, bounds: Matrix, count: int, rng: Rng) -> Matrix:
