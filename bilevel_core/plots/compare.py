@@ -8,7 +8,8 @@ import numpy as np
 import plotly.graph_objects as go
 
 from bilevel_core.arrays import Array, Vector
-from bilevel_core.plots import style
+from bilevel_core.plots import layers, style
+from bilevel_core.plots.layers import Layer, line, step_line, symbol
 from bilevel_core.runs.experiments import statistics
 from bilevel_core.runs.experiments.measures import ERRORS, MEASURES
 from bilevel_core.runs.experiments.plan import Case
@@ -74,9 +75,8 @@ def ert_figure(results: Results) -> go.Figure:
         if cases:
             x, y = [place(label)(case) for case in solved], [times[case, label] for case in solved]
             traces.append(_series(look, x or [None], y or [None], "markers", solved))
-        top = {"text": "∞", "y": 1, "yref": "paper", "showarrow": False}
-        font = {"color": look.colour, "size": 18}
-        never += [top | {"x": place(label)(case), "font": font} for case in cases if case not in solved]
+        top = layers.label("∞", y=1, yref="paper", font={"color": look.colour, "size": 18})
+        never += [top | {"x": place(label)(case)} for case in cases if case not in solved]
     yaxis = style.axis("evaluations per success", type="log") | _PLAIN_DIGITS
     return _chart(traces, "Expected running time", _cases_axis(results.cases), yaxis, never)
 
@@ -128,12 +128,12 @@ def median_convergence_figure(results: Results, case: Case, log_x: bool = False)
         grid = (np.geomspace if log_x else np.linspace)(start, end, _CURVE_POINTS)
         low, median, high = _quartile_curves(sample, grid)
         banded = ~np.isnan(low + high)
-        edge = {"x": grid[banded], "mode": "lines", "line": {"width": 0, "shape": "hv"}, "hoverinfo": "skip"}
-        edge |= {"type": "scatter", "showlegend": False, "legendgroup": look.name}
+        edge = line(grid[banded], low[banded], {"width": 0, "shape": "hv"}, hoverinfo="skip")
+        edge |= {"showlegend": False, "legendgroup": look.name}
         rejected = sum(row.rejected for row in sample.rows)
         name = look.name + (f" ({rejected} of {len(sample.rows)} failed the check)" if rejected else "")
         traces += [
-            edge | {"y": low[banded]},
+            edge,
             edge | {"y": high[banded], "fill": "tonexty", "fillcolor": _translucent(look.colour)},
             _curve(look, grid, median) | {"name": name, "hovertemplate": "%{y:.4g} after %{x:,.0f}"},
         ]
@@ -174,7 +174,7 @@ def _figures_of(
     cases: Sequence[Case],
     place: Callable[[Case], float],
     mode: str,
-) -> list[dict[str, Any]]:
+) -> list[Layer]:
     """An algorithm's own series and its published one, each if it has any point."""
     floor = _SMALLEST_ERROR if measure in ERRORS else -np.inf
     traces = []
@@ -192,40 +192,26 @@ def _figures_of(
         case: figure.centre for case in cases if (figure := results.published(case, label, measure))
     }:
         trace = _series(look, list(map(place, theirs)), list(theirs.values()), mode, list(theirs))
-        trace["marker"] = {
-            "color": look.colour,
-            "symbol": f"{look.symbol}-open",
-            "size": 13,
-            "line_width": 1.6,
-        }
+        trace["marker"] = symbol(f"{look.symbol}-open", 13, look.colour) | {"line_width": 1.6}
         trace["line"] |= {"width": 1, "dash": "dot"}
         traces.append(trace | {"name": f"{look.name}, published", "showlegend": not ours})
     return traces
 
 
-def _series(look: _Look, x: Any, y: Any, mode: str, cases: Sequence[Case] = ()) -> dict[str, Any]:
-    return {
-        "type": "scatter",
-        "x": x,
-        "y": y,
-        "mode": mode,
-        "name": look.name,
+def _series(look: _Look, x: Any, y: Any, mode: str, cases: Sequence[Case] = ()) -> Layer:
+    return line(x, y, {"color": look.colour, "dash": look.dash, "width": 2.4}, mode=mode, name=look.name) | {
         "legendgroup": look.name,
-        "line": {"color": look.colour, "dash": look.dash, "width": 2.4},
-        "marker": {"color": look.colour, "symbol": look.symbol, "size": 9},
+        "marker": symbol(look.symbol, 9, look.colour),
         "text": [style.plain(str(case)) for case in cases],
         "hovertemplate": "%{text}: %{y:,.6~g}",
         "hoverlabel": {"namelength": -1},
     }
 
 
-def _curve(look: _Look, x: Vector, y: Vector) -> dict[str, Any]:
+def _curve(look: _Look, x: Vector, y: Vector) -> Layer:
     """A step line whose end carries the algorithm's symbol."""
-    trace = _series(look, x, y, "lines+markers")
-    trace["line"]["shape"] = "hv"
-    trace["marker"] |= {"size": 11 * (np.arange(len(x)) % 40 == (len(x) - 1) % 40), "opacity": 1}
-    trace["marker"]["line"] = {"width": 0}
-    return trace
+    trace, sizes = _series(look, x, y, "lines"), 11 * (np.arange(len(x)) % 40 == (len(x) - 1) % 40)
+    return trace | step_line(x, y, look.name, trace["line"], sizes, **trace["marker"])
 
 
 def _placer(results: Results, cases: Sequence[Case]) -> Callable[[str], Callable[[Case], float]]:
@@ -235,7 +221,7 @@ def _placer(results: Results, cases: Sequence[Case]) -> Callable[[str], Callable
     return lambda label: lambda case: ticks[case] + 0.7 * ((labels.index(label) + 0.5) / len(labels) - 0.5)
 
 
-def _cases_axis(cases: Sequence[Case]) -> dict[str, Any]:
+def _cases_axis(cases: Sequence[Case]) -> Layer:
     one_size = len({case.size for case in cases}) == 1
     return style.axis(
         f"{cases[0].size_text} variables" if one_size else "",
@@ -248,7 +234,7 @@ def _cases_axis(cases: Sequence[Case]) -> dict[str, Any]:
     )
 
 
-def _measure_axis(measure: str) -> dict[str, Any]:
+def _measure_axis(measure: str) -> Layer:
     if measure in ("F", "f"):
         return style.axis(measure)
     if measure in ERRORS:
@@ -258,11 +244,11 @@ def _measure_axis(measure: str) -> dict[str, Any]:
 
 
 def _chart(
-    traces: list[dict[str, Any]],
+    traces: list[Layer],
     title: str,
-    xaxis: dict[str, Any],
-    yaxis: dict[str, Any],
-    annotations: Sequence[dict[str, Any]] = (),
+    xaxis: Layer,
+    yaxis: Layer,
+    annotations: Sequence[Layer] = (),
 ) -> go.Figure:
     if not traces:
         xaxis = yaxis = {"visible": False}
@@ -273,7 +259,7 @@ def _chart(
     return style.figure(traces, title=title, height=_HEIGHT, **layout)
 
 
-def _log_ticks(traces: list[dict[str, Any]]) -> dict[str, Any]:
+def _log_ticks(traces: list[Layer]) -> Layer:
     """Ticks at 1, 2 and 5 over a few decades, where Plotly would crowd in all nine digits.
 
     The axis spans at least a factor of two, or a difference of 1% would fill the chart.

@@ -11,6 +11,7 @@ from bilevel_core.arrays import Array
 from bilevel_core.events import Best
 from bilevel_core.events.trace import Record, RunInfo, Trace
 from bilevel_core.plots import style
+from bilevel_core.plots.layers import Layer, line, step_line
 
 _SMALLEST_DISTANCE = 1e-12
 _HEIGHT = 270
@@ -36,7 +37,7 @@ def objective_figure(
 ) -> go.Figure:
     """The best pair's F or f. Where the optimum is known, its distance from that on a log axis."""
     optimum = traces[0].info.optimum_F if level == "F" else traces[0].info.optimum_f
-    lines: list[dict[str, Any]] = []
+    lines = []
     for number, trace in enumerate(traces):
         records = _answers(trace)
         sign = trace.info.upper_sign if level == "F" else trace.info.lower_sign
@@ -46,7 +47,7 @@ def objective_figure(
             _line(traces, number, records, shown)
             | {"customdata": values, "hovertemplate": f"{level} = %{{customdata:.8g}} after %{{x:,}}"}
         )
-    heights = [line["y"] for line in lines]
+    heights = [each["y"] for each in lines]
     owner = "Leader" if level == "F" else "Follower"
     return style.figure(
         lines,
@@ -86,8 +87,7 @@ def evaluations_figure(trace: Trace) -> go.Figure:
         ("Leader (F)", [record.upper_evaluations for record in records], style.LEADER, "solid"),
     )
     lines = [
-        {"x": iterations, "y": np.array(counts), "name": name, "mode": "lines"}
-        | {"type": "scatter", "line": {"color": colour, "dash": dash}}
+        line(iterations, np.array(counts), {"color": colour, "dash": dash}, name=name)
         for name, counts, colour, dash in levels
     ]
     return style.figure(
@@ -106,29 +106,20 @@ def _answers(trace: Trace) -> list[Record[Best]]:
     return solved if len(solved) > 1 else records
 
 
-def _line(traces: Sequence[Trace], number: int, records: list[Record[Best]], y: Any) -> dict[str, Any]:
+def _line(traces: Sequence[Trace], number: int, records: list[Record[Best]], y: Any) -> Layer:
     info = traces[number].info
     colour = style.algorithm_colour(info.algorithm)
     alike = sum(style.algorithm_colour(other.info.algorithm) == colour for other in traces[:number])
     dash = style.DASHES[alike % len(style.DASHES)]
-    return {
-        "type": "scatter",
-        "x": np.array([record.evaluations for record in records]),
-        "y": np.where(np.isfinite(y), y, np.nan),
-        "name": f"{algorithm_label(info.algorithm)}, seed {info.seed}",
-        "mode": "lines+markers",
-        "line": {"color": colour, "shape": "hv", "dash": dash, "width": 1.6 if number else 2.8},
-        # Only the latest point is marked, with a shape of its own for each run.
-        "marker": {
-            "size": 10 * (np.arange(len(records)) == len(records) - 1),
-            "symbol": style.SYMBOLS[number % len(style.SYMBOLS)],
-            "opacity": 1,
-            "line": {"width": 0},
-        },
-    }
+    x, name = np.array([record.evaluations for record in records]), algorithm_label(info.algorithm)
+    look = {"color": colour, "dash": dash, "width": 1.6 if number else 2.8}
+    # Only the latest point is marked, with a shape of its own for each run.
+    sizes, shape = 10 * (np.arange(len(x)) == len(x) - 1), style.SYMBOLS[number % len(style.SYMBOLS)]
+    heights = np.where(np.isfinite(y), y, np.nan)
+    return step_line(x, heights, f"{name}, seed {info.seed}", look, sizes, symbol=shape)
 
 
-def _log_axis(title: str, series: list[Array]) -> dict[str, Any]:
+def _log_axis(title: str, series: list[Array]) -> Layer:
     """A bare 2 or 5 between powers of ten misleads: a short axis spells them out, a long one omits them."""
     values = np.concatenate(series)
     decades = np.log10(values[values > 0])
@@ -137,8 +128,8 @@ def _log_axis(title: str, series: list[Array]) -> dict[str, Any]:
     return style.axis(title, type="log", minorloglabels="none")
 
 
-def _evaluations_axis(lines: list[dict[str, Any]], log_x: bool) -> dict[str, Any]:
+def _evaluations_axis(lines: list[Layer], log_x: bool) -> Layer:
     title = "evaluations, both levels"
     if log_x:
-        return _log_axis(title, [line["x"] for line in lines])
+        return _log_axis(title, [each["x"] for each in lines])
     return style.axis(title, rangemode="tozero")

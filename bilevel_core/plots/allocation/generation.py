@@ -11,6 +11,7 @@ from bilevel_core.arrays import Mask
 from bilevel_core.events.allocation import Allocation, Roulette
 from bilevel_core.events.trace import Trace
 from bilevel_core.plots import style
+from bilevel_core.plots.layers import Layer, band, label, patterned_bars, points
 
 PARTS = ("basic", "performance", "potential")
 
@@ -44,15 +45,9 @@ def dots_figure(
         ]
     )
 
-    def dots(name: str, chosen: Mask, shift: float = 0.0, **marker: Any) -> dict[str, Any]:
-        points = {"x": order[chosen], "y": task[chosen] + 1 + shift, "text": hover[chosen]}
-        return {
-            "type": "scatter",
-            "mode": "markers",
-            "name": name,
-            "hoverinfo": "text",
-            "marker": marker,
-        } | points
+    def dots(name: str, chosen: Mask, shift: float = 0.0, **marker: Any) -> Layer:
+        x, y = order[chosen], task[chosen] + 1 + shift
+        return points(x, y, marker, name=name, text=hover[chosen], hoverinfo="text")
 
     return style.figure(
         [
@@ -69,18 +64,9 @@ def dots_figure(
             tickvals=np.arange(1, count + 1),
             ticktext=[f"<b>★ {n}</b>" if kept else str(n) for n, kept in enumerate(allocation.survived, 1)],
         ),
-        shapes=_band(selected, "y", "x"),
+        shapes=[] if selected is None else [band("y", selected + 0.5, selected + 1.5)],
         showlegend=legend,
     )
-
-
-def _band(task: int | None, along: str, across: str) -> list[dict[str, Any]]:
-    """Shades the selected task's row or column."""
-    if task is None:
-        return []
-    place = {f"{along}0": task + 0.5, f"{along}1": task + 1.5, f"{across}0": 0, f"{across}1": 1}
-    look = {"type": "rect", "layer": "below", "fillcolor": style.GRID, "line": {"width": 0}}
-    return [look | place | {f"{across}ref": "paper"}]
 
 
 def probability_figure(
@@ -97,19 +83,12 @@ def probability_figure(
     )
     looks = zip(PARTS, reasons, (style.GREY, style.BLUE, style.ORANGE), ("/", "", "."), strict=True)
     bars = [
-        {
-            "type": "bar",
-            "x": tasks,
-            "y": parts[:, column],
-            "name": name,
-            "customdata": grounds,
-            "hovertemplate": f"Task %{{x}}: %{{y:.1%}}<br>{reason}",
-            "marker": {"color": colour, "pattern": {"shape": shape, "fillmode": "overlay", "size": 5}},
-        }
+        patterned_bars(tasks, parts[:, column], name, colour, {"shape": shape, "size": 5}, customdata=grounds)
+        | {"hovertemplate": f"Task %{{x}}: %{{y:.1%}}<br>{reason}"}
         for column, (name, reason, colour, shape) in enumerate(looks)
     ]
     without = "finished" if parts[:, 0].any() else "no chance"  # with no basic part, the worst may have none
-    done = {"y": 0, "text": without, "textangle": -90, "yanchor": "bottom", "showarrow": False}
+    done = label(without, y=0, textangle=-90, yanchor="bottom")
     return style.figure(
         bars,
         title=f"Chance of being executed next, after execution {roulette.after_executions[update]}",
@@ -118,7 +97,7 @@ def probability_figure(
         xaxis=style.axis("follower task", dtick=1, range=[0.4, len(parts) + 0.6]),
         yaxis=style.axis("probability", tickformat=".0%", range=[0, 1.05 * roulette.parts.sum(axis=2).max()]),
         annotations=[{"x": int(task), **done} for task in tasks[parts.sum(axis=1) == 0]],
-        shapes=_band(selected, "x", "y"),
+        shapes=[] if selected is None else [band("x", selected + 0.5, selected + 1.5)],
         legend_traceorder="normal",
     )
 

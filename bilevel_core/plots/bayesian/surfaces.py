@@ -13,6 +13,7 @@ from bilevel_core.landscape import Replies
 from bilevel_core.plots import style
 from bilevel_core.plots.bayesian.curves import Marks, acquisition_view, marks
 from bilevel_core.plots.bayesian.step import BayesianStep
+from bilevel_core.plots.layers import Layer, cross, points
 from bilevel_core.search.base import to_unit
 
 Quantity = Literal["mean", "deviation", "acquisition"]
@@ -22,7 +23,7 @@ SURFACE_READINGS: dict[Quantity, str] = {
     "acquisition": "The two combined. Bright is worth a sample.",
 }
 
-_VEIL = {
+_INFEASIBLE_SHADE = {
     "contours": {"start": 0.5, "end": 0.5, "size": 1},
     "colorscale": [[0, "rgba(0,0,0,0)"], [1, "rgba(225,227,230,0.5)"]],
     "line": {"color": "white", "width": 1.5, "smoothing": 1.3},
@@ -36,7 +37,7 @@ _SYMBOLS_IN_3D = {"star": "cross"}
 
 
 @dataclass(frozen=True, eq=False)
-class _Ground:
+class _Surface:
     """Values over a grid, the first variable running fastest."""
 
     title: str
@@ -50,7 +51,7 @@ class _Ground:
         return np.reshape(values, (len(self.ticks[1]), len(self.ticks[0])))
 
     def crosses(self) -> tuple[Vector, Vector]:
-        """A thin lattice over the infeasible ground, so that its shade is not the only sign."""
+        """A thin lattice over the infeasible region, so that its shade is not the only sign."""
         stride = max(1, len(self.ticks[0]) // _CROSSES_PER_SIDE)
         lattice = (slice(stride // 2, None, stride),) * 2
         x, y = (part[lattice] for part in np.meshgrid(*self.ticks))
@@ -68,31 +69,31 @@ def surface_figure(
         "deviation": ("Deviation σ", outlook.deviation if outlook else None, True),
         "acquisition": acquisition_view(step),
     }[quantity]
-    ground = _Ground(title, step.ticks, values, ~outlook.allowed if outlook else None, bright_is_high)
+    surface = _Surface(title, step.ticks, values, ~outlook.allowed if outlook else None, bright_is_high)
     if solid and values is not None:
-        return _solid(step, ground, height, samples_at_F=quantity == "mean")
-    return _contours(step, ground, height)
+        return _solid(step, surface, height, samples_at_F=quantity == "mean")
+    return _contours(step, surface, height)
 
 
 def truth_figure(step: BayesianStep, truth: Replies, height: int = 340) -> go.Figure:
     """The true F, from replies on a grid over both leader variables, with the step's samples."""
     ticks = np.unique(truth.x[:, 0]), np.unique(truth.x[:, 1])
-    ground = _Ground(
+    surface = _Surface(
         "True F at the follower's reply", ticks, truth.F, ~truth.allowed, step.info.upper_sign < 0
     )
-    return _contours(step, ground, height)
+    return _contours(step, surface, height)
 
 
-def _colours(ground: _Ground) -> dict[str, Any]:
+def _colours(surface: _Surface) -> Layer:
     return {
         "colorscale": style.SEQUENTIAL,
-        "reversescale": not ground.bright_is_high,
+        "reversescale": not surface.bright_is_high,
         "colorbar": {"thickness": 9, "xpad": 3, "outlinewidth": 0, "exponentformat": "SI"},
         "hovertemplate": "(%{x:.4g}, %{y:.4g}): %{z:.5g}<extra></extra>",
     }
 
 
-def _axes(step: BayesianStep) -> list[dict[str, Any]]:
+def _axes(step: BayesianStep) -> list[Layer]:
     info = step.info
     return [
         style.axis(style.plain(info.upper_names[variable]), range=info.upper_bounds[variable].tolist())
@@ -100,17 +101,20 @@ def _axes(step: BayesianStep) -> list[dict[str, Any]]:
     ]
 
 
-def _contours(step: BayesianStep, ground: _Ground, height: int) -> go.Figure:
-    traces, place = [], {"x": ground.ticks[0], "y": ground.ticks[1]}
-    if ground.values is not None:
-        x, y = ground.crosses()
-        cross = {"symbol": "x-thin", "size": 4, "line": {"color": _CROSS, "width": 1}}
+def _contours(step: BayesianStep, surface: _Surface, height: int) -> go.Figure:
+    traces, place = [], {"x": surface.ticks[0], "y": surface.ticks[1]}
+    if surface.values is not None:
+        x, y = surface.crosses()
         traces += [
             go.Contour(
-                z=ground.grid(ground.values), ncontours=22, line={"width": 0.3}, **place, **_colours(ground)
+                z=surface.grid(surface.values),
+                ncontours=22,
+                line={"width": 0.3},
+                **place,
+                **_colours(surface),
             ),
-            go.Contour(z=ground.grid(ground.infeasible).astype(np.int8), **place, **_VEIL),
-            go.Scatter(x=x, y=y, name="Infeasible", mode="markers", marker=cross, hoverinfo="skip"),
+            go.Contour(z=surface.grid(surface.infeasible).astype(np.int8), **place, **_INFEASIBLE_SHADE),
+            points(x, y, cross(4, 1, _CROSS), name="Infeasible", hoverinfo="skip"),
         ]
     for mark in marks(step):
         x, y = mark.x[:, step.variables].T
@@ -120,12 +124,12 @@ def _contours(step: BayesianStep, ground: _Ground, height: int) -> go.Figure:
             marker["color"] = "white"
         elif marker["symbol"] == "circle-open":
             marker |= {"color": style.RED, "line": {"width": 2.5}}
-        traces.append(go.Scatter(x=x, y=y, marker=marker, cliponaxis=False, **_dots(mark)))
+        traces.append(_dots(mark, x, y, marker, cliponaxis=False))
     xaxis, yaxis = _axes(step)
-    notes = [style.note("No model yet")] if ground.values is None else []
+    notes = [style.note("No model yet")] if surface.values is None else []
     return style.figure(
         traces,
-        title=ground.title,
+        title=surface.title,
         height=height,
         xaxis=xaxis,
         yaxis=yaxis,
@@ -134,10 +138,10 @@ def _contours(step: BayesianStep, ground: _Ground, height: int) -> go.Figure:
     )
 
 
-def _solid(step: BayesianStep, ground: _Ground, height: int, samples_at_F: bool) -> go.Figure:
-    heights = ground.grid(ground.values)
-    out = ground.grid(ground.infeasible)
-    look = {"x": ground.ticks[0], "y": ground.ticks[1], "showscale": False, **_colours(ground)}
+def _solid(step: BayesianStep, surface: _Surface, height: int, samples_at_F: bool) -> go.Figure:
+    heights = surface.grid(surface.values)
+    out = surface.grid(surface.infeasible)
+    look = {"x": surface.ticks[0], "y": surface.ticks[1], "showscale": False, **_colours(surface)}
     look |= {"cmin": heights.min(), "cmax": heights.max(), "lighting": {"ambient": 0.9, "specular": 0}}
     # Plotly drops every cell that touches a gap, so the grey part reaches one cell further.
     grey = np.where(binary_dilation(out, np.ones((3, 3))), heights, np.nan)
@@ -147,13 +151,13 @@ def _solid(step: BayesianStep, ground: _Ground, height: int, samples_at_F: bool)
     ]
     for mark in marks(step):
         places = mark.x[:, step.variables]
-        z = interpn(ground.ticks, heights.T, places, bounds_error=False, fill_value=None)
+        z = interpn(surface.ticks, heights.T, places, bounds_error=False, fill_value=None)
         if samples_at_F and mark.x.shape[1] == 2:
             z = np.where(np.isfinite(mark.F), mark.F, z)
         symbol = _SYMBOLS_IN_3D.get(mark.marker["symbol"], mark.marker["symbol"])
         size = mark.marker["size"] * (0.3 if symbol == "x" else 0.7)
         marker = {"symbol": symbol, "size": size, "color": mark.marker["color"]}
-        traces.append(go.Scatter3d(x=places[:, 0], y=places[:, 1], z=z, marker=marker, **_dots(mark)))
+        traces.append(_dots(mark, places[:, 0], places[:, 1], marker, type="scatter3d", z=z))
     sides = [
         {
             "title": {"text": side["title"]["text"], "font": {"size": 12}},
@@ -170,17 +174,13 @@ def _solid(step: BayesianStep, ground: _Ground, height: int, samples_at_F: bool)
     }
     margin = {"l": 0, "r": 0, "t": 34, "b": 0}
     return style.figure(
-        traces, title=ground.title, height=height, scene=scene, showlegend=False, margin=margin
+        traces, title=surface.title, height=height, scene=scene, showlegend=False, margin=margin
     )
 
 
-def _dots(mark: Marks) -> dict[str, Any]:
-    return {
-        "name": mark.name,
-        "mode": "markers",
-        "text": mark.labels,
-        "hovertemplate": "%{text}<extra></extra>",
-    }
+def _dots(mark: Marks, x: Vector, y: Vector, marker: Layer, **more: Any) -> Layer:
+    hover = {"text": mark.labels, "hovertemplate": "%{text}<extra></extra>"}
+    return points(x, y, marker, name=mark.name, **hover, **more)
 
 
 def _nearness(step: BayesianStep, mark: Marks) -> Vector | float:

@@ -8,6 +8,7 @@ import plotly.graph_objects as go
 from bilevel_core.events.grouping import Probes
 from bilevel_core.grouping.links import strengths
 from bilevel_core.plots import style
+from bilevel_core.plots.layers import label, patterned_bars, rule
 
 SMALLEST_EXPONENT = -18
 
@@ -24,11 +25,9 @@ def differences_figure(probes: Probes, threshold: float) -> go.Figure:
         values = values[np.isfinite(values)]
         decades = np.floor(np.log10(np.maximum(values, 10.0**SMALLEST_EXPONENT)))
         places, counts = np.unique(np.where(values > 0, decades, zero), return_counts=True)
-        hatch = {"shape": pattern, "fillmode": "overlay", "size": 5}
         bars.append(
-            {"type": "bar", "x": places + 0.5, "y": counts, "name": symbol, "width": 0.45}
-            | {"offset": 0 if pattern else -0.45, "marker": {"color": colour, "pattern": hatch}}
-            | {"hovertemplate": "%{y} pairs"}
+            patterned_bars(places + 0.5, counts, symbol, colour, {"shape": pattern, "size": 5})
+            | {"width": 0.45, "offset": 0 if pattern else -0.45, "hovertemplate": "%{y} pairs"}
         )
     largest = largest_exponent(probes)
     ticks = list(range(-16, largest + 1, 4))
@@ -48,19 +47,9 @@ def differences_figure(probes: Probes, threshold: float) -> go.Figure:
             dtick=1 if len(probes.base) < 40 else 2,
             range=[-0.3, 2.6 * math.log10(len(probes.base))],
         ),
-        shapes=[
-            {"type": "line", "x0": at, "x1": at, "y0": 0, "y1": 1, "yref": "paper", "line_color": style.INK}
-        ],
+        shapes=[rule("x", at, style.INK)],
         annotations=[
-            {
-                "text": text,
-                "x": at,
-                "y": 1,
-                "yref": "paper",
-                "yanchor": "top",
-                "xanchor": side,
-                "showarrow": False,
-            }
+            label(text, x=at, y=1, yref="paper", yanchor="top", xanchor=side)
             for text, side in (("← apart ", "right"), (" linked →", "left"))
         ],
         legend={"x": 1, "y": 0.5, "xanchor": "left", "yanchor": "middle"},

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
@@ -16,6 +15,7 @@ from bilevel_core.events.trace import Trace
 from bilevel_core.grouping import Group, GroupType, links_of
 from bilevel_core.plots import style
 from bilevel_core.plots.grouping.matrix import variable_labels
+from bilevel_core.plots.layers import Layer, line, patterned_bars
 
 TYPE_NAMES = {
     GroupType.UPPER: "I: leader only",
@@ -28,7 +28,7 @@ _DASHES = {GroupType.UPPER: "dash", GroupType.LOWER: "dot", GroupType.BOTH: "sol
 _HEIGHT = 330
 _MOST_EDGES = 1500
 _MOST_NAMED = 30
-_SETTLED = 1e-10
+_SMALLEST_DISTANCE = 1e-10
 
 
 def group_of(plan: GroupPlan) -> Group:
@@ -103,7 +103,7 @@ def _short(labels: list[str]) -> bool:
     return max(map(len, labels)) <= 3
 
 
-def _node_font(labels: list[str]) -> dict[str, Any]:
+def _node_font(labels: list[str]) -> Layer:
     return {"size": 11, "color": "black" if _short(labels) else style.INK}
 
 
@@ -136,22 +136,14 @@ def _layout(groups: list[list[int]], size: int) -> tuple[Matrix, Matrix]:
     return places, np.array(captions).reshape(-1, 2)
 
 
-def _edges(links: Mask, places: Matrix) -> dict[str, Any]:
+def _edges(links: Mask, places: Matrix) -> Layer:
     """All direct links or, where they would be a blur, just enough to hold each group together."""
     direct = np.triu(links)
     ends = (minimum_spanning_tree(direct) if np.count_nonzero(direct) > _MOST_EDGES else direct).nonzero()
     points = np.stack([places[ends[0]], places[ends[1]], np.full((len(ends[0]), 2), np.nan)], axis=1)
     x, y = points.reshape(-1, 2).T
-    line = {"color": style.GREY, "width": 2 if len(x) < 300 else 0.5}
-    return {
-        "type": "scatter",
-        "mode": "lines",
-        "x": x,
-        "y": y,
-        "line": line,
-        "hoverinfo": "skip",
-        "showlegend": False,
-    }
+    look = {"color": style.GREY, "width": 2 if len(x) < 300 else 0.5}
+    return line(x, y, look, hoverinfo="skip", showlegend=False)
 
 
 def progress_figure(trace: Trace, selected: int | None = None) -> go.Figure:
@@ -179,7 +171,7 @@ def _curve(trace: Trace, group: int) -> Matrix:
     rows = [
         (
             turn.upper_evaluations + turn.lower_evaluations,
-            max(abs(turn.value - turns[-1].value), _SETTLED),
+            max(abs(turn.value - turns[-1].value), _SMALLEST_DISTANCE),
             group,
         )
         for turn in turns
@@ -188,18 +180,14 @@ def _curve(trace: Trace, group: int) -> Matrix:
     return np.array([*rows, (np.nan, np.nan, group)])
 
 
-def _line(rows: Matrix, kind: GroupType, name: str, width: float) -> dict[str, Any]:
-    return {
-        "type": "scatter",
-        "mode": "lines+markers",
-        "x": rows[:, 0],
-        "y": rows[:, 1],
-        "customdata": rows[:, 2].astype(int).tolist(),
-        "name": name,
-        "line": {"color": _COLOURS[kind], "dash": _DASHES[kind], "width": width},
-        "marker": {"size": 1.5 + 1.5 * width},
+def _line(rows: Matrix, kind: GroupType, name: str, width: float) -> Layer:
+    x, y, groups = rows.T
+    look = {"color": _COLOURS[kind], "dash": _DASHES[kind], "width": width}
+    hover = {
+        "customdata": groups.astype(int).tolist(),
         "hovertemplate": "%{y:.2g} after %{x:,}<extra></extra>",
     }
+    return line(x, y, look, name=name, mode="lines+markers", marker={"size": 1.5 + 1.5 * width}, **hover)
 
 
 def cost_figure(traces: Sequence[Trace]) -> go.Figure:
@@ -212,9 +200,9 @@ def cost_figure(traces: Sequence[Trace]) -> go.Figure:
         ("follower", style.FOLLOWER, "/"),
     )
     bars = [
-        {"type": "bar", "orientation": "h", "y": names, "x": counts, "name": name}
-        | {"marker": {"color": colour, "pattern": {"shape": pattern, "fillmode": "overlay"}}}
-        | {"hovertemplate": "%{x:,}"}
+        patterned_bars(
+            counts, names, name, colour, {"shape": pattern}, orientation="h", hovertemplate="%{x:,}"
+        )
         for (name, colour, pattern), counts in zip(parts, costs.T, strict=True)
     ]
     return style.figure(

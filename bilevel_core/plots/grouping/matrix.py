@@ -15,6 +15,7 @@ from bilevel_core.grouping import Links, groups_of, links_of
 from bilevel_core.grouping.evidence import chain, safe_only
 from bilevel_core.grouping.links import strengths
 from bilevel_core.plots import style
+from bilevel_core.plots.layers import Layer, label
 
 MOST_SHOWN = 400
 
@@ -55,7 +56,7 @@ def matrix_figure(
     links = links_of(probes, threshold)
     groups = [group.variables(probes.n_upper) for group in groups_of(links, probes.n_upper)]
     order = (np.concatenate(groups) if by_group else np.arange(len(probes.base)))[:MOST_SHOWN]
-    labels = np.array([style.plain(label) for label in variable_labels(info)], dtype=object)
+    labels = np.array([style.plain(name) for name in variable_labels(info)], dtype=object)
     names, size = labels[order], len(order)
     codes = _codes(probes, links, groups, order)
     if by_group:  # the levels are mixed, so the diagonal tells them apart
@@ -79,7 +80,7 @@ def matrix_figure(
     shapes = _group_outlines(groups, size) if by_group else _level_lines(probes.n_upper, size)
     if selected:
         shapes += _selection(selected, chain(links, *selected), order)
-    scale: dict[str, Any] = {"type": "category", "showgrid": False, "constrain": "domain"}
+    scale: Layer = {"type": "category", "showgrid": False, "constrain": "domain"}
     scale |= {"tickfont": {"size": 11}, "dtick": math.ceil(size / 25)}
     return style.figure(
         [cells, *_link_marks(codes, names), *_rings(rings, names)],
@@ -112,7 +113,7 @@ def _codes(probes: Probes, links: Links, groups: list[list[int]], order: Indices
     return codes
 
 
-def _marks(where: Mask, names: Any, **look: Any) -> dict[str, Any]:
+def _marks(where: Mask, names: Any, **look: Any) -> Layer:
     """Marks on cells. With too many for the browser, only the legend's entry is left."""
     rows, columns = np.nonzero(where)
     x, y = (
@@ -123,7 +124,7 @@ def _marks(where: Mask, names: Any, **look: Any) -> dict[str, Any]:
     return {"type": "scatter", "x": x, "y": y, "hoverinfo": "skip", "mode": "markers", **look}
 
 
-def _link_marks(codes: Indices, names: Any) -> list[dict[str, Any]]:
+def _link_marks(codes: Indices, names: Any) -> list[Layer]:
     """Letters while they fit; then shapes, which also keep a lone link visible among 40,000 cells."""
     marks, lettered = [], len(names) <= _MOST_LETTERED
     cell = _PLOT_PIXELS / len(names)
@@ -145,7 +146,7 @@ def _link_marks(codes: Indices, names: Any) -> list[dict[str, Any]]:
     return marks
 
 
-def _rings(where: Mask, names: Any) -> list[dict[str, Any]]:
+def _rings(where: Mask, names: Any) -> list[Layer]:
     if not where.any():
         return []
     if _PLOT_PIXELS / len(names) < _SMALLEST_MARKER and np.count_nonzero(where) > 2 * len(names):
@@ -155,7 +156,7 @@ def _rings(where: Mask, names: Any) -> list[dict[str, Any]]:
     return [_marks(where, names, name="safe test only", marker=ring | {"size": size})]
 
 
-def _border(where: Mask, names: Any) -> dict[str, Any]:
+def _border(where: Mask, names: Any) -> Layer:
     """A line around the chosen cells, where a ring on each would hide them all."""
     return {
         "type": "contour",
@@ -170,7 +171,7 @@ def _border(where: Mask, names: Any) -> dict[str, Any]:
     }
 
 
-def _path(path: str, colour: str, width: float, dash: str = "solid") -> dict[str, Any]:
+def _path(path: str, colour: str, width: float, dash: str = "solid") -> Layer:
     return {"type": "path", "path": path, "line": {"color": colour, "width": width, "dash": dash}}
 
 
@@ -179,29 +180,29 @@ def _square(column: float, row: float, side: float) -> str:
     return f"M{left},{top}L{left + side},{top}L{left + side},{top + side}L{left},{top + side}Z"
 
 
-def _level_lines(n_upper: int, size: int) -> list[dict[str, Any]]:
+def _level_lines(n_upper: int, size: int) -> list[Layer]:
     edge, end = n_upper - 0.5, size - 0.5
     return [_path(f"M{edge},-0.5L{edge},{end}M-0.5,{edge}L{end},{edge}", style.INK, 1.2)]
 
 
-def _level_names(n_upper: int, size: int) -> list[dict[str, Any]]:
+def _level_names(n_upper: int, size: int) -> list[Layer]:
     middles = {"leader": (min(n_upper, size) - 1) / 2, "follower": (n_upper + size - 1) / 2}
     above = {"y": 1, "yref": "y domain", "yanchor": "bottom"}
     beside = {"x": 1, "xref": "x domain", "xanchor": "left", "textangle": 90}
     return [
-        {"text": name, "showarrow": False, along: middle, **place}
+        label(name) | place | {along: middle}
         for name, middle in middles.items()
         for along, place in (("x", above), ("y", beside))
     ]
 
 
-def _group_outlines(groups: list[list[int]], size: int) -> list[dict[str, Any]]:
+def _group_outlines(groups: list[list[int]], size: int) -> list[Layer]:
     starts = np.cumsum([0, *map(len, groups)]).tolist()
     squares = (_square(at, at, len(group)) for at, group in zip(starts, groups, strict=False) if at < size)
     return [_path("".join(squares), style.INK, 1.2 if size <= 60 else 0.6)]
 
 
-def _selection(pair: tuple[int, int], path: Sequence[int], order: Indices) -> list[dict[str, Any]]:
+def _selection(pair: tuple[int, int], path: Sequence[int], order: Indices) -> list[Layer]:
     """A frame on the pair's two cells, and a dotted one on each step of its chain."""
     place = {variable: position for position, variable in enumerate(order.tolist())}
     side = max(1.0, len(order) / 40)

@@ -1,26 +1,25 @@
 """Traces that the landscape figures share, as plain dicts: curves that may jump, regions and pairs."""
 
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from contourpy import contour_generator
 
 from bilevel_core.arrays import Array, Mask, Matrix, Vector
 from bilevel_core.landscape import Replies
+from bilevel_core.plots.layers import Layer, dots, line, polylines, symbol
 from bilevel_core.plots.style import GREEN, GREY, INK, PAPER, RED
-
-Layer: TypeAlias = dict[str, Any]
 
 INDUCIBLE = {"color": GREEN, "width": 4.5}
 WORST_CASE = {"color": RED, "width": 2.5, "dash": "dot"}
-STAR = {"symbol": "star", "size": 19, "color": INK, "line": {"color": PAPER, "width": 1}}
+STAR = symbol("star", 19, INK, PAPER)
 TOP_LEGEND = {"orientation": "h", "x": 0, "yref": "container", "y": 1, "yanchor": "top", "font": {"size": 12}}
 _LONGEST_TRAIL = 600
 _JUMP_SHARE, _JUMP_RATIO = 0.02, 5
 
 
-def curve(x: Vector, y: Vector, shown: Mask, name: str, line: dict[str, Any], **more: Any) -> Layer:
+def curve(x: Vector, y: Vector, shown: Mask, name: str, look: Layer, **more: Any) -> Layer:
     """y over x where `shown`, broken at jumps. A point with no neighbour becomes a dot."""
     heights = np.where(shown, y, np.nan)
     rises = np.abs(np.diff(heights))
@@ -32,21 +31,11 @@ def curve(x: Vector, y: Vector, shown: Mask, name: str, line: dict[str, Any], **
     xs, ys = np.insert(x, jumps, np.nan), np.insert(heights, jumps, np.nan)
     gaps = np.pad(np.isnan(ys), 1, constant_values=True)
     lonely = ~gaps[1:-1] & gaps[:-2] & gaps[2:]
-    dots = {
-        "mode": "lines+markers",
-        "marker": {"size": np.where(lonely, 2.0 * line["width"], 0), "opacity": 1},
-    }
-    return {
-        "type": "scatter",
-        "x": xs,
-        "y": ys,
-        "name": name,
-        "line": line,
-        "showlegend": bool(np.isfinite(ys).any()),
-        "hovertemplate": "%{x:.4g}, %{y:.4g}",
-        **(dots if lonely.any() else {"mode": "lines"}),
-        **more,
-    }
+    trace = line(xs, ys, look, name=name, hovertemplate="%{x:.4g}, %{y:.4g}")
+    if lonely.any():
+        marker = {"size": np.where(lonely, 2.0 * look["width"], 0), "opacity": 1}
+        trace |= {"mode": "lines+markers", "marker": marker}
+    return trace | {"showlegend": bool(np.isfinite(ys).any())} | more
 
 
 def matters_to_leader(replies: Replies) -> Mask:
@@ -58,17 +47,10 @@ def matters_to_leader(replies: Replies) -> Mask:
 
 def value_curves(x: Vector, replies: Replies, **more: Any) -> list[Layer]:
     """F at the follower's reply: where the leader may go, where it may not, and the worst case of ties."""
-    ties = matters_to_leader(replies)
+    ties, barred = matters_to_leader(replies), replies.solvable & ~replies.allowed
     ruled_out = {"color": GREY, "width": 2, "dash": "dash"}
     return [
-        curve(
-            x,
-            replies.F,
-            replies.solvable & ~replies.allowed,
-            "breaks the leader's constraints",
-            ruled_out,
-            **more,
-        ),
+        curve(x, replies.F, barred, "breaks the leader's constraints", ruled_out, **more),
         curve(x, replies.F, replies.allowed, "best case of ties" if ties.any() else "F", INDUCIBLE, **more),
         curve(x, replies.worst_F, ties, "worst case of ties", WORST_CASE, **more),
     ]
@@ -87,39 +69,20 @@ def hatched(x: Vector, y: Vector, excess: Matrix, name: str, colour: str, hatch:
     ]
     pattern = {"shape": hatch, "fgcolor": colour, "fgopacity": 0.55, "size": 9, "solidity": 0.12}
     fill = {"fill": "toself", "fillpattern": pattern | {"bgcolor": "rgba(138,143,152,0.1)"}}
-    region = polylines(outlines, name=name, legendgroup=name, line={"width": 0}, **fill)
+    region = polylines(outlines, {"width": 0}, name=name, legendgroup=name, **fill)
     border = level_line(x, y, excess - 1e-9, name, {"color": colour, "width": 1.5})
-    wash = {"fill": "toself", "fillcolor": PAPER, "opacity": 0.6, "line": {"width": 0}, "showlegend": False}
-    return [polylines(outlines, legendgroup=name, **wash), region, border | {"showlegend": False}]
+    wash = {"fill": "toself", "fillcolor": PAPER, "opacity": 0.6, "showlegend": False}
+    return [
+        polylines(outlines, {"width": 0}, legendgroup=name, **wash),
+        region,
+        border | {"showlegend": False},
+    ]
 
 
-def level_line(x: Vector, y: Vector, values: Matrix, name: str, line: dict[str, Any]) -> Layer:
+def level_line(x: Vector, y: Vector, values: Matrix, name: str, look: Layer) -> Layer:
     """Where the values of a grid cross 0."""
     tracer: Any = contour_generator(x, y, np.ma.masked_invalid(values), line_type="Separate")
-    return polylines(tracer.lines(0.0), name=name, legendgroup=name, line=line)
-
-
-def polylines(paths: Sequence[Array], **more: Any) -> Layer:
-    gap = np.full((1, 2), np.nan)
-    points = np.vstack([part for path in paths for part in (path, gap)] or [gap])
-    return {
-        "type": "scatter",
-        "mode": "lines",
-        "x": points[:, 0],
-        "y": points[:, 1],
-        "hoverinfo": "skip",
-        **more,
-    }
-
-
-def dots(x: Any, y: Any, name: str, marker: dict[str, Any], **more: Any) -> Layer:
-    common = {
-        "type": "scatter",
-        "mode": "markers",
-        "cliponaxis": False,
-        "hovertemplate": "%{x:.5g}, %{y:.5g}",
-    }
-    return {**common, "x": x, "y": y, "name": name, "marker": marker, **more}
+    return polylines(tracer.lines(0.0), look, name=name, legendgroup=name)
 
 
 def pair_dots(points: Matrix, off: Mask | None, earlier: Matrix) -> list[Layer]:
@@ -147,8 +110,3 @@ def rounded(value: float, among: Array) -> str:
     """Five digits, without the noise of a search that ended a hair from 0."""
     typical = np.abs(among[np.isfinite(among)])
     return "0" if abs(value) <= 1e-7 * (np.median(typical) if len(typical) else 0) else f"{value:.5g}"
-
-
-def padded(low: float, high: float, share: float = 0.03) -> list[float]:
-    margin = share * (high - low) or max(abs(low), 1.0) * 0.1
-    return [float(low - margin), float(high + margin)]

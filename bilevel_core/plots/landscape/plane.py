@@ -11,12 +11,12 @@ from bilevel_core.landscape.plane import Plane
 from bilevel_core.landscape.playback import Generation
 from bilevel_core.plots.landscape import parts
 from bilevel_core.plots.landscape.labels import point_labels
-from bilevel_core.plots.landscape.parts import Layer
+from bilevel_core.plots.layers import Layer, dots, line, padded, panel_title, polylines, stretches, symbol
 from bilevel_core.plots.style import FOLLOWER, GREY, INK, LEADER, PAPER, axis, figure, plain
 from bilevel_core.problem import Level, variable_names
 
 _REPLY = {"size": 13, "color": FOLLOWER, "line": {"color": INK, "width": 2}}
-_SINGLE = {"symbol": "diamond", "size": 13, "color": PAPER, "line": {"color": INK, "width": 2}}
+_SINGLE = symbol("diamond", 13, PAPER, INK, 2)
 _ON_FOLLOWER = {"xaxis": "x2", "yaxis": "y2", "showlegend": False}
 _ON_LEADER = {"xaxis": "x3", "yaxis": "y3", "showlegend": False}
 _SIDE_START = 0.68
@@ -72,11 +72,11 @@ def reply_figure(
         [*fixed, *moving],
         height=height,
         **_plane_axes(plane, right=0.59),
-        xaxis2=axis(y_name, anchor="y2", range=parts.padded(plane.y[0], plane.y[-1]), **side),
+        xaxis2=axis(y_name, anchor="y2", range=padded(plane.y[0], plane.y[-1]), **side),
         yaxis2=axis(
             anchor="x2", domain=[0.63, 0.87], range=states[active]["range"], nticks=4, automargin=False
         ),
-        xaxis3=axis(x_name, anchor="y3", range=parts.padded(plane.x[0], plane.x[-1]), **side),
+        xaxis3=axis(x_name, anchor="y3", range=padded(plane.x[0], plane.x[-1]), **side),
         yaxis3=axis(anchor="x3", domain=[0, 0.36], nticks=4, automargin=False),
         annotations=[
             _panel_title(states[active]["title"], 0.87),
@@ -114,7 +114,7 @@ def _opening(plane: Plane) -> float:
 
 def _plane_axes(plane: Plane, right: float) -> dict[str, Any]:
     (x_name,), (y_name,) = (map(plain, names) for names in variable_names(plane.problem))
-    x_range, y_range = (parts.padded(values[0], values[-1], 0.015) for values in (plane.x, plane.y))
+    x_range, y_range = (padded(values[0], values[-1], 0.015) for values in (plane.x, plane.y))
     return {
         "xaxis": axis(f"{x_name} (leader)", domain=[0, right], range=x_range, showgrid=False),
         "yaxis": axis(f"{y_name} (follower)", range=y_range, showgrid=False),
@@ -129,10 +129,8 @@ def _plane_traces(plane: Plane, contours: str) -> list[Layer]:
     ):
         traces += parts.hatched(plane.x, plane.y, surface.excess, f"barred to the {owner}", colour, hatch)
         for number in range(surface.equalities.shape[2]):
-            line = {"color": colour, "width": 2, "dash": "longdash"}
-            equality = parts.level_line(
-                plane.x, plane.y, surface.equalities[:, :, number], f"{owner}'s equality", line
-            )
+            values, look = surface.equalities[:, :, number], {"color": colour, "width": 2, "dash": "longdash"}
+            equality = parts.level_line(plane.x, plane.y, values, f"{owner}'s equality", look)
             traces.append(equality | {"showlegend": number == 0})
     traces += _reaction_traces(plane)
     for point, name, marker in (
@@ -140,13 +138,13 @@ def _plane_traces(plane: Plane, contours: str) -> list[Layer]:
         (plane.optimum, "optimum", parts.STAR),
     ):
         if point:
-            traces.append(parts.dots([point.x], [point.y], name, marker, showlegend=False))
+            traces.append(dots([point.x], [point.y], name, marker, showlegend=False))
     return traces
 
 
-def _contours(plane: Plane, symbol: str) -> Layer:
+def _contours(plane: Plane, objective: str) -> Layer:
     """Deeper colour is better for the level shown."""
-    leader = symbol == "F"
+    leader = objective == "F"
     values = (plane.upper if leader else plane.lower).objective
     level, rgb = (plane.problem.upper, "31,131,196") if leader else (plane.problem.lower, "230,159,0")
     defined = values[np.isfinite(values)]
@@ -164,28 +162,26 @@ def _contours(plane: Plane, symbol: str) -> Layer:
         "showscale": False,
         "contours": {"coloring": "heatmap", "showlabels": True, "labelfont": {"size": 10, "color": INK}},
         "line": {"color": "rgba(138,143,152,0.6)", "width": 0.7},
-        "hovertemplate": f"%{{x:.4g}}, %{{y:.4g}}<br>{symbol} = %{{z:.5g}}<extra></extra>",
+        "hovertemplate": f"%{{x:.4g}}, %{{y:.4g}}<br>{objective} = %{{z:.5g}}<extra></extra>",
     }
 
 
 def _reaction_traces(plane: Plane) -> list[Layer]:
     replies, x = plane.replies, plane.replies.x[:, 0]
     lowest, highest = replies.lowest_y[:, 0], replies.highest_y[:, 0]
-    name, line = "reaction set", {"color": FOLLOWER, "width": 9}
-    stretches = np.split(np.arange(len(x)), np.flatnonzero(np.diff(replies.gapless)) + 1)
+    name, look = "reaction set", {"color": FOLLOWER, "width": 9}
     bands = [
-        np.column_stack([np.r_[x[rows], x[rows][::-1]], np.r_[lowest[rows], highest[rows][::-1]]])
-        for rows in stretches
-        if replies.gapless[rows[0]]
+        np.column_stack([np.r_[x[a:b], x[a:b][::-1]], np.r_[lowest[a:b], highest[a:b][::-1]]])
+        for a, b in stretches(replies.gapless)
     ]
     grouped = {"legendgroup": name, "opacity": 0.75}
-    band = {"fill": "toself", "fillcolor": "rgba(230,159,0,0.55)", "line": line | {"width": 4}}
+    band = {"fill": "toself", "fillcolor": "rgba(230,159,0,0.55)", "showlegend": False}
     ties = parts.matters_to_leader(replies)
     inducible = "inducible region" + (", best case" if ties.any() else "")
     return [
-        parts.polylines(bands, showlegend=False, **band, **grouped),
-        parts.curve(x, highest, replies.solvable, name, line, **grouped),
-        parts.curve(x, lowest, replies.tied, name, line, showlegend=False, **grouped),
+        polylines(bands, look | {"width": 4}, **band, **grouped),
+        parts.curve(x, highest, replies.solvable, name, look, **grouped),
+        parts.curve(x, lowest, replies.tied, name, look, showlegend=False, **grouped),
         parts.curve(x, replies.y[:, 0], replies.allowed, inducible, parts.INDUCIBLE | {"width": 3.5}),
         parts.curve(x, replies.worst_y[:, 0], ties, "worst case", parts.WORST_CASE),
     ]
@@ -194,20 +190,20 @@ def _reaction_traces(plane: Plane) -> list[Layer]:
 def _outcome_traces(plane: Plane) -> list[Layer]:
     traces = parts.value_curves(plane.replies.x[:, 0], plane.replies, **_ON_LEADER)
     if plane.optimum:
-        traces.append(parts.dots([plane.optimum.x], [plane.optimum.F], "optimum", parts.STAR, **_ON_LEADER))
+        traces.append(dots([plane.optimum.x], [plane.optimum.F], "optimum", parts.STAR, **_ON_LEADER))
     return traces
 
 
 def _moving_styles() -> list[Layer]:
     """The traces that follow the slider, in the order of `_state_at`."""
-    line = {"type": "scatter", "mode": "lines", "showlegend": False, "hoverinfo": "skip"}
+    quiet = {"showlegend": False, "hoverinfo": "skip"}
     return [
-        line | {"line": {"color": INK, "width": 1.5, "dash": "dot"}},
-        parts.dots([], [], "reply", _REPLY, showlegend=False),
-        line | {"line": {"color": GREY, "width": 1.5, "dash": "dot"}} | _ON_FOLLOWER,
-        line | {"line": {"color": FOLLOWER, "width": 3}} | _ON_FOLLOWER,
-        parts.dots([], [], "reply", _REPLY, **_ON_FOLLOWER),
-        parts.dots([], [], "F at the reply", _REPLY, **_ON_LEADER),
+        line([], [], {"color": INK, "width": 1.5, "dash": "dot"}, **quiet),
+        dots([], [], "reply", _REPLY, showlegend=False),
+        line([], [], {"color": GREY, "width": 1.5, "dash": "dot"}, **quiet) | _ON_FOLLOWER,
+        line([], [], {"color": FOLLOWER, "width": 3}, **quiet) | _ON_FOLLOWER,
+        dots([], [], "reply", _REPLY, **_ON_FOLLOWER),
+        dots([], [], "F at the reply", _REPLY, **_ON_LEADER),
     ]
 
 
@@ -228,7 +224,7 @@ def _state_at(plane: Plane, column: int) -> dict[str, Any]:
     return {
         "x": [_listed(values) for values in horizontal],
         "y": [_listed(values) for values in vertical],
-        "range": parts.padded(shown.min(), shown.max(), 0.15) if len(shown) else [0, 1],
+        "range": padded(shown.min(), shown.max(), 0.15) if len(shown) else [0, 1],
         "title": f"<b>Follower {_aim(plane.problem.lower)} f</b><br>{_reply_in_words(plane, row)}",
     }
 
@@ -244,17 +240,8 @@ def _reply_in_words(plane: Plane, row: int) -> str:
     return f"Picks {low}: {outcome}"
 
 
-def _panel_title(text: str, bottom: float) -> dict[str, Any]:
-    place = {"xref": "paper", "yref": "paper", "x": _SIDE_START - 0.05, "y": bottom}
-    return {
-        "text": text,
-        "showarrow": False,
-        "xanchor": "left",
-        "yanchor": "bottom",
-        "align": "left",
-        "font": {"size": 12},
-        **place,
-    }
+def _panel_title(text: str, bottom: float) -> Layer:
+    return panel_title(text, _SIDE_START - 0.05, bottom, xanchor="left", align="left", font={"size": 12})
 
 
 def _aim(level: Level) -> str:

@@ -8,25 +8,14 @@ import plotly.graph_objects as go
 from bilevel_core.arrays import Mask
 from bilevel_core.landscape.playback import Generation
 from bilevel_core.landscape.slices import Slice
+from bilevel_core.plots import style
 from bilevel_core.plots.landscape import parts
-from bilevel_core.plots.landscape.parts import Layer
-from bilevel_core.plots.style import (
-    CATEGORIES,
-    DASHES,
-    GREY,
-    INK,
-    PAPER,
-    RED,
-    SEQUENTIAL,
-    axis,
-    figure,
-    note,
-    plain,
-)
+from bilevel_core.plots.layers import Layer, cross, dots, padded, symbol
 from bilevel_core.problem import variable_names
 from bilevel_core.search.base import widths
 
-MOST_REPLY_CURVES = 6
+_REPLY_COLOURS = (style.BLUE, style.ORANGE, style.PINK, style.SKY, style.PURPLE, style.OLIVE)
+MOST_REPLY_CURVES = len(_REPLY_COLOURS)
 _HEIGHT = 360
 
 
@@ -42,42 +31,43 @@ def slice_figure(
     played = parts.pair_dots(pairs[-1], off, parts.trail(pairs)) if pairs else []
     drawn = _along_one(cut, played) if along_one else _over_two(cut, played, worst)
     if not cut.replies.solvable.any():
-        drawn.add_annotation(note("The follower has no feasible reply anywhere on this slice."))
+        drawn.add_annotation(style.note("The follower has no feasible reply anywhere on this slice."))
     return drawn
 
 
 def _along_one(cut: Slice, played: list[Layer]) -> go.Figure:
     (x,), replies = cut.axes, cut.replies
     upper_names, lower_names = variable_names(cut.problem)
+    across = style.plain(upper_names[cut.variables[0]])
     traces = parts.value_curves(x, replies)
     # Rounded, or the axis of a reply that never moves would magnify the search's noise.
     y = np.round(replies.y, 4 - int(np.log10(widths(cut.problem.lower.bounds).min())))
     for column, name in enumerate(lower_names[:MOST_REPLY_CURVES]):
-        line = {"color": CATEGORIES[(0, 1, 4, 5, 6, 7)[column]], "width": 2.5, "dash": DASHES[column]}
-        traces.append(parts.curve(x, y[:, column], replies.solvable, plain(name), line, yaxis="y2"))
+        look = {
+            "color": _REPLY_COLOURS[column],
+            "width": 2.5,
+            "dash": style.DASHES[column],
+        }
+        traces.append(parts.curve(x, y[:, column], replies.solvable, style.plain(name), look, yaxis="y2"))
     if (best := _best_row(cut, worst=False)) is not None:
-        traces.append(parts.dots(x[[best]], replies.F[[best]], "best on this slice", parts.STAR))
+        traces.append(dots(x[[best]], replies.F[[best]], "best on this slice", parts.STAR))
     # A fixed range keeps one wild pair from flattening the curve, and the axis from jumping in playback.
     values = np.r_[replies.F, replies.worst_F]
     values = values[np.isfinite(values)]
-    heights = parts.padded(values.min(), values.max(), 0.25 if played else 0.08) if len(values) else None
-    return figure(
+    heights = padded(values.min(), values.max(), 0.25 if played else 0.08) if len(values) else None
+    return style.figure(
         [*traces, *played],
         height=_HEIGHT,
-        xaxis=axis(
-            f"{plain(upper_names[cut.variables[0]])} (leader)",
-            anchor="y2",
-            range=parts.padded(x[0], x[-1], 0.01),
-        ),
-        yaxis=axis("F at the follower's reply", domain=[0.38, 1], range=heights),
-        yaxis2=axis("the reply", domain=[0, 0.32], anchor="x"),
+        xaxis=style.axis(f"{across} (leader)", anchor="y2", range=padded(x[0], x[-1], 0.01)),
+        yaxis=style.axis("F at the follower's reply", domain=[0.38, 1], range=heights),
+        yaxis2=style.axis("the reply", domain=[0, 0.32], anchor="x"),
         legend=parts.TOP_LEGEND,
     )
 
 
 def _over_two(cut: Slice, played: list[Layer], worst: bool) -> go.Figure:
     (across, up), replies = cut.axes, cut.replies
-    names = [plain(variable_names(cut.problem)[0][variable]) for variable in cut.variables]
+    names = [style.plain(variable_names(cut.problem)[0][variable]) for variable in cut.variables]
     points = replies.x[:, list(cut.variables)]
     F = replies.worst_F if worst else replies.F
     defined = F[np.isfinite(F)]
@@ -89,7 +79,7 @@ def _over_two(cut: Slice, played: list[Layer], worst: bool) -> go.Figure:
         "z": F.reshape(len(up), len(across)),
         "zmin": low,
         "zmax": defined.max(initial=high) if cut.problem.upper.maximize else high,
-        "colorscale": SEQUENTIAL,
+        "colorscale": style.SEQUENTIAL,
         "reversescale": not cut.problem.upper.maximize,
         "opacity": 0.8,
         "connectgaps": False,
@@ -99,28 +89,22 @@ def _over_two(cut: Slice, played: list[Layer], worst: bool) -> go.Figure:
         "hovertemplate": "%{x:.4g}, %{y:.4g}<br>F = %{z:.5g}<extra></extra>",
     }
     barred = cut.excess.reshape(len(up), len(across))
-    traces = [surface, *parts.hatched(across, up, barred, "barred to the leader", INK, "\\")]
+    traces = [surface, *parts.hatched(across, up, barred, "barred to the leader", style.INK, "\\")]
     marks = (
-        (
-            "no feasible reply",
-            ~replies.solvable,
-            {"symbol": "x-thin", "size": 4, "line": {"color": GREY, "width": 1}},
-        ),
-        ("ties that change F", parts.matters_to_leader(replies), {"size": 3, "color": RED}),
+        ("no feasible reply", ~replies.solvable, cross(4, 1)),
+        ("ties that change F", parts.matters_to_leader(replies), {"size": 3, "color": style.RED}),
     )
     traces += [
-        parts.dots(points[rows, 0], points[rows, 1], name, marker)
-        for name, rows, marker in marks
-        if rows.any()
+        dots(points[rows, 0], points[rows, 1], name, marker) for name, rows, marker in marks if rows.any()
     ]
     if (best := _best_row(cut, worst)) is not None:
-        star = parts.STAR | {"color": PAPER, "line": {"color": INK, "width": 1.5}}
-        traces.append(parts.dots(points[[best], 0], points[[best], 1], "best on this slice", star))
-    return figure(
+        star = symbol("star", 19, style.PAPER, style.INK, 1.5)
+        traces.append(dots(points[[best], 0], points[[best], 1], "best on this slice", star))
+    return style.figure(
         [*traces, *played],
         height=_HEIGHT,
-        xaxis=axis(names[0], range=parts.padded(across[0], across[-1], 0.01), showgrid=False),
-        yaxis=axis(names[1], range=parts.padded(up[0], up[-1], 0.01), showgrid=False),
+        xaxis=style.axis(names[0], range=padded(across[0], across[-1], 0.01), showgrid=False),
+        yaxis=style.axis(names[1], range=padded(up[0], up[-1], 0.01), showgrid=False),
         legend=parts.TOP_LEGEND,
         showlegend=True,
     )

@@ -10,12 +10,13 @@ from bilevel_core.algorithms.tcea.screening import ranks
 from bilevel_core.arrays import Matrix, Vector
 from bilevel_core.events.clusters import ClusterGeneration, SolveTally
 from bilevel_core.events.trace import RunInfo, Trace
-from bilevel_core.plots import style
+from bilevel_core.plots import layers, style
+from bilevel_core.plots.layers import Layer, cross, label, line, padded, symbol
 from bilevel_core.values import beats, ranking
 
 _OFFSPRING = (
-    ("Solved", True, {"symbol": "star", "size": 12, "color": style.INK}),
-    ("Skipped", False, {"symbol": "x-thin", "size": 7, "line": {"color": style.GREY, "width": 2}}),
+    ("Solved", True, symbol("star", 12, style.INK)),
+    ("Skipped", False, cross(7, 2)),
 )
 _MOST_FULL_LABELS = 4  # more would overlap, so they get only their letter
 
@@ -28,9 +29,9 @@ def _colour(cluster: int) -> str:
     return style.CATEGORIES[cluster % len(style.CATEGORIES)]
 
 
-def _marker(cluster: int) -> dict[str, Any]:
-    shapes = [symbol for symbol in style.SYMBOLS if symbol not in ("star", "x")]  # those mark offspring
-    return {"color": _colour(cluster), "symbol": shapes[cluster % len(shapes)], "size": 10}
+def _marker(cluster: int) -> Layer:
+    shapes = [shape for shape in style.SYMBOLS if shape not in ("star", "x")]  # those mark offspring
+    return symbol(shapes[cluster % len(shapes)], 10, _colour(cluster))
 
 
 def _signed(correlation: float) -> str:
@@ -79,7 +80,7 @@ def cluster_figure(
         x, y = points[(side * points[:, 1]).argmax()]
         frame = {"bgcolor": style.PAPER, "bordercolor": _colour(cluster), "opacity": 0.9}
         text = name if len(generation.correlation) <= _MOST_FULL_LABELS else cluster_name(cluster)
-        labels.append({"x": x, "y": y, "text": text, "showarrow": False, "yshift": 18 * side, **frame})
+        labels.append(label(text, x=x, y=y, yshift=18 * side, **frame))
     traces += [
         _points(offspring[generation.solved == solved], f"{name} offspring", marker)
         for name, solved, marker in _OFFSPRING
@@ -93,27 +94,23 @@ def cluster_figure(
 
 def _around(values: Vector) -> list[float] | None:
     finite = values[np.isfinite(values)]
-    if not len(finite) or not np.ptp(finite):
-        return None
-    return [float(finite.min() - 0.25 * np.ptp(finite)), float(finite.max() + 0.25 * np.ptp(finite))]
+    return padded(finite.min(), finite.max(), 0.25) if len(finite) and np.ptp(finite) else None
 
 
-def _points(points: Matrix, name: str, marker: dict[str, Any], **more: Any) -> go.Scatter:
+def _points(points: Matrix, name: str, marker: Layer, **more: Any) -> Layer:
     x, y = np.where(np.isfinite(points), points, np.nan).T
-    return go.Scatter(
-        x=x, y=y, name=name, mode="markers", marker=marker, hovertemplate="(%{x:.6g}, %{y:.6g})", **more
-    )
+    return layers.points(x, y, marker, name=name, hovertemplate="(%{x:.6g}, %{y:.6g})") | more
 
 
-def _outline(points: Matrix, colour: str) -> go.Scatter:
+def _outline(points: Matrix, colour: str) -> Layer:
     extent = np.ptp(points, axis=0)
     try:
         corners = points[ConvexHull((points - points[0]) / np.where(extent > 0, extent, 1)).vertices]
     except QhullError:  # the points lie on a line
         corners = points[np.lexsort(points.T)[[0, -1]]]
     x, y = np.vstack([corners, corners[:1]]).T
-    look = {"fill": "toself", "fillcolor": colour, "opacity": 0.2, "line": {"color": colour}}
-    return go.Scatter(x=x, y=y, mode="lines", hoverinfo="skip", showlegend=False, **look)
+    fill = {"fill": "toself", "fillcolor": colour, "opacity": 0.2}
+    return line(x, y, {"color": colour}, hoverinfo="skip", showlegend=False, **fill)
 
 
 def correlation_figure(generation: ClusterGeneration, height: int = 340) -> go.Figure:
@@ -167,9 +164,8 @@ def screening_figure(generation: ClusterGeneration, info: RunInfo, height: int =
     )
     tops, solved = np.column_stack([places, chance + 0.06]), generation.solved[order]
     fates = [
-        _points(tops[solved == fate], name, marker, hovertext=np.array(texts)[solved == fate]).update(
-            hovertemplate="%{hovertext}"
-        )
+        _points(tops[solved == fate], name, marker, hovertext=np.array(texts)[solved == fate])
+        | {"hovertemplate": "%{hovertext}"}
         for name, fate, marker in _OFFSPRING
     ]
     figure = style.figure(
@@ -198,15 +194,7 @@ def savings_figure(trace: Trace, height: int = 300) -> go.Figure:
         ("Saved", [record.event.skipped for record in records], style.GREY, "/"),
     )
     traces = [
-        go.Scatter(
-            x=spent,
-            y=counts,
-            name=name,
-            mode="lines",
-            stackgroup="all",
-            line={"color": shade},
-            fillpattern={"shape": hatch},
-        )
+        line(spent, counts, {"color": shade}, name=name, stackgroup="all", fillpattern={"shape": hatch})
         for name, counts, shade, hatch in areas
     ]
     return style.figure(

@@ -1,7 +1,6 @@
 """How well BLEAQ's two models did over a run, and how much the run leaned on them."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
@@ -16,7 +15,7 @@ from bilevel_core.events.mappings import (
 from bilevel_core.events.trace import Trace
 from bilevel_core.plots import style
 from bilevel_core.plots.convergence import objective_figure
-from bilevel_core.plots.landscape.parts import dots
+from bilevel_core.plots.layers import Layer, dots, line, rule, symbol
 from bilevel_core.plots.mappings.models import COLOUR, SYMBOL
 
 _SHAPE = {MappingKind.PSI: "circle", MappingKind.PHI: "triangle-up"}
@@ -32,22 +31,12 @@ def errors_figure(trace: Trace, generation: int | None = None) -> go.Figure:
     for kind in MappingKind:
         for chosen in (True, False):
             shown = [choice for choice in choices if (choice.chosen is kind) == chosen]
-            marker = {
-                "color": COLOUR[kind],
-                "symbol": _SHAPE[kind] + ("" if chosen else "-open"),
-                "size": 8 if chosen else 7,
-                "opacity": 1 if chosen else 0.6,
-            }
-            traces.append(
-                dots(
-                    [choice.generation for choice in shown],
-                    [choice.psi_error if kind is MappingKind.PSI else choice.phi_error for choice in shown],
-                    f"{SYMBOL[kind]} {'chosen' if chosen else 'passed over'}",
-                    marker,
-                    text=[_USE[choice.purpose] for choice in shown],
-                    hovertemplate="%{y:.2e} %{text}",
-                )
-            )
+            errors = [choice.psi_error if kind is MappingKind.PSI else choice.phi_error for choice in shown]
+            shape, size, opacity = (_SHAPE[kind], 8, 1) if chosen else (f"{_SHAPE[kind]}-open", 7, 0.6)
+            marker = symbol(shape, size, COLOUR[kind]) | {"opacity": opacity}
+            name = f"{SYMBOL[kind]} {'chosen' if chosen else 'passed over'}"
+            hover = {"text": [_USE[choice.purpose] for choice in shown], "hovertemplate": "%{y:.2e} %{text}"}
+            traces.append(dots([choice.generation for choice in shown], errors, name, marker, **hover))
     title, y = "Each model's error, and the choice", style.axis("error / variance", type="log")
     return _over_generations(traces, title, y, generation, "" if choices else "No model has been used yet.")
 
@@ -64,7 +53,7 @@ def misses_figure(trace: Trace, generation: int | None = None) -> go.Figure:
             [miss.generation for miss in misses],
             np.maximum(series, _SMALLEST_MISS),
             f"by {SYMBOL[kind]}",
-            {"color": COLOUR[kind], "symbol": _SHAPE[kind], "size": 8, "opacity": 0.8},
+            symbol(_SHAPE[kind], 8, COLOUR[kind]) | {"opacity": 0.8},
         )
         for kind, series in distances.items()
         if np.isfinite(series).any()
@@ -80,15 +69,8 @@ def members_figure(trace: Trace, generation: int | None = None) -> go.Figure:
     predicted = np.array([state.member_predicted.sum() for state in states.values()])
     rest = np.array([len(state.member_x) for state in states.values()]) - solved - predicted
     traces = [
-        {
-            "type": "scatter",
-            "x": list(states),
-            "y": counts,
-            "name": name,
-            "stackgroup": "members",
-            "line": {"color": colour, "width": 1, "shape": "hv"},
-            "fillpattern": {"shape": hatch},
-        }
+        line(list(states), counts, {"color": colour, "width": 1, "shape": "hv"}, name=name)
+        | {"stackgroup": "members", "fillpattern": {"shape": hatch}}
         for name, counts, colour, hatch in (
             ("solved", solved, style.GREEN, ""),
             ("predicted", predicted, style.ORANGE, "/"),
@@ -102,15 +84,14 @@ def members_figure(trace: Trace, generation: int | None = None) -> go.Figure:
 def contest_figure(traces: Mapping[MappingKind, Trace], height: int = _HEIGHT) -> go.Figure:
     """The leader's progress in runs that differ in their mapping."""
     figure = objective_figure(list(traces.values()))
-    for line, kind in zip(figure.data, traces, strict=True):
-        line.update(name=f"with {SYMBOL[kind]}", line_color=COLOUR[kind], line_width=2.5)
+    for curve, kind in zip(figure.data, traces, strict=True):
+        curve.update(name=f"with {SYMBOL[kind]}", line_color=COLOUR[kind], line_width=2.5)
     return figure.update_layout(height=height)
 
 
 def _over_generations(
-    traces: list[dict[str, Any]], title: str, yaxis: dict[str, Any], generation: int | None, empty: str
+    traces: list[Layer], title: str, yaxis: Layer, generation: int | None, empty: str
 ) -> go.Figure:
-    rule = {"type": "line", "x0": generation, "x1": generation, "yref": "paper", "y0": 0, "y1": 1}
     return style.figure(
         traces,
         title=title,
@@ -118,6 +99,6 @@ def _over_generations(
         xaxis=style.axis("generation", visible=not empty),
         yaxis=yaxis | {"visible": not empty},
         showlegend=not empty,
-        shapes=[] if generation is None or empty else [rule | {"line": {"color": style.GREY, "dash": "dot"}}],
+        shapes=[] if generation is None or empty else [rule("x", generation, style.GREY, dash="dot")],
         annotations=[style.note(empty)] if empty else [],
     )

@@ -11,7 +11,8 @@ from bilevel_core.events.mappings import MappingKind, MappingModels
 from bilevel_core.events.trace import RunInfo, Trace
 from bilevel_core.landscape import Replies
 from bilevel_core.plots import style
-from bilevel_core.plots.landscape.parts import curve, dots, padded
+from bilevel_core.plots.landscape.parts import curve
+from bilevel_core.plots.layers import Layer, cross, dots, line, padded, symbol
 from bilevel_core.search.base import widths
 
 SYMBOL = {MappingKind.PSI: "Ψ", MappingKind.PHI: "φ"}
@@ -82,7 +83,7 @@ def phi_figure(cut: MappingSlice, truth: Replies | None = None, height: int = 33
 def _figure(
     cut: MappingSlice,
     output: int,
-    truth: list[dict[str, Any]],
+    truth: list[Layer],
     true_values: Vector,
     title: str,
     name: str,
@@ -99,34 +100,22 @@ def _figure(
         places = x[:, cut.variable]
         return places, sign * np.column_stack([y, f])[:, output] - fitted(x) + fitted(cut.onto(places))
 
-    line = cut.points(_FIT_POINTS)
+    along = cut.points(_FIT_POINTS)
     support = placed(models.support_x, models.support_y, models.support_f)
     places, heights = placed(models.member_x, models.member_y, models.member_f)
     best = [np.flatnonzero((models.member_x == models.best_x).all(axis=1) & ~models.member_predicted)[0]]
     edge = {"line": {"color": style.PAPER, "width": 1}}
 
-    def members(rows: Mask | list[Any], label: str, **marker: Any) -> dict[str, Any]:
+    def members(rows: Mask | list[Any], label: str, **marker: Any) -> Layer:
         # An empty trace would drop out of the legend, and the chart would jump.
         x, y = np.append(places[rows], np.nan), np.append(heights[rows], np.nan)
         return dots(x, y, label, marker, cliponaxis=True)
 
     traces = [
         *truth,
-        {
-            "type": "scatter",
-            "x": line[:, cut.variable],
-            "y": fitted(line),
-            "name": "fitted",
-            "mode": "lines",
-            "line": {"color": COLOUR[kind], "width": 3, "dash": "dash"},
-            "hovertemplate": "%{x:.4g}, %{y:.4g}",
-        },
-        dots(
-            *support,
-            "its data",
-            {"symbol": "square-open", "size": 13, "color": COLOUR[kind]},
-            cliponaxis=True,
-        ),
+        line(along[:, cut.variable], fitted(along), {"color": COLOUR[kind], "width": 3, "dash": "dash"})
+        | {"name": "fitted", "hovertemplate": "%{x:.4g}, %{y:.4g}"},
+        dots(*support, "its data", symbol("square-open", 13, COLOUR[kind]), cliponaxis=True),
         members(models.member_solved, "solved", size=9, color=style.GREEN, **edge),
         members(models.member_predicted, "predicted", size=11, color=style.ORANGE, symbol="diamond", **edge),
         # Left out of the legend, which then fits on one line.
@@ -153,12 +142,12 @@ def _figure(
     )
 
 
-def _true_curve(cut: MappingSlice, truth: Replies, values: Vector) -> dict[str, Any]:
-    line = {"color": style.INK, "width": 1.8}
-    return curve(truth.x[:, cut.variable], values, np.isfinite(values), "true", line)
+def _true_curve(cut: MappingSlice, truth: Replies, values: Vector) -> Layer:
+    look = {"color": style.INK, "width": 1.8}
+    return curve(truth.x[:, cut.variable], values, np.isfinite(values), "true", look)
 
 
-def _ties(x: Vector, low: Vector, high: Vector, several: Mask) -> list[dict[str, Any]]:
+def _ties(x: Vector, low: Vector, high: Vector, several: Mask) -> list[Layer]:
     """A bar at each x from the lowest to the highest of the follower's equally good replies."""
     if not several.any():
         return []
@@ -167,10 +156,11 @@ def _ties(x: Vector, low: Vector, high: Vector, several: Mask) -> list[dict[str,
     return [{**bars, **look, "width": x[1] - x[0], "name": "ties", "zorder": -1}]
 
 
-def _no_reply(cut: MappingSlice, truth: Replies) -> list[dict[str, Any]]:
+def _no_reply(cut: MappingSlice, truth: Replies) -> list[Layer]:
     """Crosses along the foot of the chart, on an axis of their own."""
     x = truth.x[~truth.solvable, cut.variable]
     if not len(x):
         return []
-    marker = {"symbol": "x-thin", "size": 8, "line": {"color": style.GREY, "width": 1.5}}
-    return [dots(x, np.zeros(len(x)), "no reply", marker, yaxis="y2", hovertemplate="no feasible reply")]
+    return [
+        dots(x, np.zeros(len(x)), "no reply", cross(8, 1.5), yaxis="y2", hovertemplate="no feasible reply")
+    ]

@@ -15,7 +15,7 @@ from bilevel_core.edge_pricing.scenario import Outcome, Scenario
 from bilevel_core.edge_pricing.scoring import Scores
 from bilevel_core.edge_pricing.single_price import scan_prices
 from bilevel_core.plots import style
-from bilevel_core.plots.pricing.shapes import band, rule
+from bilevel_core.plots.layers import DOTTED, Layer, band, line, panel_title, points, rule, step_line, symbol
 
 _SYMBOLS = {
     Position.INDIFFERENT: "circle",
@@ -59,14 +59,14 @@ def user_map(
             strict=True,
         )
     ]
-    ring = {"symbol": "circle-open", "size": sizes[selected] + 13, "color": style.RED, "line": {"width": 2.5}}
+    ring = symbol("circle-open", sizes[selected] + 13, style.RED) | {"line": {"width": 2.5}}
     traces = [
-        _points([0], [0], {"symbol": "star", "size": 14, "color": style.INK}),
+        _points([0], [0], symbol("star", 14, style.INK)),
         _points([x[selected]], [y[selected]], ring),
         _points(x, y, marker, hovertext=hovers, hoverinfo="text", customdata=list(range(len(users)))),
         *(
-            _points([None], [None], {"symbol": symbol, "size": 10, "color": style.GREY}, str(position))
-            for position, symbol in _SYMBOLS.items()
+            _points([None], [None], symbol(shape, 10, style.GREY), str(position))
+            for position, shape in _SYMBOLS.items()
             if position in placed
         ),
     ]
@@ -100,26 +100,25 @@ def single_price_figure(scenario: Scenario, price: float) -> go.Figure:
     figure.update_traces(line_shape="hv", selector=0)
     if (lowest := lowest_uniform_price(scenario)) > scenario.market.min_price:
         label = {"text": "over capacity", "textposition": "bottom right"}
-        figure.add_shape(band(scenario.market.min_price, lowest, "") | {"label": label})
+        figure.add_shape(band("x", scenario.market.min_price, lowest, label=label))
     return figure
 
 
 def _against_price(prices: Vector, panels: Mapping[str, Array | Indices], marked: float) -> go.Figure:
     """What the users do, above what the provider earns. `marked` is one of the `prices`."""
-    star = {"symbol": "star", "size": 15, "color": style.RED, "line": {"color": style.INK, "width": 0.7}}
+    star = symbol("star", 15, style.RED, style.INK, 0.7)
     at = np.abs(prices - marked).argmin()
     traces, titles = [], []
     for (title, values), colour, axis, top in zip(
         panels.items(), (style.FOLLOWER, style.LEADER), ("y2", "y"), (1, 0.44), strict=True
     ):
-        line = {"x": prices, "y": values, "mode": "lines", "line": {"color": colour, "width": 2.5}}
+        curve = line(prices, values, {"color": colour, "width": 2.5})
         hover = "price %{x:.5g}: <b>%{y:,.4~r}</b><extra></extra>"
         traces += [
-            line | {"yaxis": axis, "hovertemplate": hover, "showlegend": False},
+            curve | {"yaxis": axis, "hovertemplate": hover, "showlegend": False},
             _points([marked], [values[at]], star, yaxis=axis, cliponaxis=False),
         ]
-        place = {"xref": "paper", "yref": "paper", "x": 0, "y": top, "yanchor": "bottom"}
-        titles.append({"text": f"<b>{title}</b>", "showarrow": False, "bgcolor": style.PAPER, **place})
+        titles.append(panel_title(f"<b>{title}</b>", 0, top, bgcolor=style.PAPER))
     return style.figure(
         traces,
         height=_HEIGHT,
@@ -128,7 +127,7 @@ def _against_price(prices: Vector, panels: Mapping[str, Array | Indices], marked
         yaxis=style.axis(domain=[0, 0.44], rangemode="tozero", nticks=4),
         yaxis2=style.axis(domain=[0.58, 1], rangemode="tozero", nticks=4, anchor="x"),
         annotations=titles,
-        shapes=[rule("x", marked, style.RED)],
+        shapes=[rule("x", marked, style.RED, **DOTTED)],
         hovermode="x",
     )
 
@@ -142,7 +141,7 @@ def true_profit_figure(scores: Mapping[str, Scores], best: Equilibrium) -> go.Fi
     ]
     if any(len(x) for x, _ in over):
         x, y = map(np.concatenate, zip(*over, strict=True))
-        traces.append(_points(x, y, {"symbol": "x", "size": 6, "color": style.INK}, "over capacity"))
+        traces.append(_points(x, y, symbol("x", 6, style.INK), "over capacity"))
     label = {
         "text": f"{'exact' if best.exact else 'upper bound'}: {best.bound:.5g}",
         "textposition": "middle",
@@ -153,7 +152,7 @@ def true_profit_figure(scores: Mapping[str, Scores], best: Equilibrium) -> go.Fi
         traces,
         "Profit under the users' true response",
         style.axis(range=[profits.min(), profits.max() + 0.12 * span]),
-        rule("y", best.bound, style.INK) | {"label": label | {"yanchor": "bottom"}},
+        rule("y", best.bound, style.INK, **DOTTED) | {"label": label | {"yanchor": "bottom"}},
     )
 
 
@@ -163,13 +162,11 @@ def flattery_figure(scores: Mapping[str, Scores]) -> go.Figure:
         traces,
         "Claimed profit less true profit",
         style.axis(showticklabels=bool(traces)),
-        rule("y", 0, style.INK),
+        rule("y", 0, style.INK, **DOTTED),
     )
 
 
-def _against_evaluations(
-    traces: list[dict[str, Any]], title: str, yaxis: dict[str, Any], level: dict[str, Any]
-) -> go.Figure:
+def _against_evaluations(traces: list[Layer], title: str, yaxis: Layer, level: Layer) -> go.Figure:
     return style.figure(
         traces,
         title=title,
@@ -182,18 +179,10 @@ def _against_evaluations(
     )
 
 
-def _curve(algorithm: str, x: Vector, y: Vector) -> dict[str, Any]:
-    colour = style.algorithm_colour(algorithm)
-    return {
-        "x": x,
-        "y": y,
-        "name": algorithm_label(algorithm),
-        "mode": "lines+markers",
-        "line": {"color": colour, "dash": style.algorithm_dash(algorithm), "shape": "hv", "width": 2.5},
-        "marker": {"size": 9 * (np.arange(len(x)) == len(x) - 1), "opacity": 1, "line": {"width": 0}},
-    }
+def _curve(algorithm: str, x: Vector, y: Vector) -> Layer:
+    look = {"color": style.algorithm_colour(algorithm), "dash": style.algorithm_dash(algorithm), "width": 2.5}
+    return step_line(x, y, algorithm_label(algorithm), look, 9 * (np.arange(len(x)) == len(x) - 1))
 
 
-def _points(x: Any, y: Any, marker: dict[str, Any], name: str = "", **more: Any) -> dict[str, Any]:
-    common = {"mode": "markers", "hoverinfo": "skip", "name": name, "showlegend": bool(name)}
-    return {"x": x, "y": y, "marker": marker, **common, **more}
+def _points(x: Any, y: Any, marker: Layer, name: str = "", **more: Any) -> Layer:
+    return points(x, y, marker, name=name, hoverinfo="skip", showlegend=bool(name)) | more

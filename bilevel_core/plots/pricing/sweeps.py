@@ -1,14 +1,12 @@
 """Figures of a sweep over the edge-pricing market's parameters."""
 
-from typing import Any
-
 import numpy as np
 import plotly.graph_objects as go
 
 from bilevel_core.arrays import Vector
 from bilevel_core.edge_pricing.sweep import MEASURES, OBSTACLES, Axis, Cell, Sweep
 from bilevel_core.plots import style
-from bilevel_core.plots.pricing.shapes import band, rule
+from bilevel_core.plots.layers import DOTTED, Layer, band, cross, line, points, rule, stretches, symbol
 
 PRICING_LABELS = {"per_user": "A price per user", "uniform": "One price for all"}
 DIFFERENCE = "difference"
@@ -23,24 +21,18 @@ def sweep_curves(sweep: Sweep, measure: str) -> go.Figure:
     (axis,) = sweep.axes
     looks = {"per_user": (style.BLUE, "solid"), "uniform": (style.ORANGE, "dash")}
     traces = [
-        {
-            "x": axis.values,
-            "y": sweep.measure(measure, pricing),
-            "name": PRICING_LABELS[pricing],
-            "mode": "lines+markers",
-            "marker": {"size": 5},
-            "line": {"color": colour, "dash": dash, "width": 2.5},
-        }
+        line(axis.values, sweep.measure(measure, pricing), {"color": colour, "dash": dash, "width": 2.5})
+        | {"name": PRICING_LABELS[pricing], "mode": "lines+markers", "marker": {"size": 5}}
         for pricing, (colour, dash) in looks.items()
     ]
     edges, shapes = _edges(axis), []
     for cell, text in OBSTACLES.items():
-        turns = np.flatnonzero(np.diff(sweep.cells == cell, prepend=False, append=False))
-        for start, end in turns.reshape(-1, 2):
-            shapes.append(band(edges[start], edges[end], text if end - start > 1 else ""))
+        for start, end in stretches(sweep.cells == cell):
+            label = {"text": text if end - start > 1 else "", "textangle": -90}
+            shapes.append(band("x", edges[start], edges[end], label=label))
     if (now := _current(sweep, axis)) is not None:
         label = {"text": " now", "textposition": "end", "textangle": 0, "xanchor": "left", "yanchor": "top"}
-        shapes.append(rule("x", now, style.INK) | {"label": label})
+        shapes.append(rule("x", now, style.INK, **DOTTED) | {"label": label})
     return style.figure(
         traces,
         title=MEASURES[measure],
@@ -61,7 +53,7 @@ def sweep_heat_map(sweep: Sweep, measure: str, pricing: str) -> go.Figure:
         values = sweep.measure(measure, pricing)
         title = f"{MEASURES[measure]} with {PRICING_LABELS[pricing].lower()}"
     hover = f"{across.parameter.label} %{{x:.4g}}, {up.parameter.label.lower()} %{{y:.4g}}<br>"
-    traces: list[dict[str, Any]] = [
+    traces: list[Layer] = [
         {
             "type": "heatmap",
             "x": _edges(across),
@@ -76,17 +68,13 @@ def sweep_heat_map(sweep: Sweep, measure: str, pricing: str) -> go.Figure:
     for cell, text in OBSTACLES.items():
         columns, rows = np.nonzero(sweep.cells == cell)
         if len(rows):
-            marker = {
-                "symbol": _OBSTACLE_SYMBOLS[cell],
-                "size": 6,
-                "line": {"color": style.GREY, "width": 1.3},
-            }
-            points = {"x": across.values[columns], "y": up.values[rows], "mode": "markers", "marker": marker}
-            traces.append(points | {"name": text, "hovertemplate": f"{hover}{text}<extra></extra>"})
+            crosses = points(
+                across.values[columns], up.values[rows], cross(6, 1.3, shape=_OBSTACLE_SYMBOLS[cell])
+            )
+            traces.append(crosses | {"name": text, "hovertemplate": f"{hover}{text}<extra></extra>"})
     x, y = _current(sweep, across), _current(sweep, up)
     if x is not None and y is not None:
-        star = {"symbol": "star", "size": 15, "color": style.RED, "line": {"color": "white", "width": 1}}
-        traces.append({"x": [x], "y": [y], "mode": "markers", "marker": star, "name": "Now"})
+        traces.append(points([x], [y], symbol("star", 15, style.RED, "white"), name="Now"))
     return style.figure(
         traces, title=title, height=_HEIGHT, xaxis=_plot_axis(across), yaxis=_plot_axis(up), showlegend=True
     )
@@ -105,7 +93,7 @@ def _edges(axis: Axis) -> Vector:
     return np.exp(edges) if axis.logarithmic else edges
 
 
-def _plot_axis(axis: Axis) -> dict[str, Any]:
+def _plot_axis(axis: Axis) -> Layer:
     ends = _edges(axis)[[0, -1]]
     if axis.logarithmic:
         return style.axis(axis.parameter.title, type="log", range=np.log10(ends), dtick=1)
