@@ -27,14 +27,14 @@ def links_by_page():
 
 
 def differences(released, today, place):
-    """Keys may have been added."""
+    """Keys may have been added, and a computed number may differ in its last digits."""
     if isinstance(released, dict) and isinstance(today, dict):
         for key, part in released.items():
             yield from differences(part, today.get(key, "nothing"), f"{place} > {key}")
     elif isinstance(released, list) and isinstance(today, list | tuple) and len(released) == len(today):
         for number, parts in enumerate(zip(released, today, strict=True)):
             yield from differences(*parts, f"{place} > {number}")
-    elif released != today:
+    elif today != (pytest.approx(released, rel=1e-12, abs=0) if isinstance(released, float) else released):
         yield f"{place}: was {released!r}, is {today!r}"
 
 
