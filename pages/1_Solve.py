@@ -35,8 +35,7 @@ with st.container(), errors_shown():
 
 with buttons:
     runs = run_buttons([RunSpec(problem_spec, algorithm, seed, options, budget, target)] if problem else [])
-    views = ("Progress", "Problem", "Landscape")
-    view = fields.choice("View", "view", views, "Progress", buttons=True, label_visibility="collapsed")
+    view = fields.tabs("View", "view", ("Progress", "Problem", "Landscape"))
     if view == "Progress":
         overlay = fields.switch(
             "Earlier runs", "overlay", True, help="Overlay your earlier runs on this problem."

@@ -1,15 +1,11 @@
 """See which follower tasks DRC feeds and why, beside BL-CMA-ES and TLEA."""
 
-from dataclasses import fields as dataclass_fields
-
 import streamlit as st
 
-from bilevel_core.algorithms.cma_family.settings import CmaSettings
-from bilevel_core.runs.spec import RunSpec
 from pages.views.allocation.view import show_allocation
 from pages.widgets import pickers
 from pages.widgets.frame import open_page
-from pages.widgets.running import keep_drawing, run_buttons, show_status
+from pages.widgets.running import keep_drawing, run_buttons, show_status, with_algorithm
 
 open_page(
     "Allocation",
@@ -17,26 +13,14 @@ open_page(
 )
 
 with pickers.control_row():
-    problem = pickers.pick_problem()
-    seed = pickers.pick_seed()
-    with pickers.settings_popover():
-        budget, target = pickers.pick_budget(), pickers.pick_target()
-        pickers.pick_pace()
-        options = pickers.pick_options("drc-cma-es")
-    common = {option.name for option in dataclass_fields(CmaSettings)}
-    shared_options = {name: value for name, value in options.items() if name in common}
-    specs = [
-        RunSpec(
-            problem, algorithm, seed, options if algorithm == "drc-cma-es" else shared_options, budget, target
-        )
-        for algorithm in ("bl-cma-es", "tlea-cma-es", "drc-cma-es")
-    ]
+    drc = pickers.pick_run("drc-cma-es", "smd1")
+    specs = [with_algorithm(drc, "bl-cma-es"), with_algorithm(drc, "tlea-cma-es"), drc]
     runs = run_buttons(specs, autostart=True)
 
 
 def draw() -> None:
     show_status(runs)
-    if runs[0].spec.problem != problem:
+    if runs[0].spec.problem != drc.problem:
         st.caption("These runs are on the problem that was chosen before. Press Run for the new one.")
     show_allocation(runs)
 

@@ -1,10 +1,7 @@
 """See GO's interaction matrix, the evidence for each link, and each group's progress."""
 
-from dataclasses import fields as dataclass_fields
-
 import streamlit as st
 
-from bilevel_core.algorithms.go import GoSettings
 from bilevel_core.algorithms.registry import GO_PREFIX, algorithm_names
 from bilevel_core.events.grouping import Probes
 from bilevel_core.runs.spec import RunSpec
@@ -14,7 +11,7 @@ from pages.views.grouping.links import show_links
 from pages.widgets import fields, pickers
 from pages.widgets.answer import show_findings, show_verdict
 from pages.widgets.frame import open_page
-from pages.widgets.running import keep_drawing, run_buttons, show_status
+from pages.widgets.running import keep_drawing, run_buttons, show_status, with_algorithm
 
 open_page(
     "Grouping", "GO finds which variables interact and solves the groups apart. See why it joined any two."
@@ -34,14 +31,11 @@ with pickers.control_row():
 
 specs = [RunSpec(problem, algorithm, seed, options, budget, target)]
 if compare:
-    go_only = {option.name for option in dataclass_fields(GoSettings)}
-    inner_options = {name: value for name, value in options.items() if name not in go_only}
-    specs.append(RunSpec(problem, algorithm.removeprefix(GO_PREFIX), seed, inner_options, budget, target))
+    specs.append(with_algorithm(specs[0], algorithm.removeprefix(GO_PREFIX)))
 
 with pickers.control_row():
     runs = run_buttons(specs, autostart=True)
-    views = ("Links", "Groups", "Speed-up")
-    view = fields.choice("View", "view", views, "Links", buttons=True, label_visibility="collapsed")
+    view = fields.tabs("View", "view", ("Links", "Groups", "Speed-up"))
     by_group = view == "Links" and fields.switch("Order by group", "by_group")
     example_button()
 

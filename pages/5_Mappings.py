@@ -16,13 +16,5 @@ open_page("Mappings", "Solving the follower is the costly part. These algorithms
 
 if memory.recall("algorithm") == "tcea":  # a link to a TCEA run
     memory.overwrite({"view": "tcea", "algorithm": None})
-view = fields.choice(
-    "View",
-    "view",
-    list(VIEWS),
-    "bleaq",
-    buttons=True,
-    format_func=lambda name: VIEWS[name][0],
-    label_visibility="collapsed",
-)
+view = fields.tabs("View", "view", {name: title for name, (title, _) in VIEWS.items()})
 VIEWS[view][1]()

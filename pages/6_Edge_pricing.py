@@ -35,15 +35,7 @@ with panel, st.container(gap="xsmall", key="pricing-panel"):
     parameters = pick_parameters()
 
 with main, st.container(gap="xsmall"):
-    view = fields.choice(
-        "View",
-        "view",
-        list(VIEWS),
-        "Equilibrium",
-        buttons=True,
-        format_func=VIEWS.get,
-        label_visibility="collapsed",
-    )
+    view = fields.tabs("View", "view", VIEWS)
     chosen = chosen_scenario(parameters)
     with st.container(gap="xsmall", key=None if view == "Users" else "pricing-answer"):
         if view == "Users":

@@ -24,7 +24,7 @@ class Equilibrium:
 def equilibrium(scenario: Scenario) -> Equilibrium:
     """The best prices of a scenario whose users can all be served.
 
-    >>> from bilevel_core.problems.mec import build_scenario
+    >>> from bilevel_core.edge_pricing import build_scenario
     >>> scenario = build_scenario(distances_m=[200, 400], data_kbit=[4, 8], capacitance=1e-27)
     >>> equilibrium(scenario).outcome.prices.round(2).tolist()
     [10.0, 9.91]

@@ -35,7 +35,7 @@ def scan_prices(scenario: Scenario, through: float) -> PriceScan:
 def quoted_price(scenario: Scenario) -> float:
     """The best single price, in the fewest digits that fit the capacity and keep the profit as it is shown.
 
-    >>> from bilevel_core.problems.mec import build_scenario
+    >>> from bilevel_core.edge_pricing import build_scenario
     >>> quoted_price(build_scenario(distances_m=[200, 400], data_kbit=[4, 8], capacitance=1e-27))
     9.905
     """

@@ -37,7 +37,7 @@ def objective_figure(
 ) -> go.Figure:
     """The best pair's F or f. Where the optimum is known, its distance from that on a log axis."""
     optimum = traces[0].info.optimum_F if level == "F" else traces[0].info.optimum_f
-    lines = []
+    lines: list[Layer] = []
     for number, trace in enumerate(traces):
         records = _answers(trace)
         sign = trace.info.upper_sign if level == "F" else trace.info.lower_sign

@@ -4,7 +4,7 @@ Values from a link or a browser are validated here. Keyword arguments go to the 
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, TypeVar
 
 import streamlit as st
@@ -21,7 +21,7 @@ _MOST_CHOICES = 60
 def choice(
     label: str,
     name: str,
-    options: Sequence[T],
+    options: Collection[T],
     default: T,
     *,
     buttons: bool = False,
@@ -30,8 +30,12 @@ def choice(
 ) -> T:
     """One of `options`, from a list or with `buttons` from a row. Options go in the URL as their text.
 
-    Use `drop_stale` where the options come and go: a choice that has gone gives way without a warning.
+    A mapping gives each option its label. Use `drop_stale` where the options come and go: a choice that
+    has gone gives way without a warning.
     """
+    if isinstance(options, Mapping):
+        more["format_func"] = options.get
+    listed = list(options)
     by_text = {memory.as_text(option): option for option in options}
 
     def parse(text: str) -> T:
@@ -43,13 +47,18 @@ def choice(
         if drop_stale:  # a new widget, since the old one would go on showing what has gone
             key += f":{hash(tuple(by_text))}"
         drawn: T | None = (
-            st.segmented_control(label, options, default=value, required=True, key=key, **more)
+            st.segmented_control(label, listed, default=value, required=True, key=key, **more)
             if buttons
-            else st.selectbox(label, options, list(options).index(value), key=key, **more)
+            else st.selectbox(label, listed, listed.index(value), key=key, **more)
         )
         return drawn
 
     return _field(name, default, parse, draw)
+
+
+def tabs(label: str, name: str, options: Collection[T]) -> T:
+    """A row of buttons that needs no visible label. The first is the default."""
+    return choice(label, name, options, next(iter(options)), buttons=True, label_visibility="collapsed")
 
 
 def several(

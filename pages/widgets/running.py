@@ -2,14 +2,16 @@
 
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import streamlit as st
 
-from bilevel_core.algorithms.registry import algorithm_label
+from bilevel_core.algorithms.registry import algorithm_label, get_algorithm
 from bilevel_core.errors import InputError
 from bilevel_core.events import Best
 from bilevel_core.runs.live import LiveRun, State, WatchedRun
 from bilevel_core.runs.spec import ProblemSpec, RunSpec
+from bilevel_core.settings import options_of
 from pages.widgets import memory
 from pages.widgets.pickers import DEFAULT_PACE, PACES
 from pages.widgets.replay import replaying
@@ -42,6 +44,13 @@ def started_runs() -> list[tuple[str, ProblemSpec]]:
     """The id and problem of the runs that this visitor has lately started, oldest first."""
     started: list[tuple[str, ProblemSpec]] = st.session_state.setdefault("started runs", [])
     return started
+
+
+def with_algorithm(spec: RunSpec, algorithm: str) -> RunSpec:
+    """The same run by another algorithm, which gets those of the options that it has too."""
+    known = {option.name for option in options_of(get_algorithm(algorithm).settings)}
+    options = {name: value for name, value in spec.options.items() if name in known}
+    return replace(spec, algorithm=algorithm, options=options)
 
 
 def run_buttons(specs: Sequence[RunSpec], *, autostart: bool = False, label: str = "Run") -> list[WatchedRun]:

@@ -7,14 +7,10 @@ def pick_variable(
     label: str, name: str, names: tuple[str, ...], default: int, *, besides: int | None = None
 ) -> int:
     """Asks only where there is a choice. Links count variables from 1."""
-    numbers = [index + 1 for index in range(len(names)) if index != besides]
-    if len(numbers) == 1:
-        return numbers[0] - 1
-    labels = dict(enumerate(names, 1))
-    return (
-        fields.choice(label, name, numbers, default + 1, drop_stale=True, format_func=labels.get, width=95)
-        - 1
-    )
+    labels = {index + 1: each for index, each in enumerate(names) if index != besides}
+    if len(labels) == 1:
+        return next(iter(labels)) - 1
+    return fields.choice(label, name, labels, default + 1, drop_stale=True, width=95) - 1
 
 
 def pick_variable_pair(names: tuple[str, ...]) -> tuple[int, int]:

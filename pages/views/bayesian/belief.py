@@ -54,10 +54,9 @@ def _pick_rule() -> tuple[str, float] | None:
     rule = fields.choice(
         "What if it had used",
         "what_if",
-        ("off", *ACQUISITIONS),
+        {"off": "As run"} | ACQUISITIONS,
         "off",
         buttons=True,
-        format_func=lambda name: ACQUISITIONS.get(name, "As run"),
         help="Asks this step's model where another acquisition would have sampled: lower confidence bound, "
         "expected improvement or probability of improvement. The run is not changed.",
     )

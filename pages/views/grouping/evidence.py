@@ -20,11 +20,6 @@ def show_evidence(reasons: Reasons, pair: Pair) -> None:
         return
     st.markdown(reasons.conclusion(pair))
     st.markdown("\n".join(f"- {line}" for line in reasons.grounds(pair)))
-
-
-def show_probes(reasons: Reasons, pair: Pair) -> None:
-    if pair[0] == pair[1] or max(pair) >= reasons.probes.variables_done:
-        return
     names = [reasons.names[variable] for variable in pair]
     st.markdown(f"**The probes of {names[0]} and {names[1]}**")
     st.markdown("\n".join(f"- {line}" for line in reasons.measurements(pair)))

@@ -9,7 +9,7 @@ from bilevel_core.plots import style
 from bilevel_core.plots.grouping.differences import SMALLEST_EXPONENT, differences_figure, largest_exponent
 from bilevel_core.plots.grouping.matrix import MOST_SHOWN, matrix_figure, variable_labels
 from bilevel_core.runs.live import WatchedRun
-from pages.views.grouping.evidence import show_evidence, show_probes
+from pages.views.grouping.evidence import show_evidence
 from pages.views.grouping.reasons import Pair, Reasons
 from pages.widgets import memory
 from pages.widgets.chart import chart
@@ -34,7 +34,6 @@ def show_links(run: WatchedRun, probes: Probes, by_group: bool) -> None:
         st.markdown(_summary(reasons))
         pair = _pick_pair(labels, _telling_pair(reasons))
         show_evidence(reasons, pair)
-        show_probes(reasons, pair)
     with histogram:
         how = "Rounding errors gather on the left and real links on the right."
         chart(differences_figure(probes, threshold), "differences", how, view=probes.test)

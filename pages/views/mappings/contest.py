@@ -25,7 +25,7 @@ _BUDGET = Budget(lower=10_000)
 def show_contest() -> None:
     with pickers.control_row():
         labels = {name: problem_label(spec) for name, spec in _PROBLEMS.items()}
-        name = fields.choice("Problem", "tied", list(labels), "m-tp6", format_func=labels.get, width=190)
+        name = fields.choice("Problem", "tied", labels, "m-tp6", width=190)
         seed = pickers.pick_seed()
         with pickers.settings_popover():
             pickers.pick_pace()

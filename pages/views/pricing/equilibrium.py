@@ -1,6 +1,6 @@
 """What to charge: the answer in words, the profits, the map, one user's demand and the table of all users."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import streamlit as st
 
@@ -49,29 +49,16 @@ def _show_totals(scenario: Scenario, best: Equilibrium) -> None:
 
 
 def _show_charts(scenario: Scenario, best: Equilibrium) -> None:
-    names, outcome = scenario.users.names, best.outcome
-    numbers = range(1, len(names) + 1)
+    outcome = best.outcome
     left, right = st.columns(2)
-    hidden: dict[str, Any] = {"label_visibility": "collapsed"}
     with right, st.container(gap="xsmall"):
-        largest = int(scenario.work.argmax()) + 1
-        labels = dict(zip(numbers, names, strict=True))
-        number = fields.choice(
-            "User", "user", numbers, largest, drop_stale=True, format_func=labels.get, **hidden
-        )
+        names, largest = dict(enumerate(scenario.users.names, 1)), int(scenario.work.argmax()) + 1
+        number = fields.choice("User", "user", names, largest, drop_stale=True, label_visibility="collapsed")
         user = number - 1
         figure = demand_figure(scenario, outcome, user)
         chart(figure, "demand", f"{explanation(scenario, best, user)} ★ marks the price.", view=user)
     with left, st.container(gap="xsmall"):
-        colour_by = fields.choice(
-            "Colour",
-            "colour",
-            list(_COLOURINGS),
-            "price",
-            buttons=True,
-            format_func=_COLOURINGS.get,
-            **hidden,
-        )
+        colour_by = fields.tabs("Colour", "colour", _COLOURINGS)
         redrawn = f" {scenario.redrawn} could not be served and were drawn again." if scenario.redrawn else ""
         clicked = chart(
             user_map(scenario, outcome, colour_by, user),

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import streamlit as st
 
-from bilevel_core.algorithms.registry import GO_PREFIX, algorithm_label, algorithm_names, get_algorithm
+from bilevel_core.algorithms.registry import GO_PREFIX, algorithm_label, algorithm_names
 from bilevel_core.edge_pricing import build_scenario, equilibrium
 from bilevel_core.edge_pricing.exact import Equilibrium
 from bilevel_core.edge_pricing.scenario import Scenario
@@ -16,7 +16,6 @@ from bilevel_core.plots.pricing.market import flattery_figure, true_profit_figur
 from bilevel_core.runs.limits import current_limits
 from bilevel_core.runs.live import WatchedRun
 from bilevel_core.runs.spec import RunSpec
-from bilevel_core.settings import options_of
 from pages.views.pricing.market import Chosen, market_parameters
 from pages.widgets import fields, memory, pickers
 from pages.widgets.answer import CHECKS
@@ -24,7 +23,7 @@ from pages.widgets.chart import chart
 from pages.widgets.downloads import download
 from pages.widgets.links import OPTION_PREFIX, problem_link
 from pages.widgets.navigation import script_of
-from pages.widgets.running import keep_drawing, page_runs, run_buttons, show_status
+from pages.widgets.running import keep_drawing, page_runs, run_buttons, show_status, with_algorithm
 from pages.widgets.text import show_error
 
 _DEFAULT_ALGORITHMS = ["bl-cma-es", "go-bl-cma-es"]
@@ -62,7 +61,8 @@ def show_solvers(chosen: Chosen) -> None:
             )
             st.caption("The defaults are the budgets of the paper.")
             pickers.pick_pace()
-    specs = [RunSpec(chosen.spec, name, seed, _options(name, per_task), budget) for name in algorithms]
+    common = RunSpec(chosen.spec, "", seed, {_TASK_LIMIT: per_task}, budget)
+    specs = [with_algorithm(common, name) for name in algorithms]
     most_users = current_limits().variables_per_level // 2  # each has a share and a purchase
     if len(chosen.scenario.users) > most_users:
         specs = []
@@ -85,11 +85,6 @@ def show_solvers(chosen: Chosen) -> None:
     if parameters != chosen.parameters:
         st.caption("These runs are on the scenario that was chosen before. Press Run to solve the new one.")
     keep_drawing(runs, lambda: _show_runs(runs, scenario, best))
-
-
-def _options(algorithm: str, per_task: int) -> dict[str, Any]:
-    takes_limit = any(option.name == _TASK_LIMIT for option in options_of(get_algorithm(algorithm).settings))
-    return {_TASK_LIMIT: per_task} if takes_limit else {}
 
 
 def _show_runs(runs: Sequence[WatchedRun], scenario: Scenario, best: Equilibrium) -> None:

@@ -1,7 +1,6 @@
 """Sweeps one or two parameters. The grid is solved in short slices, between which the page stays usable."""
 
 from collections.abc import Callable
-from typing import Any
 
 import streamlit as st
 
@@ -36,29 +35,18 @@ def show_sweep(chosen: Chosen) -> None:
 
 def _show_curves_or_map(chosen: Chosen) -> None:
     drawn_users = "data_kbit" not in chosen.parameters
-    names = [name for name, parameter in PARAMETERS.items() if drawn_users or parameter.group != "Users"]
+    labels = {name: each.label for name, each in PARAMETERS.items() if drawn_users or each.group != "Users"}
+    or_nothing = {_NOTHING: "Nothing (curves)"} | labels
     with pickers.control_row():
-        first = _pick_parameter("Sweep", "sweep", names, "deadline_s")
-        second = _pick_parameter("Against", "against", [_NOTHING, *names], _NOTHING)
-        measure = fields.choice(
-            "Show", "measure", list(MEASURES), "provider_profit", format_func=MEASURES.get, width=200
-        )
+        first = fields.choice("Sweep", "sweep", labels, "deadline_s", width=170)
+        second = fields.choice("Against", "against", or_nothing, _NOTHING, width=170)
+        measure = fields.choice("Show", "measure", MEASURES, "provider_profit", width=200)
         with st.popover("Ranges", icon=":material/tune:"):
             ranges = [_pick_range(name) for name in dict.fromkeys((first, second)) if name != _NOTHING]
             points = fields.integer("Points along each", "points", 30, 2, _MOST_POINTS)
-    pricing = ""
-    if len(ranges) == 2:
-        look: dict[str, Any] = {"format_func": _PRICING_CHOICES.get, "label_visibility": "collapsed"}
-        pricing = fields.choice(
-            "Pricing", "pricing", list(_PRICING_CHOICES), "per_user", buttons=True, **look
-        )
+    pricing = fields.tabs("Pricing", "pricing", _PRICING_CHOICES) if len(ranges) == 2 else ""
     with errors_shown():
         _keep_solving(_sweep_for(chosen, ranges, points), measure, pricing, view=(ranges, measure))
-
-
-def _pick_parameter(label: str, name: str, options: list[str], default: str) -> str:
-    labels = {_NOTHING: "Nothing (curves)"} | {key: parameter.label for key, parameter in PARAMETERS.items()}
-    return fields.choice(label, name, options, default, format_func=labels.get, width=170)
 
 
 def _pick_range(name: str) -> Range:

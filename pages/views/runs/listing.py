@@ -69,8 +69,7 @@ def show_only(run_id: str) -> None:
 
 
 def _filter(label: str, name: str, titles: dict[str, str]) -> str:
-    labels = {"": "All"} | titles
-    return fields.choice(label, name, list(labels), "", drop_stale=True, format_func=labels.get)
+    return fields.choice(label, name, {"": "All"} | titles, "", drop_stale=True)
 
 
 def _show_nothing(filtered: bool) -> None:

@@ -20,7 +20,7 @@ from bilevel_core.runs.store.exchange import export_csv, export_json, file_stem
 from pages.widgets import pickers
 from pages.widgets.answer import show_check
 from pages.widgets.chart import chart
-from pages.widgets.navigation import PAGES, script_of
+from pages.widgets.navigation import PAGES, icon_of, script_of
 from pages.widgets.server import manager, owner_filter
 from pages.widgets.text import errors_shown, literal, public_message
 
@@ -94,10 +94,8 @@ def _pages_for(runs: list[SavedRun]) -> list[str]:
 def _page_links(runs: list[SavedRun]) -> None:
     link = {"run": ",".join(run.id for run in runs)}
     for number, page in enumerate(_pages_for(runs)):
-        title, icon = f"in {page}" if number else f"Open in {page}", f":material/{PAGES[page][1]}:"
-        if st.button(
-            title, f"open-{page}-{link['run']}", type="secondary" if number else "primary", icon=icon
-        ):
+        title, key = f"in {page}" if number else f"Open in {page}", f"open-{page}-{link['run']}"
+        if st.button(title, key, type="secondary" if number else "primary", icon=icon_of(page)):
             st.switch_page(script_of(page), query_params=link)
 
 

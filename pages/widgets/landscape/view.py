@@ -4,7 +4,6 @@ import json
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from functools import partial
-from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
@@ -34,6 +33,7 @@ from pages.widgets.text import errors_shown
 
 _SOLVING = "Solving the follower's problem across the leader's choices"
 _CONTOURS = {"F": "Leader's F", "f": "Follower's f"}
+_ANCHORS = {1: "the known optimum", 2: "the run's answer", 3: "the middle of the box"}
 _NO_SECOND = -1
 _PLANE_HEIGHT = 400  # leaves the slider on a 720-pixel screen
 
@@ -53,10 +53,7 @@ def show_landscape(spec: ProblemSpec, run: WatchedRun | None) -> None:
 
 def _show_plane(problem: Problem, key: str, run: WatchedRun | None) -> None:
     with control_row():
-        look: dict[str, Any] = {"buttons": True, "label_visibility": "collapsed"}
-        contours = fields.choice(
-            "Contours", "contours", list(_CONTOURS), "F", format_func=_CONTOURS.get, **look
-        )
+        contours = fields.tabs("Contours", "contours", _CONTOURS)
         playing = run is not None and fields.switch("Show the run", "playback", True)
     plane = awaited("landscape", key, partial(plane_of, problem), _SOLVING)
     if plane is None:
@@ -120,14 +117,13 @@ def _show_slice(problem: Problem, key: str, run: WatchedRun | None) -> None:
 
 
 def _pick_variables(problem: Problem) -> tuple[int, ...]:
-    names, numbers = variable_names(problem)[0], range(1, problem.n_upper + 1)
     if problem.n_upper == 1:
         return (0,)
-    labels = {_NO_SECOND: "nothing"} | dict(zip(numbers, names, strict=True))
-    first = _choice("Across", "across", list(numbers), 1, labels)
-    others = [number for number in numbers if number != first]
-    default = others[0] if effort(problem) == "light" else _NO_SECOND
-    second = _choice("Up", "up", [_NO_SECOND, *others], default, labels)
+    names = dict(enumerate(variable_names(problem)[0], 1))
+    first = fields.choice("Across", "across", names, 1, drop_stale=True, width=130)
+    others = {number: name for number, name in names.items() if number != first}
+    default = min(others) if effort(problem) == "light" else _NO_SECOND
+    second = fields.choice("Up", "up", {_NO_SECOND: "nothing"} | others, default, drop_stale=True, width=130)
     return (first - 1,) if second == _NO_SECOND else (first - 1, second - 1)
 
 
@@ -142,14 +138,10 @@ def _pick_anchor(problem: Problem, run: WatchedRun | None, variables: tuple[int,
     default = next(iter(anchors))
     if len(variables) == problem.n_upper:
         return anchors[default]
-    labels = {1: "the known optimum", 2: "the run's answer", 3: "the middle of the box"}
-    return anchors[_choice("Hold the others at", "through", list(anchors), default, labels, width=200)]
-
-
-def _choice(
-    label: str, name: str, options: list[int], default: int, labels: dict[int, str], width: int = 130
-) -> int:
-    return fields.choice(label, name, options, default, drop_stale=True, format_func=labels.get, width=width)
+    labels = {number: _ANCHORS[number] for number in anchors}
+    return anchors[
+        fields.choice("Hold the others at", "through", labels, default, drop_stale=True, width=200)
+    ]
 
 
 def _play(problem: Problem, run: WatchedRun, overlay: Overlay, reading: str, view: object) -> None:
