@@ -113,7 +113,7 @@ def test_the_auxiliary_problem_gives_the_optimistic_reply_or_none():
     ("algorithm", "problem", "options"),
     [
         ("nblea", "smd2", {}),
-        ("nested-sqp", "tp3", {}),
+        ("nested-sqp", "tp6", {}),
         ("nested-sqp", "m-tp1", {"mapping": "phi"}),
         ("bleaq", "smd1", {}),
         *(("bleaq2", name, {}) for name in ("tp4", "tp7", "m-tp3", "smd4", "smd6")),

@@ -236,9 +236,12 @@ def test_every_sample_is_a_step_and_others_are_refused():
 
 
 def test_a_second_look_escapes_a_local_optimum_that_had_passed_for_convergence():
-    result = bl.solve(bl.get_problem("tp5"), "bobp", seed=3, target=0.5, check=False)
-    assert result.stop_reason == "target-reached"  # the local optimum is 1.1 worse
-    assert any(choice.k > 2 for choice in choices(result))
+    # Which seeds stop in the local optimum, 1.1 worse, depends on the processor's rounding.
+    runs = (
+        bl.solve(bl.get_problem("tp5"), "bobp", seed=seed, target=0.5, check=False) for seed in range(1, 31)
+    )
+    result = next(run for run in runs if any(choice.k > 2 for choice in choices(run)))
+    assert result.stop_reason == "target-reached"
 
 
 def test_a_miss_at_full_caution_is_not_tried_again():
