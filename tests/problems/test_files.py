@@ -10,7 +10,6 @@ import pytest
 
 import bilevel_core as bl
 from bilevel_core.paths import ASSETS
-from bilevel_core.problems import get_problem
 from bilevel_core.problems.files import (
     document_text,
     load_problem,
@@ -21,11 +20,11 @@ from bilevel_core.problems.files import (
 from bilevel_core.problems.files import python as python_file
 from bilevel_core.problems.files.draft import document_of, draft_of
 from bilevel_core.problems.files.gallery import EXAMPLES, example
-from bilevel_core.search.base import uniform_points
 from tests.support.paths import DATA
 
 BOLIB = json.loads((DATA / "bolib.json").read_text())["problems"]
 TYPED_TP = json.loads((DATA / "tp_formulas.json").read_text())
+AUTHORS_VALUES = json.loads((DATA / "problem_values.json").read_text(encoding="utf-8"))["cases"]
 TAX = """name = "Tax ≤ 10"
 [parameters]
 cost = 1
@@ -54,16 +53,19 @@ def test_bolib_problems_give_their_listed_values_and_pass_the_check(entry, tmp_p
 
 
 @pytest.mark.parametrize("name", [f"tp{number}" for number in range(1, 9)])
-def test_typed_tp_problems_equal_the_built_in_ones(name):
-    typed, built_in = problem_from_document(TYPED_TP[name]), get_problem(name)
-    rng = np.random.default_rng(1)
-    x, y = uniform_points(typed.upper.bounds, 200, rng), uniform_points(typed.lower.bounds, 200, rng)
-    for ours, theirs in ((typed.upper, built_in.upper), (typed.lower, built_in.lower)):
-        np.testing.assert_array_equal(ours.bounds, theirs.bounds)
-        np.testing.assert_allclose(ours.objective(x, y), theirs.objective(x, y), atol=1e-10)
-        assert (ours.inequalities is None) == (theirs.inequalities is None)
-        if ours.inequalities:
-            np.testing.assert_allclose(ours.inequalities(x, y), theirs.inequalities(x, y), atol=1e-10)
+def test_tp_problems_typed_as_printed_give_the_values_of_the_authors_code(name):
+    typed = problem_from_document(TYPED_TP[name])
+    (case,) = (case for case in AUTHORS_VALUES if case["problem"] == name)
+    points = {part: np.array([point[part] for point in case["points"]]) for part in "xyFfGg"}
+    x, y = points["x"], points["y"]
+    for level, bounds, objective, constraints in (
+        (typed.upper, case["upper_bounds"], points["F"], points["G"]),
+        (typed.lower, case["lower_bounds"], points["f"], points["g"]),
+    ):
+        np.testing.assert_array_equal(level.bounds, bounds)
+        np.testing.assert_allclose(level.objective(x, y), objective, rtol=1e-9, atol=1e-9)
+        found = level.inequalities(x, y) if level.inequalities else np.empty((len(x), 0))
+        np.testing.assert_allclose(found, constraints, rtol=1e-9, atol=1e-9)
 
 
 @pytest.mark.parametrize("key", [key for key in EXAMPLES if key != "no-solution"])
