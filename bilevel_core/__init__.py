@@ -3,6 +3,7 @@
 The names below are the public surface. Submodules are internal, except for what the manual's examples import.
 """
 
+from bilevel_core.algorithms.base import Algorithm, Feature
 from bilevel_core.algorithms.registry import algorithm_names
 from bilevel_core.errors import InputError
 from bilevel_core.follower_check import Check, Verdict, check
@@ -15,8 +16,10 @@ from bilevel_core.solving import solve
 from bilevel_core.stopping import Budget, StopReason
 
 __all__ = [
+    "Algorithm",
     "Budget",
     "Check",
+    "Feature",
     "InputError",
     "Level",
     "Optimum",

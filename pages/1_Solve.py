@@ -14,7 +14,7 @@ from pages.widgets.frame import open_page
 from pages.widgets.landscape import show_landscape
 from pages.widgets.problem_keys import problem_label
 from pages.widgets.running import keep_drawing, run_buttons, show_status
-from pages.widgets.text import errors_shown
+from pages.widgets.text import errors_shown, literal
 
 open_page(
     "Solve", "Pick a problem and an algorithm, watch it converge, and learn whether to trust the answer."
@@ -70,8 +70,9 @@ elif problem:
     if run:
         keep_drawing(runs, partial(show_status, [run]))
     elif view == "Progress":
-        described = get_algorithm(algorithm)
-        st.caption(f"Press **Run** to watch **{described.label}**. {described.summary}")
+        with errors_shown():
+            described = get_algorithm(algorithm)
+            st.caption(f"Press **Run** to watch **{literal(described.label)}**. {literal(described.summary)}")
     if view == "Landscape":
         show_landscape(problem_spec, run if run and run.spec.problem == problem_spec else None)
     else:

@@ -7,11 +7,20 @@ import sys
 import pytest
 
 from tests.support.dashboard import Dashboard, launch_chromium, serve
+from tests.support.experiments import forget_files
 
 
 @pytest.fixture(autouse=True)
 def own_data_folder(tmp_path, monkeypatch):
     monkeypatch.setenv("BILEVEL_HOME", str(tmp_path / "bilevel-home"))
+
+
+@pytest.fixture(autouse=True)
+def own_files(monkeypatch):
+    """The problems and algorithms that a test loads end with it."""
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    yield
+    forget_files()
 
 
 @pytest.fixture(autouse=True)

@@ -12,7 +12,7 @@ from bilevel_core.cli import main, parse
 from bilevel_core.cli.comparing import chosen_experiment
 from bilevel_core.runs.experiments.files import load_experiment
 from bilevel_core.runs.experiments.plan import Selection
-from tests.support.experiments import forget_files
+from bilevel_core.runs.python_files import load_python_file
 from tests.support.paths import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -63,11 +63,11 @@ def readers_folder(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "benchmarks" / "experiments", tmp_path / "benchmarks" / "experiments")
     shutil.copy(ROOT / "assets" / "users" / "template.csv", tmp_path / "users.csv")
     shutil.copy(ROOT / "assets" / "examples" / "tax.toml", tmp_path)
+    shutil.copytree(ROOT / "examples", tmp_path, dirs_exist_ok=True)
     (tmp_path / "two.toml").write_text(blocks(ROOT / "docs" / "experiments.md", "toml")[0], encoding="utf-8")
     for file in ("mine.py", "model.py"):
         (tmp_path / file).write_text(MODEL)
     monkeypatch.chdir(tmp_path)
-    forget_files(monkeypatch)
     return tmp_path
 
 
@@ -99,6 +99,8 @@ def test_the_commands_of_a_page_run(page, readers_folder):
 @pages_with(lambda page: [*commands(page, "compare"), *commands(page, "app")])
 def test_the_long_commands_of_a_page_could_start(page, readers_folder):
     for words in commands(page, "compare"):
+        for file in parse(words).load:
+            load_python_file(file)
         chosen_experiment(parse(words))[0].validate()
     for words in commands(page, "app"):
         assert parse(words).command == "app"
@@ -119,7 +121,9 @@ def test_the_files_and_benchmarks_that_are_named_exist():
     missing = []
     for page in PAGES:
         for line in quoted(page):
-            paths = re.findall(r"(?<![\w/])(?:assets|benchmarks|bilevel_core|pages|tests)/[\w./-]+", line)
+            paths = re.findall(
+                r"(?<![\w/])(?:assets|benchmarks|bilevel_core|examples|pages|tests)/[\w./-]+", line
+            )
             paths += [f"benchmarks/{module}.py" for module in re.findall(r"-m benchmarks\.(\w+)", line)]
             missing += [f"{name(page)}: {path}" for path in paths if not (ROOT / path).exists()]
     assert [

@@ -1,5 +1,7 @@
 """The wheel, installed outside the checkout, serves every page."""
 
+import re
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -8,6 +10,7 @@ import pytest
 
 from pages.widgets.navigation import PAGES
 from tests.support.dashboard import Dashboard, serve
+from tests.support.outside import EXAMPLE
 from tests.support.paths import ROOT
 
 RESEARCHERS_FILE = """
@@ -37,26 +40,46 @@ def test_it_installs_one_name_and_carries_the_whole_dashboard(wheel):
     assert {f"bilevel_core/dashboard/{path.as_posix()}" for path in files} <= names
 
 
-def test_the_installed_command_serves_every_page_and_a_researchers_file(
-    wheel, browser, tmp_path, monkeypatch
-):
+@pytest.fixture
+def command(wheel, tmp_path, monkeypatch):
+    """The `bilevel` that the wheel installs."""
     site = tmp_path / "site"
-    install = [
-        sys.executable,
-        "-m",
-        "pip",
-        "install",
-        "-q",
-        "--no-deps",
-        "--no-index",
-        "--target",
-        site,
-        wheel,
-    ]
-    subprocess.run(install, check=True)
-    (tmp_path / "mine.py").write_text(RESEARCHERS_FILE)
+    flags = ["-q", "--no-deps", "--no-index", "--target", site]
+    subprocess.run([sys.executable, "-m", "pip", "install", *flags, wheel], check=True)
     monkeypatch.setenv("PYTHONPATH", str(site))
-    command = [sys.executable, site / "bin" / "bilevel"]
+    return [sys.executable, site / "bin" / "bilevel"]
+
+
+def test_the_example_algorithm_runs_by_its_documented_commands(command, browser, tmp_path):
+    shutil.copytree(ROOT / "examples", folder := tmp_path / "elsewhere")
+    manual = (ROOT / "docs" / "own-algorithm.md").read_text(encoding="utf-8")
+    documented = re.findall(r"^bilevel (\w+) (.*)", manual, re.MULTILINE)
+    assert documented == re.findall(r"^bilevel (\w+) (.*)", EXAMPLE.read_text(encoding="utf-8"), re.MULTILINE)
+    words = {name: rest.split() for name, rest in documented}
+    for name, expected in (
+        ("test", "20 passed, 0 failed"),
+        ("solve", "Check passed"),
+        ("compare", "go-random"),
+    ):
+        done = subprocess.run(
+            [*command, name, *words[name]], cwd=folder, capture_output=True, encoding="utf-8", check=True
+        )
+        assert expected in done.stdout
+        assert "Error" not in done.stderr
+    with (
+        serve(tmp_path, *words["app"], command=command, cwd=folder) as url,
+        Dashboard(browser, url) as visitor,
+    ):
+        visitor.open("Solve", speed="full")
+        visitor.choose("Algorithm", "Random search")
+        visitor.see("Tries random choices")
+        visitor.press("Run")
+        visitor.see("Check passed")
+        visitor.see("--load YOUR_ALGORITHM.py --algorithm random")
+
+
+def test_the_installed_command_serves_every_page_and_a_researchers_file(command, browser, tmp_path):
+    (tmp_path / "mine.py").write_text(RESEARCHERS_FILE)
     with serve(tmp_path, "mine.py", command=command, cwd=tmp_path) as url, Dashboard(browser, url) as visitor:
         visitor.open("Solve", start=1, speed="full")  # a deep link into a fresh server
         visitor.see("Check passed")

@@ -1,6 +1,6 @@
 """BIDE: differential evolution at both levels, with a fresh follower run for every leader trial."""
 
-from bilevel_core.algorithms.base import Algorithm, Search
+from bilevel_core.algorithms.base import Algorithm, Feature, Search
 from bilevel_core.algorithms.nested_de import DeSettings, Leaders, evolved_replies, first_pairs
 from bilevel_core.arrays import Rng
 from bilevel_core.blackbox import BlackBox
@@ -39,4 +39,5 @@ ALGORITHM = Algorithm(
     settings=DeSettings,
     search=_search,
     single_level=de_search,
+    takes=(Feature.EQUALITIES,),
 )

@@ -10,7 +10,7 @@ from itertools import count
 
 import numpy as np
 
-from bilevel_core.algorithms.base import Algorithm, Search
+from bilevel_core.algorithms.base import Algorithm, Feature, Search
 from bilevel_core.algorithms.nested_de import (
     DeSettings,
     Leaders,
@@ -154,4 +154,5 @@ ALGORITHM = Algorithm(
     settings=BlmaSettings,
     search=_search,
     single_level=_single_level,
+    takes=(Feature.EQUALITIES,),
 )

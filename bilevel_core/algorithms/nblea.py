@@ -1,6 +1,6 @@
 """NBLEA: one steady-state GA for the leader, and another for the follower at every x."""
 
-from bilevel_core.algorithms.base import Algorithm, Search
+from bilevel_core.algorithms.base import Algorithm, Feature, Search
 from bilevel_core.algorithms.bleaq.follower import GaFollower
 from bilevel_core.algorithms.bleaq.nested import NestedGa
 from bilevel_core.algorithms.bleaq.settings import NbleaSettings
@@ -21,4 +21,5 @@ ALGORITHM = Algorithm(
     settings=NbleaSettings,
     search=search,
     single_level=ga_search,
+    takes=(Feature.EQUALITIES,),
 )

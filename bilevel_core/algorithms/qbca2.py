@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
-from bilevel_core.algorithms.base import Algorithm, Search
+from bilevel_core.algorithms.base import Algorithm, Feature, Search
 from bilevel_core.algorithms.repair import evaluate_replies, repair_choices
 from bilevel_core.arrays import Indices, Matrix, Rng, Vector
 from bilevel_core.blackbox import BlackBox
@@ -190,4 +190,5 @@ ALGORITHM = Algorithm(
     settings=Qbca2Settings,
     search=_search,
     single_level=eca.eca_search,
+    takes=(Feature.EQUALITIES,),
 )

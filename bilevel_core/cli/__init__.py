@@ -6,9 +6,11 @@ import os
 import re
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 
-from bilevel_core.cli import app, compare, listing, solve
+from bilevel_core.cli import app, compare, contract, listing, solve
 from bilevel_core.errors import EXIT_BAD_INPUT, EXIT_STOPPED, InputError, unknown_name
+from bilevel_core.runs.python_files import load_python_file
 from bilevel_core.runs.store import StoreError
 from bilevel_core.runs.version import installed_version
 
@@ -17,6 +19,7 @@ _COMMANDS = {
     "solve": (solve, "solve one problem and check the answer"),
     "list": (listing, "list the problems and algorithms, or describe one"),
     "compare": (compare, "run many seeds of an experiment and print its tables"),
+    "test": (contract, "test whether an algorithm keeps the contract"),
 }
 _EXAMPLES = """\
 examples:
@@ -33,8 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A code page may lack Ψ, or a variable's letters.
     try:
-        arguments = parse(argv)
-        status = int(_COMMANDS[arguments.command][0].run(arguments))
+        status = dispatch(parse(argv))
         sys.stdout.flush()
     except (InputError, StoreError) as error:
         print(f"bilevel: {error}", file=sys.stderr)
@@ -45,6 +47,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _EXIT_PIPE_CLOSED
     return status
+
+
+def dispatch(arguments: argparse.Namespace) -> int:
+    for file in arguments.load:
+        load_python_file(file)
+    return int(_COMMANDS[arguments.command][0].run(arguments))
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
@@ -58,8 +66,15 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     commands = parser.add_subparsers(dest="command", title="commands", metavar="COMMAND")
     for name, (module, summary) in _COMMANDS.items():
         sentence = f"{summary.capitalize()}."
-        module.add_arguments(
-            commands.add_parser(name, help=summary, description=sentence, allow_abbrev=False)
+        command = commands.add_parser(name, help=summary, description=sentence, allow_abbrev=False)
+        module.add_arguments(command)
+        command.add_argument(
+            "--load",
+            action="append",
+            default=[],
+            type=Path,
+            metavar="FILE.py",
+            help="a Python file whose algorithms, or problems, this command names",
         )
     arguments, extra = parser.parse_known_args(argv)
     if arguments.command is None:

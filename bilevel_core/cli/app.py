@@ -9,17 +9,17 @@ from pathlib import Path
 
 from bilevel_core.errors import whole_number
 from bilevel_core.paths import DASHBOARD
-from bilevel_core.runs.given import give_file
+from bilevel_core.runs.given import give_files
 from bilevel_core.runs.limits import SHARED, SHARED_VARIABLE
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file",
-        nargs="?",
+        "files",
+        nargs="*",
         type=Path,
         metavar="FILE",
-        help="a .py, .toml or .json problem to offer on every page",
+        help="problems (.py, .toml or .json) and algorithms (.py) to offer on every page",
     )
     parser.add_argument("--port", type=int, metavar="N", help="default: 8501, or the next that is free")
     parser.add_argument(
@@ -39,8 +39,7 @@ def run(arguments: argparse.Namespace) -> int:
     flags = streamlit_flags(arguments.host, arguments.port, arguments.shared)
     if is_shared(arguments.host, arguments.shared):
         os.environ[SHARED_VARIABLE] = "1"
-    if arguments.file:
-        give_file(arguments.file)
+    give_files([*arguments.load, *arguments.files])
     # In this process, so that the pages find the problems just loaded and never load code themselves.
     sys.argv = ["streamlit", "run", str(DASHBOARD / "app.py"), *flags]
     runpy.run_module("streamlit", run_name="__main__")

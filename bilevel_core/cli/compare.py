@@ -15,14 +15,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="an experiment file, or a ready one: drc, go, bleaq2, tcea or bobp",
     )
     source.add_argument("--resume", metavar="ID", help="a stored experiment, by the id on the Compare page")
-    parser.add_argument(
-        "--load",
-        action="append",
-        default=[],
-        type=Path,
-        metavar="FILE.py",
-        help="the Python file whose problems a stored or downloaded experiment names",
-    )
 
     which = parser.add_argument_group("which runs")
     which.add_argument("--full", action="store_true", help="the whole experiment, not its quick size")

@@ -19,7 +19,6 @@ from bilevel_core.runs.experiments.results import Results
 from bilevel_core.runs.experiments.running import Standing, run_missing
 from bilevel_core.runs.experiments.stored import StoredExperiment, experiment_id, restored
 from bilevel_core.runs.experiments.tables import full_table, measure_table, summary_table
-from bilevel_core.runs.given import is_python, loaded_once, python_files
 from bilevel_core.runs.store import Store
 
 _ROW_FORMATS = {".json": (rows_json, "utf-8"), ".csv": (rows_csv, "utf-8-sig")}
@@ -29,10 +28,6 @@ _FAILURES_SHOWN = 5
 def compare(arguments: argparse.Namespace) -> int:
     if (path := arguments.rows) and (path.suffix.lower() not in _ROW_FORMATS or not path.parent.is_dir()):
         raise InputError(f"--rows needs a .json or .csv file in a folder that exists, not {path}.")
-    for file in arguments.load:
-        if not is_python(file):
-            raise InputError(f"--load needs a .py file, not {file}.")
-        loaded_once(file)
     experiment, stored, owner = chosen_experiment(arguments)
     complete = arguments.stored or _run(experiment, stored, owner, arguments)
     results = Results(experiment, stored.rows(), holm=arguments.holm)
@@ -102,17 +97,10 @@ def _show_standing(line: ProgressLine, standing: Standing) -> None:
 
 
 def _executor(experiment: Experiment, arguments: argparse.Namespace) -> Executor:
-    in_python = [cell.case.title for cell in experiment.cells if cell.needs_python_file]
     if arguments.scheduler is not None:
-        if in_python:
-            raise InputError(
-                f"{in_python[0]!r} comes from a Python file, which is not sent to a cluster. "
-                "Use --workers in place of --scheduler, or write the problem as formulas."
-            )
-        return DaskExecutor(arguments.scheduler)
+        return DaskExecutor(arguments.scheduler, files=experiment.python_files)
     workers = local_cores() if arguments.workers is None else arguments.workers
-    files = list(python_files().values()) if in_python else []
-    return ProcessExecutor(whole_number("--workers", workers, minimum=1), files=files)
+    return ProcessExecutor(whole_number("--workers", workers, minimum=1), files=experiment.python_files)
 
 
 def _print_tables(results: Results, arguments: argparse.Namespace) -> None:

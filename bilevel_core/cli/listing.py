@@ -7,10 +7,11 @@ import shutil
 import textwrap
 
 from bilevel_core.algorithms.registry import DEFAULT_ALGORITHM, GO_PREFIX, algorithm_names, get_algorithm
-from bilevel_core.errors import unknown_name
+from bilevel_core.errors import InputError, unknown_name
 from bilevel_core.problems import problem_names
 from bilevel_core.problems.catalog import catalog_entry
 from bilevel_core.settings import Option, options_of
+from bilevel_core.solving.summary import features_in_words
 
 _SCALABLE = "or set by --upper and --lower"
 
@@ -40,9 +41,12 @@ def _list_all() -> None:
     print(f"\nAlgorithms (the default is {DEFAULT_ALGORITHM})")
     for name in algorithm_names():
         if name.startswith(GO_PREFIX):
-            print(f"  {name:17}{name.removeprefix(GO_PREFIX)} on each group of interacting variables.")
+            print(f"  {name:16} {name.removeprefix(GO_PREFIX)} on each group of interacting variables.")
         else:
-            print(f"  {name:17}{get_algorithm(name).summary}")
+            try:
+                print(f"  {name:16} {get_algorithm(name).summary}")
+            except InputError as error:
+                print(f"  {name:16} {error}")
     print("\n`bilevel list NAME` describes a problem, or an algorithm and its options.")
 
 
@@ -66,6 +70,7 @@ def _describe_algorithm(name: str) -> None:
     algorithm = get_algorithm(name)
     _print_wrapped(f"{algorithm.label}: {algorithm.summary}")
     _print_wrapped(f"Source: {algorithm.source}")
+    _print_wrapped(features_in_words(algorithm))
     print("\nOptions (--option NAME=VALUE)")
     for option in options_of(algorithm.settings):
         default = "automatic" if option.default is None else json.dumps(option.default).strip('"')

@@ -100,6 +100,8 @@ def _problem_in_file(path: Path, arguments: argparse.Namespace) -> ProblemSpec:
     if _sizes(arguments) or arguments.parameter or arguments.users:
         raise InputError("--upper, --lower, --parameter and --users are for built-in problems, not files.")
     problems = {spec.name: spec for spec in problems_in(path)}
+    if not problems:
+        raise InputError(f"{path.name} defines no Problem. Name one, and give this file to --load.")
     if arguments.name is None and len(problems) > 1:
         raise InputError(f"{path.name} defines {', '.join(problems)}. Choose one with --name.")
     name = arguments.name or next(iter(problems))

@@ -6,7 +6,6 @@ from typing import Any, Literal
 import numpy as np
 import plotly.graph_objects as go
 
-from bilevel_core.algorithms.registry import algorithm_label
 from bilevel_core.arrays import Array
 from bilevel_core.events import Best
 from bilevel_core.events.trace import Record, RunInfo, Trace
@@ -111,7 +110,7 @@ def _line(traces: Sequence[Trace], number: int, records: list[Record[Best]], y: 
     colour = style.algorithm_colour(info.algorithm)
     alike = sum(style.algorithm_colour(other.info.algorithm) == colour for other in traces[:number])
     dash = style.DASHES[alike % len(style.DASHES)]
-    x, name = np.array([record.evaluations for record in records]), algorithm_label(info.algorithm)
+    x, name = np.array([record.evaluations for record in records]), style.algorithm_text(info.algorithm)
     look = {"color": colour, "dash": dash, "width": 1.6 if number else 2.8}
     # Only the latest point is marked, with a shape of its own for each run.
     sizes, shape = 10 * (np.arange(len(x)) == len(x) - 1), style.SYMBOLS[number % len(style.SYMBOLS)]

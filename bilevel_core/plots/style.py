@@ -3,12 +3,13 @@
 import html
 from collections.abc import Sequence
 from typing import Any
+from zlib import crc32
 
 # Plotly uses pandas if it is in sys.modules, even while another thread is still halfway through importing it.
 import pandas  # noqa: F401
 import plotly.graph_objects as go
 
-from bilevel_core.algorithms.registry import GO_PREFIX
+from bilevel_core.algorithms.registry import GO_PREFIX, algorithm_label
 
 # Near black and near white. The dashboard swaps exactly these for the theme's text and background colours.
 INK = "rgb(33,34,35)"
@@ -40,11 +41,17 @@ _ALGORITHM_COLOURS = {
     "qbca2": "#cc6677",
     "bobp": PURPLE,
 }
+_OUTSIDE_COLOURS = ("#ee3377", "#6f6fe0", "#8c564b", "#66a61e")
 
 
 def algorithm_colour(name: str) -> str:
     """An algorithm's colour everywhere. `go-X` has X's, and is told apart by `algorithm_dash`."""
-    return _ALGORITHM_COLOURS.get(name.removeprefix(GO_PREFIX), GREY)
+    inner = name.removeprefix(GO_PREFIX)
+    return _ALGORITHM_COLOURS.get(inner) or _OUTSIDE_COLOURS[crc32(inner.encode()) % len(_OUTSIDE_COLOURS)]
+
+
+def algorithm_text(name: str) -> str:
+    return plain(algorithm_label(name))
 
 
 def algorithm_dash(name: str) -> str:

@@ -4,6 +4,7 @@ import json
 import re
 from dataclasses import asdict
 
+from bilevel_core.algorithms.registry import GO_PREFIX, needs_file
 from bilevel_core.runs.spec import RunSpec
 
 FORMULA_FILE = "problem.toml"
@@ -20,7 +21,16 @@ def python_lines(spec: RunSpec) -> str:
         making = f"bl.load_problem({FORMULA_FILE!r})"
     else:
         making = f"...  # {problem.name!r}, from your own file"
-    arguments = ["problem", repr(spec.algorithm), f"seed={spec.seed}"]
+    imports, algorithm = "import bilevel_core as bl\n", repr(spec.algorithm)
+    if needs_file(spec.algorithm):
+        making += f"\nalgorithm = ...  # {spec.algorithm.removeprefix(GO_PREFIX)!r}, from your own file"
+        algorithm = "algorithm"
+        if spec.algorithm.startswith(GO_PREFIX):
+            imports, algorithm = (
+                f"{imports}from bilevel_core.algorithms.go import grouped\n",
+                "grouped(algorithm)",
+            )
+    arguments = ["problem", algorithm, f"seed={spec.seed}"]
     if caps := ", ".join(f"{name}={cap!r}" for name, cap in asdict(spec.budget).items() if cap is not None):
         arguments.append(f"budget=bl.Budget({caps})")
     if spec.target is not None:
@@ -30,7 +40,7 @@ def python_lines(spec: RunSpec) -> str:
     if not spec.check:
         arguments.append("check=False")
     return (
-        f"import bilevel_core as bl\n\nproblem = {making}\nresult = bl.solve({', '.join(arguments)})\n"
+        f"{imports}\nproblem = {making}\nresult = bl.solve({', '.join(arguments)})\n"
         "print(result.x, result.y, result.F, result.check)"
     )
 
@@ -47,6 +57,8 @@ def command_line(spec: RunSpec) -> str:
         words += (
             [FORMULA_FILE] if problem.kind == "formula" else ["YOUR_FILE.py", "--name", _text(problem.name)]
         )
+    if needs_file(spec.algorithm):
+        words += ["--load", "YOUR_ALGORITHM.py"]
     words += ["--algorithm", spec.algorithm, "--seed", str(spec.seed)]
     for name, cap in asdict(spec.budget).items():
         if cap is not None:

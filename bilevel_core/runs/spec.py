@@ -8,7 +8,7 @@ from typing import Any, Literal
 from bilevel_core.problem import Problem
 from bilevel_core.problems import get_problem
 from bilevel_core.problems.files import Document, problem_from_document
-from bilevel_core.problems.files.python import python_problem
+from bilevel_core.runs.python_files import python_problem
 from bilevel_core.solving.driver import Run
 from bilevel_core.stopping import Budget
 
@@ -36,7 +36,7 @@ class ProblemSpec:
     def build(self) -> Problem:
         """Equal specs share one problem, since pages ask on every rerun. Do not change it."""
         if self.kind == "python":
-            return python_problem(self.name)
+            return python_problem(self.name)[0]
         name = "" if self.kind == "formula" else self.name  # a document holds its own
         try:
             key: object = json.dumps([self.kind, name, self.parameters])

@@ -1,9 +1,11 @@
 """`solve`: one call from a problem to a checked answer."""
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
+from bilevel_core.algorithms.base import Algorithm
 from bilevel_core.algorithms.registry import DEFAULT_ALGORITHM
 from bilevel_core.errors import InputError
 from bilevel_core.problem import Problem
@@ -14,7 +16,7 @@ from bilevel_core.stopping import Budget, SearchStopped, StopReason
 
 def solve(
     problem: Problem,
-    algorithm: str = DEFAULT_ALGORITHM,
+    algorithm: str | Algorithm[Any] = DEFAULT_ALGORITHM,
     *,
     seed: int | None = None,
     budget: Budget | None = None,
@@ -25,9 +27,9 @@ def solve(
 ) -> Result:
     """Solve `problem`, then check that the answer's y really is the follower's best reply.
 
-    Without a `seed` one is drawn, and reported in the result. `target` stops the run within that distance
-    of the known optimal F. `callback` gets the best answer after each iteration, and stops the run by
-    returning True.
+    `algorithm` is one of `algorithm_names()`, or an `Algorithm` of your own. Without a `seed` one is drawn,
+    and reported in the result. `target` stops the run within that distance of the known optimal F.
+    `callback` gets the best answer after each iteration, and stops the run by returning True.
 
     >>> import bilevel_core as bl
     >>> result = bl.solve(bl.get_problem("smd1"), "bl-cma-es", seed=1, target=1e-6)

@@ -3,13 +3,15 @@
 import math
 import secrets
 import time
-from collections.abc import Mapping
+from collections.abc import Generator, Mapping
 from contextlib import closing, suppress
+from typing import Any
 
 import numpy as np
 
-from bilevel_core.algorithms.registry import get_algorithm
-from bilevel_core.errors import InputError, positive_number, whole_number
+from bilevel_core.algorithms.base import TIES_NOT_BROKEN, Algorithm, Feature
+from bilevel_core.algorithms.registry import algorithms_taking, checked, get_algorithm
+from bilevel_core.errors import InputError, brief, positive_number, whole_number
 from bilevel_core.evaluator import EvaluationFailed, Evaluator, Failure
 from bilevel_core.events import Best, Event, Finding
 from bilevel_core.events.trace import RunInfo, Trace
@@ -50,7 +52,7 @@ class Run:
     def __init__(
         self,
         problem: Problem,
-        algorithm: str,
+        algorithm: str | Algorithm[Any],
         *,
         seed: int | None = None,
         budget: Budget | None = None,
@@ -63,10 +65,11 @@ class Run:
         if budget is not None and not isinstance(budget, Budget):
             raise InputError(f"budget must be a Budget(upper=, lower=, seconds=), not {budget!r}.")
         self.problem = problem
-        self._algorithm = get_algorithm(algorithm)
+        self._algorithm = get_algorithm(algorithm) if isinstance(algorithm, str) else checked(algorithm)
+        require_fit(problem, self._algorithm)
         self._settings = build_settings(self._algorithm.settings, options)
         self._seed = fresh_seed() if seed is None else whole_number("seed", seed, minimum=0)
-        self.trace = Trace(RunInfo.of(problem, algorithm, self._seed))
+        self.trace = Trace(RunInfo.of(problem, self._algorithm.name, self._seed))
         self._target = _checked_target(target, self.trace.info.optimum_F, "F")
         self._lower_target = _checked_target(lower_target, self.trace.info.optimum_f, "f")
         self._check = check
@@ -89,6 +92,8 @@ class Run:
             except SearchStopped as stop:
                 reason = stop.reason
                 failure = stop.failure if isinstance(stop, EvaluationFailed) else None
+            if Feature.OPTIMISTIC_TIES not in self._algorithm.takes:
+                self._record(TIES_NOT_BROKEN)
             final, verdict = self._progress(), None
             if self._check:
                 self._supervisor.on_check()
@@ -113,21 +118,47 @@ class Run:
         self._record(Best(self._answer, provisional=True))
 
     def _search(self, rng: np.random.Generator) -> StopReason:
-        with closing(self._algorithm.search(self.box, self._settings, rng)) as events:
+        events = self._algorithm.search(self.box, self._settings, rng)
+        if not isinstance(events, Generator):
+            raise self._misuse("be a generator, which yields a Best after each iteration", events)
+        with closing(events):
             while True:
                 try:
                     event = next(events)
                 except StopIteration as end:
+                    if end.value not in list(StopReason):
+                        raise self._misuse("return a StopReason when it ends", end.value) from None
                     return StopReason(end.value)
                 if not isinstance(event, Best):
-                    self._record(event)
+                    self._record(self._storable(event))
                     continue
                 hit = self._pair_on_target(event)
-                self._answer = hit or event.pair
-                self._record(Best(self._answer, provisional=event.provisional))
+                self._answer = self._copied(hit or event.pair)
+                self._record(Best(self._answer, provisional=bool(event.provisional)))
                 self._supervisor.on_iteration(self._progress())
                 if hit:
                     return StopReason.TARGET
+
+    def _storable(self, event: object) -> Event:
+        """A saved run must open without its algorithm, so it holds no event class of the algorithm's."""
+        if not isinstance(event, Event):
+            raise self._misuse("yield events, such as Best(pair)", event)
+        if (kind := type(event)).__module__.startswith("bilevel_core.events."):
+            return event
+        return Finding(kind.__name__, f"The algorithm's {kind.__name__} events are not recorded.")
+
+    def _copied(self, pair: Pair) -> Pair:
+        """Plain numbers, in arrays that the algorithm cannot edit afterwards."""
+        shapes = (self.problem.n_upper,), (self.problem.n_lower,), (), (), ()
+        parts: list[Any] = [getattr(pair, name, None) for name in ("x", "y", "F", "f", "violation")]
+        if (found := tuple(map(np.shape, parts))) != shapes:
+            raise self._misuse(
+                f"report a Pair whose x, y, F, f and violation have the shapes {shapes}", found
+            )
+        return Pair(np.array(pair.x, float), np.array(pair.y, float), *map(float, parts[2:]))
+
+    def _misuse(self, duty: str, found: object) -> InputError:
+        return InputError(f"The search of {self._algorithm.name} must {duty}, not {brief(found)}.")
 
     def _pair_on_target(self, best: Best) -> Pair | None:
         if self._target is None or best.provisional:
@@ -171,6 +202,19 @@ class Run:
             lower_evaluations=self.box.lower_evaluations,
             seconds=self._seconds(),
         )
+
+
+def require_fit(problem: Problem, algorithm: Algorithm[Any]) -> None:
+    """Refuse a problem that has what the algorithm cannot take."""
+    needed = {
+        Feature.EQUALITIES: any(level.equalities is not None for level in (problem.upper, problem.lower))
+    }
+    for feature in needed:
+        if needed[feature] and feature not in algorithm.takes:
+            raise InputError(
+                f"{algorithm.name} does not take {feature}, which this problem has. "
+                f"These do: {', '.join(algorithms_taking(feature))}."
+            )
 
 
 def fresh_seed() -> int:

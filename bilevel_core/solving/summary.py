@@ -1,5 +1,8 @@
 """A result in plain words, for pages and the command line alike."""
 
+from typing import Any
+
+from bilevel_core.algorithms.base import Algorithm, Feature
 from bilevel_core.follower_check import Verdict
 from bilevel_core.result import Result
 from bilevel_core.stopping import StopReason
@@ -31,6 +34,19 @@ def cost_and_end(result: Result) -> str:
         f"{result.upper_evaluations:,} leader and {result.lower_evaluations:,} follower evaluations in "
         f"{result.seconds:.1f} s. The run ended because {STOP_REASONS[result.stop_reason]}."
     )
+
+
+def features_in_words(algorithm: Algorithm[Any]) -> str:
+    """
+    >>> from bilevel_core.algorithms.registry import get_algorithm
+    >>> features_in_words(get_algorithm("bide"))
+    'Handles equality constraints. Does not handle optimistic ties.'
+    """
+    parts = {
+        "Handles": " and ".join(feature for feature in Feature if feature in algorithm.takes),
+        "Does not handle": " or ".join(feature for feature in Feature if feature not in algorithm.takes),
+    }
+    return " ".join(f"{verb} {features}." for verb, features in parts.items() if features)
 
 
 def thinning_note(stride: int) -> str:

@@ -1,5 +1,6 @@
 """Specs as a page's settings, which is what a link carries."""
 
+from bilevel_core.algorithms.registry import algorithm_names
 from bilevel_core.runs.spec import ProblemSpec, RunSpec
 from pages.widgets.memory import as_text
 from pages.widgets.problem_keys import offer_problem
@@ -17,15 +18,16 @@ def problem_link(spec: ProblemSpec) -> dict[str, str]:
 
 def run_link(spec: RunSpec) -> dict[str, str]:
     """The query parameters that fill a page's common pickers with this run's settings."""
-    settings = {
-        "algorithm": spec.algorithm,
+    settings: dict[str, object] = {
         "seed": spec.seed,
         "upper_budget": spec.budget.upper,
         "lower_budget": spec.budget.lower,
         "seconds": spec.budget.seconds,
         "target": spec.target,
-        **{OPTION_PREFIX + name: value for name, value in spec.options.items()},
     }
+    if spec.algorithm in algorithm_names():  # a saved run opens without its algorithm
+        settings["algorithm"] = spec.algorithm
+        settings |= {OPTION_PREFIX + name: value for name, value in spec.options.items()}
     return problem_link(spec.problem) | {
         name: as_text(value) for name, value in settings.items() if value is not None
     }

@@ -7,17 +7,18 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from bilevel_core.algorithms.registry import algorithm_label, get_algorithm
-from bilevel_core.errors import unknown_name
+from bilevel_core.errors import InputError, unknown_name
 from bilevel_core.problems.catalog import catalog_entry
 from bilevel_core.runs.given import given_problems
 from bilevel_core.runs.limits import current_limits
 from bilevel_core.runs.spec import ProblemSpec, RunSpec
 from bilevel_core.settings import Option, options_of
+from bilevel_core.solving.summary import features_in_words
 from bilevel_core.stopping import Budget
 from pages.widgets import fields, memory
 from pages.widgets.links import OPTION_PREFIX
 from pages.widgets.problem_keys import pickable_problems, problem_label
-from pages.widgets.text import literal
+from pages.widgets.text import literal, show_error
 
 PACES = {"full": 0.0, "demo": 0.12, "slow": 0.7}
 _PACE_LABELS = {"full": "Full speed", "demo": "Demo", "slow": "Slow motion"}
@@ -110,7 +111,11 @@ def pick_pace() -> None:
 
 def pick_options(algorithm: str, hidden: Collection[str] = ()) -> dict[str, Any]:
     """A form made from the algorithm's settings type. Returns what differs from the defaults."""
-    described = get_algorithm(algorithm)
+    try:
+        described = get_algorithm(algorithm)
+    except InputError as error:  # an installed one that cannot be loaded
+        show_error(str(error))
+        return {}
     options = [option for option in options_of(described.settings) if option.name not in hidden]
     known = {OPTION_PREFIX + option.name for option in options_of(described.settings)}
     for name in memory.recalled_names():
@@ -122,8 +127,8 @@ def pick_options(algorithm: str, hidden: Collection[str] = ()) -> dict[str, Any]
                     icon=":material/warning:",
                     duration="long",
                 )
-    st.markdown(f"**{described.label}**")
-    st.caption(f"{described.summary} {described.source}.", width=525)
+    st.markdown(f"**{literal(described.label)}**")
+    st.caption(literal(f"{described.summary} {described.source}. {features_in_words(described)}"), width=525)
     with st.container(horizontal=True, vertical_alignment="bottom", width=530):
         chosen = {option.name: _option_field(option) for option in options}
     return {option.name: chosen[option.name] for option in options if chosen[option.name] != option.default}

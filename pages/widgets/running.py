@@ -16,7 +16,7 @@ from pages.widgets import memory
 from pages.widgets.pickers import DEFAULT_PACE, PACES
 from pages.widgets.replay import replaying
 from pages.widgets.server import manager, visitor
-from pages.widgets.text import errors_shown, show_error
+from pages.widgets.text import errors_shown, literal, show_error
 
 POLL_SECONDS = 0.5
 _INTERVALS = dict.fromkeys((State.RUNNING, State.STOPPING, State.CHECKING), POLL_SECONDS) | {
@@ -48,7 +48,8 @@ def started_runs() -> list[tuple[str, ProblemSpec]]:
 
 def with_algorithm(spec: RunSpec, algorithm: str) -> RunSpec:
     """The same run by another algorithm, which gets those of the options that it has too."""
-    known = {option.name for option in options_of(get_algorithm(algorithm).settings)}
+    with errors_shown(stop=True):  # an installed algorithm may fail to load
+        known = {option.name for option in options_of(get_algorithm(algorithm).settings)}
     options = {name: value for name, value in spec.options.items() if name in known}
     return replace(spec, algorithm=algorithm, options=options)
 
@@ -129,7 +130,7 @@ def keep_drawing(runs: Sequence[WatchedRun], draw: Callable[[], None]) -> None:
 
 def show_status(runs: Sequence[WatchedRun], labels: Sequence[str] = ()) -> None:
     """One line per run: its state or place in the queue, and its cost. Call it from `draw`."""
-    labels = labels or [algorithm_label(run.spec.algorithm) for run in runs]
+    labels = labels or [literal(algorithm_label(run.spec.algorithm)) for run in runs]
     with st.container(horizontal=True, gap="medium", key=f"status-{len(runs)}"):
         for run, label in zip(runs, labels, strict=True):
             upper, lower = run.evaluations

@@ -17,7 +17,7 @@ from bilevel_core.cli.watching import Watcher
 from bilevel_core.runs.repeat import command_line, python_lines
 from bilevel_core.runs.spec import ProblemSpec, RunSpec
 from bilevel_core.runs.store import Store
-from tests.support.experiments import ROOT, forget_files
+from tests.support.experiments import ROOT
 
 TWO_PROBLEMS = """
 import bilevel_core as bl
@@ -32,7 +32,6 @@ broken = bl.Problem(bl.Level(lambda x, y: 1 / 0, [(-2, 2)]), follower)
 
 @pytest.fixture
 def bilevel(capsys, monkeypatch):
-    forget_files(monkeypatch)
 
     def call(command):
         status = main(shlex.split(command))

@@ -10,7 +10,6 @@ import pytest
 import streamlit as st
 
 from bilevel_core.runs.store import Store
-from tests.support.experiments import forget_files
 from tests.support.links import follow, parts_of
 from tests.support.paths import DATA
 
@@ -40,7 +39,6 @@ def differences(released, today, place):
 
 @pytest.fixture
 def fresh_server(monkeypatch):
-    forget_files(monkeypatch)
     st.cache_resource.clear()
     yield
     st.cache_resource.clear()

@@ -4,7 +4,6 @@ import json
 
 import pytest
 
-from tests.support.experiments import forget_files
 from tests.support.paths import DATA
 from tests.support.public_surface import surface
 
@@ -13,7 +12,6 @@ from tests.support.public_surface import surface
     "record", sorted(DATA.glob("release-*/surface.json")), ids=lambda path: path.parent.name
 )
 def test_no_released_name_is_gone(record, tmp_path, monkeypatch):
-    forget_files(monkeypatch)
     today = surface(tmp_path)
     released = json.loads(record.read_text(encoding="utf-8"))
     assert [

@@ -10,7 +10,6 @@ from bilevel_core.cli import parse
 from bilevel_core.cli.solve import _run_spec, _value
 from bilevel_core.runs.repeat import command_line
 from bilevel_core.runs.spec import ProblemSpec, RunSpec
-from tests.support.experiments import forget_files
 
 NAMES = [
     "Ada Lovelace",
@@ -57,7 +56,6 @@ def test_lists_of_numbers_and_names_arrive_whole(read_back):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_the_name_of_a_python_problem_arrives_whole(read_back, name, tmp_path, monkeypatch):
-    forget_files(monkeypatch)
     monkeypatch.chdir(tmp_path)
     (tmp_path / "YOUR_FILE.py").write_text(
         "import bilevel_core as bl\n"

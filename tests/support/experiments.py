@@ -6,9 +6,8 @@ import sys
 import time
 from dataclasses import asdict
 
-from bilevel_core.cli import compare, parse
-from bilevel_core.problems.files import python as python_file
-from bilevel_core.runs import given
+from bilevel_core.cli import dispatch, parse
+from bilevel_core.runs import given, python_files
 from bilevel_core.runs.experiments.files import parse_experiment
 from bilevel_core.runs.experiments.results import Results
 from bilevel_core.runs.experiments.rows import Row, run_row
@@ -65,15 +64,13 @@ def local_rows(plan):
 
 
 def command(*words):
-    return compare.run(parse(["compare", *map(str, words)]))
+    return dispatch(parse(["compare", *map(str, words)]))
 
 
-def forget_files(monkeypatch):
-    """As in a new process, no problem file is loaded; and those that the test loads end with it."""
-    monkeypatch.setattr(python_file, "_loaded", {})
-    monkeypatch.setattr(given, "_python_files", {})
-    monkeypatch.setattr(given, "_given", [])
-    monkeypatch.setattr(sys, "path", list(sys.path))
+def forget_files():
+    """As in a new process, no file is loaded."""
+    python_files.load_exactly([])
+    given._given.clear()
 
 
 def start_command(*words):

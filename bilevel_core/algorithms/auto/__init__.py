@@ -9,7 +9,7 @@ import numpy as np
 from bilevel_core.algorithms.auto.reporter import Reporter
 from bilevel_core.algorithms.auto.scheduler import Scheduler
 from bilevel_core.algorithms.auto.solver import Settings, Solver
-from bilevel_core.algorithms.base import Algorithm, Search
+from bilevel_core.algorithms.base import Algorithm, Feature, Search
 from bilevel_core.arrays import Rng
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.search.cmaes import cma_search
@@ -41,4 +41,5 @@ ALGORITHM = Algorithm(
     settings=Settings,
     search=search,
     single_level=cma_search,
+    takes=(Feature.EQUALITIES, Feature.OPTIMISTIC_TIES),
 )

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from bilevel_core.algorithms.base import Algorithm, Search
+from bilevel_core.algorithms.base import Algorithm, Feature, Search
 from bilevel_core.algorithms.bleaq.follower import SqpFollower
 from bilevel_core.algorithms.bleaq.mapped import MappedGa
 from bilevel_core.algorithms.bleaq.nested import NestedGa
@@ -35,6 +35,7 @@ NESTED_SQP = Algorithm(
     settings=NestedSqpSettings,
     search=_nested_sqp,
     single_level=ga_search,
+    takes=(Feature.EQUALITIES,),
 )
 BLEAQ = Algorithm(
     name="bleaq",
@@ -44,6 +45,7 @@ BLEAQ = Algorithm(
     settings=BleaqSettings,
     search=partial(_bleaq, (MappingKind.PSI,)),
     single_level=ga_search,
+    takes=(Feature.EQUALITIES,),
 )
 BLEAQ2 = Algorithm(
     name="bleaq2",
@@ -53,4 +55,5 @@ BLEAQ2 = Algorithm(
     settings=BleaqSettings,
     search=partial(_bleaq, (MappingKind.PSI, MappingKind.PHI)),
     single_level=ga_search,
+    takes=(Feature.EQUALITIES, Feature.OPTIMISTIC_TIES),
 )

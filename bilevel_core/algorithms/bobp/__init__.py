@@ -1,6 +1,6 @@
 """BOBP: Bayesian optimisation of F(x, y*(x)), with the follower solved by SLSQP."""
 
-from bilevel_core.algorithms.base import Algorithm
+from bilevel_core.algorithms.base import Algorithm, Feature
 from bilevel_core.algorithms.bobp.search import bobp
 from bilevel_core.algorithms.bobp.settings import BobpSettings
 from bilevel_core.search.de import de_search
@@ -13,4 +13,5 @@ ALGORITHM = Algorithm(
     settings=BobpSettings,
     search=bobp,
     single_level=de_search,
+    takes=(Feature.EQUALITIES,),
 )

@@ -1,6 +1,6 @@
 """BL-CMA-ES: every follower task is solved to the end."""
 
-from bilevel_core.algorithms.base import Algorithm, Search
+from bilevel_core.algorithms.base import Algorithm, Feature, Search
 from bilevel_core.algorithms.cma_family.nested import nested_search
 from bilevel_core.algorithms.cma_family.settings import CmaSettings
 from bilevel_core.algorithms.cma_family.tasks import Tasks, evaluate_leader
@@ -28,4 +28,5 @@ ALGORITHM = Algorithm(
     settings=CmaSettings,
     search=_search,
     single_level=cma_search,
+    takes=(Feature.EQUALITIES, Feature.OPTIMISTIC_TIES),
 )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilevel_core.algorithms.base import Algorithm, Search
+from bilevel_core.algorithms.base import Algorithm, Feature, Search
 from bilevel_core.algorithms.cma_family.cooperation import Cooperation
 from bilevel_core.algorithms.cma_family.nested import nested_search
 from bilevel_core.algorithms.cma_family.selection import (
@@ -130,4 +130,5 @@ ALGORITHM = Algorithm(
     settings=DrcSettings,
     search=_search,
     single_level=cma_search,
+    takes=(Feature.EQUALITIES, Feature.OPTIMISTIC_TIES),
 )

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bilevel_core.algorithms.base import Algorithm, Search
+from bilevel_core.algorithms.base import Algorithm, Feature, Search
 from bilevel_core.algorithms.cma_family.nested import nested_search
 from bilevel_core.algorithms.cma_family.settings import CmaSettings
 from bilevel_core.algorithms.cma_family.tasks import Tasks, evaluate_leader, log_distances
@@ -91,4 +91,5 @@ ALGORITHM = Algorithm(
     settings=CmaSettings,
     search=_search,
     single_level=cma_search,
+    takes=(Feature.EQUALITIES, Feature.OPTIMISTIC_TIES),
 )

@@ -1,6 +1,6 @@
 """TCEA: an evolutionary algorithm that solves only the followers of promising offspring."""
 
-from bilevel_core.algorithms.base import Algorithm
+from bilevel_core.algorithms.base import Algorithm, Feature
 from bilevel_core.algorithms.tcea.search import tcea
 from bilevel_core.algorithms.tcea.settings import TceaSettings
 from bilevel_core.search.de import de_search
@@ -14,4 +14,5 @@ ALGORITHM = Algorithm(
     settings=TceaSettings,
     search=tcea,
     single_level=de_search,
+    takes=(Feature.EQUALITIES,),
 )

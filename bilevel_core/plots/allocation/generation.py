@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from bilevel_core.algorithms.registry import algorithm_label
 from bilevel_core.arrays import Mask
 from bilevel_core.events.allocation import Allocation, Roulette
 from bilevel_core.events.trace import Trace
@@ -107,7 +106,7 @@ def waste_figure(traces: Sequence[Trace]) -> go.Figure:
     latest = [
         (trace.info.algorithm, record.event) for trace in traces if (record := trace.latest(Allocation))
     ]
-    common = {"type": "bar", "orientation": "h", "y": [algorithm_label(name) for name, _ in latest]}
+    common = {"type": "bar", "orientation": "h", "y": [style.algorithm_text(name) for name, _ in latest]}
     useful = {
         "name": "task survived",
         "x": [event.total_spent - event.total_wasted for _, event in latest],

@@ -7,7 +7,6 @@ import numpy as np
 import plotly.graph_objects as go
 from scipy.sparse.csgraph import depth_first_order, minimum_spanning_tree
 
-from bilevel_core.algorithms.registry import algorithm_label
 from bilevel_core.arrays import Mask, Matrix
 from bilevel_core.events import Best
 from bilevel_core.events.grouping import GroupPlan, GroupProgress, Probes
@@ -193,7 +192,7 @@ def _line(rows: Matrix, kind: GroupType, name: str, width: float) -> Layer:
 def cost_figure(traces: Sequence[Trace]) -> go.Figure:
     """Each run's evaluations so far, split into finding the groups and the two levels' searches."""
     costs = np.array([_costs(trace) for trace in traces])
-    names = [algorithm_label(trace.info.algorithm) for trace in traces]
+    names = [style.algorithm_text(trace.info.algorithm) for trace in traces]
     parts = (
         ("probes", style.GREEN, "x"),
         ("leader", style.LEADER, ""),

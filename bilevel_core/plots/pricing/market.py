@@ -6,7 +6,6 @@ from typing import Any, Literal
 import numpy as np
 import plotly.graph_objects as go
 
-from bilevel_core.algorithms.registry import algorithm_label
 from bilevel_core.arrays import Array, Indices, Vector
 from bilevel_core.edge_pricing.advice import quoted_prices
 from bilevel_core.edge_pricing.exact import Equilibrium, lowest_uniform_price
@@ -181,7 +180,7 @@ def _against_evaluations(traces: list[Layer], title: str, yaxis: Layer, level: L
 
 def _curve(algorithm: str, x: Vector, y: Vector) -> Layer:
     look = {"color": style.algorithm_colour(algorithm), "dash": style.algorithm_dash(algorithm), "width": 2.5}
-    return step_line(x, y, algorithm_label(algorithm), look, 9 * (np.arange(len(x)) == len(x) - 1))
+    return step_line(x, y, style.algorithm_text(algorithm), look, 9 * (np.arange(len(x)) == len(x) - 1))
 
 
 def _points(x: Any, y: Any, marker: Layer, name: str = "", **more: Any) -> Layer:

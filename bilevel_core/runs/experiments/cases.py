@@ -7,7 +7,7 @@ from bilevel_core.problems.catalog import SIZES, catalog_entry
 from bilevel_core.problems.files import read_document
 from bilevel_core.runs.experiments.plan import Case
 from bilevel_core.runs.experiments.sections import Section, size_of
-from bilevel_core.runs.given import is_python, loaded_once, python_files
+from bilevel_core.runs.python_files import is_python, load_python_file, python_problem
 from bilevel_core.runs.spec import ProblemSpec
 
 
@@ -22,10 +22,11 @@ def without_file(entry: object, folder: Path, run_python: bool) -> object:
         return rest | {"formula": read_document(path)}
     if not run_python:
         raise InputError(f"Only `bilevel compare` loads a Python file such as {path.name}.")
-    file = loaded_once(path)
-    require_known(f"problem of {path.name}", names := section.texts("names"), file.names)
+    if not (defined := list(load_python_file(path).problems)):
+        raise InputError(f"{path.name} defines no Problem. A file of algorithms goes to --load.")
+    require_known(f"problem of {path.name}", names := section.texts("names"), defined)
     rest.pop("names", None)
-    return rest | {"python": names or list(file.names)}
+    return rest | {"python": names or defined}
 
 
 def cases_of(entry: Section) -> list[Case]:
@@ -70,13 +71,7 @@ def _formula_spec(entry: Section) -> ProblemSpec:
 
 def _python_spec(name: str) -> ProblemSpec:
     """Finds a loaded problem. The digest keeps the rows of an edited or another file from passing as its."""
-    digests = {known: file.digest for file in python_files().values() for known in file.names}
-    if name not in digests:
-        raise InputError(
-            f"The problem {name!r} comes from a Python file that is not loaded. "
-            "Start with `bilevel app FILE.py`, or give `bilevel compare` the option `--load FILE.py`."
-        )
-    return ProblemSpec(name, {"digest": digests[name]}, "python")
+    return ProblemSpec(name, {"digest": python_problem(name)[1].digest}, "python")
 
 
 def _case(spec: ProblemSpec, label: str, parameters: dict[str, object]) -> Case:

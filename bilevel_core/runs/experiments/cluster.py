@@ -1,34 +1,43 @@
 """Sends runs to a Dask cluster. Its scheduler and workers need the same Bilevel Lab installed."""
 
-import json
+import pickle
+import threading
 import time
 import uuid
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
+from bilevel_core.algorithms.registry import revision
 from bilevel_core.errors import InputError
 from bilevel_core.runs.experiments.rows import Row, run_row
+from bilevel_core.runs.python_files import PythonFile, load_exactly
 from bilevel_core.runs.spec import RunSpec
 from bilevel_core.runs.version import installed_version
 
 CONNECT_SECONDS = 10.0
 _RUNS_PER_THREAD = 4
 """Sent ahead. The rest wait here, which keeps their order and spares the scheduler."""
+_loading = threading.Lock()
 _KEPT = "The runs that ended are stored; the same command goes on from there."
 
 
 class DaskExecutor:
     """The scheduler gives a lost worker's runs to the others."""
 
-    def __init__(self, address: str, connect_seconds: float = CONNECT_SECONDS) -> None:
+    def __init__(
+        self, address: str, connect_seconds: float = CONNECT_SECONDS, files: Sequence[PythonFile] = ()
+    ) -> None:
+        """The text of `files` travels with each run, and the workers run it."""
         try:
             import distributed
         except ImportError:
             raise InputError('--scheduler needs Dask: pip install "dask[distributed]".') from None
         self._dask = distributed
+        self._files = [(str(file.path), file.source) for file in files]
         if not address.strip():
             raise InputError("--scheduler needs an address, such as tcp://127.0.0.1:8786.")
         try:
@@ -69,7 +78,8 @@ class DaskExecutor:
         while self._waiting and len(self._sent) < _RUNS_PER_THREAD * max(1, self.workers):
             key, spec = self._waiting.popleft()
             name = f"bilevel-{uuid.uuid4().hex}"
-            self._sent[self._client.submit(_run, json.dumps(spec.to_data()), key=name)] = key, spec
+            task = pickle.dumps((spec.to_data(), revision(spec.algorithm), self._files))
+            self._sent[self._client.submit(_run, task, key=name)] = key, spec
 
     def _row(self, future: Any, timeout: float) -> Row | None:
         """None if the row went down with its worker, and is being made again."""
@@ -81,6 +91,8 @@ class DaskExecutor:
             return Row.failed(self._sent[future][1], "Every worker that was given it died. Is memory short?")
         except (CancelledError, OSError):
             raise
+        except InputError as error:
+            raise InputError(f"A worker cannot start a run. {error} {_KEPT}") from error
         except Exception as error:  # `run_row` lets none through, so the cluster is at fault.
             raise InputError(
                 f"The cluster cannot run Bilevel Lab ({error}). Install it on every node."
@@ -93,6 +105,13 @@ class DaskExecutor:
         return row
 
 
-def _run(spec: str) -> Row:
-    """The spec travels as text, because Dask looks inside containers for tasks of its own."""
-    return run_row(RunSpec.from_data(json.loads(spec)))
+def _run(task: bytes) -> Row:
+    """The task travels packed, because Dask looks inside containers for tasks of its own."""
+    data, code, files = pickle.loads(task)
+    spec = RunSpec.from_data(data)
+    with _loading:  # The worker's other threads may serve an experiment with other files.
+        load_exactly([PythonFile(Path(path), source) for path, source in files])
+        if revision(spec.algorithm) != code:
+            raise InputError(f"It has another version of {spec.algorithm}. Install the same on every node.")
+        run = spec.prepare()
+    return run_row(spec, run)

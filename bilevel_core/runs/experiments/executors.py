@@ -13,8 +13,8 @@ from typing import Any, Protocol
 
 from bilevel_core.errors import InputError
 from bilevel_core.runs.experiments.rows import Row, run_row
-from bilevel_core.runs.given import PythonFile, load_python_file
 from bilevel_core.runs.interrupts import on_interrupt
+from bilevel_core.runs.python_files import PythonFile, load_exactly
 from bilevel_core.runs.spec import RunSpec
 
 
@@ -45,7 +45,7 @@ class ProcessExecutor:
     def __init__(
         self, workers: int, work: Callable[[RunSpec], Row] = run_row, files: Sequence[PythonFile] = ()
     ) -> None:
-        """Each worker loads `files` itself, since their functions cannot be pickled."""
+        """Each worker runs `files` itself, since their functions cannot be pickled."""
         self.workers = workers
         self._work = work
         self._files = files
@@ -121,9 +121,7 @@ def _serve(pipe: Any, work: Callable[[RunSpec], Row], files: Sequence[PythonFile
     sys.stdout = sys.stderr  # What a problem prints must not end up in the tables.
     with suppress(EOFError, OSError):
         try:
-            for file in files:
-                file.require_unchanged()
-                load_python_file(file.path)
+            load_exactly(files)
         except InputError as error:
             pipe.send(str(error))
             return

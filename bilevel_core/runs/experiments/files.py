@@ -1,12 +1,12 @@
 """Reads experiment files. docs/experiments.md describes the format."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bilevel_core.algorithms.registry import algorithm_names
+from bilevel_core.algorithms.registry import algorithm_names, revision
 from bilevel_core.errors import InputError, unknown_name, whole_number
 from bilevel_core.formats.toml_json import parse_file
 from bilevel_core.paths import ASSETS
@@ -47,6 +47,7 @@ class _Entrant:
     label: str
     name: str
     options: dict[str, Any]
+    revision: str
 
 
 def ready_experiments() -> dict[str, Path]:
@@ -76,12 +77,15 @@ def load_experiment(path: Path, *, run_python: bool = False) -> Experiment:
         return parse_experiment(document | {"name": document.get("name") or path.stem})
 
 
-def parse_experiment(document: dict[str, Any]) -> Experiment:
-    """The experiment in a document. This reads no file."""
+def parse_experiment(document: dict[str, Any], revisions: Mapping[str, str] | None = None) -> Experiment:
+    """The experiment in a document. This reads no file.
+
+    With the `revisions` that were stored with it, its rows can be read without its outside algorithms.
+    """
     if whole_number("format", document.get("format", 1), minimum=1) > FORMAT:
         raise InputError(f"This experiment has format {document['format']}. Upgrade Bilevel Lab to read it.")
     top = Section("the experiment", document, _TOP)
-    entrants = _entrants(top)
+    entrants = _entrants(top, revisions or {})
     cells = _cells(top, entrants)
     published: list[Published] = []
     for number, table in enumerate(top.items("published"), start=1):
@@ -108,17 +112,17 @@ def parse_experiment(document: dict[str, Any]) -> Experiment:
     return experiment
 
 
-def _entrants(top: Section) -> list[_Entrant]:
+def _entrants(top: Section, revisions: Mapping[str, str]) -> list[_Entrant]:
     entrants: dict[str, _Entrant] = {}
     for item in top.items("algorithms"):
         entry = Section("an algorithm", {"name": item} if isinstance(item, str) else item, _ENTRANT)
         name = entry.text("name")
-        if name not in algorithm_names():
-            raise unknown_name("algorithm", name, algorithm_names())
+        absent = name in revisions and name not in algorithm_names()
+        code = revisions[name] if absent else revision(name)
         label = entry.text("label", "") or name
         if label.lower() in entrants:
             raise InputError(f"Two algorithms are called {label!r}. Give one of them a label.")
-        entrants[label.lower()] = _Entrant(label, name, entry.section("options").data)
+        entrants[label.lower()] = _Entrant(label, name, entry.section("options").data, code)
     if not entrants:
         raise InputError('The experiment has no algorithms. Add algorithms = ["bl-cma-es"] near the top.')
     return list(entrants.values())
@@ -174,7 +178,7 @@ def _cells_of_entry(entry: Section, top: Section, entrants: list[_Entrant]) -> I
                 spec = RunSpec(
                     case.spec, entrant.name, seeds[0], settings, budget, target, lower_target, check
                 )
-                yield Cell(case, entrant.label, spec, seeds, success)
+                yield Cell(case, entrant.label, spec, seeds, success, entrant.revision)
 
 
 def _seeds(value: object) -> tuple[int, ...]:

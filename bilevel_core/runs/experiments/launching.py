@@ -13,8 +13,8 @@ from bilevel_core.runs.experiments.executors import local_cores
 from bilevel_core.runs.experiments.files import parse_experiment
 from bilevel_core.runs.experiments.plan import Experiment
 from bilevel_core.runs.experiments.stored import AlreadyRunning, StoredExperiment, experiment_id
-from bilevel_core.runs.given import PythonFile, python_files
 from bilevel_core.runs.limits import Limits
+from bilevel_core.runs.python_files import PythonFile
 from bilevel_core.runs.store import ASK_THE_HOST, Store
 from bilevel_core.stopping import Budget
 
@@ -36,7 +36,7 @@ def time_limited(experiment: Experiment, limits: Limits) -> Experiment:
         document["problems"] = [capped(e) if isinstance(e, dict) and "budget" in e else e for e in entries]
     elif isinstance(entries, dict) and "budget" in entries:
         document["problems"] = capped(entries)
-    return parse_experiment(document).selecting(experiment.selection)
+    return parse_experiment(document, experiment.revisions).selecting(experiment.selection)
 
 
 class Launcher:
@@ -58,8 +58,7 @@ class Launcher:
         stored = self.stored(experiment, owner)
         self._require_allowed(experiment, stored, owner)
         experiment.validate()
-        in_python = any(cell.needs_python_file for cell in experiment.all_cells)
-        files = list(python_files().values()) if in_python else []
+        files = experiment.python_files
         for file in files:
             file.require_unchanged()
         with self._lock:

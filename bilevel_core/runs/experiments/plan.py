@@ -8,8 +8,10 @@ from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import Any, Literal
 
+from bilevel_core.algorithms.registry import needs_file
 from bilevel_core.errors import InputError, unknown_name
 from bilevel_core.runs.experiments.sections import located
+from bilevel_core.runs.python_files import PythonFile, loaded
 from bilevel_core.runs.spec import ProblemSpec, RunSpec
 
 MAX_SEEDS = 10_000
@@ -57,16 +59,14 @@ class Cell:
     spec: RunSpec
     seeds: tuple[int, ...]
     success: Success
-
-    @property
-    def needs_python_file(self) -> bool:
-        return self.spec.problem.kind == "python"
+    revision: str = ""
+    """Of an outside algorithm's code, so that the rows of an edited one do not pass as its."""
 
     @cached_property
     def runs(self) -> dict[str, RunSpec]:
         """A spec per seed, by the key of its row."""
         specs = (replace(self.spec, seed=seed) for seed in self.seeds)
-        return {row_key(spec): spec for spec in specs}
+        return {row_key(spec, self.revision): spec for spec in specs}
 
 
 @dataclass(frozen=True)
@@ -136,6 +136,20 @@ class Experiment:
         turns = [(turn, run) for cell in self.cells for turn, run in enumerate(cell.runs.items())]
         return dict(run for _, run in sorted(turns, key=lambda entry: entry[0]))
 
+    @property
+    def revisions(self) -> dict[str, str]:
+        return {cell.spec.algorithm: cell.revision for cell in self.all_cells if cell.revision}
+
+    @property
+    def needs_python_file(self) -> bool:
+        specs = (cell.spec for cell in self.all_cells)
+        return any(spec.problem.kind == "python" or needs_file(spec.algorithm) for spec in specs)
+
+    @property
+    def python_files(self) -> list[PythonFile]:
+        """What another process must load to make these runs. Names depend on order, so it is all or none."""
+        return list(loaded) if self.needs_python_file else []
+
     def validate(self) -> None:
         """Raise any InputError that a selected run would raise on starting."""
         for cell in self.cells:
@@ -177,14 +191,14 @@ def filters(patterns: Sequence[str], cells: Sequence[Cell]) -> dict[str, Callabl
     return {kind: test(kind) for kind in kept}
 
 
-def row_key(spec: RunSpec) -> str:
+def row_key(spec: RunSpec, revision: str = "") -> str:
     """Names a run by all that decides its outcome. Stored rows are found by it, so it must not change."""
     problem = spec.problem
     # The order of a formula's variables matters; that of keyword arguments does not.
     parameters = problem.parameters if problem.kind == "formula" else sorted(problem.parameters.items())
     parts = [
         [problem.kind, problem.name, parameters],
-        [spec.algorithm, sorted(spec.options.items())],
+        [f"{spec.algorithm} {revision}".strip(), sorted(spec.options.items())],
         [spec.seed, astuple(spec.budget), spec.target, spec.lower_target, spec.check],
     ]
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:24]

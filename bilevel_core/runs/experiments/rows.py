@@ -15,7 +15,7 @@ from bilevel_core.result import Result
 from bilevel_core.runs.experiments.statistics import worst_from_here
 from bilevel_core.runs.spec import RunSpec
 from bilevel_core.runs.version import installed_version
-from bilevel_core.solving.driver import Supervisor
+from bilevel_core.solving.driver import Run, Supervisor
 from bilevel_core.stopping import StopReason
 
 _EVEN_POINTS = 40
@@ -72,10 +72,10 @@ class Row:
         return cls(**{part.name: data[part.name] for part in fields(cls) if part.name in data})
 
 
-def run_row(spec: RunSpec) -> Row:
+def run_row(spec: RunSpec, prepared: Run | None = None) -> Row:
     """Make one run. Whatever goes wrong in it becomes the row's error."""
     try:
-        return _run_row(spec)
+        return _run_row(spec, prepared or spec.prepare())
     except Exception as error:
         return Row.failed(spec, f"{type(error).__name__}: {error}")
 
@@ -94,8 +94,7 @@ class _CpuClock(Supervisor):
         return (self._check_began or time.thread_time()) - self._started
 
 
-def _run_row(spec: RunSpec) -> Row:
-    run = spec.prepare()
+def _run_row(spec: RunSpec, run: Run) -> Row:
     started, clock = time.monotonic(), _CpuClock()
     result = run.execute(clock)
     check, info = result.check, run.trace.info

@@ -27,9 +27,10 @@ def restored(saved: SavedExperiment) -> Experiment:
     try:
         document, chosen = saved.definition["document"], saved.definition["selection"]
         selection = Selection(chosen["full"], tuple(chosen["only"]), chosen["seeds"])
-    except (KeyError, TypeError):
+        revisions = dict(saved.definition.get("revisions", {}))
+    except (KeyError, TypeError, ValueError):
         raise StoreError(f"The stored experiment {saved.name!r} is damaged.") from None
-    return parse_experiment(document).selecting(selection)
+    return parse_experiment(document, revisions).selecting(selection)
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,8 @@ class StoredExperiment:
 
     def save(self, experiment: Experiment, owner: str = "") -> None:
         definition = {"document": experiment.document, "selection": asdict(experiment.selection)}
+        if revisions := experiment.revisions:
+            definition["revisions"] = revisions
         self.store.experiments.save(self.id, experiment.name, definition, owner)
 
     def rows(self) -> dict[str, Row]:

@@ -1,12 +1,12 @@
 """Checks on a run that came from outside: every field has its declared type, and the sizes agree."""
 
-from dataclasses import is_dataclass
+from dataclasses import is_dataclass, replace
 from types import UnionType
 from typing import Any, Literal, TypeVar, Union, get_args, get_origin
 
 import numpy as np
 
-from bilevel_core.algorithms.registry import get_algorithm
+from bilevel_core.algorithms.registry import BUILT_IN, DEFAULT_ALGORITHM, GO_PREFIX, NAME
 from bilevel_core.errors import InputError
 from bilevel_core.events import Best, Event, Population
 from bilevel_core.events.trace import Record, RunInfo
@@ -68,8 +68,13 @@ def _require_sizes(run: SavedRun) -> None:
 def _require_true_spec(run: SavedRun, limits: Limits) -> None:
     """Pages build the problem from the spec, and draw the trace over it."""
     spec, result = run.spec, run.result
-    algorithms = {get_algorithm(spec.algorithm).name, result.algorithm, run.trace.info.algorithm}
+    algorithms = {spec.algorithm, result.algorithm, run.trace.info.algorithm}
     _require(len(algorithms) == 1, "its spec, result and trace name different algorithms")
+    inner = spec.algorithm.removeprefix(GO_PREFIX)
+    _require(bool(NAME.fullmatch(inner)), f"no algorithm can have the name {spec.algorithm!r:.60}")
+    if inner not in BUILT_IN:  # It may not be here, or may have had other options then.
+        _require(all(map(str.isidentifier, spec.options)), "one of its options has no proper name")
+        spec = replace(spec, algorithm=DEFAULT_ALGORITHM, options={})
     if spec.problem.kind == "python":  # only its name travels
         return
     problem = spec.prepare().problem

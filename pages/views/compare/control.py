@@ -121,7 +121,7 @@ def _show_standing(watched: Watched) -> None:
 def _menu(watched: Watched) -> None:
     document = {"format": FORMAT, **watched.experiment.document}
     download("Experiment file", lambda: tomli_w.dumps(document), "experiment.toml")
-    load = " --load FILE.py" if any(cell.needs_python_file for cell in watched.experiment.all_cells) else ""
+    load = " --load FILE.py" if watched.experiment.needs_python_file else ""
     st.caption(f"Edit it, and run it with `bilevel compare experiment.toml{load}`.")
     if not current_limits().shared and watched.rows:
         st.caption("To go on from a terminal:")

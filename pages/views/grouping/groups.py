@@ -21,6 +21,7 @@ from bilevel_core.runs.live import WatchedRun
 from bilevel_core.stopping import StopReason
 from pages.widgets.answer import show_findings, show_verdict
 from pages.widgets.chart import chart
+from pages.widgets.text import literal
 
 _STOPS = {
     StopReason.CONVERGED: "converged",
@@ -123,6 +124,6 @@ def _show_outcomes(runs: Sequence[WatchedRun]) -> None:
     for column, run in zip(st.columns(len(runs)), runs, strict=True):
         with column:
             if run.result:
-                label = algorithm_label(run.spec.algorithm)
+                label = literal(algorithm_label(run.spec.algorithm))
                 st.markdown(f"**{label}:** F = {run.result.F:.6g}")
             show_verdict(run)

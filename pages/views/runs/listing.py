@@ -6,7 +6,7 @@ from typing import Any
 
 import streamlit as st
 
-from bilevel_core.algorithms.registry import algorithm_label, algorithm_names
+from bilevel_core.algorithms.registry import algorithm_label
 from bilevel_core.errors import counted
 from bilevel_core.runs.store import RunFilter, RunSummary
 from pages.widgets import fields, memory
@@ -27,7 +27,9 @@ def pick_filter() -> RunFilter:
     if not (problems := store.names("problem", owner)):
         return RunFilter()
     problem = _filter("Problem", "of", {name: name for name in problems})
-    algorithm = _filter("Algorithm", "by", {name: _label(name) for name in store.names("algorithm", owner)})
+    algorithm = _filter(
+        "Algorithm", "by", {name: algorithm_label(name) for name in store.names("algorithm", owner)}
+    )
     verdict = _filter("Check", "check", CHECKS)
     label = st.text_input("Label contains", memory.recall("label") or "", key=memory.widget_key("label"))
     memory.remember("label", label or None)
@@ -122,7 +124,7 @@ def _row(summary: RunSummary) -> dict[str, Any]:
         "Saved": datetime.fromtimestamp(summary.created, UTC),
         "Label": summary.label,
         "Problem": f"{summary.problem} ({summary.n_upper}+{summary.n_lower})",
-        "Algorithm": _label(summary.algorithm),
+        "Algorithm": algorithm_label(summary.algorithm),
         "Seed": summary.seed,
         "F": summary.F,
         "Check": CHECKS.get(summary.verdict, summary.verdict),
@@ -130,8 +132,3 @@ def _row(summary: RunSummary) -> dict[str, Any]:
         "Evaluations": summary.upper_evaluations + summary.lower_evaluations,
         "Seconds": summary.seconds,
     }
-
-
-def _label(algorithm: str) -> str:
-    """A newer version may have saved runs of an algorithm that this one lacks."""
-    return algorithm_label(algorithm) if algorithm in algorithm_names() else algorithm

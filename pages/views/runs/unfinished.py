@@ -24,7 +24,9 @@ def show_unfinished() -> None:
 def _show_lines(runs: list[LiveRun]) -> None:
     for run in runs:
         with st.container(horizontal=True, vertical_alignment="center"):
-            state = f":blue-badge[{run.state.capitalize()}] **{algorithm_label(run.spec.algorithm)}**"
+            state = (
+                f":blue-badge[{run.state.capitalize()}] **{literal(algorithm_label(run.spec.algorithm))}**"
+            )
             cost = f"{sum(run.evaluations):,} evaluations"
             st.markdown(f"{state} on {literal(run.trace.info.problem)} · {cost}", width="content")
             link = {"run": run.id}

@@ -11,8 +11,10 @@ from bilevel_core import InputError
 from bilevel_core.runs.experiments.cluster import DaskExecutor
 from bilevel_core.runs.experiments.running import run_missing
 from bilevel_core.runs.experiments.stored import StoredExperiment
+from bilevel_core.runs.python_files import load_python_file
 from bilevel_core.runs.store import Store
-from tests.support.experiments import ROOT, command, experiment, local_rows, untimed, wait_until
+from tests.support.experiments import ROOT, command, drained, experiment, local_rows, untimed, wait_until
+from tests.support.outside import installed, own_file
 
 distributed = pytest.importorskip("distributed")
 
@@ -88,3 +90,30 @@ def test_missing_dask_is_explained(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match=r"dask\[distributed\]"):
         DaskExecutor("unused")
+
+
+def test_a_files_problems_and_algorithms_travel_to_workers_that_lack_the_file(cluster, tmp_path):
+    scheduler, start_worker = cluster
+    start_worker()
+    problem = "level = bl.Level(lambda x, y: (y[0] - x[0]) ** 2, [(0, 1)])\nmine = bl.Problem(level, level)\n"
+    for shrink in ("0.9", "0.1"):  # One worker serves a file and then its edited self.
+        file = own_file(tmp_path, ("0.98", shrink), ("RANDOM =", f"{problem}RANDOM ="))
+        load_python_file(file)
+        file.unlink()
+        problems = ["tp1", {"python": "mine"}]
+        plan = experiment(algorithms=["random", "go-random"], problems=problems, seeds=1, check=False)
+        with closing(DaskExecutor(scheduler.scheduler_address, files=plan.python_files)) as executor:
+            rows = drained(executor, plan.runs)
+        assert untimed(rows) == local_rows(plan)
+        assert [row.error for row in rows.values()] == [""] * 4
+
+
+def test_a_worker_without_an_installed_algorithm_says_so(cluster, tmp_path, monkeypatch):
+    scheduler, start_worker = cluster
+    start_worker()
+    with (
+        installed(tmp_path, monkeypatch, "random = their_package:RANDOM"),
+        closing(DaskExecutor(scheduler.scheduler_address)) as executor,
+        pytest.raises(InputError, match=r"A worker cannot start a run\. Unknown algorithm 'random'"),
+    ):
+        drained(executor, experiment(algorithms=["random"]).runs)

@@ -7,13 +7,13 @@ from contextlib import closing
 import pytest
 
 from bilevel_core import InputError
-from bilevel_core.cli import comparing
 from bilevel_core.runs import given
 from bilevel_core.runs.experiments.executors import ProcessExecutor
 from bilevel_core.runs.experiments.files import load_experiment
 from bilevel_core.runs.experiments.launching import Launcher
 from bilevel_core.runs.experiments.stored import StoredExperiment, experiment_id, restored
 from bilevel_core.runs.limits import LOCAL
+from bilevel_core.runs.python_files import load_python_file
 from bilevel_core.runs.store import Store
 from tests.support.experiments import (
     ROOT,
@@ -39,8 +39,7 @@ PROTOCOL = {"seeds": 1, "budget": {"upper": 20}, "check": False}
 
 
 @pytest.fixture
-def models(tmp_path, monkeypatch):
-    forget_files(monkeypatch)
+def models(tmp_path):
     (tmp_path / "mine.py").write_text(MODELS)
     return tmp_path / "mine.py"
 
@@ -52,7 +51,7 @@ def experiment_file(models, entry=""):
     return path
 
 
-def test_workers_load_the_file_and_resuming_needs_it_named_again(models, monkeypatch, capfd):
+def test_workers_load_the_file_and_resuming_needs_it_named_again(models, capfd):
     path = experiment_file(models, 'names = ["near"]')
     assert command(path, "--workers", 1) == 0
     table = capfd.readouterr().out
@@ -62,7 +61,7 @@ def test_workers_load_the_file_and_resuming_needs_it_named_again(models, monkeyp
     assert [row.error for row in stored.rows().values()] == [""]
     assert "mine.py" not in json.dumps(Store().experiments.load(stored.id).definition)
 
-    forget_files(monkeypatch)
+    forget_files()
     with pytest.raises(InputError, match=r"--load FILE\.py"):
         command("--resume", stored.id)
     capfd.readouterr()
@@ -76,7 +75,7 @@ def test_the_page_runs_the_servers_problems_from_the_servers_folder(models, monk
     models.write_text(
         MODELS.replace("100", "level").replace("far =", "level = int(open('level.txt').read())\nfar =")
     )
-    given.give_file(models)
+    given.give_files([models])
     launcher, plan = Launcher(Store(), LOCAL), experiment(problems={"python": "far"}, **PROTOCOL)
     launcher.start(plan, "")
     stored = launcher.stored(plan, "")
@@ -106,17 +105,15 @@ def test_no_document_or_stored_experiment_loads_code(models):
 
 
 def test_an_edited_file_never_shares_rows_with_its_earlier_self(models):
-    file = given.load_python_file(models)
+    load_python_file(models)
     before = experiment(problems={"python": "far"}, **PROTOCOL)
     models.write_text(MODELS.replace("100", "200"))
     with pytest.raises(InputError, match=r"mine\.py has changed"):
         Launcher(Store(), LOCAL).start(before, "")
-    with (
-        closing(ProcessExecutor(1, files=[file])) as executor,
-        pytest.raises(InputError, match="has changed"),
-    ):
-        drained(executor, before.runs)
-    given.load_python_file(models)
+    with closing(ProcessExecutor(1, files=before.python_files)) as executor:
+        (row,) = drained(executor, before.runs).values()
+    assert 100 <= row.F <= 104  # Workers run the text that the rows are named after.
+    load_python_file(models)
     assert experiment(**before.document).runs.keys().isdisjoint(before.runs)
 
 
@@ -126,12 +123,6 @@ def test_the_manuals_example_picks_one_problem(models):
     models.write_text(MODELS.replace("far =", "toll ="))
     (path := models.with_name("example.toml")).write_text(text)
     assert [cell.case.title for cell in load_experiment(path, run_python=True).cells] == ["toll", "toll"]
-
-
-def test_a_cluster_is_refused_before_connecting(models, monkeypatch):
-    monkeypatch.setattr(comparing, "DaskExecutor", lambda address: pytest.fail("It connected."))
-    with pytest.raises(InputError, match="Use --workers in place of --scheduler"):
-        command(experiment_file(models), "--scheduler", "unused")
 
 
 @pytest.mark.parametrize(

@@ -109,7 +109,7 @@ FIRST_EVENT = ("series", 0, "records", 0, 4)
         (("spec", "seed"), "one", "RunSpec.seed cannot be 'one'"),
         (("spec", "problem", "kind"), "file", "ProblemSpec.kind cannot be 'file'"),
         (("spec", "budget", "upper"), -1, "upper budget must be at least 1"),
-        (("spec", "algorithm"), "drc-cma", "Unknown algorithm 'drc-cma'"),
+        (("spec", "algorithm"), "drc-cma", "different algorithms"),
         (("spec", "problem", "parameters"), {"n_lower": 4}, "different sizes"),
         (("info", "algorithm"), "bide", "different algorithms"),
         (("info", "problem"), "\ud800", "not UTF-8"),
