@@ -35,9 +35,7 @@ def pick_problem(default: str = "smd1", sizes: tuple[int, int] | None = None) ->
     if given_problems():  # the server was started to show these, and they come first
         default = next(iter(problems))
     labels = {key: problem_label(spec) for key, spec in problems.items()}
-    spec = problems[
-        fields.choice("Problem", "problem", list(problems), default, format_func=labels.get, width=190)
-    ]
+    spec = problems[fields.choice("Problem", "problem", labels, default, width=190)]
     if spec.kind != "builtin" or spec.parameters or not (entry := catalog_entry(spec.name)).scalable:
         return spec
     n_upper, n_lower = sizes or (entry.n_upper, entry.n_lower)
@@ -100,10 +98,9 @@ def pick_pace() -> None:
     fields.choice(
         "Speed",
         "speed",
-        list(PACES),
+        _PACE_LABELS,
         DEFAULT_PACE,
         buttons=True,
-        format_func=_PACE_LABELS.get,
         help="Demo and slow motion hold back the first iterations so that you can follow them. "
         "The result is the same.",
     )

@@ -28,9 +28,7 @@ def pick_experiment(row: DeltaGenerator) -> Experiment:
     names = {key: f"Paper: {experiment.name}" for key, experiment in ready.items()}
     names |= {OWN: "Build your own"} | {key: f"Stored: {one.name}" for key, one in saved.items()}
     with row:
-        key = fields.choice(
-            "Experiment", "experiment", list(names), _DEFAULT, format_func=names.get, width=320
-        )
+        key = fields.choice("Experiment", "experiment", names, _DEFAULT, width=320)
     shown = memory.widget_key("shown experiment")
     before, st.session_state[shown] = st.session_state.get(shown, key), key
     if before != key and any(map(memory.recall, _NARROWING)):

@@ -36,9 +36,7 @@ _LINES_WITHOUT_SCROLLING = 16
 def show_results(experiment: Experiment, rows: Mapping[str, Row]) -> None:
     row = pickers.control_row()
     with row:
-        view = fields.choice(
-            "View", "view", list(_VIEWS), "overview", buttons=True, format_func=_VIEWS.get, wrap=True
-        )
+        view = fields.choice("View", "view", _VIEWS, "overview", buttons=True, wrap=True)
     results = Results(experiment, rows)
     if view == "overview":
         _overview(row, results, rows)
