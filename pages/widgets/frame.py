@@ -25,7 +25,7 @@ def open_page(name: str, purpose: str, title: str = "") -> None:
     with st.container(key="page-script"):
         script_of_page = st.components.v2.component("page", js=asset("page.js"))
         script_of_page(data={"cookie": VISITOR_COOKIE, "visitor": visitor(), "plotly": plotly_url()})
-    with st.container(gap="xxsmall"):
+    with st.container(gap="xxsmall", key="heading"):
         st.title(title or name, anchor=False)
         st.caption(purpose)
         if memory.from_link():

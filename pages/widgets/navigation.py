@@ -28,6 +28,6 @@ def icon_of(page: str) -> str:
 
 
 def show_navigation() -> None:
-    with st.container(gap="xxsmall"):
+    with st.container(gap="xxsmall", key="navigation"):
         for page in PAGES:
             st.page_link(script_of(page), label=page, icon=icon_of(page), width="stretch")

@@ -16,10 +16,6 @@ from bilevel_core.problems.files.fields import Parameter, read_parameters
 from pages.views.editor.state import TEXT_BOXES, EditorState
 from pages.widgets.text import literal, show_error
 
-_STYLE = """<style>
-.st-key-editor [data-testid="stTextInput"] input { padding-inline: 0.55rem; font-size: 1rem; }
-.st-key-editor [data-testid="stTextInput"] label p { font-weight: 600; }
-</style>"""
 _PAUSE = "500ms"
 _MOST_ROWS = 12
 _MOST_SLIDERS = 12
@@ -36,7 +32,6 @@ def show_editor(state: EditorState) -> bool:
     """Draw the boxes and read them into `state`. False if they hold a fault."""
     places: dict[str, DeltaGenerator] = {}
     with st.container(gap="xsmall", key="editor"):
-        st.html(_STYLE)
         for level in OWNERS:
             places |= _level_boxes(state, level)
         places["parameters"] = st.container(gap="xxsmall")

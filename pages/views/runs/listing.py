@@ -17,8 +17,6 @@ from pages.widgets.server import manager, owner_filter
 PAGE_SIZE = 50
 _ROW_HEIGHT, _ROWS_IN_VIEW = 30, 7
 _CHOSEN = "chosen runs"
-# The table's own search and download would cover one page only, and its toolbar hides Import.
-_NO_TOOLBAR = '<style>.st-key-runs-table [data-testid="stElementToolbar"] { display: none; }</style>'
 
 
 def pick_filter() -> RunFilter:
@@ -44,7 +42,6 @@ def choose_runs(matching: RunFilter) -> list[RunSummary]:
         _show_nothing(filtered=matching != RunFilter())
         return []
     with st.container(gap="xxsmall"):
-        st.html(_NO_TOOLBAR)
         table = st.container(key="runs-table")
         with st.container(horizontal=True, vertical_alignment="center"):
             caption, pages = st.empty(), math.ceil(count / PAGE_SIZE)
