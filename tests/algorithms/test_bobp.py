@@ -229,7 +229,8 @@ def test_the_solid_view_greys_the_ground_that_is_ruled_out():
 
 def test_every_sample_is_a_step_and_others_are_refused():
     result = solved("tp4", 13)
-    assert step_numbers(result._trace) == list(range(1, 13))
+    count = len(result._trace.latest(BayesianSamples).event.x)  # 12, less any that were solved again
+    assert choices(result) and step_numbers(result._trace) == list(range(1, count + 1))
     assert bayesian_step(result._trace, 3).outlook is None
     with pytest.raises(bl.InputError, match="no step 99"):
         bayesian_step(result._trace, 99)

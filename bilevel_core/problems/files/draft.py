@@ -19,7 +19,7 @@ _MEMBERSHIP = re.compile(r"(?:\sin\b|[∈=:])\s*+\[")
 # A semicolon, unless it stands for the comma of [0; 1]. After a range, a comma or a space does as well.
 _BETWEEN_ENTRIES = re.compile(r";(?! ?[-−]?[0-9.]++ ?\])|\n|(?<=\])(?: ?,| (?=[^\W\d]\w*+ (?:in|∈) ?\[))")
 _BETWEEN_CONSTRAINTS = re.compile("[;\n]")
-_PLAIN = r"([-−]?[0-9]++(?:\.[0-9]++)?+)"
+_PLAIN = r"((?>[-−]?[0-9]+(?:\.[0-9]+)?))"  # atomic, since Python 3.11.2 mismatches a possessive group
 _NAME = r"([^\W\d]\w*+)"
 _NEAR_RANGE = re.compile(rf"{_NAME}(?: in| from)?[ =:∈\[({{]++{_PLAIN}(?: to |[ ,;:.]++){_PLAIN}[ \])}}]*+")
 _NEAR_CHAIN = re.compile(rf"{_PLAIN} ?(?:=?<=?|≤) ?{_NAME} ?(?:=?<=?|≤) ?{_PLAIN}")

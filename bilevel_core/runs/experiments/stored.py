@@ -57,7 +57,7 @@ class StoredExperiment:
         The lock is SQLite's on an empty file: it works on every system, and ends with its process.
         """
         try:
-            lock = sqlite3.connect(self.file("lock"), patience, isolation_level=None)
+            lock = sqlite3.connect(self.file("lock"), timeout=patience, isolation_level=None)
         except sqlite3.Error as error:
             raise StoreError(f"{self.file('lock')} cannot be used ({error}).") from error
         with closing(lock):
