@@ -9,12 +9,14 @@ import numpy as np
 
 from bilevel_core.arrays import Array, Indices, Matrix, Vector
 from bilevel_core.landscape.probe import Candidates, Stacked
+from bilevel_core.search.bfgs import damped_bfgs
 from bilevel_core.values import Values
 
 _DIFFERENCE = 1e-6
 _STEP_LENGTHS = (np.array([1.0]), 0.4 ** np.arange(1, 5), 0.2 ** np.arange(3, 10))
 _ELASTIC_PRICE = 1e3
 _SMALLEST_MOVE = 1e-9
+_LARGEST_CURVATURE = 1e12  # a matrix that has grown beyond this is reset
 _INTERIOR_STEPS = 30
 _INTERIOR_GAP = 1e-13
 
@@ -64,8 +66,9 @@ class _Descent:
                 break
             earlier, slopes = slopes[going], self._slopes(live)
             weights = np.column_stack([np.ones(len(live)), multipliers[going]])
-            hessian = _damped_bfgs(hessian[going], moved[going], np.vecmat(weights, slopes - earlier))
-            hessian[stalled[going]] = np.eye(self._points.shape[1])
+            hessian = damped_bfgs(hessian[going], moved[going], np.vecmat(weights, slopes - earlier))
+            bounded = np.abs(hessian).max(axis=(1, 2)) < _LARGEST_CURVATURE
+            hessian[stalled[going] | ~bounded] = np.eye(self._points.shape[1])
         return self._points
 
     def _at(self, searches: Indices, trials: Array) -> Array:
@@ -108,18 +111,6 @@ def _as_rows(values: Values) -> Matrix:
 def _merit(values: Array, penalty: Array) -> Array:
     merit: Array = values[..., 0] + penalty * values[..., 1:].max(axis=-1, initial=0.0)
     return np.where(np.isfinite(merit), merit, np.inf)
-
-
-def _damped_bfgs(hessian: Array, step: Matrix, change: Matrix) -> Array:
-    """Powell's damping keeps the matrix positive definite where the problem is flat or concave."""
-    expected = np.matvec(hessian, step)
-    modelled, seen = np.vecdot(step, expected), np.vecdot(step, change)
-    trust = np.where(seen < 0.2 * modelled, 0.8 * modelled / (modelled - seen), 1.0)[:, None]
-    change = trust * change + (1 - trust) * expected
-    gained = change[:, :, None] * change[:, None] / np.vecdot(step, change)[:, None, None]
-    updated = hessian + gained - expected[:, :, None] * expected[:, None] / modelled[:, None, None]
-    sound = (np.abs(updated).max(axis=(1, 2)) < 1e12) & (modelled > 0)
-    return np.where(sound[:, None, None], updated, np.eye(step.shape[1]))
 
 
 def _model_step(hessian: Array, slopes: Array, constraints: Matrix, points: Matrix) -> tuple[Matrix, Matrix]:

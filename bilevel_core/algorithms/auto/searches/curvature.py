@@ -1,12 +1,11 @@
 """The Hessian of the Lagrangian as a descent learns it."""
 
-import math
-
 import numpy as np
 
 from bilevel_core.algorithms.auto.searches.local_model import LocalModel, Step
 from bilevel_core.algorithms.auto.searches.rows import FIRST_CONSTRAINT, OBJECTIVE
 from bilevel_core.arrays import Matrix, Vector
+from bilevel_core.search.bfgs import damped_bfgs
 
 _LINEAR = 1e-5  # curvature per unit of slope given to a linear problem; less loses the step's digits
 _FLOOR = 1e-7
@@ -37,7 +36,7 @@ class Curvature:
         if self._guessed and move @ change > 0:
             self.hessian = np.eye(len(move)) * (move @ change) / (move @ move)
         self._guessed = False
-        self.hessian = _damped_bfgs(self.hessian, move, change)
+        self.hessian = damped_bfgs(self.hessian, move, change)
         # Linear problems drive the curvature to zero, where the step would lose its digits.
         self.hessian.flat[:: len(move) + 1] += _FLOOR * np.abs(model.gradient).max()
 
@@ -83,16 +82,3 @@ def _separable_diagonal(before: LocalModel, step: Step, model: LocalModel, chang
     unexplained = np.maximum(np.minimum(first, last) - change, change - np.maximum(first, last)).clip(0.0)
     explained = unexplained @ np.abs(move) < 0.02 * np.abs(change) @ np.abs(move)
     return now if explained and now.min() > model.curvature_noise else None
-
-
-def _damped_bfgs(hessian: Matrix, move: Vector, change: Vector) -> Matrix:
-    """Powell's damped update, which stays positive definite where the curvature is not."""
-    expected = hessian @ move
-    believed, seen = float(move @ expected), float(move @ change)
-    if not (0 < believed < math.inf and math.isfinite(seen)):
-        return hessian.copy()
-    if seen < 0.2 * believed:
-        share = 0.8 * believed / (believed - seen)
-        change, seen = share * change + (1 - share) * expected, 0.2 * believed
-    updated: Matrix = hessian + change[:, None] * (change / seen) - expected[:, None] * (expected / believed)
-    return updated
