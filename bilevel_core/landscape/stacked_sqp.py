@@ -5,14 +5,16 @@ the two. Steps come from an elastic quadratic model with a damped BFGS matrix, a
 objective plus a penalty on the largest violation.
 """
 
+from functools import partial
+
 import numpy as np
 
 from bilevel_core.arrays import Array, Indices, Matrix, Vector
 from bilevel_core.landscape.probe import Candidates, Stacked
 from bilevel_core.search.bfgs import damped_bfgs
+from bilevel_core.search.differences import central_slopes
 from bilevel_core.values import Values
 
-_DIFFERENCE = 1e-6
 _STEP_LENGTHS = (np.array([1.0]), 0.4 ** np.arange(1, 5), 0.2 ** np.arange(3, 10))
 _ELASTIC_PRICE = 1e3
 _SMALLEST_MOVE = 1e-9
@@ -78,16 +80,7 @@ class _Descent:
         return _as_rows(values).reshape(count, each, -1) / self._scale[searches, None]
 
     def _slopes(self, searches: Indices) -> Array:
-        """Central differences, one-sided at a bound or beside an undefined point."""
-        points, here = self._points[searches], self._values[searches, None]
-        sides = []
-        for run in (np.minimum(_DIFFERENCE, 1 - points), -np.minimum(_DIFFERENCE, points)):
-            there = self._at(searches, points[:, None] + run[:, None] * np.eye(points.shape[1]))
-            defined = np.isfinite(there).all(axis=2, keepdims=True)
-            sides.append((np.where(defined, there, here), run[:, :, None] * defined))
-        (ahead, forward), (behind, backward) = sides
-        slopes: Array = np.nan_to_num((ahead - behind) / (forward - backward), posinf=0.0, neginf=0.0).mT
-        return slopes
+        return central_slopes(partial(self._at, searches), self._points[searches], self._values[searches]).mT
 
     def _line_search(self, searches: Indices, step: Matrix) -> None:
         for lengths in _STEP_LENGTHS:
