@@ -1,20 +1,16 @@
 """Finds links that one base point hides, such as a penalty that is active in part of the box only."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
-from bilevel_core.arrays import Indices, Mask, Matrix, Vector
+from bilevel_core.arrays import Indices, Matrix, Vector
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.events.grouping import LevelProbes, Probes, Retest
-from bilevel_core.grouping.links import (
-    SAFE_THRESHOLD,
-    double_difference,
-    groups_of,
-    links_of,
-    magnitude,
-    relative_difference,
-)
+from bilevel_core.grouping.halving import SetTest, Variables, singletons, with_moved
+from bilevel_core.grouping.links import SAFE_THRESHOLD, groups_of, links_of, magnitude, relative_difference
 from bilevel_core.values import Objective, Values
 
 
@@ -49,78 +45,48 @@ def constraint_changes(at_base: Values, one_moved: Values, known: Matrix | None 
 
 def retested(box: BlackBox, probes: Probes, base: Vector, moved: Vector) -> Probes:
     """`probes`, and what shows when each group is tested against all the rest between two other points."""
-    variables = np.arange(len(base))
-    groups = groups_of(links_of(probes), probes.n_upper)
-    members = np.array([np.isin(variables, group.variables(probes.n_upper)) for group in groups])
+    everything = frozenset(range(len(base)))
+    groups = [frozenset(g.variables(probes.n_upper)) for g in groups_of(links_of(probes), probes.n_upper)]
 
-    def updated(level: LevelProbes, evaluate: Objective, firsts: Mask) -> LevelProbes:
+    def updated(level: LevelProbes, evaluate: Objective, tested: Variables) -> LevelProbes:
         changes = level.constraint_changes
         if changes.size:
-            one_moved = evaluate(each_moved(base, moved, variables))
+            one_moved = evaluate(each_moved(base, moved, np.arange(len(base))))
             changes = constraint_changes(evaluate(base[None]), one_moved, changes)
-        found = _hidden_links(evaluate, firsts, ~members, base, moved, magnitude(level), probes.threshold)
+        tests = [SetTest(own, singletons(everything - group)) for group in groups if (own := group & tested)]
+        found = _hidden_links(evaluate, tests, base, moved, magnitude(level), probes.threshold)
         return replace(level, constraint_changes=changes, retests=(*level.retests, *found))
 
     upper, lower = joint_levels(box)
     return replace(
         probes,
-        upper=updated(probes.upper, upper, members),
-        lower=updated(probes.lower, lower, members & (variables >= probes.n_upper)),
+        upper=updated(probes.upper, upper, everything),
+        lower=updated(probes.lower, lower, everything.difference(range(probes.n_upper))),
     )
 
 
 def _hidden_links(
-    evaluate: Objective,
-    firsts: Mask,
-    seconds: Mask,
-    base: Vector,
-    moved: Vector,
-    scale: float,
-    threshold: float,
-) -> list[Retest]:
-    """Apply eq. 5 to whole sets of variables, a row of `firsts` against the same row of `seconds`.
+    evaluate: Objective, tests: list[SetTest], base: Vector, moved: Vector, scale: float, threshold: float
+) -> Iterator[Retest]:
+    """For each test whose sets interact, one pair that is to blame. Undefined values prove nothing here."""
+    known: dict[Variables, float] = {}
 
-    Where two sets interact, one pair that is to blame is returned. Undefined values prove nothing here.
-    """
-    rows = np.flatnonzero(firsts.any(axis=1))
-    firsts, seconds = firsts[rows], seconds[rows]
-    moves = np.vstack([np.zeros_like(firsts[:1]), firsts, seconds, firsts | seconds])
-    distinct, places = np.unique(moves, axis=0, return_inverse=True)
-    objective = evaluate(np.where(distinct, moved, base)).objective[places]
-    corners = np.column_stack([np.full(len(rows), objective[0]), objective[1:].reshape(3, -1).T])
+    def values(tests: list[SetTest]) -> Matrix:
+        corners = [corner for test in tests for corner in test.corners()]
+        if new := [corner for corner in dict.fromkeys(corners) if corner not in known]:
+            known.update(zip(new, evaluate(with_moved(new, base, moved)).objective, strict=True))
+        return np.reshape([known[corner] for corner in corners], (-1, 4))
 
-    def interact(values: Vector) -> bool:
-        return bool(np.isfinite(values).all()) and relative_difference(values, scale) > threshold
+    def interact(tests: list[SetTest]) -> list[bool]:
+        return [
+            all(np.isfinite(row)) and relative_difference(row, scale) > threshold for row in values(tests)
+        ]
 
-    suspects = (
-        _narrowed(evaluate, first, second, base, moved, values)
-        for first, second, values in zip(firsts, seconds, corners, strict=True)
-        if interact(values)
-    )
-    return [retest for retest in suspects if interact(retest.values)]
-
-
-def _narrowed(
-    evaluate: Objective, first: Mask, second: Mask, base: Vector, moved: Vector, values: Vector
-) -> Retest:
-    """Halve each set down to one variable.
-
-    A set's difference is that of one half, plus that of the other half once the former has moved. So
-    following the larger of the two never loses the link.
-    """
-    for _ in range(2):
-        while np.count_nonzero(first) > 1:
-            half = first & (first.cumsum() <= np.count_nonzero(first) // 2)
-            alone, with_second = evaluate(np.where([half, half | second], moved, base)).objective
-            near = np.array([values[0], alone, values[2], with_second])
-            far = np.array([alone, values[1], with_second, values[3]])
-            if _size(near) >= _size(far):
-                first, values = half, near
-            else:
-                first, values, base = first & ~half, far, np.where(half, moved, base)
-        first, second, values = second, first, values[[0, 2, 1, 3]]
-    return Retest(int(first.argmax()), int(second.argmax()), base.copy(), moved.copy(), values)
-
-
-def _size(values: Vector) -> float:
-    return float(double_difference(*values))
+    for test in compress(tests, interact(tests)):
+        for _ in range(2):  # down to one variable of one set, and then of the other
+            while len(test.units) > 1:
+                test = test.narrowed(interact(test.halves()))[0]
+            test = SetTest(test.second, singletons(test.first), test.given)
+        if interact([test])[0]:
+            start = with_moved([test.given], base, moved)[0]
+            yield Retest(min(test.first), min(test.second), start, moved.copy(), values([test])[0])

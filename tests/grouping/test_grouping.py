@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 import bilevel_core as bl
 from benchmarks.grouping import scaled, smd_groups
 from bilevel_core.evaluator import Evaluator
-from bilevel_core.grouping import Group, find_groups, links_of, probe, probe_cost
-from bilevel_core.grouping.links import printed_links
+from bilevel_core.grouping import Group, find_groups, groups_of, links_of, probe, probe_cost
+from bilevel_core.grouping.links import double_difference, printed_links
+from bilevel_core.grouping.retesting import retested
 from bilevel_core.problems import get_problem
 
 
@@ -123,3 +124,14 @@ def test_bad_options_are_named(options, message):
 def test_an_exception_in_the_problem_is_reported_with_its_point():
     with pytest.raises(bl.InputError, match=r"ZeroDivisionError.* at x = "):
         find_groups(problem_of(sphere, lambda x, y: 1 / 0))
+
+
+def test_retests_find_a_link_that_takes_several_variables_at_once():
+    """From zero, x1 y1 y2 changes only when all three move, so no half of (x2, y1 | y2, y3) shows it."""
+    box = Evaluator(problem_of(sphere, sphere, size=(2, 3)))
+    *_, probes = probe(box, np.random.default_rng(0))
+    linked = problem_of(lambda x, y: sphere(x, y) + x[..., 0] * y[..., 0] * y[..., 1], sphere, size=(2, 3))
+    found = retested(Evaluator(linked), probes, np.zeros(5), np.full(5, 0.5))
+    assert {group.upper + group.lower for group in groups_of(links_of(found), 2)} == {(0, 0, 1), (1,), (2,)}
+    for retest in found.upper.retests:
+        assert double_difference(*retest.values) == 0.125

@@ -6,16 +6,10 @@ import numpy as np
 
 from bilevel_core.algorithms.auto.scheduler import Scheduler
 from bilevel_core.algorithms.auto.searches.rows import FIRST_CONSTRAINT, OBJECTIVE, VIOLATION
-from bilevel_core.algorithms.auto.structure import (
-    Part,
-    Prober,
-    find_blocks,
-    find_groups,
-    is_mixed,
-    singletons,
-)
+from bilevel_core.algorithms.auto.structure import Part, Prober, find_blocks, find_groups, is_mixed
 from bilevel_core.algorithms.auto.tasks import LEVELS, UPPER, Task, evaluate, together
 from bilevel_core.arrays import Matrix, Rng, Vector
+from bilevel_core.grouping.halving import singletons
 from bilevel_core.search.design import latin_hypercube
 
 _DEFINED_PAIRS = 4  # two origins and two targets for the interaction test

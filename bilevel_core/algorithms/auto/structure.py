@@ -3,17 +3,15 @@
 Variables are numbered with the leader's first. Links are only ever added, so testing again is always safe.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 
 from bilevel_core.algorithms.auto.searches.rows import FIRST_CONSTRAINT, OBJECTIVE
 from bilevel_core.algorithms.auto.tasks import Task, evaluate, together
 from bilevel_core.arrays import Mask, Matrix, Vector
-
-Variables: TypeAlias = frozenset[int]
+from bilevel_core.grouping.halving import SetTest, Variables, singletons, with_moved
+from bilevel_core.grouping.links import double_difference
 
 _OBJECTIVE_ROUNDING = 1e-12  # relative; less finds weaker links, and takes more rounding errors for links
 _CONSTRAINT_ROUNDING = 1e-14
@@ -41,7 +39,7 @@ class Prober:
         """For each constraint, the variables that change it."""
         if not constraint_count:
             return []
-        singles = [frozenset([variable]) for variable in sorted(self._everything)]
+        singles = singletons(self._everything)
         forth = yield from self._moved([frozenset(), *singles])
         back = yield from self._moved([self._everything, *(self._everything - single for single in singles)])
         rows = np.concatenate([forth, back], axis=1)[:, :, FIRST_CONSTRAINT:]
@@ -62,27 +60,24 @@ class Prober:
 
     def partners(self, variables: Variables, units: list[Variables]) -> Task[Variables]:
         """The variables of all units that interact with `variables`."""
-        if not units or not (yield from self._interact(variables, frozenset().union(*units))):
-            return frozenset()
-        if len(units) == 1:
-            return units[0]
-        halves = units[: len(units) // 2], units[len(units) // 2 :]
-        first, second = yield from together(self.partners(variables, half) for half in halves)
-        # A link that neither half shows alone needs both.
-        return first | second or frozenset().union(*units)
+        test = SetTest(variables, units)
+        return (yield from self._linked(test)) if units and (yield from self._interact(test)) else frozenset()
 
-    def _interact(self, left: Variables, right: Variables) -> Task[bool]:
-        rows = yield from self._moved([frozenset(), left, right, left | right, self._everything])
-        values = rows[:, :, OBJECTIVE]
+    def _linked(self, test: SetTest) -> Task[Variables]:
+        """The variables that take part in the links which `test` has shown."""
+        if len(test.units) == 1:
+            return test.second | test.given
+        narrowed = test.narrowed((yield from together(map(self._interact, test.halves()))))
+        return frozenset().union(*(yield from together(map(self._linked, narrowed))))
+
+    def _interact(self, test: SetTest) -> Task[bool]:
+        values = (yield from self._moved([*test.corners(), self._everything]))[:, :, OBJECTIVE]
         return bool(is_mixed(values[:4], values[4]).any())
 
     def _moved(self, sets: list[Variables]) -> Task[Matrix]:
         """Rows of values, by set of moved variables and by origin."""
         if new := [moved for moved in dict.fromkeys(sets) if moved not in self._rows]:
-            masks = np.zeros((len(new), 1, len(self._everything)), dtype=bool)
-            for mask, moved in zip(masks, new, strict=True):
-                mask[0, list(moved)] = True
-            pairs = np.where(masks, self._targets, self._origins)
+            pairs = with_moved(new, self._origins, self._targets)
             rows = yield from evaluate(self._upper, pairs.reshape(-1, pairs.shape[2]))
             self._rows.update(zip(new, rows.reshape(len(new), len(self._origins), -1), strict=True))
         return np.array([self._rows[moved] for moved in sets])
@@ -126,13 +121,9 @@ def is_mixed(corners: Matrix, elsewhere: Vector) -> Mask:
     # Terms that cancel leave more rounding than their sum suggests, so typical values count too.
     typical = np.abs(elsewhere[np.isfinite(elsewhere)])
     sizes = np.maximum(np.abs(corners).max(axis=0), np.median(typical) if len(typical) else 0.0)
-    mixed = np.abs(corners[0] - corners[1] - corners[2] + corners[3])
+    mixed = double_difference(*corners)
     linked: Mask = ~(np.isfinite(mixed) & (mixed <= _OBJECTIVE_ROUNDING * sizes))
     return linked
-
-
-def singletons(variables: Iterable[int]) -> list[Variables]:
-    return [frozenset([variable]) for variable in sorted(variables)]
 
 
 def _widened(supports: list[Variables], known: list[Part]) -> list[Variables]:
