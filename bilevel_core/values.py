@@ -104,6 +104,15 @@ class Pair:
         return self.violation, self.F
 
 
+def with_constraints_of(other: Values, values: Values) -> Values:
+    """`values`, bound by the other level's constraints too."""
+    return Values.of(
+        np.where(np.isfinite(other.objective), values.objective, np.inf),
+        np.hstack([values.inequalities, other.inequalities]),
+        np.hstack([values.equalities, other.equalities]),
+    )
+
+
 def ranking(objective: Array, violation: Array) -> Indices:
     """Indices from best to worst along the last axis: least violation first, then least objective."""
     return np.lexsort((objective, violation))

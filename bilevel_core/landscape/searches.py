@@ -1,10 +1,11 @@
 """Finds the follower's optimal replies for a stack of leader choices, ties included."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bilevel_core.arrays import Array, Indices, Mask, Matrix, Rng, Vector
+from bilevel_core.follower.ties import OPTIMISTIC, PESSIMISTIC, stages
 from bilevel_core.landscape.probe import Candidates, Stacked, feasible
 from bilevel_core.landscape.scans import along, dips, sweep, zoom
 from bilevel_core.landscape.stacked_sqp import descend
@@ -18,7 +19,7 @@ _PLATEAU = 1e-13
 _EQUAL_MINIMA = 1e-8
 """Ties, as shares of f's spread: along a flat stretch, and between separately located minima."""
 _SLACK = 1e-8
-_LEANINGS = (3e-2, 1e-3, 0.0)
+_WEIGHTS = ((1.0, 3e-2), (1.0, 1e-3))  # of f and F, each measured by its own spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +46,10 @@ def search_line(leader: Stacked, follower: Stacked, count: int) -> Found:
     if not len(rows):
         return Found(candidates, optimal, spread)
     ends = np.repeat(best.points, 2, axis=1)
-    for column, sign in enumerate((1.0, -1.0)):
-        taste = _among_ties(leader, follower, flat[:, 0], sign)
-        start = Candidates.at(taste, grid.points[rows], rows).best()
-        ends[rows, column] = zoom(taste, start, 0, step, _ZOOM_ROUNDS, rows).points[:, 0]
+    for column, sign in enumerate((OPTIMISTIC, PESSIMISTIC)):
+        among_ties = _among_ties(leader, follower, flat[:, 0], sign)
+        start = Candidates.at(among_ties, grid.points[rows], rows).best()
+        ends[rows, column] = zoom(among_ties, start, 0, step, _ZOOM_ROUNDS, rows).points[:, 0]
     extremes = Candidates.at(follower, ends)
     return Found(candidates.joined(extremes), np.hstack([optimal, _within(extremes, best, flat)]), spread)
 
@@ -80,27 +81,29 @@ def search_space(leader: Stacked, follower: Stacked, count: int, size: int, rng:
     if not len(rows):
         return found
     leader_spread = Candidates.at(leader, sample.points).spread()
-    exchange = np.where(spread > 0, spread, 1.0) / np.where(leader_spread > 0, leader_spread, 1.0)
+    ratio = np.where(spread > 0, spread, 1.0) / np.where(leader_spread > 0, leader_spread, 1.0)
 
-    def extreme(rows: Indices, sign: float, obliging: bool = False) -> Candidates:
-        """Lean f towards the leader or against it, firmly and then slightly, and let the follower settle."""
-        firm, slight, upright = (
-            _leant(leader, follower, sign * share * exchange, obliging) for share in _LEANINGS
-        )
+    def scaled_leader(rows: Indices, points: Matrix) -> Values:
+        values = leader(rows, points)
+        return replace(values, objective=ratio[rows] * values.objective)
+
+    def extreme(rows: Indices, sign: int, keeps_upper: bool = False) -> Candidates:
+        """The optimal reply with the least F, or with the greatest."""
+        large, small, last = (s.of(follower, scaled_leader) for s in stages(_WEIGHTS, keeps_upper, sign))
         tried = candidates.points[rows]
-        starts = Candidates.at(firm, tried, rows).best(1 if sign > 0 else 2 * each, _SLACK).points
-        pushed = descend(firm, starts, iterations, rows).best(slack=_SLACK).points
-        pool = Candidates.at(firm, _with_others(pushed, rng), rows).best(slack=_SLACK).points
-        nearer = descend(slight, pool, iterations, rows).points
+        starts = Candidates.at(large, tried, rows).best(1 if sign > 0 else 2 * each, _SLACK).points
+        pushed = descend(large, starts, iterations, rows).best(slack=_SLACK).points
+        pool = Candidates.at(large, _with_others(pushed, rng), rows).best(slack=_SLACK).points
+        nearer = descend(small, pool, iterations, rows).points
         ends = best.points.copy()
-        ends[rows] = descend(upright if obliging else follower, nearer, iterations, rows).points
+        ends[rows] = descend(last, nearer, iterations, rows).points
         return Candidates.at(follower, ends)
 
-    kind = extreme(rows, 1.0)
-    extremes = kind.joined(extreme(rows, -1.0))
-    barred = rows[~feasible(leader(rows, kind.points[rows, 0]).violation)]
+    optimistic = extreme(rows, OPTIMISTIC)
+    extremes = optimistic.joined(extreme(rows, PESSIMISTIC))
+    barred = rows[~feasible(leader(rows, optimistic.points[rows, 0]).violation)]
     if len(barred):
-        extremes = extremes.joined(extreme(barred, 1.0, obliging=True))
+        extremes = extremes.joined(extreme(barred, OPTIMISTIC, keeps_upper=True))
     return _judged(candidates.joined(extremes), spread)
 
 
@@ -126,7 +129,7 @@ def _within(candidates: Candidates, best: Candidates, ceiling: Matrix, slack: fl
     return as_feasible & (candidates.objective <= ceiling)
 
 
-def _among_ties(leader: Stacked, follower: Stacked, ceiling: Vector, sign: float) -> Stacked:
+def _among_ties(leader: Stacked, follower: Stacked, ceiling: Vector, sign: int) -> Stacked:
     """F, or −F, over the replies with f under the ceiling. The best case minds the leader's constraints."""
 
     def evaluate(rows: Indices, points: Matrix) -> Values:
@@ -134,20 +137,5 @@ def _among_ties(leader: Stacked, follower: Stacked, ceiling: Vector, sign: float
         tied = (lower.objective <= ceiling[rows]) & (lower.violation == 0) & np.isfinite(upper.objective)
         violation: Array = np.where(tied, upper.violation if sign > 0 else 0.0, np.inf)
         return Values(sign * upper.objective, upper.inequalities, upper.equalities, violation)
-
-    return evaluate
-
-
-def _leant(leader: Stacked, follower: Stacked, weight: Vector, obliging: bool) -> Stacked:
-    """f plus a little of F. An obliging follower also keeps the leader's constraints."""
-
-    def evaluate(rows: Indices, points: Matrix) -> Values:
-        upper, lower = leader(rows, points), follower(rows, points)
-        levels = (lower, upper) if obliging else (lower,)
-        return Values.of(
-            lower.objective + weight[rows] * upper.objective,
-            np.hstack([level.inequalities for level in levels]),
-            np.hstack([level.equalities for level in levels]),
-        )
 
     return evaluate

@@ -15,6 +15,7 @@ from bilevel_core.algorithms.auto.slices import Slice
 from bilevel_core.algorithms.auto.tasks import Task, together
 from bilevel_core.algorithms.auto.ties import lower_constraints
 from bilevel_core.arrays import Matrix, Rng, Vector
+from bilevel_core.follower.ties import WeightedSum
 
 _HIGH_POINT_STEPS = 20  # the high-point relaxation only gives starts, so it need not converge
 _WEIGHTS_OF_F = (1e-2, 1e-4, 1e-6)  # a large weight moves fast along the ties, a small one stays on them
@@ -22,7 +23,7 @@ _WEIGHTS_OF_F = (1e-2, 1e-4, 1e-6)  # a large weight moves fast along the ties, 
 
 def high_points(group: Group, rng: Rng) -> Task[list[Vector]]:
     """Where the leader would go if it dictated y. The follower has a reply there, however rare that is."""
-    joint = BothLevels(*_levels(group), 0.0, 1.0)
+    joint = BothLevels(*_levels(group), WeightedSum(0.0, 1.0))
     starts = rng.random((2 if joint.size <= 12 else 1, joint.size))
     found = yield from together(
         Descent(joint, CENTRAL).run(start, max_steps=_HIGH_POINT_STEPS) for start in starts
@@ -73,7 +74,7 @@ class PenalisedGap(BothLevels):
     """The follower's gap plus a small multiple of F: the φ reformulation, as a penalty."""
 
     def __init__(self, gap: FollowerGap, upper: Landscape, weight: float) -> None:
-        super().__init__(gap, upper, 1.0, weight)
+        super().__init__(gap, upper, WeightedSum(1.0, weight))
         self._gap = gap
 
     def noise(self, value: float) -> float:

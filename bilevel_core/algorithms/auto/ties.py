@@ -19,6 +19,7 @@ from bilevel_core.algorithms.auto.searches.views import BothLevels
 from bilevel_core.algorithms.auto.slices import Constraints, Slice
 from bilevel_core.algorithms.auto.tasks import LOWER, UPPER, Task
 from bilevel_core.arrays import Matrix, Rng, Vector
+from bilevel_core.follower.ties import stages
 
 _LARGE_WEIGHT, _SMALL_WEIGHT = 1e-2, 1e-4
 """Weights of F beside f, each measured by its own spread."""
@@ -30,11 +31,7 @@ def lower_constraints(blocks: list[Block]) -> Constraints:
 
 
 class TieBreaker:
-    """Moves a reply along the follower's set of optima, {y : f(x, y) ≤ φ(x)}, to where F is least.
-
-    The constraint f ≤ φ has no interior and no slope, so it is not given to SQP as it stands. A small
-    multiple of F is added to f instead, and taken away again; the result counts only if f is back at φ.
-    """
+    """Moves a reply along the follower's set of optima, {y : f(x, y) ≤ φ(x)}, to where F is least."""
 
     def __init__(self, blocks: list[Block], constraints: Constraints, counter: Counter, rng: Rng) -> None:
         self.blocks = blocks
@@ -74,17 +71,18 @@ class TieBreaker:
     def _tied_point(
         self, lower: Landscape, upper: Landscape, point: Vector, ceiling: Rank
     ) -> Task[Vector | None]:
+        *sums, last = stages(((1.0, w * self.spread_ratio) for w in self._weights), upper.constraints > 0)
         # Where f rises sharply off its optima, even the large weight leaves the reply among them.
-        for weight in self._weights:
-            blend = BothLevels(lower, upper, 1.0, weight * self.spread_ratio)
-            weighted = yield from local_minimize(blend, point, hessian=self._hessians.get(weight))
+        for weight, stage in zip(self._weights, sums, strict=True):
+            both = BothLevels(lower, upper, stage)
+            weighted = yield from local_minimize(both, point, hessian=self._hessians.get(weight))
             self._hessians[weight] = weighted.hessian
-            point = (yield from refine_nonsmooth(blend, weighted)).point
+            point = (yield from refine_nonsmooth(both, weighted)).point
             if weight == _LARGE_WEIGHT and rank_of((yield from lower.row(point))) <= ceiling:
                 return point
         if weighted.rank[0] == 0 and not lower.constraints:
             self._weights = [_SMALL_WEIGHT]
-        for landscape in [BothLevels(lower, upper, 1.0, 0.0), lower] if upper.constraints else [lower]:
+        for landscape in [BothLevels(lower, upper, last), lower] if last.keeps_upper else [lower]:
             found = yield from refine_nonsmooth(landscape, (yield from local_minimize(landscape, point)))
             if found.rank <= ceiling:
                 return found.point

@@ -2,21 +2,23 @@
 
 import math
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 
-from bilevel_core.algorithms.go.subproblem import SubProblem, with_constraints_of
+from bilevel_core.algorithms.go.subproblem import SubProblem
 from bilevel_core.arrays import Matrix, Vector
+from bilevel_core.follower.ties import stages
 from bilevel_core.search.convergence import unit_spread
 from bilevel_core.search.sqp import LocalResult, polish, sqp
-from bilevel_core.values import Values
+from bilevel_core.values import Values, with_constraints_of
 
 THETA_SPREAD = 1.6e-3
 THETA_FLAT = 1.2
 PHI = 1e-6
 _NEARLY_EQUAL = 1e-4
 _TIED = 1e-9
-_FOLLOWER_WEIGHTS = (1e1, 1e3, 1e5)
+_WEIGHTS = ((1e1, 1.0), (1e3, 1.0), (1e5, 1.0))  # of f and F
 
 
 def log_normalised(values: Vector, least: float) -> Vector:
@@ -63,23 +65,11 @@ def slide_towards_leader(box: SubProblem, x: Vector, start: Vector) -> LocalResu
 
     Eq. 10 can trade f for F, and a point that has done so is no reply at all.
     """
-    point = start
-    for weight in _FOLLOWER_WEIGHTS:
-
-        def penalised(y: Matrix, weight: float = weight) -> Values:
-            leader, follower = box.upper(x, y), box.lower(x, y)
-            leader.objective = leader.objective + weight * follower.objective
-            return with_constraints_of(follower, leader)
-
-        point = sqp(
-            penalised, point, box.lower_bounds, max_iterations=30, tolerance=1e-14, central=True
-        ).point
-
-    def follower_within_G(y: Matrix) -> Values:
-        follower = box.lower(x, y)
-        return with_constraints_of(box.upper(x, y), follower) if box.upper_view.constrained else follower
-
-    return polish(follower_within_G, point, box.lower_bounds)
+    levels, bounds, point = (partial(box.lower, x), partial(box.upper, x)), box.lower_bounds, start
+    *weighted, last = stages(_WEIGHTS, keeps_upper=box.upper_view.constrained)
+    for stage in weighted:
+        point = sqp(stage.of(*levels), point, bounds, max_iterations=30, tolerance=1e-14, central=True).point
+    return polish(last.of(*levels), point, bounds)
 
 
 def leaders_favourite(box: SubProblem, x: Vector, replies: Iterable[LocalResult]) -> LocalResult:

@@ -15,12 +15,12 @@ from bilevel_core.algorithms.go.many_optima import (
 )
 from bilevel_core.algorithms.go.one_level import Method, OneLevelSearch, Turns
 from bilevel_core.algorithms.go.settings import GoSettings, GroupLimits
-from bilevel_core.algorithms.go.subproblem import ShareSpent, SubProblem, with_constraints_of
+from bilevel_core.algorithms.go.subproblem import ShareSpent, SubProblem
 from bilevel_core.arrays import Matrix, Rng
 from bilevel_core.search.convergence import unchanged
 from bilevel_core.search.sqp import LocalResult, polish, sqp
 from bilevel_core.stopping import StopReason
-from bilevel_core.values import Objective, Values
+from bilevel_core.values import Objective, Values, with_constraints_of
 
 MULTI_START = "multi-start SQP"
 

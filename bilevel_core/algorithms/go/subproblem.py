@@ -124,12 +124,3 @@ def _count(x: Array, y: Array) -> int:
 
 def _passes(evaluations: int, cap: int | None) -> bool:
     return cap is not None and evaluations > cap
-
-
-def with_constraints_of(other: Values, values: Values) -> Values:
-    """`values`, bound by the other level's constraints too."""
-    return Values.of(
-        np.where(np.isfinite(other.objective), values.objective, np.inf),
-        np.hstack([values.inequalities, other.inequalities]),
-        np.hstack([values.equalities, other.equalities]),
-    )

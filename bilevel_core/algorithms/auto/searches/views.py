@@ -8,6 +8,7 @@ from bilevel_core.algorithms.auto.searches.landscape import Landscape
 from bilevel_core.algorithms.auto.searches.rows import FIRST_CONSTRAINT, OBJECTIVE, VIOLATION, unconstrained
 from bilevel_core.algorithms.auto.tasks import Task, together
 from bilevel_core.arrays import Matrix, Vector
+from bilevel_core.follower.ties import WeightedSum
 
 
 class Relaxed(Landscape):
@@ -49,8 +50,8 @@ class Axis(Landscape):
 class BothLevels(Landscape):
     """A weighted sum of both levels' objectives, under the constraints of both."""
 
-    def __init__(self, lower: Landscape, upper: Landscape, lower_weight: float, upper_weight: float) -> None:
-        self._lower, self._upper, self._weights = lower, upper, (lower_weight, upper_weight)
+    def __init__(self, lower: Landscape, upper: Landscape, weights: WeightedSum) -> None:
+        self._lower, self._upper, self._weights = lower, upper, weights
         self.size, self.counter = lower.size, lower.counter
         self.inequalities = lower.inequalities + upper.inequalities
         self.equalities = lower.equalities + upper.equalities
@@ -67,7 +68,7 @@ class BothLevels(Landscape):
         rows = np.hstack(
             [lower[:, :ours], upper[:, FIRST_CONSTRAINT:theirs], lower[:, ours:], upper[:, theirs:]]
         )
-        rows[:, OBJECTIVE] = self._weights[0] * lower[:, OBJECTIVE] + self._weights[1] * upper[:, OBJECTIVE]
+        rows[:, OBJECTIVE] = self._weights.objective(lower[:, OBJECTIVE], upper[:, OBJECTIVE])
         rows[:, VIOLATION] += upper[:, VIOLATION]
         rows[rows[:, VIOLATION] == math.inf] = math.inf
         return rows
