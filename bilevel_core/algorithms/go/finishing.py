@@ -35,7 +35,7 @@ class Finisher:
             (polish(follower, start, bounds) for start in (y, elsewhere.point)), key=lambda r: r.rank
         )
         pair = paired(box, x, replies[0])
-        if ties(replies[1], replies[0], box):
+        if ties(box, x, replies[1], replies[0]):
             other = paired(box, x, replies[1])
             apart = np.abs(other.y - pair.y) > 1e-3 * widths(bounds)
             self.ties_matter |= self._optimistic and bool(apart.any()) and not unchanged(pair.F, other.F)

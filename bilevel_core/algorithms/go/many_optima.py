@@ -8,6 +8,7 @@ import numpy as np
 
 from bilevel_core.algorithms.go.subproblem import SubProblem
 from bilevel_core.arrays import Matrix, Vector
+from bilevel_core.follower.gains import neighbours, rounding, tie_tolerance
 from bilevel_core.follower.ties import stages
 from bilevel_core.search.convergence import unit_spread
 from bilevel_core.search.sqp import LocalResult, polish, sqp
@@ -17,7 +18,6 @@ THETA_SPREAD = 1.6e-3
 THETA_FLAT = 1.2
 PHI = 1e-6
 _NEARLY_EQUAL = 1e-4
-_TIED = 1e-9
 _WEIGHTS = ((1e1, 1.0), (1e3, 1.0), (1e5, 1.0))  # of f and F
 
 
@@ -53,11 +53,14 @@ def aggregated(follower: Values, leader: Values, least_f: float, least_F: float)
     )
 
 
-def ties(reply: LocalResult, optimum: LocalResult, box: SubProblem) -> bool:
+def ties(box: SubProblem, x: Vector, reply: LocalResult, optimum: LocalResult) -> bool:
     """Whether the follower likes `reply` as much as `optimum`."""
     view = box.lower_view
-    rounding = 16 * math.ulp(view.true_value(optimum.objective)) / view.unit
-    return reply.violation == 0 and reply.objective <= optimum.objective + _TIED + rounding
+    f, gain = view.true_value(optimum.objective), (reply.objective - optimum.objective) * view.unit
+    if reply.violation or gain <= rounding(f):
+        return reply.violation == 0
+    nearby = box.lower(x, neighbours(optimum.point, box.lower_bounds)).objective
+    return gain <= tie_tolerance(f, nearby * view.unit + view.offset)
 
 
 def slide_towards_leader(box: SubProblem, x: Vector, start: Vector) -> LocalResult:
@@ -75,5 +78,5 @@ def slide_towards_leader(box: SubProblem, x: Vector, start: Vector) -> LocalResu
 def leaders_favourite(box: SubProblem, x: Vector, replies: Iterable[LocalResult]) -> LocalResult:
     """Among the replies that are best for the follower, the one that is best for the leader."""
     optimum, *others = sorted(replies, key=lambda reply: reply.rank)
-    tied = [optimum, *(reply for reply in others if ties(reply, optimum, box))]
+    tied = [optimum, *(reply for reply in others if ties(box, x, reply, optimum))]
     return tied[box.upper(x, np.array([reply.point for reply in tied])).best()]
