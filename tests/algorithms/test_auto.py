@@ -56,6 +56,14 @@ def test_constrained_tied_and_rugged_problems_are_solved(name):
     assert_optimal(solve(problem), problem.optimum.F)
 
 
+@pytest.mark.parametrize("reach", [15, 1000])
+def test_a_slightly_worse_minimum_is_no_tie_however_wide_the_box(reach):
+    """The follower prefers y = −10 to y = 10 by 2e-5, and the leader would rather have y = 10."""
+    upper = bl.Level(lambda x, y: (x[:, 0] - 0.5) ** 2 - y[:, 0], [(0, 1)])
+    lower = bl.Level(lambda x, y: ((y[:, 0] / 10) ** 2 - 1) ** 2 + 1e-6 * y[:, 0], [(-reach, reach)])
+    assert solve(vectorized(upper, lower)).y[0] == pytest.approx(-10, abs=1e-2)
+
+
 def test_a_rugged_leader_follows_the_trend_of_its_local_minima():
     assert_optimal(solve(bl.get_problem("smd7", n_upper=7, n_lower=6), seed=5), 0)
 

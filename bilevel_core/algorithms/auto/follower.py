@@ -5,15 +5,18 @@ import math
 import numpy as np
 
 from bilevel_core.algorithms.auto.replies import Archive, Effort, Reply
+from bilevel_core.algorithms.auto.scheduler import Scheduler
 from bilevel_core.algorithms.auto.searches.global_search import GlobalSearch, Plan
 from bilevel_core.algorithms.auto.searches.landscape import Counter, Landscape
 from bilevel_core.algorithms.auto.searches.minimum import Minimum, improves, is_same
-from bilevel_core.algorithms.auto.searches.rows import FIRST_CONSTRAINT
+from bilevel_core.algorithms.auto.searches.rows import FIRST_CONSTRAINT, OBJECTIVE
 from bilevel_core.algorithms.auto.slices import Constraints, Slice
 from bilevel_core.algorithms.auto.structure import Part
 from bilevel_core.algorithms.auto.tasks import LOWER, Task
 from bilevel_core.algorithms.auto.tracking import Tracker, Traits
 from bilevel_core.arrays import Rng, Vector
+from bilevel_core.follower.gains import neighbours, rounding, tie_tolerance
+from bilevel_core.search.base import from_unit, to_unit
 
 _KEPT_MINIMA = 6  # per reply; more keep more ties and take memory
 _BASE_ALLOWANCE, _ALLOWANCE_PER_VARIABLE = 4000, 1500
@@ -21,7 +24,7 @@ _BASE_ALLOWANCE, _ALLOWANCE_PER_VARIABLE = 4000, 1500
 _SURVEY_SHARE, _MULTIMODAL_SURVEY_SHARE, _SHARE_PER_MISS = 0.15, 0.5, 0.25
 """What surveys may cost, relative to tracking: more finds a new best basin sooner."""
 _SURVEY_SPACING = 0.2  # between surveyed x; less finds more basins, at more cost
-_REAL_GAIN = 1e-7
+_MISSED_BASIN = 1e-7  # of the scale: a survey's smaller gains are put down to an inexact local search
 _FREE_LINE_SURVEYS = 6  # surveys of one variable are cheap, so this many are made whatever their share
 
 
@@ -32,11 +35,12 @@ class Block:
     """
 
     def __init__(
-        self, part: Part, inequalities: int, context: Vector, breadth: float, samples: int, rng: Rng
+        self, part: Part, scheduler: Scheduler, context: Vector, breadth: float, samples: int, rng: Rng
     ) -> None:
         self.variables = np.array(sorted(part.variables))
         self.inputs = np.array(sorted(part.inputs), dtype=int)
-        self.constraints = Constraints(LOWER, list(part.constraints), inequalities)
+        self.constraints = Constraints(LOWER, list(part.constraints), scheduler.inequalities[LOWER])
+        self._bounds = scheduler.bounds[self.variables]
         self.context, self.counter, self.traits = context, Counter(), Traits()
         self._breadth, self._samples, self._rng = breadth, samples, rng
         self._thoroughness = 1.0
@@ -146,6 +150,13 @@ class Block:
         allowance = breadth * (_BASE_ALLOWANCE + _ALLOWANCE_PER_VARIABLE * len(self.variables))
         return Plan(2 * breadth, allowance, round(breadth * self._samples), tries_corner=True)
 
+    def _measure_tie_gap(self, reply: Reply) -> Task[None]:
+        best, known = reply.minima[0], self.traits.tie_gap
+        points = to_unit(neighbours(from_unit(best.point, self._bounds), self._bounds), self._bounds)
+        rows = yield from self.landscape(reply.x).rows(points)
+        gap = tie_tolerance(best.rank[1], rows[:, OBJECTIVE]) - rounding(best.rank[1])
+        self.traits.tie_gap = min(known or gap, gap or known)
+
     def _search_globally(self, reply: Reply, effort: Effort) -> Task[None]:
         traits, counter, before = self.traits, Counter(), reply.minima[0]
         search = GlobalSearch(self.landscape(reply.x, counter), self._plan(effort), self._rng)
@@ -157,10 +168,12 @@ class Block:
         traits.scale = min(traits.scale or scale, scale or traits.scale)
         if reply.minima[0].rank[0] > 0:
             return
+        if effort == Effort.THOROUGH or not traits.tie_gap:
+            yield from self._measure_tie_gap(reply)
         traits.disagree |= minima.disagree
         traits.multimodal |= minima.multimodal
         traits.tied |= len(self.ties(reply)) > 1
-        gain = _REAL_GAIN * scale + traits.tie_tolerance(before.rank[1])
+        gain = _MISSED_BASIN * scale + traits.tie_tolerance(before.rank[1])
         if self._archive.replies and improves(reply.minima[0], before, gain):
             self._tracker.record_miss()
             reply.warm_start = None

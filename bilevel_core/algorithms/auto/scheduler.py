@@ -23,7 +23,7 @@ class Scheduler:
 
     def __init__(self, box: BlackBox) -> None:
         self._box = box
-        bounds = np.vstack([box.upper_bounds, box.lower_bounds])
+        self.bounds = bounds = np.vstack([box.upper_bounds, box.lower_bounds])
         self._origin, self._widths = bounds[:, 0].copy(), widths(bounds)
         self._low, self._high = bounds[:, 0].copy(), bounds[:, 1].copy()
         self.n_upper, self.size = len(box.upper_bounds), len(bounds)

@@ -152,9 +152,8 @@ class Solver:
             self.searches[part] = GroupSearch(group, self._base, self._rng)
 
     def _block(self, part: Part) -> Block:
-        context, inequalities = self.layout.contexts[LOWER], self._scheduler.inequalities[LOWER]
-        samples = _SPARE_SAMPLES // len(self.layout.blocks)
-        return Block(part, inequalities, context, self._settings.effort, samples, self._rng)
+        context, samples = self.layout.contexts[LOWER], _SPARE_SAMPLES // len(self.layout.blocks)
+        return Block(part, self._scheduler, context, self._settings.effort, samples, self._rng)
 
     def _width(self) -> int:
         """How many parts may be searched at once without their batches filling the memory."""

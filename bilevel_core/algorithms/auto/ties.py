@@ -89,8 +89,8 @@ class TieBreaker:
         return None
 
     def _tolerance(self, value: float) -> float:
-        scaled = [block for block in self.blocks if block.traits.scale] or self.blocks
-        return min(block.traits.tie_tolerance(value) for block in scaled)
+        measured = [block for block in self.blocks if block.traits.tie_gap] or self.blocks
+        return min(block.traits.tie_tolerance(value) for block in measured)
 
     def _measure(self, pair: Vector) -> Task[None]:
         """Find the spread ratio, and which of the leader's constraints depend on these variables."""

@@ -9,7 +9,7 @@ from bilevel_core.algorithms.auto.replies import Reply
 from bilevel_core.algorithms.auto.searches.descent import Descent
 from bilevel_core.algorithms.auto.searches.differences import lagrangian_hessian
 from bilevel_core.algorithms.auto.searches.evolution import evolve
-from bilevel_core.algorithms.auto.searches.landscape import ROUNDING, Landscape
+from bilevel_core.algorithms.auto.searches.landscape import Landscape
 from bilevel_core.algorithms.auto.searches.local import (
     CENTRAL,
     local_minimize,
@@ -21,8 +21,8 @@ from bilevel_core.algorithms.auto.searches.rows import order_of, rank_of
 from bilevel_core.algorithms.auto.searches.views import Relaxed
 from bilevel_core.algorithms.auto.tasks import Task, together
 from bilevel_core.arrays import Matrix, Rng, Vector
+from bilevel_core.follower.gains import rounding
 
-_TIE = 1e-10
 _TRACKED_MINIMA = 3  # each costs a local search at every x; fewer miss a change of the best basin
 _FIRST_RELAXED_TRIES, _EARNED_RELAXED_TRIES = 10, 40
 """Failures before solving without the constraints is given up: at first, and once it has worked."""
@@ -36,6 +36,8 @@ class Traits:
 
     scale: float = 0.0
     """How far a fairly good random reply lies from the best."""
+    tie_gap: float = 0.0
+    """The largest gain, beyond rounding, that is still a tie. Zero until it has been measured."""
     disagree: bool = False
     """Local searches at one x have ended at different values."""
     multimodal: bool = False
@@ -49,7 +51,7 @@ class Traits:
     """How often a thorough search has overturned the leader's answer."""
 
     def tie_tolerance(self, value: float) -> float:
-        return _TIE * self.scale + 16 * ROUNDING * abs(value)
+        return self.tie_gap + rounding(value)
 
 
 class Tracker:
