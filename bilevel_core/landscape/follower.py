@@ -97,8 +97,8 @@ def _solve_chunk(probe: Probe, x: Matrix, rng: Rng) -> Replies:
     tied = (highest - lowest).max(axis=1) > DISTINCT
     # Without a tie the near misses around the one reply must not be picked over for the leader's gain.
     only = np.where(optimal, found.candidates.objective, np.inf).argmin(axis=1)
-    kindest = _kindest(F, violation, optimal, points[:, :, 0])
-    best = np.where(tied, kindest, only)
+    optimistic = _optimistic(F, violation, optimal, points[:, :, 0])
+    best = np.where(tied, optimistic, only)
     worst = np.where(tied, np.where(optimal, F, -np.inf).argmax(axis=1), only)
     between = (points[:, :, 0] > lowest[:, :1] + DISTINCT) & (points[:, :, 0] < highest[:, :1] - DISTINCT)
 
@@ -128,7 +128,7 @@ def _solve_chunk(probe: Probe, x: Matrix, rng: Rng) -> Replies:
     )
 
 
-def _kindest(F: Matrix, violation: Matrix, optimal: Mask, position: Matrix) -> Indices:
+def _optimistic(F: Matrix, violation: Matrix, optimal: Mask, position: Matrix) -> Indices:
     """The leader's favourite optimal reply. Of equals the highest, so that a curve keeps to one branch."""
     allowed = optimal & feasible(violation)
     eligible = np.where(allowed.any(axis=1, keepdims=True), allowed, optimal)

@@ -10,7 +10,7 @@ from bilevel_core.landscape.probe import Probe, Report, feasible, part_of, silen
 from bilevel_core.landscape.stacked_sqp import descend
 from bilevel_core.problem import Problem
 from bilevel_core.search.base import from_unit, to_unit
-from bilevel_core.values import Values, ranking
+from bilevel_core.values import Values, ranking, with_constraints_of
 
 _COLUMNS, _ROWS, _REPLIES = 101, 121, 401
 
@@ -69,7 +69,7 @@ def plane_of(problem: Problem, report: Report = silent) -> Plane:
         _surface(lower, probe.lower_sign, len(y)),
         replies[np.argsort(replies.x[:, 0])],
         optimum,
-        _single_decision(probe, pairs, _together(upper, lower)),
+        _single_decision(probe, pairs, with_constraints_of(lower, upper)),
     )
 
 
@@ -113,20 +113,12 @@ def _best_first(problem: Problem, replies: Replies) -> Indices:
     return np.lexsort((F, np.where(replies.allowed, 0.0, replies.violation), ~replies.solvable))
 
 
-def _together(upper: Values, lower: Values) -> Values:
-    return Values.of(
-        np.where(np.isfinite(lower.objective), upper.objective, np.nan),
-        np.hstack([upper.inequalities, lower.inequalities]),
-        np.hstack([upper.equalities, lower.equalities]),
-    )
-
-
 def _single_decision(probe: Probe, pairs: Matrix, values: Values) -> Point | None:
     bounds = np.vstack([probe.problem.upper.bounds, probe.problem.lower.bounds])
 
     def evaluate(_: Indices, unit: Matrix) -> Values:
         x, y = np.hsplit(from_unit(unit, bounds), 2)
-        return _together(probe.upper(x, y), probe.lower(x, y))
+        return with_constraints_of(probe.lower(x, y), probe.upper(x, y))
 
     order = ranking(values.objective, values.violation)
     starts = to_unit(pairs[[*order[:3], *order[:: len(order) // 5]]], bounds)

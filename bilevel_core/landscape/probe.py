@@ -103,6 +103,11 @@ class Candidates:
             np.hstack([self.violation, other.violation]),
         )
 
+    def reshaped(self, each: int) -> "Candidates":
+        """The same points in order, `each` to a problem."""
+        points = self.points.reshape(-1, each, self.points.shape[2])
+        return Candidates(points, self.objective.reshape(-1, each), self.violation.reshape(-1, each))
+
     def taken(self, columns: Indices) -> "Candidates":
         rows = np.arange(len(columns))[:, None]
         return Candidates(

@@ -30,21 +30,15 @@ def zoom(
     evaluate: Stacked, start: Candidates, variable: int, step: float, rounds: int, rows: Indices | None = None
 ) -> Candidates:
     """Improve every candidate within `step` of where it is. Each round is four times finer."""
-    count, each, size = start.points.shape
+    count, each = start.objective.shape
     owners = (np.arange(count) if rows is None else rows).repeat(each)
-    held = Candidates(
-        start.points.reshape(-1, 1, size), start.objective.reshape(-1, 1), start.violation.reshape(-1, 1)
-    )
+    held = start.reshaped(1)
     for _ in range(rounds):
         points = np.repeat(held.points, len(_ZOOM_OFFSETS), axis=1)
         points[:, :, variable] = np.clip(points[:, :, variable] + step * _ZOOM_OFFSETS, 0, 1)
         held = held.joined(Candidates.at(evaluate, points, owners)).best()
         step /= 4
-    return Candidates(
-        held.points.reshape(count, each, size),
-        held.objective.reshape(count, each),
-        held.violation.reshape(count, each),
-    )
+    return held.reshaped(each)
 
 
 def sweep(evaluate: Stacked, start: Candidates, count: int) -> Candidates:

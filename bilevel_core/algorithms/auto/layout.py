@@ -145,9 +145,8 @@ class Layout:
         count = _MOVES_UPPER if upper else _MOVES_SMALL if self._size <= _SMALL else _MOVES_LOWER
         moves = np.vstack([answer, latin_hypercube(count, self._size, self._rng)])
         grid = np.where(left, moves[:, None], np.where(right, moves, answer))
-        values = (yield from evaluate(upper, grid.reshape(-1, self._size)))[:, OBJECTIVE].reshape(
-            count + 1, -1
-        )
+        rows = yield from evaluate(upper, grid.reshape(-1, self._size))
+        values = rows[:, OBJECTIVE].reshape(count + 1, -1)
         both = values[1:, 1:]
         corners = np.array(np.broadcast_arrays(values[0, 0], values[1:, :1], values[:1, 1:], both))
         linked: Matrix = grid[1:, 1:][np.isfinite(both) & is_mixed(corners, both)]

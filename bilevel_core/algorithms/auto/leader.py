@@ -80,11 +80,8 @@ class Group(Landscape):
             )
             if before != [reply.minima for reply in replies]:
                 outcome = yield from self.selector.outcome(pair, replies)
-        if (
-            self.selector.tie_breaker is None
-            and self._tie_trials
-            and any(len(tied) > 1 for tied in self.selector.ties(replies))
-        ):
+        untried = self.selector.tie_breaker is None and self._tie_trials
+        if untried and any(len(tied) > 1 for tied in self.selector.ties(replies)):
             self._tie_trials -= 1
             outcome = yield from self.selector.try_tie_breaking(outcome, starts=2)
         self._record(point, outcome)
@@ -118,12 +115,9 @@ class Group(Landscape):
 
         A wrong reply that makes F look worse is never part of the best pair, so nothing else verifies it.
         """
-        nearest = sorted(
-            self._outcomes.values(), key=lambda other: np.abs(other.pair - best.pair)[self.x_indices].sum()
-        )
-        verdicts = yield from together(
-            self._has_misled(index, best, nearest) for index in range(len(self.blocks))
-        )
+        x = self.x_indices
+        nearest = sorted(self._outcomes.values(), key=lambda other: np.abs(other.pair - best.pair)[x].sum())
+        verdicts = yield from together(self._has_misled(at, best, nearest) for at in range(len(self.blocks)))
         return list(compress(self.blocks, verdicts))
 
     def _has_misled(self, index: int, best: Outcome, others: list[Outcome]) -> Task[bool]:

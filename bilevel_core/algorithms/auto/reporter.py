@@ -60,7 +60,5 @@ class Reporter:
             return None
         outcomes = outcomes[:: 1 + len(outcomes) // _SHOWN]
         x, y = self._scheduler.unscaled(np.array([outcome.pair for outcome in outcomes]))
-        F, violation = (
-            np.array([outcome.row[column] for outcome in outcomes]) for column in (OBJECTIVE, VIOLATION)
-        )
+        F, violation = np.array([outcome.row[[OBJECTIVE, VIOLATION]] for outcome in outcomes]).T
         return Population(x, y, F / self._scheduler.scales[UPPER], violation)

@@ -89,10 +89,8 @@ class Scheduler:
             values = self._evaluate(upper, units)
         self.inequalities[upper] = count = values.inequalities.shape[1]
         rows = np.empty((len(units), FIRST_CONSTRAINT + count + values.equalities.shape[1]))
-        rows[:, OBJECTIVE], rows[:, VIOLATION] = (
-            values.objective * self.scales[upper],
-            values.violation,
-        )
+        rows[:, OBJECTIVE] = values.objective * self.scales[upper]
+        rows[:, VIOLATION] = values.violation
         if rows.shape[1] > FIRST_CONSTRAINT:
             rows[:, FIRST_CONSTRAINT:] = np.concatenate([values.inequalities, values.equalities], axis=1)
         if np.abs(rows).max() > _LARGEST:  # so that slopes and their squares stay finite

@@ -17,7 +17,7 @@ from bilevel_core.algorithms.auto.searches.local import (
     refine_nonsmooth,
 )
 from bilevel_core.algorithms.auto.searches.minimum import Minimum, improves, is_same
-from bilevel_core.algorithms.auto.searches.rows import order_of, rank_of
+from bilevel_core.algorithms.auto.searches.rows import rank_of
 from bilevel_core.algorithms.auto.searches.views import Relaxed
 from bilevel_core.algorithms.auto.tasks import Task, together
 from bilevel_core.arrays import Matrix, Rng, Vector
@@ -69,11 +69,11 @@ class Tracker:
         start, row = near.predict(origin, x), None
         uncertain = landscape.size > 1 or self._traits.disagree or self._traits.tied
         if uncertain and np.abs(start - origin).max() > 1e-12:
-            start, row = yield from _best_of(landscape, np.array([start, origin]))
+            start, row = yield from landscape.best_of(np.array([start, origin]))
         minima, secondary = yield from self._follow_best(landscape, near, start, row)
         if minima[0].rank[0] == math.inf:  # the guess fell where f is undefined
             others = np.vstack([origin, self._defined, self._rng.random((6, landscape.size))])
-            minima.append((yield from local_minimize(landscape, *(yield from _best_of(landscape, others)))))
+            minima.append((yield from local_minimize(landscape, *(yield from landscape.best_of(others)))))
         if secondary:
             known = _distinct(minima)
             minima += yield from together(
@@ -129,9 +129,8 @@ class Tracker:
             if not improves(relaxed, minima[0], traits.tie_tolerance(relaxed.rank[1])):
                 # The relaxed minimum is feasible, so no minimum that the constraints create can beat it.
                 self._relaxed_tries = _EARNED_RELAXED_TRIES
-                return minima, [
-                    m for m in near.minima[:_TRACKED_MINIMA] if _is_unconstrained(m, landscape.constraints)
-                ]
+                tracked = near.minima[:_TRACKED_MINIMA]
+                return minima, [other for other in tracked if _is_unconstrained(other, landscape.constraints)]
         secondary = [] if traits.continuum and not traits.escalations else near.minima[1:_TRACKED_MINIMA]
         if best.outward is not None:
             minima.append((yield from minimize_on_edge(landscape, start, best.outward)))
@@ -147,7 +146,7 @@ class Tracker:
             if best.rank[0] or not bounded.any():
                 break
             flips = np.where(np.eye(landscape.size, dtype=bool)[bounded], 1 - best.point, best.point)
-            point, row = yield from _best_of(landscape, flips)
+            point, row = yield from landscape.best_of(flips)
             if rank_of(row) >= (0.0, best.rank[1] - self._traits.tie_tolerance(best.rank[1])):
                 break
             minima = _distinct([*minima, (yield from local_minimize(landscape, point, row))])
@@ -163,12 +162,6 @@ class Tracker:
             landscape, minimum.point, self._rng, sigma=1e-2, final_sigma=1e-8, allowance=allowance
         )
         return min(minimum, evolved, key=lambda found: found.rank)
-
-
-def _best_of(landscape: Landscape, points: Matrix) -> Task[tuple[Vector, Vector]]:
-    rows = yield from landscape.rows(points)
-    best = order_of(rows)[0]
-    return points[best], rows[best]
 
 
 def _is_unconstrained(minimum: Minimum, constraints: int) -> bool:

@@ -124,10 +124,8 @@ class Bracket:
         if vertex is not None and low < vertex < high and abs(vertex - best) < self._moves[0] / 2:
             self._moves = [self._moves[1], abs(vertex - best)]
             return vertex
-        if self._ranks[best] == self._best_first[2][0] and self._ranks[best] in (
-            self._ranks[low],
-            self._ranks[high],
-        ):
+        rank = self._ranks[best]
+        if rank == self._best_first[2][0] and rank in (self._ranks[low], self._ranks[high]):
             return best  # three equal values: a plateau
         wider = high - best if high - best > best - low else low - best
         self._moves = [self._moves[1], abs(wider)]
@@ -142,10 +140,8 @@ class Bracket:
         values = [self._ranks[place][1] for place in places]
         slopes = [(values[at + 1] - values[at]) / (places[at + 1] - places[at]) for at in range(4)]
         for near, far, other, anchor in ((1, 0, 3, 3), (2, 3, 0, 1)):
-            if (
-                abs(slopes[near] - slopes[far]) < 0.02 * abs(slopes[near])
-                and slopes[near] * slopes[other] < 0
-            ):
+            collinear = abs(slopes[near] - slopes[far]) < 0.02 * abs(slopes[near])
+            if collinear and slopes[near] * slopes[other] < 0:
                 gap = places[anchor] - best
                 move = (values[anchor] - values[2] - slopes[other] * gap) / (slopes[near] - slopes[other])
                 if -1e-3 < move / gap < 1:

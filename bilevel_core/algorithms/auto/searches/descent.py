@@ -78,9 +78,8 @@ class Descent:
         return LocalModel(self._landscape, self._point, self._row, derivatives, self._stencil.step)
 
     def _minimum(self, step: Step, smooth: bool) -> Minimum:
-        multipliers = np.concatenate(
-            [step.multipliers[: self._landscape.constraints], step.bound_multipliers]
-        )
+        count = self._landscape.constraints
+        multipliers = np.concatenate([step.multipliers[:count], step.bound_multipliers])
         hessian = self._curvature.hessian if smooth else None
         pruned = self._can_prune() and not any(self._backtracks[-2:])
         return Minimum(self._point, self._row, smooth, multipliers, hessian, self._beyond, pruned=pruned)

@@ -16,7 +16,7 @@ from bilevel_core.algorithms.auto.searches.local import (
 )
 from bilevel_core.algorithms.auto.searches.minima import Minima
 from bilevel_core.algorithms.auto.searches.minimum import Minimum, improves
-from bilevel_core.algorithms.auto.searches.rows import OBJECTIVE, order_of
+from bilevel_core.algorithms.auto.searches.rows import OBJECTIVE
 from bilevel_core.algorithms.auto.searches.scan import best_along, search_line
 from bilevel_core.algorithms.auto.searches.starts import basin_order, hop, trend_minimum
 from bilevel_core.algorithms.auto.searches.views import Relaxed
@@ -62,12 +62,11 @@ class GlobalSearch:
 
     def run(self, known: Iterable[Minimum] = (), guesses: Iterable[Vector] = ()) -> Task[None]:
         """Search from scratch, besides the minima already `known` and from the `guesses` as well."""
+        landscape, plan = self._landscape, self._plan
         for minimum in known:
             self.minima.keep(minimum)
-        if self._landscape.size == 1:
-            yield from search_line(
-                self._landscape, self.minima, self._plan.breadth, self._plan.samples, self._rng
-            )
+        if landscape.size == 1:
+            yield from search_line(landscape, self.minima, plan.breadth, plan.samples, self._rng)
             yield from self.minima.descend(guesses)
         else:
             yield from self._search_box(list(guesses))
@@ -85,32 +84,26 @@ class GlobalSearch:
         best = self.minima.best
         inward = (best.point == 0).astype(float) - (best.point == 1)
         if np.count_nonzero(inward) > 1:
-            points = best.point + _DEPTHS[:, None] * inward
-            rows = yield from self._landscape.rows(points)
-            lowest = order_of(rows)[0]
-            if improves(Minimum(points[lowest], rows[lowest]), best, 0.0):
-                yield from self.minima.descend([points[lowest]])
+            point, row = yield from self._landscape.best_of(best.point + _DEPTHS[:, None] * inward)
+            if improves(Minimum(point, row), best, 0.0):
+                yield from self.minima.descend([point])
 
     def _search_relaxed(self, points: Matrix, rows: Matrix) -> Task[bool]:
         """Search without the constraints, which can trap a descent. Tell whether the result meets them."""
-        landscape, relaxed = self._landscape, Relaxed(self._landscape)
+        landscape, minima, relaxed = self._landscape, self.minima, Relaxed(self._landscape)
         free = yield from local_minimize(relaxed, points[rows[:, OBJECTIVE].argmin()])
-        found = yield from local_minimize(
-            landscape, free.point, hessian=free.hessian, known=self.minima.found
-        )
-        self.minima.keep(found)
-        if found.rank[0] > 0 or improves(free, found, self.minima.tolerance) or not free.smooth:
+        found = yield from local_minimize(landscape, free.point, hessian=free.hessian, known=minima.found)
+        minima.keep(found)
+        if found.rank[0] > 0 or improves(free, found, minima.tolerance) or not free.smooth:
             return False
         inner = GlobalSearch(relaxed, self._plan, self._rng)
         inner.minima.keep(free)
-        inner.minima.samples, inner._point_cost = self.minima.samples, self._point_cost
+        inner.minima.samples, inner._point_cost = minima.samples, self._point_cost
         yield from inner._search_from(points, relaxed.stripped(rows), [])
         best, tolerance, ranked = inner.minima.best, inner.minima.tolerance, inner.minima.found
         equals = sum(not improves(best, minimum, tolerance) for minimum in ranked)
-        yield from self.minima.descend(
-            minimum.point for minimum in ranked[: equals + 2] if minimum is not free
-        )
-        return not improves(best, self.minima.best, tolerance)
+        yield from minima.descend(minimum.point for minimum in ranked[: equals + 2] if minimum is not free)
+        return not improves(best, minima.best, tolerance)
 
     def _search_from(self, points: Matrix, rows: Matrix, guesses: list[Vector]) -> Task[None]:
         """Descend from the most promising samples, and go on to dearer stages while the minima differ."""
@@ -142,10 +135,8 @@ class GlobalSearch:
 
     def _sample(self) -> Task[tuple[Matrix, Matrix]]:
         landscape = self._landscape
-        wanted = round(
-            self._plan.breadth * (8 * landscape.size if landscape.nested else 10 + 6 * landscape.size)
-        )
-        wanted = min(max(wanted, self._plan.samples), _MAX_SAMPLES)
+        usual = 8 * landscape.size if landscape.nested else 10 + 6 * landscape.size
+        wanted = min(max(round(self._plan.breadth * usual), self._plan.samples), _MAX_SAMPLES)
         points = latin_hypercube(min(wanted, 12) if landscape.nested else wanted, landscape.size, self._rng)
         before = landscape.counter.count
         rows = yield from landscape.rows(points)
@@ -181,23 +172,16 @@ class GlobalSearch:
             due = not sweeps and landscape.size <= _FEW_VARIABLES
             if landscape.equalities or not (due or self._can_spend(_SWEEP_COST * landscape.size)):
                 return
-            best = self.minima.best
-            moves = yield from together(
-                (
-                    best_along(landscape, best, variable, self._plan.breadth, self._rng)
-                    for variable in range(landscape.size)
-                ),
-                _AXES_AT_ONCE,
-            )
-            better = [
-                variable for variable, move in enumerate(moves) if improves(move, best, self.minima.tolerance)
-            ]
+            best, breadth = self.minima.best, self._plan.breadth
+            scans = (best_along(landscape, best, axis, breadth, self._rng) for axis in range(landscape.size))
+            moves = yield from together(scans, _AXES_AT_ONCE)
+            better = [axis for axis, move in enumerate(moves) if improves(move, best, self.minima.tolerance)]
             if not better:
                 return
             single, joint = best.point.copy(), best.point.copy()
-            first = min(better, key=lambda variable: moves[variable].rank)
+            first = min(better, key=lambda axis: moves[axis].rank)
             single[first] = moves[first].point.item()
-            joint[better] = [moves[variable].point.item() for variable in better]
+            joint[better] = [moves[axis].point.item() for axis in better]
             yield from self.minima.descend([single, joint] if len(better) > 1 else [single])
 
     def _hop(self) -> Task[None]:
@@ -211,10 +195,8 @@ class GlobalSearch:
     def _follow_funnel(self) -> Task[None]:
         """Descend from the trend of the local minima, which shows a funnel better than that of samples."""
         for _ in range(_MAX_FUNNEL_STEPS):
-            best, feasible = (
-                self.minima.best,
-                [minimum for minimum in self.minima.found if minimum.rank[0] == 0],
-            )
+            best = self.minima.best
+            feasible = [minimum for minimum in self.minima.found if minimum.rank[0] == 0]
             if self.minima.distinct_values < 4 or not feasible or not self._can_spend():
                 return
             points, values = np.array([m.point for m in feasible]), np.array([m.rank[1] for m in feasible])

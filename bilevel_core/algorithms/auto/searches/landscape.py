@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilevel_core.algorithms.auto.searches.rows import FIRST_CONSTRAINT, VIOLATION
+from bilevel_core.algorithms.auto.searches.rows import FIRST_CONSTRAINT, VIOLATION, order_of
 from bilevel_core.algorithms.auto.tasks import Task
 from bilevel_core.arrays import Array, Matrix, Vector
 from bilevel_core.values import INEQUALITY_TOLERANCE
@@ -60,6 +60,12 @@ class Landscape:
         rows = yield from self.rows(point[None])
         row: Vector = rows[0]
         return row
+
+    def best_of(self, points: Matrix) -> Task[tuple[Vector, Vector]]:
+        """The best of these points, and its row."""
+        rows = yield from self.rows(points)
+        best = order_of(rows)[0]
+        return points[best], rows[best]
 
     def noise(self, value: float) -> float:
         """The least change in the objective that means anything."""

@@ -156,7 +156,6 @@ class Scan:
         curvatures = np.zeros(len(values))
         curvatures[1:-1] = np.abs(slopes[1:] - slopes[:-1]) / (widths[1:] + widths[:-1])
         curvatures[~np.isfinite(curvatures)] = 0.0
-        bound: Vector = (
-            np.minimum(values[:-1], values[1:]) - 2 * np.maximum(curvatures[:-1], curvatures[1:]) * widths**2
-        )
+        sag = 2 * np.maximum(curvatures[:-1], curvatures[1:]) * widths**2
+        bound: Vector = np.minimum(values[:-1], values[1:]) - sag
         return bound
