@@ -8,15 +8,15 @@ from bilevel_core.arrays import Vector
 from bilevel_core.edge_pricing.exact import Equilibrium, best_prices, equilibrium
 from bilevel_core.edge_pricing.parameters import PARAMETERS
 from bilevel_core.edge_pricing.report import Position, positions
-from bilevel_core.edge_pricing.rounding import rounded_down
+from bilevel_core.edge_pricing.rounding import rounded_down, rounded_up
 from bilevel_core.edge_pricing.scenario import Outcome, Scenario
 from bilevel_core.edge_pricing.sensitivity import STEP, Effect, effects, largest_change
-from bilevel_core.edge_pricing.single_price import quoted_price
 from bilevel_core.errors import counted
 
 _NOTICEABLE = 5e-4
 _NOTHING = 1e-9
 _DIGITS = 5
+_PROFIT_GIVEN_UP = 1e-4
 
 
 def quoted(price: float) -> float:
@@ -33,19 +33,39 @@ def quoted_prices(scenario: Scenario, outcome: Outcome) -> Vector:
     return prices
 
 
+def quoted_price(scenario: Scenario) -> float:
+    """The best single price, in the fewest digits that fit the capacity and keep the profit as it is shown.
+
+    >>> from bilevel_core.edge_pricing import build_scenario
+    >>> quoted_price(build_scenario(distances_m=[200, 400], data_kbit=[4, 8], capacitance=1e-27))
+    9.905
+    """
+    market, best = scenario.market, equilibrium(scenario.changed(uniform_price=True)).outcome
+    exact, enough = float(best.prices[0]), best.provider_profit - _PROFIT_GIVEN_UP * abs(best.provider_profit)
+    for digits in range(1, 16):
+        for price in (rounded_down(exact, digits), rounded_up(exact, digits)):
+            outcome = scenario.outcome(price)
+            allowed = market.min_price <= price <= market.max_price and outcome.within_capacity
+            same_cents = round(outcome.provider_profit, 2) == round(best.provider_profit, 2)
+            if allowed and same_cents and outcome.provider_profit >= enough:
+                return price
+    return exact
+
+
 def what_to_charge(scenario: Scenario) -> str:
     """The best prices under the market's pricing, and what the other pricing would earn."""
     each, single = (equilibrium(scenario.changed(uniform_price=one)).outcome for one in (False, True))
     chosen = single if scenario.market.uniform_price else each
     if chosen.sold_ghz <= _NOTHING:
         return "**No allowed price makes a sale that pays.** Every user computes on its own device."
-    price, earns = _single_price(scenario), f"That earns {chosen.provider_profit:,.2f}."
     if chosen.provider_profit < -_NOTHING:
         loss = f"{-chosen.provider_profit:,.2f}"
         return (
             f"**Every allowed price loses money**, at best {loss}.  \n"
             "Users still buy at the cap, and it does not cover the server's cost."
         )
+    best, earns = quoted_price(scenario), f"That earns {chosen.provider_profit:,.2f}."
+    price = f"{best:.15g} per Gcycle/s{', the cap' if best == scenario.market.max_price else ''}"
     if abs(each.provider_profit - single.provider_profit) <= _NOTICEABLE * abs(each.provider_profit):
         return f"**Charge everybody {price}.** {earns}  \nA price for each user would add next to nothing."
     if scenario.market.uniform_price:
@@ -173,11 +193,6 @@ def explanation(scenario: Scenario, best: Equilibrium, user: int) -> str:
         f"Splitting. Uploading is slow, so demand falls gently with the price. At {price:.15g} the user "
         f"offloads {share}, and a better margin would just be cancelled by lost sales."
     )
-
-
-def _single_price(scenario: Scenario) -> str:
-    price = quoted_price(scenario)
-    return f"{price:.15g} per Gcycle/s{', the cap' if price == scenario.market.max_price else ''}"
 
 
 def _beside(outcome: Outcome, other: Outcome, than: str = "") -> str:

@@ -1,6 +1,6 @@
 """The parameters of the edge-computing market (the GO paper, section IV)."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -16,7 +16,6 @@ Group = Literal["Users", "Market", "Tasks", "Devices", "Radio"]
 class Parameter:
     """One number of the market, as validation, sliders and sweeps see it."""
 
-    name: str
     default: float | None
     group: Group
     label: str
@@ -28,6 +27,8 @@ class Parameter:
     """What a slider or a sweep spans."""
     step: float | None
     """A slider's step; None for a parameter that spans decades."""
+    name: str = ""
+    """That of its field in `Market`."""
 
     @property
     def whole(self) -> bool:
@@ -42,18 +43,8 @@ class Parameter:
             return None
         return (whole_number if self.whole else finite_number)(self.name, value, *self.limits)
 
-
-def _parameter(
-    default: float | None,
-    group: Group,
-    label: str,
-    unit: str,
-    help: str,
-    limits: tuple[float, float],
-    usual: tuple[float, float],
-    step: float | None,
-) -> Any:
-    return field(default=default, metadata={"described": (group, label, unit, help, limits, usual, step)})
+    def field(self) -> Any:
+        return field(default=self.default, metadata={"parameter": self})
 
 
 # fmt: off
@@ -61,60 +52,60 @@ def _parameter(
 class Market:
     """Everything but the users themselves. The defaults are the paper's."""
 
-    n_users: int = _parameter(
+    n_users: int = Parameter(
         20, "Users", "Number of users", "", "All share one radio channel, so each slows the others' uploads.",
-        (1, MOST_USERS), (1, MOST_USERS), 1)
-    layout_seed: int = _parameter(
+        (1, MOST_USERS), (1, MOST_USERS), 1).field()
+    layout_seed: int = Parameter(
         0, "Users", "Layout seed", "", "Another seed draws other places and task sizes.",
-        (0, 2**63), (0, 99), 1)
-    side_m: float = _parameter(
+        (0, 2**63), (0, 99), 1).field()
+    side_m: float = Parameter(
         1000.0, "Users", "Side of the square", "m", "Users are drawn in a square around the server.",
-        (1, 10**6), (100, 3000), 50)
-    min_price: float = _parameter(
+        (1, 10**6), (100, 3000), 50).field()
+    min_price: float = Parameter(
         1.0, "Market", "Lowest price", "money per Gcycle/s", "The provider may not ask less than this.",
-        (0, 10**9), (0, 20), 0.25)
-    max_price: float = _parameter(
+        (0, 10**9), (0, 20), 0.25).field()
+    max_price: float = Parameter(
         20.0, "Market", "Price cap", "money per Gcycle/s", "The provider may not ask more than this.",
-        (0, 10**9), (2, 120), 0.5)
-    server_cost: float = _parameter(
+        (0, 10**9), (2, 120), 0.5).field()
+    server_cost: float = Parameter(
         1.0, "Market", "Server cost", "money per Gcycle", "What the provider pays to compute offloaded work.",
-        (0, 10**9), (0, 20), 0.25)
-    capacity_ghz: float | None = _parameter(
+        (0, 10**9), (0, 20), 0.25).field()
+    capacity_ghz: float | None = Parameter(
         None, "Market", "Server capacity", "Gcycles/s", "The most speed that the provider can sell in all.",
-        (1e-6, 10**9), (1, 60), 0.5)
-    cycles_per_bit: float = _parameter(
+        (1e-6, 10**9), (1, 60), 0.5).field()
+    cycles_per_bit: float = Parameter(
         1.8e5, "Tasks", "Work per bit", "cycles", "A task's work is its data size times this.",
-        (1, 10**9), (2e4, 5e5), 5e3)
-    deadline_s: float = _parameter(
+        (1, 10**9), (2e4, 5e5), 5e3).field()
+    deadline_s: float = Parameter(
         1.0, "Tasks", "Deadline", "s", "Both the local and the offloaded part must finish within it.",
-        (1e-6, 10**6), (0.2, 3), 0.05)
-    reward: float = _parameter(
+        (1e-6, 10**6), (0.2, 3), 0.05).field()
+    reward: float = Parameter(
         100.0, "Tasks", "Reward", "money", "What a finished task earns its user. It changes no decision.",
-        (0, 10**9), (0, 200), 5)
-    local_ghz: float = _parameter(
+        (0, 10**9), (0, 200), 5).field()
+    local_ghz: float = Parameter(
         1.0, "Devices", "Device speed", "Gcycles/s", "A user whose device is too slow must buy at any price.",
-        (1e-6, 10**6), (0.2, 3), 0.05)
-    max_ghz: float = _parameter(
+        (1e-6, 10**6), (0.2, 3), 0.05).field()
+    max_ghz: float = Parameter(
         10.0, "Devices", "Largest purchase", "Gcycles/s", "The most server speed that one user can buy.",
-        (1e-6, 10**6), (0.5, 20), 0.25)
-    capacitance: float = _parameter(
+        (1e-6, 10**6), (0.5, 20), 0.25).field()
+    capacitance: float = Parameter(
         1e-26, "Devices", "Capacitance", "J s²/cycle³", "Local energy per cycle is this times speed squared.",
-        (0, 1e-18), (1e-28, 1e-25), None)
-    user_energy_price: float = _parameter(
+        (0, 1e-18), (1e-28, 1e-25), None).field()
+    user_energy_price: float = Parameter(
         10.0, "Devices", "Energy price", "money per J", "Dearer battery energy makes offloading worth more.",
-        (0, 10**9), (0, 40), 0.5)
-    bandwidth_mhz: float = _parameter(
+        (0, 10**9), (0, 40), 0.5).field()
+    bandwidth_mhz: float = Parameter(
         20.0, "Radio", "Bandwidth", "MHz", "More bandwidth shortens uploads.",
-        (1e-6, 10**6), (1, 100), 1)
-    power_w: float = _parameter(
+        (1e-6, 10**6), (1, 100), 1).field()
+    power_w: float = Parameter(
         0.1, "Radio", "Transmit power", "W", "Every device uses it, so it raises the interference too.",
-        (1e-9, 10**4), (0.01, 2), 0.01)
-    path_loss: float = _parameter(
+        (1e-9, 10**4), (0.01, 2), 0.01).field()
+    path_loss: float = Parameter(
         4.0, "Radio", "Path-loss exponent", "", "The higher it is, the more near users drown far ones.",
-        (0, 10), (2, 6), 0.1)
-    noise_dbm_hz: float = _parameter(
+        (0, 10), (2, 6), 0.1).field()
+    noise_dbm_hz: float = Parameter(
         -174.0, "Radio", "Noise density", "dBm/Hz", "Background noise; −174 is thermal noise at 17 °C.",
-        (-300, 0), (-180, -120), 1)
+        (-300, 0), (-180, -120), 1).field()
     uniform_price: bool = False
     """One price for all users, instead of one each."""
 
@@ -131,10 +122,8 @@ class Market:
 # fmt: on
 
 
-PARAMETERS = {
-    each.name: Parameter(each.name, getattr(Market, each.name), *each.metadata["described"])
-    for each in fields(Market)
-    if each.metadata
+PARAMETERS: dict[str, Parameter] = {
+    each.name: replace(each.metadata["parameter"], name=each.name) for each in fields(Market) if each.metadata
 }
 
 PRESETS: dict[str, dict[str, float]] = {

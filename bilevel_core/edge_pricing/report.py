@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bilevel_core.arrays import Vector
+from bilevel_core.arrays import Indices, Vector
 from bilevel_core.edge_pricing.scenario import Outcome, Scenario
 
 _SAME_SHARE = 1e-6
@@ -62,18 +62,28 @@ def user_table(scenario: Scenario, outcome: Outcome) -> dict[str, Any]:
 
 @dataclass(frozen=True, eq=False)
 class DemandCurve:
+    """Totals over some of the users, at each price."""
+
     prices: Vector
     purchases_ghz: Vector
     provider_profits: Vector
+    willing: Indices
+    """How many offload more than they must."""
 
 
 def demand_curve(scenario: Scenario, user: int, through: float) -> DemandCurve:
     """One user over the whole price range, densely where the share responds, and at the price `through`."""
-    market = scenario.market
     responding = scenario.asking_prices(np.linspace(scenario.most_share, scenario.least_share, 40))[:, user]
-    prices = np.concatenate((np.linspace(market.min_price, market.max_price, 80), responding, [through]))
-    prices = np.unique(prices.clip(market.min_price, market.max_price))
-    shares = scenario.shares(prices[:, None])
-    purchases = scenario.purchases(shares)
-    profits = scenario.provider_profits(prices[:, None], shares, purchases)
-    return DemandCurve(prices, purchases[:, user], profits[:, user])
+    return _curve(scenario, slice(user, user + 1), 80, [*responding, through])
+
+
+def scan_prices(scenario: Scenario, through: float) -> DemandCurve:
+    """All users over the whole price range, at every price where a demand bends, and at `through`."""
+    return _curve(scenario, slice(None), 120, [*scenario.cutback_prices, *scenario.stop_prices, through])
+
+
+def _curve(scenario: Scenario, users: slice, even_prices: int, more_prices: list[float]) -> DemandCurve:
+    low, high = scenario.market.min_price, scenario.market.max_price
+    prices = np.union1d(np.linspace(low, high, even_prices), np.clip(more_prices, low, high))
+    each = *scenario.sales(prices[:, None]), prices[:, None] < scenario.stop_prices
+    return DemandCurve(prices, *(values[:, users].sum(axis=1) for values in each))

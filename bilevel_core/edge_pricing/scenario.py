@@ -124,6 +124,12 @@ class Scenario:
         """The terms of eq. 29."""
         return prices * purchases - self.market.server_cost * self.work * shares
 
+    def sales(self, prices: Array) -> tuple[Array, Array]:
+        """What each user buys at these prices, and what the provider earns from it."""
+        shares = self.shares(prices)
+        purchases = self.purchases(shares)
+        return purchases, self.provider_profits(prices, shares, purchases)
+
     def energy(self, shares: Array) -> Array:
         """Eq. 26 plus eq. 27."""
         return self.upload_energy_j * shares + self.local_energy_j * (1 - shares)

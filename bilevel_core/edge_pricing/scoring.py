@@ -31,13 +31,12 @@ def score(scenario: Scenario, trace: Trace) -> Scores:
     records = trace.records(Best)
     pairs = [record.event.pair for record in records]
     prices = np.array([pair.x for pair in pairs]).reshape(-1, len(trace.info.upper_bounds))
-    shares = scenario.shares(prices)
-    purchases = scenario.purchases(shares)
+    purchases, profits = scenario.sales(prices)
     capacity = scenario.market.capacity_ghz or np.inf
     return Scores(
         evaluations=np.array([record.evaluations for record in records], dtype=float),
         prices=prices,
         claimed=np.array([-pair.F if pair.violation == 0 else np.nan for pair in pairs]),
-        true=scenario.provider_profits(prices, shares, purchases).sum(axis=1),
+        true=profits.sum(axis=1),
         within_capacity=purchases.sum(axis=1) <= capacity + CAPACITY_TOLERANCE,
     )

@@ -11,11 +11,17 @@ from scipy.optimize import minimize
 
 from bilevel_core import InputError
 from bilevel_core.edge_pricing import build_scenario, equilibrium
-from bilevel_core.edge_pricing.advice import explanation, quoted_prices, summary, what_to_charge, who_offloads
-from bilevel_core.edge_pricing.report import demand_curve, positions
+from bilevel_core.edge_pricing.advice import (
+    explanation,
+    quoted_price,
+    quoted_prices,
+    summary,
+    what_to_charge,
+    who_offloads,
+)
+from bilevel_core.edge_pricing.report import demand_curve, positions, scan_prices
 from bilevel_core.edge_pricing.scenario import unchecked_scenario
 from bilevel_core.edge_pricing.sensitivity import effects
-from bilevel_core.edge_pricing.single_price import quoted_price, scan_prices
 from bilevel_core.edge_pricing.sweep import Axis, Cell, Sweep
 from bilevel_core.problems import get_problem
 from tests.support.paths import DATA

@@ -1,10 +1,12 @@
 """A table's numbers in metres and kilobits, wherever their units are written."""
 
+import math
 import re
 from numbers import Real
 
 from bilevel_core.edge_pricing.user_table.body import Body
 from bilevel_core.edge_pricing.user_table.headings import QUANTITIES, UNITS, Column, unit_named
+from bilevel_core.edge_pricing.users import DATA_LIMITS_KBIT, DISTANCE_LIMITS_M
 from bilevel_core.errors import InputError
 from bilevel_core.formats.numerals import decimal_mark, number_from
 from bilevel_core.formats.sheets import column_letters
@@ -35,7 +37,37 @@ class Quantities:
         self._mark = decimal_mark(numerals, "." if plain_csv else None)
         self._doubts = {role: self._doubt(column) for role, column in self.columns.items()}
 
-    def value(self, row: int, role: str) -> float:
+    def has_positions(self) -> bool:
+        """Empty columns of x and y give way to one of distances."""
+        if not {"x", "y"} <= self.columns.keys():
+            return False
+        return "distance" not in self.columns or any(any(self._body.texts(self.columns[r])) for r in "xy")
+
+    def distance(self, row: int) -> float:
+        return self._within(row, "distance", DISTANCE_LIMITS_M, "m")
+
+    def size(self, row: int) -> float:
+        return self._within(row, "data", DATA_LIMITS_KBIT, "kbit")
+
+    def position(self, row: int) -> list[float]:
+        body, position = self._body, [self._value(row, role) for role in "xy"]
+        distance, (low, high) = math.hypot(*position), DISTANCE_LIMITS_M
+        if not low <= distance <= high:
+            fault = f"x and y must lie {low:g} to {high:,.0f} m from the server at (0, 0), not {distance:g}"
+            raise body.error(row, self.columns["x"], fault)
+        stated = self.columns.get("distance")
+        if stated and body.text(row, stated) and abs(self.distance(row) - distance) > 0.5 + distance / 200:
+            raise body.error(row, stated, f"x and y give {distance:.1f} m instead. Keep only one of the two")
+        return position
+
+    def _within(self, row: int, role: str, limits: tuple[float, float], unit: str) -> float:
+        value, (low, high) = self._value(row, role), limits
+        if not low <= value <= high:
+            fault = f"it must be from {low:g} to {high:,.0f} {unit}, not {value:g}"
+            raise self._body.error(row, self.columns[role], fault)
+        return value
+
+    def _value(self, row: int, role: str) -> float:
         body, column = self._body, self.columns[role]
         if not (text := body.text(row, column)):
             raise body.error(row, column, "the cell is empty. Fill it in, or delete the row")

@@ -9,10 +9,9 @@ import plotly.graph_objects as go
 from bilevel_core.arrays import Array, Indices, Vector
 from bilevel_core.edge_pricing.advice import quoted_prices
 from bilevel_core.edge_pricing.exact import Equilibrium, lowest_uniform_price
-from bilevel_core.edge_pricing.report import Position, demand_curve, positions
+from bilevel_core.edge_pricing.report import Position, demand_curve, positions, scan_prices
 from bilevel_core.edge_pricing.scenario import Outcome, Scenario
 from bilevel_core.edge_pricing.scoring import Scores
-from bilevel_core.edge_pricing.single_price import scan_prices
 from bilevel_core.plots import style
 from bilevel_core.plots.layers import DOTTED, Layer, band, line, panel_title, points, rule, step_line, symbol
 
@@ -134,12 +133,9 @@ def _against_price(prices: Vector, panels: Mapping[str, Array | Indices], marked
 def true_profit_figure(scores: Mapping[str, Scores], best: Equilibrium) -> go.Figure:
     """`scores` is keyed by algorithm."""
     traces = [_curve(name, scored.evaluations, scored.true) for name, scored in scores.items()]
-    over = [
-        (each.evaluations[~each.within_capacity], each.true[~each.within_capacity])
-        for each in scores.values()
-    ]
-    if any(len(x) for x, _ in over):
-        x, y = map(np.concatenate, zip(*over, strict=True))
+    runs = [np.array([each.evaluations, each.true])[:, ~each.within_capacity] for each in scores.values()]
+    if any(over.size for over in runs):
+        x, y = np.hstack(runs)
         traces.append(_points(x, y, symbol("x", 6, style.INK), "over capacity"))
     label = {
         "text": f"{'exact' if best.exact else 'upper bound'}: {best.bound:.5g}",

@@ -3,10 +3,9 @@
 import numpy as np
 import streamlit as st
 
-from bilevel_core.edge_pricing.advice import quoted, who_offloads
+from bilevel_core.edge_pricing.advice import quoted, quoted_price, who_offloads
 from bilevel_core.edge_pricing.report import user_table
 from bilevel_core.edge_pricing.scenario import Scenario
-from bilevel_core.edge_pricing.single_price import quoted_price
 from bilevel_core.formats.spreadsheet import columns_to_csv
 from bilevel_core.plots.pricing.market import single_price_figure
 from pages.views.pricing.user_table import show_user_table
