@@ -7,11 +7,10 @@ import streamlit as st
 from bilevel_core.algorithms.registry import DEFAULT_ALGORITHM, algorithm_names, get_algorithm
 from bilevel_core.events import Best
 from bilevel_core.runs.live import WatchedRun
-from bilevel_core.runs.spec import RunSpec
 from pages.views.problem_card import show_problem
 from pages.widgets import answer, convergence, fields, pickers
 from pages.widgets.frame import open_page
-from pages.widgets.landscape import show_landscape
+from pages.widgets.landscape.view import show_landscape
 from pages.widgets.problem_keys import problem_label
 from pages.widgets.running import keep_drawing, run_buttons, show_status
 from pages.widgets.text import errors_shown, literal
@@ -25,16 +24,14 @@ with pickers.control_row():
     algorithm = pickers.pick_algorithm(algorithm_names(), DEFAULT_ALGORITHM)
     seed = pickers.pick_seed()
     with pickers.settings_popover():
-        budget, target = pickers.pick_budget(), pickers.pick_target()
-        pickers.pick_pace()
-        options = pickers.pick_options(algorithm)
+        spec = pickers.pick_settings(problem_spec, algorithm, seed)
 
 buttons, problem = pickers.control_row(), None
 with st.container(), errors_shown():
     problem = problem_spec.build()
 
 with buttons:
-    runs = run_buttons([RunSpec(problem_spec, algorithm, seed, options, budget, target)] if problem else [])
+    runs = run_buttons([spec] if problem else [])
     view = fields.tabs("View", "view", ("Progress", "Problem", "Landscape"))
     if view == "Progress":
         overlay = fields.switch(
@@ -52,9 +49,15 @@ def show_progress(run: WatchedRun, earlier: list[WatchedRun]) -> None:
     if (latest := run.trace.latest(Best)) is None:
         answer.show_verdict(run)
         return
-    convergence.show_objectives(traces, log_x)
+    leader, follower = st.columns(2)
+    with leader:
+        convergence.show_objective(traces, "F", log_x)
+    with follower:
+        convergence.show_objective(traces, "f", log_x)
     with st.container():  # below the curves, so that they stay put when the run ends
-        answer.show_outcome(run)
+        answer.show_verdict(run)
+        answer.show_findings(run)
+        answer.show_answer(run)
     if latest.index or run.ended:  # one point has no costs to show, and appears sooner without them
         convergence.show_costs(traces, log_x)
     if run.result:

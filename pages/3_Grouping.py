@@ -4,7 +4,6 @@ import streamlit as st
 
 from bilevel_core.algorithms.registry import GO_PREFIX, algorithm_names
 from bilevel_core.events.grouping import Probes
-from bilevel_core.runs.spec import RunSpec
 from pages.views.grouping.example import example_button
 from pages.views.grouping.groups import show_groups, show_speed_up
 from pages.views.grouping.links import show_links
@@ -25,11 +24,8 @@ with pickers.control_row():
     seed = pickers.pick_seed()
     with pickers.settings_popover():
         compare = fields.switch("Also run it without GO", "compare", True)
-        budget, target = pickers.pick_budget(), pickers.pick_target()
-        pickers.pick_pace()
-        options = pickers.pick_options(algorithm)
+        specs = [pickers.pick_settings(problem, algorithm, seed)]
 
-specs = [RunSpec(problem, algorithm, seed, options, budget, target)]
 if compare:
     specs.append(with_algorithm(specs[0], algorithm.removeprefix(GO_PREFIX)))
 

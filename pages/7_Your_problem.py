@@ -10,7 +10,7 @@ from pages.views.editor.outcome import show_page_links, show_short_answer, show_
 from pages.views.editor.state import editor_state
 from pages.widgets import answer, pickers
 from pages.widgets.frame import open_page
-from pages.widgets.landscape import show_landscape
+from pages.widgets.landscape.view import show_landscape
 from pages.widgets.running import keep_drawing, run_buttons
 from pages.widgets.text import literal
 

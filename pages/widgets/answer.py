@@ -1,5 +1,7 @@
 """The end of a run: whether to trust it, the answer itself, and how to repeat it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import streamlit as st
 
@@ -50,6 +52,15 @@ def show_verdict(run: WatchedRun) -> None:
         st.warning(f"This run was not saved. {literal(run.save_warning)}", icon=":material/save:")
 
 
+def show_verdicts(runs: Sequence[WatchedRun], headings: Sequence[str]) -> None:
+    """Side by side, each under its heading unless that is empty."""
+    for column, run, heading in zip(st.columns(len(runs)), runs, headings, strict=True):
+        with column:
+            if heading:
+                st.markdown(heading)
+            show_verdict(run)
+
+
 def show_findings(run: WatchedRun) -> None:
     """What the algorithm says it found out and did."""
     if findings := run.trace.records(Finding):
@@ -71,12 +82,6 @@ def show_answer(run: WatchedRun) -> None:
     with follower:
         _show_level("Follower", "f", result.f, info.optimum_f, info.lower_sign)
         _show_variables(info.lower_names, {"y": result.y} | _better_reply(result))
-
-
-def show_outcome(run: WatchedRun) -> None:
-    show_verdict(run)
-    show_findings(run)
-    show_answer(run)
 
 
 def show_repeat(run: WatchedRun) -> None:

@@ -30,14 +30,6 @@ def show_objective(traces: list[Trace], level: Literal["F", "f"] = "F", log_x: b
     chart(plots.objective_figure(traces, level, log_x), level, how, view=log_x)
 
 
-def show_objectives(traces: list[Trace], log_x: bool) -> None:
-    leader, follower = st.columns(2)
-    with leader:
-        show_objective(traces, "F", log_x)
-    with follower:
-        show_objective(traces, "f", log_x)
-
-
 def show_costs(traces: list[Trace], log_x: bool) -> None:
     cost, violation = st.columns(2)
     with cost:

@@ -11,7 +11,7 @@ import streamlit as st
 
 from bilevel_core.errors import InputError, finite_number, unknown_name, whole_number
 from pages.widgets import memory
-from pages.widgets.text import literal
+from pages.widgets.text import warn
 
 T = TypeVar("T")
 _LARGEST_EXACT = 2**53 - 1
@@ -147,7 +147,7 @@ def _field(name: str, default: T, parse: Callable[[str], T], draw: Callable[[T, 
         try:
             return default if text is None else parse(text)
         except InputError as error:
-            st.toast(literal(f"{error} The default is used."), icon=":material/warning:", duration="long")
+            warn(f"{error} The default is used.")
             return default
 
     drawn = draw(valid(memory.recall(name)), f"{memory.widget_key(name)}:{default}")

@@ -1,6 +1,6 @@
 """The controls from which a page builds a run's spec. Draw them inside `control_row()`."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import streamlit as st
@@ -18,7 +18,7 @@ from bilevel_core.stopping import Budget
 from pages.widgets import fields, memory
 from pages.widgets.links import OPTION_PREFIX
 from pages.widgets.problem_keys import pickable_problems, problem_label
-from pages.widgets.text import literal, show_error
+from pages.widgets.text import literal, show_error, warn
 
 PACES = {"full": 0.0, "demo": 0.12, "slow": 0.7}
 _PACE_LABELS = {"full": "Full speed", "demo": "Demo", "slow": "Slow motion"}
@@ -49,12 +49,12 @@ def pick_problem(default: str = "smd1", sizes: tuple[int, int] | None = None) ->
     )
 
 
-def pick_algorithm(names: Sequence[str], default: str, label: str = "Algorithm") -> str:
-    return fields.choice(label, "algorithm", names, default, format_func=algorithm_label, width=180)
+def pick_algorithm(names: Sequence[str], default: str) -> str:
+    return fields.choice("Algorithm", "algorithm", names, default, format_func=algorithm_label, width=180)
 
 
-def pick_seed(default: int = 1) -> int:
-    return fields.integer("Seed", "seed", default, 0, 2**31, width=80)
+def pick_seed() -> int:
+    return fields.integer("Seed", "seed", 1, 0, 2**31, width=80)
 
 
 def settings_popover() -> DeltaGenerator:
@@ -81,11 +81,11 @@ def pick_budget(upper: int | None = None, lower: int | None = None) -> Budget:
         )
 
 
-def pick_target(default: float | None = None) -> float | None:
+def pick_target() -> float | None:
     return fields.optional_real(
         "Stop this close to the known F*",
         "target",
-        default,
+        None,
         1e-15,
         placeholder="never; the papers use 1e-6",
         help="Only for problems whose optimum is known. The algorithm itself never sees the optimum.",
@@ -106,24 +106,20 @@ def pick_pace() -> None:
     )
 
 
-def pick_options(algorithm: str, hidden: Collection[str] = ()) -> dict[str, Any]:
+def pick_options(algorithm: str) -> dict[str, Any]:
     """A form made from the algorithm's settings type. Returns what differs from the defaults."""
     try:
         described = get_algorithm(algorithm)
     except InputError as error:  # an installed one that cannot be loaded
         show_error(str(error))
         return {}
-    options = [option for option in options_of(described.settings) if option.name not in hidden]
-    known = {OPTION_PREFIX + option.name for option in options_of(described.settings)}
+    options = options_of(described.settings)
+    known = {OPTION_PREFIX + option.name for option in options}
     for name in memory.recalled_names():
         if name.startswith(OPTION_PREFIX) and name not in known:
             memory.remember(name, None)
             if memory.from_link():
-                st.toast(
-                    literal(str(unknown_name("option", name, known))),
-                    icon=":material/warning:",
-                    duration="long",
-                )
+                warn(str(unknown_name("option", name, known)))
     st.markdown(f"**{literal(described.label)}**")
     st.caption(literal(f"{described.summary} {described.source}. {features_in_words(described)}"), width=525)
     with st.container(horizontal=True, vertical_alignment="bottom", width=530):
@@ -131,13 +127,18 @@ def pick_options(algorithm: str, hidden: Collection[str] = ()) -> dict[str, Any]
     return {option.name: chosen[option.name] for option in options if chosen[option.name] != option.default}
 
 
+def pick_settings(problem: ProblemSpec, algorithm: str, seed: int) -> RunSpec:
+    """The rest of a run's spec. Draw it inside `settings_popover()`."""
+    budget, target = pick_budget(), pick_target()
+    pick_pace()
+    return RunSpec(problem, algorithm, seed, pick_options(algorithm), budget, target)
+
+
 def pick_run(algorithm: str, default_problem: str) -> RunSpec:
     """The problem, seed and settings of a page that is about one algorithm."""
     problem, seed = pick_problem(default_problem), pick_seed()
     with settings_popover():
-        budget, target = pick_budget(), pick_target()
-        pick_pace()
-        return RunSpec(problem, algorithm, seed, pick_options(algorithm), budget, target)
+        return pick_settings(problem, algorithm, seed)
 
 
 def _option_field(option: Option) -> object:

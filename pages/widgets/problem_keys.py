@@ -13,7 +13,7 @@ from bilevel_core.problems.files.gallery import EXAMPLES, example
 from bilevel_core.runs.given import given_problems
 from bilevel_core.runs.spec import ProblemSpec
 from pages.widgets.packing import pack, unpack
-from pages.widgets.text import literal
+from pages.widgets.text import warn
 
 _PACKED = "packed-"
 _OWN_PROBLEMS_KEPT = 12
@@ -57,8 +57,7 @@ def unpack_problem(key: str) -> str | None:
 
 def warn_of_link(fault: str) -> None:
     """The warning outlasts reruns, or the problem shown instead could pass for the link's."""
-    text = f"The problem in this link {fault} Another is shown instead."
-    st.toast(literal(text), icon=":material/warning:", duration="infinite")
+    warn(f"The problem in this link {fault} Another is shown instead.", lasting=True)
 
 
 def problem_label(spec: ProblemSpec) -> str:

@@ -36,6 +36,10 @@ def show_error(message: str) -> None:
         st.code(detail, language=None)
 
 
+def warn(message: str, *, lasting: bool = False) -> None:
+    st.toast(literal(message), icon=":material/warning:", duration="infinite" if lasting else "long")
+
+
 def in_page_words(message: str) -> str:
     """A refusal of a size names the library's keywords, which a page's fields do not go by.
 

@@ -14,7 +14,7 @@ from bilevel_core.events.trace import Trace
 from bilevel_core.grouping import Group, GroupType, links_of
 from bilevel_core.plots import style
 from bilevel_core.plots.grouping.matrix import variable_labels
-from bilevel_core.plots.layers import Layer, line, patterned_bars
+from bilevel_core.plots.layers import Layer, line, patterned_bars, polylines
 
 TYPE_NAMES = {
     GroupType.UPPER: "I: leader only",
@@ -47,24 +47,20 @@ def standing_plans(trace: Trace) -> list[GroupPlan]:
 def graph_figure(trace: Trace, probes: Probes, selected: int | None = None) -> go.Figure:
     """Each group as a ring of its variables, joined by their direct links. Customdata is the group."""
     plans = sorted(standing_plans(trace), key=lambda plan: group_of(plan).type)
-    members = [group_of(plan).variables(probes.n_upper) for plan in plans]
+    members = {plan: group_of(plan).variables(probes.n_upper) for plan in plans}
     direct = links_of(probes).direct
-    places, centres = _layout([_along_links(group, direct) for group in members], len(probes.base))
+    places, centres = _layout([_along_links(group, direct) for group in members.values()], len(probes.base))
     labels = [style.plain(label) for label in variable_labels(trace.info)]
-    named = len(labels) <= _MOST_NAMED
+    named, short = len(labels) <= _MOST_NAMED, max(map(len, labels)) <= 3
+    font = {"size": 11, "color": "black" if short else style.INK}
     outwards = np.full(len(labels), "top center", dtype=object)
-    for group in members:
+    for group in members.values():
         outwards[group] = np.where(
             places[group, 1] > places[group, 1].mean() + 0.1, "bottom center", "top center"
         )
     traces = [_edges(direct, places)]
     for kind, name in TYPE_NAMES.items():
-        nodes = [
-            (p.group, i)
-            for p, own in zip(plans, members, strict=True)
-            if group_of(p).type is kind
-            for i in own
-        ]
+        nodes = [(plan.group, i) for plan in plans if group_of(plan).type is kind for i in members[plan]]
         if not nodes:
             continue
         numbers, variables = map(list, zip(*nodes, strict=True))
@@ -77,8 +73,8 @@ def graph_figure(trace: Trace, probes: Probes, selected: int | None = None) -> g
         traces.append(
             {"type": "scatter", "x": places[variables, 0], "y": places[variables, 1], "name": name}
             | {"mode": "markers+text" if named else "markers", "marker": marker, "customdata": numbers}
-            | {"text": [labels[variable] for variable in variables], "textfont": _node_font(labels)}
-            | {"textposition": "middle center" if _short(labels) else outwards[variables].tolist()}
+            | {"text": [labels[variable] for variable in variables], "textfont": font}
+            | {"textposition": "middle center" if short else outwards[variables].tolist()}
             | {"hovertext": [f"{labels[i]}, group {number + 1}" for number, i in nodes], "hoverinfo": "text"}
         )
     if len(plans) <= _MOST_NAMED:
@@ -96,14 +92,6 @@ def graph_figure(trace: Trace, probes: Probes, selected: int | None = None) -> g
         showlegend=True,
         legend_itemsizing="constant",
     )
-
-
-def _short(labels: list[str]) -> bool:
-    return max(map(len, labels)) <= 3
-
-
-def _node_font(labels: list[str]) -> Layer:
-    return {"size": 11, "color": "black" if _short(labels) else style.INK}
 
 
 def _along_links(group: list[int], direct: Mask) -> list[int]:
@@ -139,10 +127,8 @@ def _edges(links: Mask, places: Matrix) -> Layer:
     """All direct links or, where they would be a blur, just enough to hold each group together."""
     direct = np.triu(links)
     ends = (minimum_spanning_tree(direct) if np.count_nonzero(direct) > _MOST_EDGES else direct).nonzero()
-    points = np.stack([places[ends[0]], places[ends[1]], np.full((len(ends[0]), 2), np.nan)], axis=1)
-    x, y = points.reshape(-1, 2).T
-    look = {"color": style.GREY, "width": 2 if len(x) < 300 else 0.5}
-    return line(x, y, look, hoverinfo="skip", showlegend=False)
+    look = {"color": style.GREY, "width": 2 if len(ends[0]) < 100 else 0.5}
+    return polylines(list(places[np.column_stack(ends)]), look, showlegend=False)
 
 
 def progress_figure(trace: Trace, selected: int | None = None) -> go.Figure:

@@ -47,22 +47,15 @@ def cluster_figure(
     height: int = 340,
 ) -> go.Figure:
     """Members by cluster and offspring by fate, over two leader variables, or over the only one and F."""
-    titles = [style.plain(name) for name in info.upper_names]
-    if len(titles) == 1:
-        seen = (
-            generation.predicted_F
-            if len(generation.predicted_F)
-            else np.full(len(generation.solved), generation.F[0])
-        )
-        members = np.column_stack([generation.x, info.upper_sign * generation.F])
-        offspring = np.column_stack([generation.offspring_x, info.upper_sign * seen])
-        titles, box = [titles[0], "F"], [info.upper_bounds[0].tolist(), None]
-    else:
-        members, offspring = generation.x[:, variables], generation.offspring_x[:, variables]
-        titles, box = (
-            [titles[variable] for variable in variables],
-            info.upper_bounds[list(variables)].tolist(),
-        )
+    names, bounds = [style.plain(name) for name in info.upper_names], info.upper_bounds.tolist()
+    members, offspring = generation.x, generation.offspring_x
+    if len(names) == 1:  # F stands in for a second variable
+        predicted = generation.predicted_F
+        seen = predicted if len(predicted) else np.full(len(offspring), generation.F[0])
+        members = np.column_stack([members, info.upper_sign * generation.F])
+        offspring = np.column_stack([offspring, info.upper_sign * seen])
+        names, bounds = [*names, "F"], [*bounds, None]
+    members, offspring = members[:, variables], offspring[:, variables]
 
     traces, labels = [], []
     middle = np.ma.masked_invalid(members[:, 1]).mean()
@@ -85,8 +78,8 @@ def cluster_figure(
         _points(offspring[generation.solved == solved], f"{name} offspring", marker)
         for name, solved, marker in _OFFSPRING
     ]
-    ranges = box if whole_box else [_around(values) for values in members.T]
-    xaxis, yaxis = (style.axis(title, range=span) for title, span in zip(titles, ranges, strict=True))
+    ranges = [bounds[at] for at in variables] if whole_box else [_around(values) for values in members.T]
+    xaxis, yaxis = (style.axis(names[at], range=span) for at, span in zip(variables, ranges, strict=True))
     return style.figure(
         traces, title="Clusters and offspring", height=height, xaxis=xaxis, yaxis=yaxis, annotations=labels
     )
@@ -131,17 +124,14 @@ def correlation_figure(generation: ClusterGeneration, height: int = 340) -> go.F
     )
 
 
-def screening_figure(generation: ClusterGeneration, info: RunInfo, height: int = 300) -> go.Figure:
+def screening_figure(generation: ClusterGeneration, info: RunInfo) -> go.Figure:
     """Each offspring's chance of a follower solve, from the best prediction to the worst, and how it fell."""
     predicted, strong = generation.predicted_F, generation.correlation_threshold
     given = generation.predicted_violation
     violation = np.zeros(len(predicted)) if given is None else given
     order = ranking(predicted, violation) if len(predicted) else np.arange(len(generation.solved))
-    places, chance, clusters = (
-        np.arange(1, len(order) + 1),
-        generation.chance[order],
-        generation.offspring_cluster[order],
-    )
+    places = np.arange(1, len(order) + 1)
+    chance, clusters = generation.chance[order], generation.offspring_cluster[order]
     texts = []
     for row, cluster in zip(order, clusters, strict=True):
         correlation = generation.correlation[cluster]
@@ -171,7 +161,7 @@ def screening_figure(generation: ClusterGeneration, info: RunInfo, height: int =
     figure = style.figure(
         [bars, *fates],
         title="Which offspring earned a follower solve",
-        height=height,
+        height=300,
         xaxis=style.axis(
             "Offspring, from the best prediction" if len(predicted) else "Offspring", showgrid=False
         ),
@@ -184,7 +174,7 @@ def screening_figure(generation: ClusterGeneration, info: RunInfo, height: int =
     return figure
 
 
-def savings_figure(trace: Trace, height: int = 300) -> go.Figure:
+def savings_figure(trace: Trace) -> go.Figure:
     """Follower solves made and skipped, as running totals over the leader's evaluations."""
     records = trace.records(SolveTally)
     spent = [record.upper_evaluations for record in records]
@@ -200,7 +190,7 @@ def savings_figure(trace: Trace, height: int = 300) -> go.Figure:
     return style.figure(
         traces,
         title="Follower solves",
-        height=height,
+        height=300,
         xaxis=style.axis("Leader evaluations"),
         yaxis=style.axis("Running total"),
         hovermode="x unified",

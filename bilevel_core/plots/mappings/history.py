@@ -81,12 +81,12 @@ def members_figure(trace: Trace, generation: int | None = None) -> go.Figure:
     return _over_generations(traces, "Solved and predicted members", style.axis("members"), generation, "")
 
 
-def contest_figure(traces: Mapping[MappingKind, Trace], height: int = _HEIGHT) -> go.Figure:
+def contest_figure(traces: Mapping[MappingKind, Trace]) -> go.Figure:
     """The leader's progress in runs that differ in their mapping."""
     figure = objective_figure(list(traces.values()))
     for curve, kind in zip(figure.data, traces, strict=True):
         curve.update(name=f"with {SYMBOL[kind]}", line_color=COLOUR[kind], line_width=2.5)
-    return figure.update_layout(height=height)
+    return figure.update_layout(height=330)
 
 
 def _over_generations(

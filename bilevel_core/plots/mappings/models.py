@@ -17,6 +17,7 @@ from bilevel_core.search.base import widths
 
 SYMBOL = {MappingKind.PSI: "Ψ", MappingKind.PHI: "φ"}
 COLOUR = {MappingKind.PSI: style.BLUE, MappingKind.PHI: style.RED}
+_TITLES = {MappingKind.PSI: "Ψ: the follower's reply", MappingKind.PHI: "φ: the follower's best value"}
 _NARROWEST = 1 / 4  # of the box, on each side of the best point
 _FIT_POINTS = 121
 
@@ -62,35 +63,26 @@ def telling_variables(trace: Trace) -> tuple[int, int, int]:
 
 def psi_figure(cut: MappingSlice, reply: int, truth: Replies | None = None, height: int = 330) -> go.Figure:
     """Follower variable `reply` against the slice's variable. `truth` holds true replies along the slice."""
-    traces, true_values = [], np.empty(0)
-    if truth is not None:
-        x, low, high = truth.x[:, cut.variable], truth.lowest_y[:, reply], truth.highest_y[:, reply]
-        several = high - low > 1e-3 * widths(cut.info.lower_bounds)[reply]
-        single = np.where(several, np.nan, truth.y[:, reply])
-        traces = [*_no_reply(cut, truth), *_ties(x, low, high, several), _true_curve(cut, truth, single)]
-        true_values = np.concatenate([truth.y[:, reply], low[several], high[several]])
-    name = style.plain(cut.info.lower_names[reply])
-    return _figure(cut, reply, traces, true_values, "Ψ: the follower's reply", name, height)
+    if truth is None:
+        return _figure(cut, reply, [], np.empty(0), height)
+    x, low, high = truth.x[:, cut.variable], truth.lowest_y[:, reply], truth.highest_y[:, reply]
+    several = high - low > 1e-3 * widths(cut.info.lower_bounds)[reply]
+    single = np.where(several, np.nan, truth.y[:, reply])
+    traces = [*_no_reply(cut, truth), *_ties(x, low, high, several), _true_curve(cut, truth, single)]
+    return _figure(cut, reply, traces, np.r_[truth.y[:, reply], low[several], high[several]], height)
 
 
 def phi_figure(cut: MappingSlice, truth: Replies | None = None, height: int = 330) -> go.Figure:
     """The follower's best f against the slice's variable."""
-    traces = [] if truth is None else [*_no_reply(cut, truth), _true_curve(cut, truth, truth.f)]
-    true_values = np.empty(0) if truth is None else truth.f
-    return _figure(cut, -1, traces, true_values, "φ: the follower's best value", "f", height)
+    if truth is None:
+        return _figure(cut, -1, [], np.empty(0), height)
+    return _figure(cut, -1, [*_no_reply(cut, truth), _true_curve(cut, truth, truth.f)], truth.f, height)
 
 
-def _figure(
-    cut: MappingSlice,
-    output: int,
-    truth: list[Layer],
-    true_values: Vector,
-    title: str,
-    name: str,
-    height: int,
-) -> go.Figure:
+def _figure(cut: MappingSlice, output: int, truth: list[Layer], known: Vector, height: int) -> go.Figure:
     models, info = cut.models, cut.info
     kind, sign = (MappingKind.PHI, info.lower_sign) if output < 0 else (MappingKind.PSI, 1.0)
+    name = style.plain((*info.lower_names, "f")[output])
 
     def fitted(x: Matrix) -> Vector:
         return sign * models.model(x)[:, output]
@@ -123,7 +115,7 @@ def _figure(
     ]
     if info.algorithm.endswith("nested-sqp"):  # it predicts no member
         del traces[-2]
-    known = np.concatenate([true_values, heights[best]])
+    known = np.concatenate([known, heights[best]])
     known = known[np.isfinite(known)]
     # A local model runs wild far from its data, so the truth sets the range where it shows any change.
     if len(known) < 2 or np.ptp(known) < 1e-3 * np.ptp(support[1]):
@@ -133,7 +125,7 @@ def _figure(
     room = max(floor - (high - low), 0.0) / 2
     return style.figure(
         traces,
-        title=title,
+        title=_TITLES[kind],
         height=height,
         xaxis=style.axis(style.plain(info.upper_names[cut.variable]), range=padded(*cut.window, 0.02)),
         yaxis=style.axis(name, range=padded(low - room, high + room, 0.15)),

@@ -7,7 +7,7 @@ import streamlit as st
 
 from bilevel_core.algorithms.registry import algorithm_label
 from bilevel_core.events import Population
-from bilevel_core.events.allocation import Allocation
+from bilevel_core.events.allocation import Allocation, Roulette
 from bilevel_core.events.trace import Record
 from bilevel_core.plots.allocation.generation import (
     dots_figure,
@@ -18,7 +18,7 @@ from bilevel_core.plots.allocation.generation import (
 from bilevel_core.plots.allocation.task import hungriest_task
 from bilevel_core.runs.live import WatchedRun
 from pages.views.allocation.story import task_story
-from pages.widgets.answer import show_verdict
+from pages.widgets.answer import show_verdicts
 from pages.widgets.chart import chart
 from pages.widgets.convergence import show_objective
 from pages.widgets.replay import hold_replay, replay_slider
@@ -35,7 +35,7 @@ def show_allocation(runs: Sequence[WatchedRun]) -> None:
     above = st.container()
     _show_generations(runs)
     with above if crashed else st.container():  # an error must not hide below the charts
-        _show_verdicts(runs)
+        show_verdicts(runs, [f"**{algorithm_label(run.spec.algorithm)}**" * run.ended for run in runs])
 
 
 def _show_generations(runs: Sequence[WatchedRun]) -> None:
@@ -57,8 +57,8 @@ def _show_generations(runs: Sequence[WatchedRun]) -> None:
                 _show_dots(runs[number], shown[number], generation, width, f"dots-{number}")
         st.caption(_KEY)
     for run, record in zip(runs, shown, strict=True):
-        if record and record.event.roulette:
-            _show_reasons(run, record, racing=run.busy and generation == generations[-1])
+        if record and (roulette := record.event.roulette):
+            _show_reasons(run, record, roulette, racing=run.busy and generation == generations[-1])
             break
 
     traces = [run.trace for run in runs]
@@ -75,14 +75,6 @@ def _generations(runs: Sequence[WatchedRun], histories: list[list[Record[Allocat
     numbers = [[record.index for record in history] for history in histories]
     going = [own for run, own in zip(runs, numbers, strict=True) if own and not run.ended]
     return min(going, key=lambda own: own[-1]) if going else max(numbers, key=lambda own: own[-1:])
-
-
-def _show_verdicts(runs: Sequence[WatchedRun]) -> None:
-    for column, run in zip(st.columns(len(runs)), runs, strict=True):
-        with column:
-            if run.ended:
-                st.markdown(f"**{algorithm_label(run.spec.algorithm)}**")
-                show_verdict(run)
 
 
 def _at(history: list[Record[Allocation]], generation: int) -> Record[Allocation] | None:
@@ -140,7 +132,7 @@ def _show_picker(run: WatchedRun, count: int) -> None:
         )
 
 
-def _show_reasons(run: WatchedRun, record: Record[Allocation], racing: bool) -> None:
+def _show_reasons(run: WatchedRun, record: Record[Allocation], roulette: Roulette, racing: bool) -> None:
     event, task = record.event, _task_of(run, record.event)
     words, bars = st.columns(2, gap="medium")
     with words, st.container(gap="xsmall"):
@@ -150,16 +142,9 @@ def _show_reasons(run: WatchedRun, record: Record[Allocation], racing: bool) -> 
         else:
             kept = (pairs.event for pairs in run.trace.records(Population) if pairs.index == record.index)
             st.markdown(task_story(event, task, run.trace.info, next(kept, None)))
-    if roulette := event.roulette:
-        with bars, st.container(gap="xxsmall"):
-            place, moments = st.container(), roulette.after_executions.tolist()
-            update = replay_slider("After execution", moments, name="update", start=0)
-            with place:
-                how = (
-                    "Basic is the same for all. Performance rewards a good F, and potential an improving one."
-                )
-                chart(
-                    probability_figure(roulette, update, run.trace.info.upper_sign, task),
-                    "probabilities",
-                    how,
-                )
+    with bars, st.container(gap="xxsmall"):
+        place = st.container()
+        update = replay_slider("After execution", roulette.after_executions.tolist(), name="update", start=0)
+        with place:
+            how = "Basic is the same for all. Performance rewards a good F, and potential an improving one."
+            chart(probability_figure(roulette, update, run.trace.info.upper_sign, task), "probabilities", how)

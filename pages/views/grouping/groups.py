@@ -1,7 +1,5 @@
 """The groups at work, and GO beside its inner algorithm alone."""
 
-from collections.abc import Sequence
-
 import streamlit as st
 
 from bilevel_core.algorithms.registry import algorithm_label
@@ -19,7 +17,7 @@ from bilevel_core.plots.grouping.matrix import variable_labels
 from bilevel_core.runs.experiments.statistics import acceleration_rate
 from bilevel_core.runs.live import WatchedRun
 from bilevel_core.stopping import StopReason
-from pages.widgets.answer import show_findings, show_verdict
+from pages.widgets.answer import show_findings, show_verdict, show_verdicts
 from pages.widgets.chart import chart
 from pages.widgets.text import literal
 
@@ -102,7 +100,7 @@ def show_speed_up(grouped: WatchedRun, alone: WatchedRun | None) -> None:
         chart(objective_figure(traces, log_x=True), "F", how)
     with costs:
         chart(cost_figure(traces), "costs", "The probes are the price of grouping; a shorter bar repays it.")
-    _show_outcomes(runs)
+    show_verdicts(runs, [_outcome(run) for run in runs])
 
 
 def _show_rate(grouped: WatchedRun, alone: WatchedRun) -> None:
@@ -120,10 +118,5 @@ def _show_rate(grouped: WatchedRun, alone: WatchedRun) -> None:
     )
 
 
-def _show_outcomes(runs: Sequence[WatchedRun]) -> None:
-    for column, run in zip(st.columns(len(runs)), runs, strict=True):
-        with column:
-            if run.result:
-                label = literal(algorithm_label(run.spec.algorithm))
-                st.markdown(f"**{label}:** F = {run.result.F:.6g}")
-            show_verdict(run)
+def _outcome(run: WatchedRun) -> str:
+    return f"**{literal(algorithm_label(run.spec.algorithm))}:** F = {run.result.F:.6g}" if run.result else ""

@@ -55,18 +55,15 @@ def _show_runs(runs: dict[MappingKind, WatchedRun]) -> None:
         with column:
             _show_model(kind, run)
     with progress:
-        figure = contest_figure({kind: run.trace for kind, run in runs.items()}, height=330)
-        chart(
-            figure,
-            "contest",
-            "Lower is better. With Ψ the local search follows noise, so it gains only by luck.",
-        )
-    for column, (kind, run) in zip(st.columns(2), runs.items(), strict=True):
-        with column:
-            if result := run.result:
-                tie = f"*u* = {result.y[-2]:.3g} and *v* = {result.y[-1]:.3g}"
-                st.markdown(f"**With {SYMBOL[kind]}:** {tie}.")
-            answer.show_verdict(run)
+        how = "Lower is better. With Ψ the local search follows noise, so it gains only by luck."
+        chart(contest_figure({kind: run.trace for kind, run in runs.items()}), "contest", how)
+    answer.show_verdicts(list(runs.values()), [_tie(kind, run) for kind, run in runs.items()])
+
+
+def _tie(kind: MappingKind, run: WatchedRun) -> str:
+    if run.result is None:
+        return ""
+    return f"**With {SYMBOL[kind]}:** *u* = {run.result.y[-2]:.3g} and *v* = {run.result.y[-1]:.3g}."
 
 
 def _show_model(kind: MappingKind, run: WatchedRun) -> None:

@@ -7,7 +7,6 @@ from bilevel_core.plots.convergence import objective_figure
 from bilevel_core.plots.mappings.history import errors_figure, members_figure, misses_figure
 from bilevel_core.plots.mappings.models import MappingSlice, phi_figure, psi_figure, telling_variables
 from bilevel_core.runs.live import WatchedRun
-from bilevel_core.runs.spec import RunSpec
 from pages.views.mappings.parts import truth_along, view_runs
 from pages.widgets import answer, fields, pickers
 from pages.widgets.chart import chart
@@ -24,11 +23,8 @@ def show_mappings() -> None:
         problem = pickers.pick_problem("smd13")
         seed = pickers.pick_seed()
         with pickers.settings_popover():
-            algorithm = pickers.pick_algorithm(_ALGORITHMS, "bleaq2")
-            budget, target = pickers.pick_budget(), pickers.pick_target()
-            pickers.pick_pace()
-            options = pickers.pick_options(algorithm)
-        runs = view_runs([RunSpec(problem, algorithm, seed, options, budget, target)], _suits)
+            spec = pickers.pick_settings(problem, pickers.pick_algorithm(_ALGORITHMS, "bleaq2"), seed)
+        runs = view_runs([spec], _suits)
     if runs:
         keep_drawing(runs, lambda: _show_run(runs[0]))
 

@@ -10,7 +10,7 @@ from bilevel_core.errors import InputError
 from bilevel_core.formats.spreadsheet import columns_to_csv
 from pages.widgets import memory
 from pages.widgets.packing import is_held, pack, unpack
-from pages.widgets.text import literal
+from pages.widgets.text import warn
 
 _KEPT = "pricing users"
 
@@ -25,7 +25,7 @@ def kept_users() -> dict[str, Any]:
             st.session_state[_KEPT] = key, users_from_bytes(unpack(key))
         except InputError as error:
             fault = f"The table of users in this link cannot be read: {error} A random layout is used."
-            st.toast(literal(fault), icon=":material/warning:", duration="infinite")
+            warn(fault, lasting=True)
             memory.remember("users", None)
             return {}
     users: dict[str, Any] = st.session_state[_KEPT][1]

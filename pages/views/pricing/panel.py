@@ -66,11 +66,7 @@ def pick_parameters() -> dict[str, Any]:
     changed = {name: value for name, value in values.items() if value != _MODEL_DEFAULTS.get(name, False)}
     with presets:
         for name, preset in PRESETS.items():
-            icon = (
-                ":material/radio_button_checked:"
-                if changed == preset
-                else ":material/radio_button_unchecked:"
-            )
+            icon = f":material/radio_button_{'checked' if changed == preset else 'unchecked'}:"
             st.button(name, icon=icon, on_click=_set_fields, args=(preset,), type="tertiary")
     return changed | users
 
