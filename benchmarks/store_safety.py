@@ -22,7 +22,8 @@ from bilevel_core.runs.experiments.stored import experiment_id
 from bilevel_core.runs.limits import LOCAL
 from bilevel_core.runs.manager import RunManager
 from bilevel_core.runs.spec import ProblemSpec, RunSpec
-from bilevel_core.runs.store import SavedRun, Store, new_id
+from bilevel_core.runs.store import Store
+from bilevel_core.runs.store.saved import SavedRun, new_id
 
 EXPERIMENT = "benchmark"
 _TINY_RUNS = 'problems = ["smd1"]\nalgorithms = ["bl-cma-es"]\nbudget = { upper = 2 }\ncheck = false\n'

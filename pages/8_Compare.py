@@ -2,7 +2,6 @@
 
 from pages.views.compare.choosing import pick_experiment
 from pages.views.compare.control import Watched, experiment_buttons, keep_following, start
-from pages.views.compare.views import show_results
 from pages.widgets import pickers
 from pages.widgets.frame import open_page
 from pages.widgets.text import errors_shown
@@ -12,10 +11,10 @@ open_page("Compare", "One run proves little. Repeat a paper's experiment, or you
 row = pickers.control_row()
 with errors_shown(stop=True):
     experiment = pick_experiment(row)
-watched = Watched.of(experiment)
+watched = Watched(experiment)
 with row:
     wanted = experiment_buttons(watched)
 if wanted:
     start(watched)
 
-keep_following(watched, lambda: show_results(experiment, watched.rows))
+keep_following(watched)

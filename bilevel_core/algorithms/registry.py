@@ -6,6 +6,7 @@ A module is imported when its algorithm is first asked for.
 import hashlib
 import re
 import sys
+from collections.abc import Collection
 from contextlib import suppress
 from functools import cache
 from importlib import import_module, metadata
@@ -120,7 +121,7 @@ def checked(algorithm: object) -> Algorithm[Any]:
         options_of(settings)
     except (NameError, TypeError) as error:
         raise InputError(f"The settings of {algorithm.name} cannot be used: {error}") from None
-    if isinstance(algorithm.takes, str):
+    if isinstance(algorithm.takes, str) or not isinstance(algorithm.takes, Collection):
         raise InputError(f"Give the features of {algorithm.name} as a list: takes=[Feature.EQUALITIES].")
     require_known("feature", algorithm.takes, list(Feature))
     return algorithm

@@ -11,7 +11,7 @@ from pathlib import Path
 from bilevel_core.cli import app, compare, contract, listing, solve
 from bilevel_core.errors import EXIT_BAD_INPUT, EXIT_STOPPED, InputError, unknown_name
 from bilevel_core.runs.python_files import load_python_file
-from bilevel_core.runs.store import StoreError
+from bilevel_core.runs.store.database import StoreError
 from bilevel_core.runs.version import installed_version
 
 _COMMANDS = {

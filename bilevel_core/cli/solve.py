@@ -3,21 +3,25 @@
 import argparse
 import json
 import sys
-from contextlib import redirect_stdout, suppress
+from contextlib import closing, redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
 
 from bilevel_core.algorithms.registry import DEFAULT_ALGORITHM
+from bilevel_core.cli.progress import ProgressLine
 from bilevel_core.cli.report import json_report, text_report
-from bilevel_core.cli.watching import execute_watched
+from bilevel_core.cli.watching import Watcher
 from bilevel_core.edge_pricing import users_from_file
 from bilevel_core.errors import InputError, unknown_name
 from bilevel_core.formats.sheets import needs_code_page
 from bilevel_core.problems.catalog import CATALOG
 from bilevel_core.runs.given import problems_in
+from bilevel_core.runs.interrupts import on_interrupt
 from bilevel_core.runs.repeat import SIZE_FLAGS
 from bilevel_core.runs.spec import ProblemSpec, RunSpec
-from bilevel_core.runs.store import SavedRun, Store, StoreError, new_id
+from bilevel_core.runs.store import Store
+from bilevel_core.runs.store.database import StoreError
+from bilevel_core.runs.store.saved import SavedRun, new_id
 from bilevel_core.solving.driver import fresh_seed
 from bilevel_core.stopping import Budget
 
@@ -59,7 +63,10 @@ def run(arguments: argparse.Namespace) -> int:
         spec = _run_spec(arguments)
         prepared = spec.prepare()
         print(f"Solving {prepared.problem.name} with {spec.algorithm}. Ctrl-C stops, and keeps the answer.")
-        result = execute_watched(prepared, spec.target)
+        with closing(ProgressLine()) as line:
+            watcher = Watcher(prepared, spec.target, line)
+            with on_interrupt(watcher.interrupt):
+                result = prepared.execute(watcher)
     try:
         print(json_report(result) if arguments.json else text_report(prepared.problem, result), flush=True)
     finally:  # also if nobody reads the output

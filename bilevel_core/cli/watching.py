@@ -2,23 +2,15 @@
 
 import math
 import time
-from contextlib import closing
 
 from bilevel_core.cli.progress import ProgressLine
-from bilevel_core.result import Progress, Result
-from bilevel_core.runs.interrupts import on_interrupt
+from bilevel_core.result import Progress
 from bilevel_core.solving.driver import Run, Supervisor
 
 
-def execute_watched(run: Run, target: float | None) -> Result:
-    """Ctrl-C ends the search, or the check, and keeps the answer. Another before that takes effect quits."""
-    with closing(ProgressLine()) as line:
-        watcher = Watcher(run, target, line)
-        with on_interrupt(watcher.interrupt):
-            return run.execute(watcher)
-
-
 class Watcher(Supervisor):
+    """Ctrl-C ends the search, or the check, and keeps the answer. Another before that takes effect quits."""
+
     def __init__(self, run: Run, target: float | None, line: ProgressLine) -> None:
         self._box, self._optimum, self._target = run.box, run.problem.optimum, target
         self._line = line

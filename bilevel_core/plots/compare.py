@@ -1,7 +1,8 @@
 """Figures of an experiment's results."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,7 @@ def _looks(results: Results) -> dict[str, _Look]:
     algorithms = {cell.label: cell.spec.algorithm for cell in results.experiment.cells}
     symbols = (*style.SYMBOLS, "pentagon", "hexagram", "bowtie", "hourglass")
     looks: dict[str, _Look] = {}
-    for number, label in enumerate(results.labels + results.quoted_labels):
+    for number, label in enumerate(results.all_labels):
         algorithm = algorithms.get(label, "")
         colour = style.algorithm_colour(algorithm) if algorithm else style.INK
         taken = {look.dash for look in looks.values() if look.colour == colour}
@@ -48,18 +49,14 @@ def _looks(results: Results) -> dict[str, _Look]:
 def measure_figure(results: Results, measure: str, cases: Sequence[Case] = ()) -> go.Figure:
     """One measure, by default on every case: our marks are filled, and the paper's hollow."""
     cases = cases or results.cases
-    traces, place = [], _placer(results, cases)
-    for label, look in _looks(results).items():
-        traces += _figures_of(results, label, look, measure, cases, place(label), "markers")
+    traces = _measure_series(results, measure, cases, partial(_place, results, cases), "markers")
     return _chart(traces, MEASURES[measure].title, _cases_axis(cases), _measure_axis(measure))
 
 
 def scaling_figure(results: Results, problem: str, measure: str) -> go.Figure:
     """One measure against the number of variables."""
     cases = sorted((case for case in results.cases if case.title == problem), key=_variables)
-    traces = []
-    for label, look in _looks(results).items():
-        traces += _figures_of(results, label, look, measure, cases, _variables, "lines+markers")
+    traces = _measure_series(results, measure, cases, lambda _, case: _variables(case), "lines+markers")
     ticks = {"tickvals": [_variables(case) for case in cases], "ticktext": [case.size_text for case in cases]}
     xaxis = style.axis("leader + follower variables", type="log", **ticks)
     return _chart(traces, f"{MEASURES[measure].title} against size", xaxis, _measure_axis(measure))
@@ -68,15 +65,15 @@ def scaling_figure(results: Results, problem: str, measure: str) -> go.Figure:
 def ert_figure(results: Results) -> go.Figure:
     """The expected running time on every case. Without a success it is infinite, and marked at the top."""
     times = {key: time for key, sample in results.samples.items() if (time := sample.expected_running_time())}
-    traces, never, place = [], [], _placer(results, results.cases)
+    traces, never, place = [], [], partial(_place, results, results.cases)
     for label, look in _looks(results).items():
         cases = [case for case in results.cases if (case, label) in times]
         solved = [case for case in cases if np.isfinite(times[case, label])]
         if cases:
-            x, y = [place(label)(case) for case in solved], [times[case, label] for case in solved]
+            x, y = [place(label, case) for case in solved], [times[case, label] for case in solved]
             traces.append(_series(look, x or [None], y or [None], "markers", solved))
         top = layers.label("∞", y=1, yref="paper", font={"color": look.colour, "size": 18})
-        never += [top | {"x": place(label)(case)} for case in cases if case not in solved]
+        never += [top | {"x": place(label, case)} for case in cases if case not in solved]
     yaxis = style.axis("evaluations per success", type="log") | _PLAIN_DIGITS
     return _chart(traces, "Expected running time", _cases_axis(results.cases), yaxis, never)
 
@@ -166,39 +163,33 @@ def _times(sample: Sample, restarts: bool) -> Vector:
     return times.ravel() / _variables(sample.cell.case)
 
 
-def _figures_of(
-    results: Results,
-    label: str,
-    look: _Look,
-    measure: str,
-    cases: Sequence[Case],
-    place: Callable[[Case], float],
-    mode: str,
+def _measure_series(
+    results: Results, measure: str, cases: Sequence[Case], place: Callable[[str, Case], float], mode: str
 ) -> list[Layer]:
-    """An algorithm's own series and its published one, each if it has any point."""
+    """Each algorithm's own series and its published one, each if it has any point."""
     floor = _SMALLEST_ERROR if measure in ERRORS else -np.inf
     traces = []
-    ours = {case: figure.centre for case in cases if (figure := results.figure(case, label, measure))}
-    if ours := {case: max(centre, floor) for case, centre in ours.items() if np.isfinite(centre)}:
-        trace = _series(look, list(map(place, ours)), list(ours.values()), mode, list(ours))
-        if results.experiment.statistic == "median":
-            quartiles = [statistics.quartiles(results.samples[case, label].values(measure)) for case in ours]
-            low, centre, high = np.maximum(quartiles, floor).T
-            above = np.where(np.isfinite(high), high - centre, 0.0)
-            bars = {"array": above.tolist(), "arrayminus": (centre - low).tolist(), "width": 0}
-            trace["error_y"] = bars | {"color": look.colour, "thickness": 2}
-        traces.append(trace)
-    if theirs := {
-        case: figure.centre for case in cases if (figure := results.published(case, label, measure))
-    }:
-        trace = _series(look, list(map(place, theirs)), list(theirs.values()), mode, list(theirs))
-        trace["marker"] = symbol(f"{look.symbol}-open", 13, look.colour) | {"line_width": 1.6}
-        trace["line"] |= {"width": 1, "dash": "dot"}
-        traces.append(trace | {"name": f"{look.name}, published", "showlegend": not ours})
+    for label, look in _looks(results).items():
+        ours = {case: one.centre for case in cases if (one := results.figure(case, label, measure))}
+        theirs = {case: one.centre for case in cases if (one := results.published(case, label, measure))}
+        if ours := {case: max(centre, floor) for case, centre in ours.items() if np.isfinite(centre)}:
+            trace = _series(look, [place(label, case) for case in ours], [*ours.values()], mode, ours)
+            if results.experiment.statistic == "median":
+                values = [results.samples[case, label].values(measure) for case in ours]
+                low, centre, high = np.maximum([statistics.quartiles(each) for each in values], floor).T
+                above = np.where(np.isfinite(high), high - centre, 0.0)
+                bars = {"array": above.tolist(), "arrayminus": (centre - low).tolist(), "width": 0}
+                trace["error_y"] = bars | {"color": look.colour, "thickness": 2}
+            traces.append(trace)
+        if theirs:
+            trace = _series(look, [place(label, case) for case in theirs], [*theirs.values()], mode, theirs)
+            trace["marker"] = symbol(f"{look.symbol}-open", 13, look.colour) | {"line_width": 1.6}
+            trace["line"] |= {"width": 1, "dash": "dot"}
+            traces.append(trace | {"name": f"{look.name}, published", "showlegend": not ours})
     return traces
 
 
-def _series(look: _Look, x: Any, y: Any, mode: str, cases: Sequence[Case] = ()) -> Layer:
+def _series(look: _Look, x: Any, y: Any, mode: str, cases: Iterable[Case] = ()) -> Layer:
     return line(x, y, {"color": look.colour, "dash": look.dash, "width": 2.4}, mode=mode, name=look.name) | {
         "legendgroup": look.name,
         "marker": symbol(look.symbol, 9, look.colour),
@@ -214,11 +205,10 @@ def _curve(look: _Look, x: Vector, y: Vector) -> Layer:
     return trace | step_line(x, y, look.name, trace["line"], sizes, **trace["marker"])
 
 
-def _placer(results: Results, cases: Sequence[Case]) -> Callable[[str], Callable[[Case], float]]:
+def _place(results: Results, cases: Sequence[Case], label: str, case: Case) -> float:
     """Sets the algorithms side by side above each case's tick."""
-    labels = results.labels + results.quoted_labels
-    ticks = {case: tick for tick, case in enumerate(cases)}
-    return lambda label: lambda case: ticks[case] + 0.7 * ((labels.index(label) + 0.5) / len(labels) - 0.5)
+    labels = results.all_labels
+    return cases.index(case) + 0.7 * ((labels.index(label) + 0.5) / len(labels) - 0.5)
 
 
 def _cases_axis(cases: Sequence[Case]) -> Layer:

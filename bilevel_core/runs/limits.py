@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 from bilevel_core.errors import InputError
 from bilevel_core.problem import Problem
-from bilevel_core.runs.store import ASK_THE_HOST, Store
+from bilevel_core.runs.store import Store
+from bilevel_core.runs.store.database import ASK_THE_HOST
 from bilevel_core.stopping import Budget
 
 SHARED_VARIABLE = "BILEVEL_SHARED"

@@ -14,7 +14,7 @@ from bilevel_core.runs.limits import Limits
 from bilevel_core.runs.right_of_way import Courtesy
 from bilevel_core.runs.run_queue import RunQueue
 from bilevel_core.runs.spec import RunSpec
-from bilevel_core.runs.store import SavedRun, new_id
+from bilevel_core.runs.store.saved import new_id
 from bilevel_core.solving.driver import Run, Supervisor
 from bilevel_core.stopping import SearchStopped, StopReason
 
@@ -35,18 +35,14 @@ class State(StrEnum):
 class WatchedRun:
     """A run as a page sees it. This base class is one that has ended; `LiveRun` is one that may not have."""
 
-    def __init__(self, id: str, spec: RunSpec, trace: Trace, owner: str, page: str) -> None:
+    def __init__(
+        self, id: str, spec: RunSpec, trace: Trace, owner: str, page: str, result: Result | None = None
+    ) -> None:
         self.id, self.spec, self.trace, self.owner, self.page = id, spec, trace, owner, page
-        self.result: Result | None = None
+        self.result = result
         self.failure = ""
         """Why there is no result."""
         self.save_warning = ""
-
-    @classmethod
-    def reopened(cls, saved: SavedRun) -> "WatchedRun":
-        run = cls(saved.id, saved.spec, saved.trace, saved.owner, saved.page)
-        run.result = saved.result
-        return run
 
     @property
     def state(self) -> State:

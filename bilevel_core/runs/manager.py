@@ -11,7 +11,9 @@ from bilevel_core.runs.live import LiveRun, WatchedRun
 from bilevel_core.runs.right_of_way import Courtesy, RightOfWay
 from bilevel_core.runs.run_queue import RunQueue
 from bilevel_core.runs.spec import RunSpec
-from bilevel_core.runs.store import SavedRun, Store, StoreError
+from bilevel_core.runs.store import Store
+from bilevel_core.runs.store.database import StoreError
+from bilevel_core.runs.store.saved import SavedRun
 
 _ENDED_RUNS_KEPT = 40
 _ENDED_BYTES_KEPT = 150_000_000
@@ -23,7 +25,7 @@ class RunManager:
         self._queue = RunQueue(limits.runs_at_once)
         self._right_of_way = RightOfWay()
         self._runs: OrderedDict[str, WatchedRun] = OrderedDict()  # least recently seen first
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
 
     def start(
         self,
@@ -45,7 +47,7 @@ class RunManager:
             runs.append(LiveRun(spec, prepared, owner, page, self._queue, courtesy, self.limits))
         with self._lock:
             most = self.limits.unfinished_runs_per_visitor
-            if len({*self._unfinished(owner)} - {*replacing}) + len(runs) > most:
+            if len({*self.unfinished(owner)} - {*replacing}) + len(runs) > most:
                 raise InputError(
                     f"One visitor may have {most} unfinished runs at a time. Stop one, or let it end."
                 )
@@ -68,8 +70,9 @@ class RunManager:
                 return run
         if (saved := self.store.load(run_id)) is None:
             return None
+        reopened = WatchedRun(saved.id, saved.spec, saved.trace, saved.owner, saved.page, saved.result)
         with self._lock:
-            run = self._runs.setdefault(run_id, WatchedRun.reopened(saved))
+            run = self._runs.setdefault(run_id, reopened)
             self._trim()
         return run
 
@@ -84,7 +87,8 @@ class RunManager:
 
     def unfinished(self, owner: str) -> list[LiveRun]:
         with self._lock:
-            return self._unfinished(owner)
+            runs = self._runs.values()
+            return [run for run in runs if isinstance(run, LiveRun) and run.owner == owner and not run.ended]
 
     def forget(self, run_ids: Iterable[str], owner: str | None) -> None:
         """Drop deleted runs from memory. An owner of None may drop anybody's."""
@@ -92,10 +96,6 @@ class RunManager:
             for run_id in run_ids:
                 if (run := self._runs.get(run_id)) and run.ended and owner in (None, run.owner):
                     del self._runs[run_id]
-
-    def _unfinished(self, owner: str) -> list[LiveRun]:
-        runs = self._runs.values()
-        return [run for run in runs if isinstance(run, LiveRun) and run.owner == owner and not run.ended]
 
     def _save(self, run: LiveRun, result: Result) -> None:
         try:

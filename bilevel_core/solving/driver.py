@@ -126,7 +126,7 @@ class Run:
                 try:
                     event = next(events)
                 except StopIteration as end:
-                    if end.value not in list(StopReason):
+                    if not isinstance(end.value, str) or end.value not in list(StopReason):
                         raise self._misuse("return a StopReason when it ends", end.value) from None
                     return StopReason(end.value)
                 if not isinstance(event, Best):
@@ -206,15 +206,12 @@ class Run:
 
 def require_fit(problem: Problem, algorithm: Algorithm[Any]) -> None:
     """Refuse a problem that has what the algorithm cannot take."""
-    needed = {
-        Feature.EQUALITIES: any(level.equalities is not None for level in (problem.upper, problem.lower))
-    }
-    for feature in needed:
-        if needed[feature] and feature not in algorithm.takes:
-            raise InputError(
-                f"{algorithm.name} does not take {feature}, which this problem has. "
-                f"These do: {', '.join(algorithms_taking(feature))}."
-            )
+    has_equalities = any(level.equalities is not None for level in (problem.upper, problem.lower))
+    if has_equalities and Feature.EQUALITIES not in algorithm.takes:
+        raise InputError(
+            f"{algorithm.name} does not take {Feature.EQUALITIES}, which this problem has. "
+            f"These do: {', '.join(algorithms_taking(Feature.EQUALITIES))}."
+        )
 
 
 def fresh_seed() -> int:

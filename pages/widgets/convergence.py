@@ -7,7 +7,7 @@ import streamlit as st
 from bilevel_core.events.trace import Trace
 from bilevel_core.plots import convergence as plots
 from bilevel_core.runs.live import WatchedRun
-from bilevel_core.runs.store import StoreError
+from bilevel_core.runs.store.database import StoreError
 from pages.widgets.chart import chart
 from pages.widgets.running import started_runs
 from pages.widgets.server import manager

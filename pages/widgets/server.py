@@ -8,7 +8,8 @@ import streamlit as st
 
 from bilevel_core.runs.limits import current_limits
 from bilevel_core.runs.manager import RunManager
-from bilevel_core.runs.store import Store, new_id
+from bilevel_core.runs.store import Store
+from bilevel_core.runs.store.saved import new_id
 
 VISITOR_COOKIE = "bilevel_visitor"
 

@@ -9,7 +9,7 @@ import streamlit as st
 
 from bilevel_core.errors import InputError
 from bilevel_core.runs.limits import current_limits
-from bilevel_core.runs.store import StoreError, data_folder
+from bilevel_core.runs.store.database import StoreError, data_folder
 
 _PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
 # Streamlit makes icons, emoji, links and arrows of these even when they are escaped.

@@ -11,8 +11,9 @@ from streamlit.testing.v1 import AppTest
 
 from bilevel_core.paths import DASHBOARD
 from bilevel_core.runs.limits import SHARED_VARIABLE
-from bilevel_core.runs.store import Store, new_id
+from bilevel_core.runs.store import Store
 from bilevel_core.runs.store.exchange import export_json
+from bilevel_core.runs.store.saved import new_id
 from tests.support.dashboard import Dashboard, serve
 from tests.support.stored_runs import saved_run, typed_run
 

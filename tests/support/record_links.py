@@ -19,7 +19,8 @@ from urllib.parse import urlencode
 import bilevel_core as bl
 from bilevel_core.cli import main
 from bilevel_core.runs.spec import ProblemSpec, RunSpec
-from bilevel_core.runs.store import SavedRun, Store
+from bilevel_core.runs.store import Store
+from bilevel_core.runs.store.saved import SavedRun
 from pages.widgets import fields, memory
 from pages.widgets.demos import DEMOS
 from pages.widgets.packing import pack

@@ -8,7 +8,7 @@ import numpy as np
 import bilevel_core as bl
 from bilevel_core.events.trace import Trace
 from bilevel_core.runs.spec import ProblemSpec, RunSpec
-from bilevel_core.runs.store import SavedRun, new_id
+from bilevel_core.runs.store.saved import SavedRun, new_id
 
 
 @cache

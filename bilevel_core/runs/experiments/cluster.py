@@ -4,8 +4,7 @@ import pickle
 import threading
 import time
 import uuid
-from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from pathlib import Path
@@ -13,6 +12,7 @@ from typing import Any
 
 from bilevel_core.algorithms.registry import revision
 from bilevel_core.errors import InputError
+from bilevel_core.runs.experiments.executors import Executor
 from bilevel_core.runs.experiments.rows import Row, run_row
 from bilevel_core.runs.python_files import PythonFile, load_exactly
 from bilevel_core.runs.spec import RunSpec
@@ -25,7 +25,7 @@ _loading = threading.Lock()
 _KEPT = "The runs that ended are stored; the same command goes on from there."
 
 
-class DaskExecutor:
+class DaskExecutor(Executor):
     """The scheduler gives a lost worker's runs to the others."""
 
     def __init__(
@@ -44,12 +44,8 @@ class DaskExecutor:
             self._client = distributed.Client(address, timeout=connect_seconds, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"No Dask scheduler answers at {address}: {error}.") from None
-        self._waiting: deque[tuple[str, RunSpec]] = deque()
         self._sent: dict[Any, tuple[str, RunSpec]] = {}
-        self.workers = self._threads()
-
-    def submit(self, runs: Mapping[str, RunSpec]) -> None:
-        self._waiting.extend(runs.items())
+        super().__init__(self._threads())
 
     def finished(self, timeout: float) -> dict[str, Row]:
         try:

@@ -5,11 +5,12 @@ import os
 import signal
 import sys
 import threading
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from multiprocessing.connection import wait
-from typing import Any, Protocol
+from typing import Any
 
 from bilevel_core.errors import InputError
 from bilevel_core.runs.experiments.rows import Row, run_row
@@ -18,44 +19,42 @@ from bilevel_core.runs.python_files import PythonFile, load_exactly
 from bilevel_core.runs.spec import RunSpec
 
 
-class Executor(Protocol):
+class Executor(ABC):
     """Turns specs into rows, in any order. Every submitted run yields exactly one row."""
 
-    @property
-    def workers(self) -> int: ...
+    def __init__(self, workers: int) -> None:
+        self.workers = workers
+        self._waiting: deque[tuple[str, RunSpec]] = deque()
 
-    def submit(self, runs: Mapping[str, RunSpec]) -> None: ...
+    def submit(self, runs: Mapping[str, RunSpec]) -> None:
+        self._waiting.extend(runs.items())
 
+    @abstractmethod
     def finished(self, timeout: float) -> dict[str, Row]:
         """The rows that have ended since the last call, waiting at most `timeout` seconds for one."""
-        ...
 
+    @abstractmethod
     def close(self) -> None:
         """Abandon the runs that have not ended."""
-        ...
 
 
 def local_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-class ProcessExecutor:
+class ProcessExecutor(Executor):
     """A pipe to each worker. Unlike the standard pool's, a worker can be stopped, and can die alone."""
 
     def __init__(
         self, workers: int, work: Callable[[RunSpec], Row] = run_row, files: Sequence[PythonFile] = ()
     ) -> None:
         """Each worker runs `files` itself, since their functions cannot be pickled."""
-        self.workers = workers
+        super().__init__(workers)
         self._work = work
         self._files = files
-        self._waiting: deque[tuple[str, RunSpec]] = deque()
         self._processes: dict[Any, multiprocessing.process.BaseProcess] = {}
         self._busy: dict[Any, tuple[str, RunSpec]] = {}
         self._retried: set[str] = set()
-
-    def submit(self, runs: Mapping[str, RunSpec]) -> None:
-        self._waiting.extend(runs.items())
 
     def finished(self, timeout: float) -> dict[str, Row]:
         while len(self._processes) < min(self.workers, len(self._waiting) + len(self._busy)):

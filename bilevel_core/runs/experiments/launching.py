@@ -15,7 +15,8 @@ from bilevel_core.runs.experiments.plan import Experiment
 from bilevel_core.runs.experiments.stored import AlreadyRunning, StoredExperiment, experiment_id
 from bilevel_core.runs.limits import Limits
 from bilevel_core.runs.python_files import PythonFile
-from bilevel_core.runs.store import ASK_THE_HOST, Store
+from bilevel_core.runs.store import Store
+from bilevel_core.runs.store.database import ASK_THE_HOST
 from bilevel_core.stopping import Budget
 
 _IMPORT_ROOT = Path(__file__).resolve().parents[3]

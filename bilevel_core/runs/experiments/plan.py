@@ -117,10 +117,10 @@ class Experiment:
         """The selected cells. The quick size narrows only the kinds of name that `only` leaves open."""
         quick = Selection() if self.selection.full else self.quick
         chosen = filters(self.selection.only, self.all_cells)
-        cells = [cell for cell in self.all_cells if all(keeps(cell) for keeps in chosen.values())]
-        for kind, keeps in filters(quick.only, self.all_cells).items():
+        cells = [cell for cell in self.all_cells if all(cell in kept for kept in chosen.values())]
+        for kind, kept in filters(quick.only, self.all_cells).items():
             if kind not in chosen:
-                cells = [cell for cell in cells if keeps(cell)] or cells
+                cells = [cell for cell in cells if cell in kept] or cells
         if count := self.selection.seeds:
             return tuple(replace(cell, seeds=_first_seeds(cell.seeds, count)) for cell in cells)
         return tuple(replace(cell, seeds=cell.seeds[: quick.seeds]) for cell in cells)
@@ -170,8 +170,8 @@ def matches(pattern: str, names: Iterable[str]) -> bool:
     return any(name.lower() == pattern or fnmatchcase(name.lower(), pattern) for name in names)
 
 
-def filters(patterns: Sequence[str], cells: Sequence[Cell]) -> dict[str, Callable[[Cell], bool]]:
-    """Sort patterns into those for problems, sizes and algorithms, and give a test for each kind used."""
+def filters(patterns: Sequence[str], cells: Sequence[Cell]) -> dict[str, set[Cell]]:
+    """Sort patterns into those for problems, sizes and algorithms, and give the cells each kind keeps."""
     kept: dict[str, set[tuple[str, ...]]] = {}
     known = {kind: dict.fromkeys(map(names_of, cells)) for kind, names_of in _NAMES.items()}
     for pattern in patterns:
@@ -184,11 +184,7 @@ def filters(patterns: Sequence[str], cells: Sequence[Cell]) -> dict[str, Callabl
         else:
             labels = dict.fromkeys(names[0] for candidates in known.values() for names in candidates)
             raise unknown_name("problem, size or algorithm", pattern, labels)
-
-    def test(kind: str) -> Callable[[Cell], bool]:
-        return lambda cell: _NAMES[kind](cell) in kept[kind]
-
-    return {kind: test(kind) for kind in kept}
+    return {kind: {cell for cell in cells if _NAMES[kind](cell) in names} for kind, names in kept.items()}
 
 
 def row_key(spec: RunSpec, revision: str = "") -> str:

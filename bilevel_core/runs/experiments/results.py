@@ -10,7 +10,7 @@ from bilevel_core.algorithms.registry import GO_PREFIX
 from bilevel_core.arrays import Matrix, Vector
 from bilevel_core.runs.experiments import statistics
 from bilevel_core.runs.experiments.measures import ERRORS
-from bilevel_core.runs.experiments.plan import Case, Cell, Experiment, Published
+from bilevel_core.runs.experiments.plan import Case, Cell, Experiment
 from bilevel_core.runs.experiments.rows import Row
 
 
@@ -109,6 +109,7 @@ class Results:
         self, experiment: Experiment, rows: Mapping[str, Row], baseline: str | None = None, holm: bool = False
     ) -> None:
         self.experiment = experiment
+        self.rows = rows
         self.holm = holm
         self.samples = {
             (cell.case, cell.label): Sample(cell, [rows[key] for key in cell.runs if key in rows], experiment)
@@ -119,16 +120,19 @@ class Results:
         wanted = baseline or experiment.baseline
         self.baseline = wanted if wanted in self.labels else self.labels[0]
         self.done = sum(key in rows for key in experiment.runs)
+        unselected = {cell.label for cell in experiment.all_cells} - set(self.labels)
+        quoted = [
+            (case, entry)
+            for entry in experiment.published
+            for case in self.cases
+            if entry.describes(case) and entry.label not in unselected
+        ]
         self._published: dict[tuple[Case, str], dict[str, float]] = {}
-        for case, entry in (quoted := self._quoted()):
+        for case, entry in quoted:
             self._published.setdefault((case, entry.label), {}).update(entry.figures)
         self.sources = list(dict.fromkeys(entry.source for _, entry in quoted))
-        self.quoted_labels = [
-            label
-            for label in dict.fromkeys(label for _, label in self._published)
-            if label not in self.labels
-        ]
-        """Algorithms that only the paper ran."""
+        self.all_labels = list(dict.fromkeys(self.labels + [entry.label for _, entry in quoted]))
+        """Ours, and then the algorithms that only the paper ran."""
 
     def of_case(self, case: Case) -> list[Sample]:
         return [self.samples[case, label] for label in self.labels if (case, label) in self.samples]
@@ -196,9 +200,3 @@ class Results:
             for row in sample.rows
             if row.error
         ]
-
-    def _quoted(self) -> list[tuple[Case, Published]]:
-        """The published figures of the selected cases, but for algorithms that the selection leaves out."""
-        unselected = {cell.label for cell in self.experiment.all_cells} - set(self.labels)
-        entries = [entry for entry in self.experiment.published if entry.label not in unselected]
-        return [(case, entry) for entry in entries for case in self.cases if entry.describes(case)]

@@ -67,19 +67,17 @@ def run_missing(
     `report` is called a few times a second, whether or not a run has ended.
     """
     rows = stored.rows()
-    missing = {key: spec for key, spec in experiment.runs.items() if key not in rows}
-    executor.submit(missing)
+    executor.submit({key: spec for key, spec in experiment.runs.items() if key not in rows})
     report(standing := Standing.of(experiment, rows, executor.workers))
-    while missing:
+    while standing.done < standing.total:
         if stored.stop_requested():
             stored.withdraw_stop()
             return False
         ended = executor.finished(POLL_SECONDS)
         for key, row in ended.items():
             stored.add(key, row)
-            rows[key] = row
-            del missing[key]
         if ended:
+            rows |= ended
             standing = Standing.of(experiment, rows, executor.workers)
         report(standing)
     return True

@@ -12,7 +12,9 @@ from bilevel_core.errors import InputError
 from bilevel_core.runs.experiments.files import parse_experiment
 from bilevel_core.runs.experiments.plan import Experiment, Selection
 from bilevel_core.runs.experiments.rows import Row
-from bilevel_core.runs.store import SavedExperiment, Store, StoreError
+from bilevel_core.runs.store import Store
+from bilevel_core.runs.store.database import StoreError
+from bilevel_core.runs.store.experiments import SavedExperiment
 
 _CLAIM_SECONDS = 2.0
 """Long enough to outwait somebody who only looks whether the experiment is running."""

@@ -1,7 +1,7 @@
 """The tables of a comparison, whatever their format."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from statistics import fmean
 from typing import TypeAlias
 
@@ -37,7 +37,7 @@ Line: TypeAlias = dict[str, Entry | str]
 class Table:
     header: list[str]
     rows: list[list[Entry | str]]
-    notes: list[str] = field(default_factory=list)
+    notes: list[str]
 
     @property
     def lines(self) -> list[list[Entry | str]]:
@@ -67,7 +67,7 @@ def full_table(results: Results) -> Table:
     lines: list[Line] = []
     for case in results.cases:
         marks = {measure: results.marks(case, measure) for measure in measures if measure != "seconds"}
-        for label in results.labels + results.quoted_labels:
+        for label in results.all_labels:
             if (sample := results.samples.get((case, label))) and sample.rows:
                 figures: Line = {
                     MEASURES[name].title: _entry(name, sample.figure(name), marks.get(name, {}).get(label))
@@ -85,13 +85,13 @@ def full_table(results: Results) -> Table:
 def measure_table(results: Results, measure: str) -> Table:
     """One measure as papers print it: a line per case and a column per algorithm."""
     header = ["Problem", "Size"]
-    for label in results.labels + results.quoted_labels:
+    for label in results.all_labels:
         header += [_distinct(label), f"{label}, published"]
     lines: list[Line] = []
     for case in results.cases:
         marks = results.marks(case, measure)
         line: Line = {"Problem": case.title, "Size": case.size_text}
-        for label in results.labels + results.quoted_labels:
+        for label in results.all_labels:
             line[_distinct(label)] = _entry(measure, results.figure(case, label, measure), marks.get(label))
             line[f"{label}, published"] = _entry(measure, results.published(case, label, measure))
         lines.append(line)

@@ -6,9 +6,10 @@ folder on a network, and is never written to by a reader.
 
 import os
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import Any
 
 import platformdirs
 
@@ -66,11 +67,16 @@ class Database:
         self.path = path
         self._found_sound = False
 
-    @contextmanager
-    def reading(self) -> Iterator[sqlite3.Connection]:
+    def read(self, query: str, **values: object) -> list[Any]:
         with self._connection() as connection:
-            connection.execute("BEGIN")
-            yield connection
+            # SQLite's own LIKE and lower() know only ASCII.
+            connection.create_function("folded", 1, str.casefold, deterministic=True)
+            return connection.execute(query, values).fetchall()
+
+    def change(self, query: str, *values: Mapping[str, object]) -> int:
+        """Execute `query` with each of `values` in one transaction, and count the rows that it changed."""
+        with self.writing() as connection:
+            return connection.executemany(query, values).rowcount
 
     @contextmanager
     def writing(self) -> Iterator[sqlite3.Connection]:

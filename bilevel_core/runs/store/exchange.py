@@ -9,7 +9,7 @@ from bilevel_core.errors import InputError
 from bilevel_core.events.history import history_columns
 from bilevel_core.formats.spreadsheet import columns_to_csv
 from bilevel_core.runs.limits import LOCAL, Limits
-from bilevel_core.runs.store.catalogue import checked_label
+from bilevel_core.runs.store import checked_label
 from bilevel_core.runs.store.saved import SavedRun, from_document, new_id, to_document
 from bilevel_core.runs.store.validation import validate
 

@@ -8,8 +8,6 @@ from typing import Any
 
 from bilevel_core.runs.store.database import OWNED, Database, StoreError
 
-_SELECT = "SELECT id, owner, name, definition, created FROM experiments"
-
 
 @dataclass(frozen=True)
 class SavedExperiment:
@@ -26,38 +24,27 @@ class Experiments:
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    def save(
-        self, experiment_id: str, name: str, definition: dict[str, Any], owner: str = ""
-    ) -> SavedExperiment:
+    def save(self, experiment_id: str, name: str, definition: dict[str, Any], owner: str = "") -> None:
         """Add an experiment, or change the name and definition of the owner's and keep its rows."""
-        with self._database.writing() as connection:
-            changed = connection.execute(
-                "INSERT INTO experiments VALUES (?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE "
-                "SET name = excluded.name, definition = excluded.definition WHERE owner = excluded.owner",
-                (experiment_id, owner, name, json.dumps(definition), time.time()),
-            )
-            if not changed.rowcount:
-                raise StoreError("This experiment cannot be saved: somebody else's has its id.")
-            return self._experiment(
-                *connection.execute(f"{_SELECT} WHERE id = ?", (experiment_id,)).fetchone()
-            )
+        query = (
+            "INSERT INTO experiments VALUES (:id, :owner, :name, :definition, :now) ON CONFLICT (id) "
+            "DO UPDATE SET name = :name, definition = :definition WHERE owner = :owner"
+        )
+        values = {"id": experiment_id, "owner": owner, "name": name, "definition": json.dumps(definition)}
+        if not self._database.change(query, values | {"now": time.time()}):
+            raise StoreError("This experiment cannot be saved: somebody else's has its id.")
 
     def load(self, experiment_id: str) -> SavedExperiment | None:
-        with self._database.reading() as connection:
-            row = connection.execute(f"{_SELECT} WHERE id = ?", (experiment_id,)).fetchone()
-        return self._experiment(*row) if row else None
+        return next(iter(self._where("id = :id", id=experiment_id)), None)
 
     def owned_by(self, owner: str | None) -> list[SavedExperiment]:
         """Newest first."""
-        with self._database.reading() as connection:
-            rows = connection.execute(f"{_SELECT} WHERE {OWNED} ORDER BY created DESC", {"owner": owner})
-            return [self._experiment(*row) for row in rows]
+        return self._where(f"{OWNED} ORDER BY created DESC", owner=owner)
 
     def delete(self, experiment_id: str, owner: str | None) -> bool:
         """Delete the owner's experiment and its rows. False if they have none of that id."""
-        with self._database.writing() as connection:
-            query = f"DELETE FROM experiments WHERE id = :id AND {OWNED}"
-            return connection.execute(query, {"id": experiment_id, "owner": owner}).rowcount > 0
+        query = f"DELETE FROM experiments WHERE id = :id AND {OWNED}"
+        return self._database.change(query, {"id": experiment_id, "owner": owner}) > 0
 
     def add_row(self, experiment_id: str, key: str, data: dict[str, Any]) -> None:
         """Put a row on disk, in place of any with this key."""
@@ -68,26 +55,24 @@ class Experiments:
             connection.execute("REPLACE INTO experiment_rows VALUES (?, ?, ?)", row)
 
     def delete_rows(self, experiment_id: str, keys: Iterable[str]) -> None:
-        with self._database.writing() as connection:
-            query = "DELETE FROM experiment_rows WHERE experiment = ? AND key = ?"
-            connection.executemany(query, [(experiment_id, key) for key in keys])
+        query = "DELETE FROM experiment_rows WHERE experiment = :id AND key = :key"
+        self._database.change(query, *({"id": experiment_id, "key": key} for key in keys))
 
     def keys(self, experiment_id: str) -> set[str]:
-        with self._database.reading() as connection:
-            rows = connection.execute(
-                "SELECT key FROM experiment_rows WHERE experiment = ?", (experiment_id,)
-            )
-            return {key for (key,) in rows}
+        query = "SELECT key FROM experiment_rows WHERE experiment = :id"
+        return {key for (key,) in self._database.read(query, id=experiment_id)}
 
     def rows(self, experiment_id: str) -> dict[str, dict[str, Any]]:
         """Rows by key, in the order they came."""
-        with self._database.reading() as connection:
-            query = "SELECT key, data FROM experiment_rows WHERE experiment = ? ORDER BY rowid"
-            rows = connection.execute(query, (experiment_id,)).fetchall()
-        return {key: self._parsed(data) for key, data in rows}
+        query = "SELECT key, data FROM experiment_rows WHERE experiment = :id ORDER BY rowid"
+        return {key: self._parsed(data) for key, data in self._database.read(query, id=experiment_id)}
 
-    def _experiment(self, id: str, owner: str, name: str, definition: str, created: float) -> SavedExperiment:
-        return SavedExperiment(id, owner, name, self._parsed(definition), created)
+    def _where(self, condition: str, **values: object) -> list[SavedExperiment]:
+        query = f"SELECT id, owner, name, definition, created FROM experiments WHERE {condition}"
+        return [
+            SavedExperiment(id, owner, name, self._parsed(definition), created)
+            for id, owner, name, definition, created in self._database.read(query, **values)
+        ]
 
     def _parsed(self, text: str) -> Any:
         try:

@@ -11,7 +11,7 @@ from bilevel_core.runs.experiments.launching import time_limited
 from bilevel_core.runs.experiments.plan import Experiment, Selection
 from bilevel_core.runs.experiments.stored import restored
 from bilevel_core.runs.limits import current_limits
-from bilevel_core.runs.store import SavedExperiment
+from bilevel_core.runs.store.experiments import SavedExperiment
 from pages.views.compare.own import MOST_SEEDS, pick_own_experiment, require_showable
 from pages.widgets import fields, memory, pickers
 from pages.widgets.server import manager, visitor

@@ -1,8 +1,5 @@
 """Starting, stopping and following an experiment."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-
 import streamlit as st
 import tomli_w
 
@@ -13,9 +10,10 @@ from bilevel_core.runs.experiments.plan import Experiment
 from bilevel_core.runs.experiments.results import Results
 from bilevel_core.runs.experiments.rows import Row
 from bilevel_core.runs.experiments.running import Standing
-from bilevel_core.runs.experiments.stored import StoredExperiment, restored
+from bilevel_core.runs.experiments.stored import restored
 from bilevel_core.runs.limits import current_limits
 from pages.views.compare.conclusion import conclusion
+from pages.views.compare.views import show_results
 from pages.widgets import memory
 from pages.widgets.downloads import download
 from pages.widgets.server import manager, visitor
@@ -30,23 +28,18 @@ def launcher() -> Launcher:
     return Launcher(manager().store, current_limits())
 
 
-@dataclass
 class Watched:
     """An experiment as the page last read it from the store."""
 
-    experiment: Experiment
-    stored: StoredExperiment
-    busy: bool = False
-    rows: dict[str, Row] = field(default_factory=dict)
-    underway: Experiment | None = None
-    """What is really running; the pickers may have moved on."""
-
-    @classmethod
-    def of(cls, experiment: Experiment) -> "Watched":
-        watched = cls(experiment, launcher().stored(experiment, visitor()))
+    def __init__(self, experiment: Experiment) -> None:
+        self.experiment = experiment
+        self.stored = launcher().stored(experiment, visitor())
+        self.busy = False
+        self.rows: dict[str, Row] = {}
+        self.underway: Experiment | None = None
+        """What is really running; the pickers may have moved on."""
         with errors_shown():
-            watched.refresh()
-        return watched
+            self.refresh()
 
     def refresh(self) -> None:
         self.busy = launcher().is_busy(self.stored)
@@ -85,8 +78,8 @@ def start(watched: Watched) -> None:
         st.rerun()
 
 
-def keep_following(watched: Watched, draw: Callable[[], None]) -> None:
-    """Show the progress and call `draw`, again and again while the experiment runs."""
+def keep_following(watched: Watched) -> None:
+    """Show the progress and the results, again and again while the experiment runs."""
     was_busy = watched.busy
     seconds = 1.5 + len(watched.experiment.runs) / _RUNS_PER_POLL_SECOND
 
@@ -97,20 +90,21 @@ def keep_following(watched: Watched, draw: Callable[[], None]) -> None:
                 watched.refresh()
             if not watched.busy:
                 st.rerun()
-        _show_standing(watched)
-        draw()
+        results = Results(watched.experiment, watched.rows)
+        _show_standing(watched, results)
+        show_results(results)
 
     redraw()
 
 
-def _show_standing(watched: Watched) -> None:
+def _show_standing(watched: Watched, results: Results) -> None:
     standing = watched.standing
     with st.container(gap="xxsmall"):
         if watched.busy or 0 < standing.done < standing.total:
             state = "Running" if watched.busy else "Not running"
             st.progress(standing.done / standing.total, f"{state}: {standing}")
         elif standing.done:
-            st.markdown(f"Finished: {standing}. {conclusion(Results(watched.experiment, watched.rows))}")
+            st.markdown(f"Finished: {standing}. {conclusion(results)}")
         else:
             quoted = " Until then the figures are the paper's." if watched.experiment.published else ""
             st.markdown(f"Press Run to make {counted(standing.total, 'run')}.{quoted}")

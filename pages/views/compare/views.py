@@ -1,6 +1,5 @@
 """The charts and tables of an experiment's results."""
 
-from collections.abc import Mapping
 from functools import partial
 from typing import Literal
 
@@ -11,21 +10,13 @@ from bilevel_core.errors import counted
 from bilevel_core.plots import compare
 from bilevel_core.runs.experiments import exports, tables
 from bilevel_core.runs.experiments.measures import MEASURES
-from bilevel_core.runs.experiments.plan import Experiment, Selection
+from bilevel_core.runs.experiments.plan import Selection
 from bilevel_core.runs.experiments.results import Results
-from bilevel_core.runs.experiments.rows import Row
 from pages.widgets import fields, pickers
 from pages.widgets.chart import chart
 from pages.widgets.downloads import download
 from pages.widgets.text import literal
 
-_VIEWS = {
-    "overview": "Overview",
-    "table": "Full table",
-    "convergence": "Convergence",
-    "targets": "Time to target",
-    "scaling": "Scaling",
-}
 _DOWNLOADS = {"CSV": ("csv", "csv"), "Markdown": ("markdown", "md"), "LaTeX": ("latex", "tex")}
 _HOLLOW = " Hollow marks are published figures."
 _FAILURES_SHOWN = 50
@@ -33,29 +24,27 @@ _CASES_PER_CHART = 15
 _LINES_WITHOUT_SCROLLING = 16
 
 
-def show_results(experiment: Experiment, rows: Mapping[str, Row]) -> None:
+def show_results(results: Results) -> None:
+    views = {
+        "overview": ("Overview", _overview),
+        "table": ("Full table", _full_table),
+        "convergence": ("Convergence", _convergence),
+        "targets": ("Time to target", _targets),
+        "scaling": ("Scaling", _scaling),
+    }
+    titles = {name: title for name, (title, _) in views.items()}
     row = pickers.control_row()
     with row:
-        view = fields.choice("View", "view", _VIEWS, "overview", buttons=True, wrap=True)
-    results = Results(experiment, rows)
-    if view == "overview":
-        _overview(row, results, rows)
-    elif view == "table":
-        _full_table(_with_tests(row, results, rows))
-    elif view == "convergence":
-        _convergence(row, results)
-    elif view == "targets":
-        _targets(row, results)
-    else:
-        _scaling(row, Results(experiment.selecting(Selection(True, tuple(results.labels))), rows))
+        _, show = views[fields.choice("View", "view", titles, "overview", buttons=True, wrap=True)]
+    show(row, results)
     if failures := results.failures():
         with st.expander(f"{counted(len(failures), 'run')} ended in an error", icon=":material/error:"):
             st.text("\n".join(failures[:_FAILURES_SHOWN]))
-    if experiment.description:
-        st.caption(literal(experiment.description))
+    if description := results.experiment.description:
+        st.caption(literal(description))
 
 
-def _with_tests(row: DeltaGenerator, results: Results, rows: Mapping[str, Row]) -> Results:
+def _with_tests(row: DeltaGenerator, results: Results) -> Results:
     if len(results.labels) < 2:
         return results
     with row:
@@ -63,10 +52,10 @@ def _with_tests(row: DeltaGenerator, results: Results, rows: Mapping[str, Row]) 
             "Test against", "baseline", results.labels, results.baseline, drop_stale=True, width=140
         )
         holm = fields.switch("Holm", "holm", help="Holm's correction, for making several tests on a problem.")
-    return Results(results.experiment, rows, baseline, holm)
+    return Results(results.experiment, results.rows, baseline, holm)
 
 
-def _overview(row: DeltaGenerator, results: Results, rows: Mapping[str, Row]) -> None:
+def _overview(row: DeltaGenerator, results: Results) -> None:
     measures = tables.shown_measures(results)
     quoted = [
         name
@@ -83,7 +72,7 @@ def _overview(row: DeltaGenerator, results: Results, rows: Mapping[str, Row]) ->
             drop_stale=True,
             width=165,
         )
-    results = _with_tests(row, results, rows)
+    results = _with_tests(row, results)
     cases = results.cases
     if len(cases) > _CASES_PER_CHART:
         sizes = list(dict.fromkeys(case.size_text for case in cases))
@@ -109,7 +98,8 @@ def _overview(row: DeltaGenerator, results: Results, rows: Mapping[str, Row]) ->
     _show_table(tables.measure_table(results, measure), measure)
 
 
-def _full_table(results: Results) -> None:
+def _full_table(row: DeltaGenerator, results: Results) -> None:
+    results = _with_tests(row, results)
     if results.done:
         _show_table(tables.summary_table(results), "summary")
     _show_table(tables.full_table(results), "comparison")
@@ -164,6 +154,7 @@ def _targets(row: DeltaGenerator, results: Results) -> None:
 
 def _scaling(row: DeltaGenerator, results: Results) -> None:
     """Of every size in the experiment, selected or not."""
+    results = Results(results.experiment.selecting(Selection(True, tuple(results.labels))), results.rows)
     names = [case.title for case in results.cases]
     problems = [name for name in dict.fromkeys(names) if names.count(name) > 1]
     if not problems:

@@ -5,8 +5,9 @@ import streamlit as st
 from bilevel_core.errors import InputError
 from bilevel_core.plots.overview import overview
 from bilevel_core.runs.limits import current_limits
-from bilevel_core.runs.store import SavedRun, StoreError
+from bilevel_core.runs.store.database import StoreError
 from bilevel_core.runs.store.exchange import MAX_IMPORT_BYTES, import_json
+from bilevel_core.runs.store.saved import SavedRun
 from pages.views.runs.listing import show_only
 from pages.widgets.server import manager, visitor
 from pages.widgets.text import public_message, show_error

@@ -15,8 +15,10 @@ from bilevel_core.events.mappings import MappingModels
 from bilevel_core.plots.convergence import objective_figure
 from bilevel_core.plots.report import report_html
 from bilevel_core.runs.repeat import python_lines
-from bilevel_core.runs.store import MAX_LABEL_LENGTH, RunSummary, SavedRun, StoreError
+from bilevel_core.runs.store import MAX_LABEL_LENGTH, RunSummary
+from bilevel_core.runs.store.database import StoreError
 from bilevel_core.runs.store.exchange import export_csv, export_json, file_stem
+from bilevel_core.runs.store.saved import SavedRun
 from pages.widgets import pickers
 from pages.widgets.answer import show_check
 from pages.widgets.chart import chart

@@ -145,7 +145,8 @@ def test_every_run_of_a_ready_experiment_can_start(name):
     assert f"| {quick.run_count} and {full.run_count:,} |" in (ROOT / "docs" / "experiments.md").read_text(
         "utf-8"
     )
-    unmatched = set(Results(full, {}).quoted_labels)
+    results = Results(full, {})
+    unmatched = set(results.all_labels) - set(results.labels)
     assert unmatched == ({"MFBLA", "SA-BL-IMODE"} if name == "drc" else set())
 
 

@@ -16,8 +16,9 @@ from streamlit.testing.v1 import AppTest
 from bilevel_core.paths import DASHBOARD
 from bilevel_core.problems.files.gallery import example
 from bilevel_core.runs.spec import ProblemSpec, RunSpec
-from bilevel_core.runs.store import SavedRun, Store, new_id
+from bilevel_core.runs.store import Store
 from bilevel_core.runs.store.exchange import export_json, import_json
+from bilevel_core.runs.store.saved import SavedRun, new_id
 from bilevel_core.runs.store.stored_types import field_types, stored_types
 from bilevel_core.stopping import Budget
 from pages.widgets.navigation import script_of

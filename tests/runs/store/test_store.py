@@ -15,7 +15,8 @@ from bilevel_core.events import Event
 from bilevel_core.events.trace import Trace
 from bilevel_core.runs.experiments.launching import Launcher
 from bilevel_core.runs.limits import SHARED
-from bilevel_core.runs.store import RunFilter, Store, StoreError, database
+from bilevel_core.runs.store import RunFilter, Store, database
+from bilevel_core.runs.store.database import StoreError
 from tests.support.experiments import experiment, wait_until
 from tests.support.stored_runs import contents, saved_run
 
@@ -129,7 +130,8 @@ def test_deleting_gives_the_space_back(store):
 
 def test_an_experiment_keeps_its_rows_until_its_owner_deletes_it(store):
     experiments = store.experiments
-    first = experiments.save("e", "Old name", {"seeds": 1}, "ada")
+    experiments.save("e", "Old name", {"seeds": 1}, "ada")
+    first = experiments.load("e")
     for key, F in (("b", 1.0), ("a", 2.0), ("b", math.inf), ("c", 3.0)):
         experiments.add_row("e", key, {"F": F})
     experiments.delete_rows("e", ["c"])
