@@ -25,6 +25,11 @@ class Budget:
         if self.seconds is not None:
             object.__setattr__(self, "seconds", positive_number("The budget of seconds", self.seconds))
 
+    @property
+    def caps(self) -> dict[str, float]:
+        """Those that are set, by name."""
+        return {name: cap for name, cap in vars(self).items() if cap is not None}
+
 
 class StopReason(StrEnum):
     """Why a run ended."""

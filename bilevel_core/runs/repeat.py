@@ -2,7 +2,6 @@
 
 import json
 import re
-from dataclasses import asdict
 
 from bilevel_core.algorithms.registry import GO_PREFIX, needs_file
 from bilevel_core.runs.spec import RunSpec
@@ -31,7 +30,7 @@ def python_lines(spec: RunSpec) -> str:
                 "grouped(algorithm)",
             )
     arguments = ["problem", algorithm, f"seed={spec.seed}"]
-    if caps := ", ".join(f"{name}={cap!r}" for name, cap in asdict(spec.budget).items() if cap is not None):
+    if caps := ", ".join(f"{name}={cap!r}" for name, cap in spec.budget.caps.items()):
         arguments.append(f"budget=bl.Budget({caps})")
     if spec.target is not None:
         arguments.append(f"target={spec.target!r}")
@@ -60,9 +59,8 @@ def command_line(spec: RunSpec) -> str:
     if needs_file(spec.algorithm):
         words += ["--load", "YOUR_ALGORITHM.py"]
     words += ["--algorithm", spec.algorithm, "--seed", str(spec.seed)]
-    for name, cap in asdict(spec.budget).items():
-        if cap is not None:
-            words += [_BUDGET_FLAGS[name], str(cap)]
+    for name, cap in spec.budget.caps.items():
+        words += [_BUDGET_FLAGS[name], str(cap)]
     if spec.target is not None:
         words += ["--target", repr(spec.target)]
     for name, value in spec.options.items():

@@ -10,6 +10,7 @@ from bilevel_core import InputError
 from bilevel_core.runs.experiments.launching import Launcher, time_limited
 from bilevel_core.runs.limits import LOCAL, SHARED
 from bilevel_core.runs.store import Store
+from pages.views.compare.own import _entrant
 from tests.support.experiments import experiment, row, wait_until
 
 
@@ -116,3 +117,8 @@ def test_a_process_that_breaks_off_is_reported(tmp_path, monkeypatch):
     launcher.start(plan, "")
     wait_until(lambda: not launcher.is_busy(launcher.stored(plan, "")))
     assert launcher.failure(launcher.stored(plan, "")).endswith("The disk is full.")
+
+
+def test_a_links_variant_of_an_unknown_algorithm_is_dropped():
+    assert _entrant("bobp:k=3")["options"] == {"k": 3}
+    assert _entrant("nobody:k=3") == {}

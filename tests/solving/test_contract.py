@@ -85,12 +85,14 @@ def yielding(*events, end=bl.StopReason.CONVERGED):
     [
         (replace(RANDOM, search=lambda box, settings, rng: PAIR), "must be a generator"),
         (yielding(Best(PAIR), end=None), "must return a StopReason when it ends, not None"),
+        (yielding(Best(PAIR), end=PAIR.x), "must return a StopReason when it ends, not array"),
         (yielding(PAIR), "must yield events, such as Best"),
         (yielding(Best(replace(PAIR, x=np.zeros(5)))), r"have the shapes \(\(2,\), \(3,\)"),
         (yielding(Best((PAIR.x, PAIR.y))), "must report a Pair"),
         (replace(RANDOM, settings=dict), r"@dataclass\(frozen=True\)"),
         (replace(RANDOM, takes=["equality"]), "Did you mean .*equality constraints"),
         (replace(RANDOM, takes=bl.Feature.EQUALITIES), "as a list"),
+        (replace(RANDOM, takes=None), "as a list"),
         (RANDOM.search, "Expected an Algorithm"),
     ],
 )

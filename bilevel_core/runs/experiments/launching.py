@@ -4,7 +4,6 @@ import os
 import subprocess
 import sys
 import threading
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -29,8 +28,7 @@ def time_limited(experiment: Experiment, limits: Limits) -> Experiment:
         return experiment
 
     def capped(table: dict[str, Any]) -> dict[str, Any]:
-        budget = asdict(limits.capped(Budget(**table.get("budget", {}))))
-        return table | {"budget": {name: cap for name, cap in budget.items() if cap is not None}}
+        return table | {"budget": limits.capped(Budget(**table.get("budget", {}))).caps}
 
     document = capped(experiment.document)
     if isinstance(entries := document["problems"], list):

@@ -2,7 +2,6 @@
 
 import json
 import re
-from dataclasses import asdict
 from typing import Any
 
 import streamlit as st
@@ -102,7 +101,7 @@ def _protocol() -> dict[str, Any]:
     return {
         "name": name,
         "statistic": statistic,
-        "budget": {level: cap for level, cap in asdict(budget).items() if cap is not None},
+        "budget": budget.caps,
         "success": {"tolerance": tolerance, "relative": relative},
     } | ({"target": target, "accuracy_floor": target} if target else {})
 
@@ -121,9 +120,11 @@ def _entrant(token: str) -> dict[str, Any]:
     name, *settings = token.split(":")
     try:
         options = {key: json.loads(value) for key, value in (setting.split("=") for setting in settings)}
-        label = algorithm_label(name)
     except (ValueError, RecursionError):
         return {}
+    if name not in algorithm_names():
+        return {}
+    label = algorithm_label(name)
     stated = ", ".join(settings).replace('"', "")
     return {"name": name, "label": f"{label} ({stated})" if options else label, "options": options}
 
