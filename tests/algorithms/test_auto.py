@@ -13,6 +13,7 @@ from benchmarks.everyday_problems import EVERYDAY
 from benchmarks.unseen_problems import UNSEEN
 from bilevel_core.edge_pricing import build_scenario
 from bilevel_core.events import Best, Population
+from bilevel_core.follower.gains import TIE_TOLERANCE
 from bilevel_core.solving.driver import Run
 from tests.support.paths import ROOT
 
@@ -62,6 +63,15 @@ def test_a_slightly_worse_minimum_is_no_tie_however_wide_the_box(reach):
     upper = bl.Level(lambda x, y: (x[:, 0] - 0.5) ** 2 - y[:, 0], [(0, 1)])
     lower = bl.Level(lambda x, y: ((y[:, 0] / 10) ** 2 - 1) ** 2 + 1e-6 * y[:, 0], [(-reach, reach)])
     assert solve(vectorized(upper, lower)).y[0] == pytest.approx(-10, abs=1e-2)
+
+
+def test_an_optimum_on_a_jump_of_the_reply_stays_within_the_shared_tie_tolerance():
+    """The follower flips from y = 1 to y = 0 at x = 0.5. The leader wants y = 0 at the least x."""
+    upper = bl.Level(lambda x, y: x[:, 0] + 2 * y[:, 0], [(0, 1)])
+    lower = bl.Level(lambda x, y: (0.5 - x[:, 0]) * -y[:, 0] + 100 * y[:, 0] * (1 - y[:, 0]), [(0, 1)])
+    result = solve(vectorized(upper, lower))
+    assert result.y[0] == 0
+    assert abs(result.x[0] - 0.5) < 0.5 * TIE_TOLERANCE * 18.75  # f rises by 18.75 at y = 0.25
 
 
 def test_a_rugged_leader_follows_the_trend_of_its_local_minima():

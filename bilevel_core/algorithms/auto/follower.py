@@ -25,6 +25,7 @@ _SURVEY_SHARE, _MULTIMODAL_SURVEY_SHARE, _SHARE_PER_MISS = 0.15, 0.5, 0.25
 """What surveys may cost, relative to tracking: more finds a new best basin sooner."""
 _SURVEY_SPACING = 0.2  # between surveyed x; less finds more basins, at more cost
 _MISSED_BASIN = 1e-7  # of the scale: a survey's smaller gains are put down to an inexact local search
+_TIE_MARGIN = 10  # the leader moves x to the very edge of a tie, so ties must lie well within the check's
 _FREE_LINE_SURVEYS = 6  # surveys of one variable are cheap, so this many are made whatever their share
 
 
@@ -91,7 +92,8 @@ class Block:
         return [best, *(other for other in reply.minima[1:] if other.rank <= ceiling)]
 
     def beats(self, better: Minimum, worse: Minimum) -> bool:
-        return better.rank[0] == 0 and improves(better, worse, 10 * self.traits.tie_tolerance(worse.rank[1]))
+        tolerance = _TIE_MARGIN * self.traits.tie_tolerance(worse.rank[1])
+        return better.rank[0] == 0 and improves(better, worse, tolerance)
 
     def prefers(self, point: Vector, reply: Reply) -> Task[bool]:
         """Whether `point`, as it stands, is clearly better than `reply` at that reply's x."""
@@ -154,7 +156,7 @@ class Block:
         best, known = reply.minima[0], self.traits.tie_gap
         points = to_unit(neighbours(from_unit(best.point, self._bounds), self._bounds), self._bounds)
         rows = yield from self.landscape(reply.x).rows(points)
-        gap = tie_tolerance(best.rank[1], rows[:, OBJECTIVE]) - rounding(best.rank[1])
+        gap = (tie_tolerance(best.rank[1], rows[:, OBJECTIVE]) - rounding(best.rank[1])) / _TIE_MARGIN
         self.traits.tie_gap = min(known or gap, gap or known)
 
     def _search_globally(self, reply: Reply, effort: Effort) -> Task[None]:
