@@ -10,6 +10,8 @@ from bilevel_core.errors import InputError
 from bilevel_core.runs.python_files import is_python, load_python_file
 from bilevel_core.solving.contract import BrokenPromise, Contract
 
+_LIBRARIES = {"bilevel_core", "numpy", "scipy"}  # The author wants their own line, not one of these.
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -42,6 +44,8 @@ def _fault(promise: Callable[[], None]) -> str:
         return f": {error}"
     except Exception as error:
         frames = traceback.extract_tb(error.__traceback__)
-        place = ([frame for frame in frames if "bilevel_core" not in frame.filename] or frames)[-1]
+        place = ([frame for frame in frames if not _LIBRARIES & set(Path(frame.filename).parts)] or frames)[
+            -1
+        ]
         return f": {type(error).__name__} at {Path(place.filename).name}, line {place.lineno}: {error}"
     return ""

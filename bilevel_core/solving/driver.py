@@ -132,8 +132,9 @@ class Run:
                 if not isinstance(event, Best):
                     self._record(self._storable(event))
                     continue
-                hit = self._pair_on_target(event)
-                self._answer = self._copied(hit or event.pair)
+                self._answer = self._copied(event.pair)
+                if hit := self._pair_on_target(event):
+                    self._answer = self._copied(hit)
                 self._record(Best(self._answer, provisional=bool(event.provisional)))
                 self._supervisor.on_iteration(self._progress())
                 if hit:

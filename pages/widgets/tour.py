@@ -27,9 +27,9 @@ TOUR = {
         Demo(
             "An answer can flatter",
             "In SMD2 a badly solved follower makes F look better than the optimum. Here a follower search "
-            "gets only 20 evaluations, and the check catches the result.",
+            "gets only about 30 evaluations, and the check catches the result.",
             "Solve",
-            live(problem="smd2", upper=10, lower=10, algorithm="bl-cma-es", upper_budget=400)
+            live(problem="smd2", upper=2, lower=3, algorithm="bide", upper_budget=400)
             | {"option.lower_limit": "20"},
         ),
     ),

@@ -66,10 +66,10 @@ def test_swallowing_a_stop_breaks_both_promises_about_stopping(tmp_path, capsys)
 
 
 def test_an_exception_is_shown_with_the_authors_line(tmp_path, capsys):
-    file = own_file(tmp_path, ("widths(box.upper_bounds) / 2", "1 // 0"))
-    line = file.read_text().split("1 // 0")[0].count("\n") + 1
+    file = own_file(tmp_path, ("widths(box.upper_bounds) / 2", "box.upper_bounds.sum(axis=5)"))
+    line = file.read_text().split("axis=5")[0].count("\n") + 1
     assert main(["test", str(file)]) == 1
-    assert f"ZeroDivisionError at mine.py, line {line}" in capsys.readouterr().out
+    assert f"AxisError at mine.py, line {line}" in capsys.readouterr().out
 
 
 def yielding(*events, end=bl.StopReason.CONVERGED):
@@ -98,7 +98,7 @@ def yielding(*events, end=bl.StopReason.CONVERGED):
 )
 def test_a_malformed_algorithm_is_told_what_to_do(algorithm, message):
     with pytest.raises(bl.InputError, match=message):
-        bl.solve(bl.get_problem("smd1"), algorithm)
+        bl.solve(bl.get_problem("smd1"), algorithm, target=1e-6)
 
 
 def test_an_array_that_the_algorithm_edits_later_leaves_the_history_true():
