@@ -1,7 +1,6 @@
 """Where two variables meet in a problem's formulas, as LaTeX. It serves explanations, never algorithms."""
 
 from collections.abc import Iterator
-from typing import assert_never
 
 from bilevel_core.formulas.evaluation import Formulas
 from bilevel_core.formulas.latex import formula_latex
@@ -39,7 +38,7 @@ def constraint_latex(level: Level, index: int, equality: bool) -> str | None:
 
 def _inseparable(node: Node, pair: set[str]) -> Iterator[Node]:
     """A sum interacts only within its terms, and a factor with neither variable merely scales them."""
-    if not pair <= set(_names(node)):
+    if not pair <= _names(node):
         return
     if isinstance(node, Sum):
         for _, term in node.terms:
@@ -53,20 +52,15 @@ def _inseparable(node: Node, pair: set[str]) -> Iterator[Node]:
             yield node
 
 
-def _names(node: Node) -> Iterator[str]:
+def _names(node: Node) -> set[str]:
     match node:
         case Number():
-            return
+            return set()
         case Name():
-            yield node.name
-            return
+            return {node.name}
         case Sum(terms=signed) | Product(factors=signed):
-            parts = tuple(part for _, part in signed)
+            return {name for _, part in signed for name in _names(part)}
         case Power():
-            parts = node.base, node.exponent
+            return _names(node.base) | _names(node.exponent)
         case Call():
-            parts = node.arguments
-        case _:
-            assert_never(node)
-    for part in parts:
-        yield from _names(part)
+            return {name for argument in node.arguments for name in _names(argument)}

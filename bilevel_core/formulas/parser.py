@@ -13,23 +13,11 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
 from bilevel_core.errors import counted
-from bilevel_core.formulas.commas import require_clear_commas
+from bilevel_core.formulas.evaluation import CONSTANTS, FUNCTIONS, Function
 from bilevel_core.formulas.faults import FormulaError
 from bilevel_core.formulas.limits import MAX_NESTING
-from bilevel_core.formulas.tokens import Token, number_value, tokenize
-from bilevel_core.formulas.tree import (
-    CONSTANTS,
-    FUNCTIONS,
-    Call,
-    Chain,
-    Function,
-    Name,
-    Node,
-    Number,
-    Power,
-    Product,
-    Sum,
-)
+from bilevel_core.formulas.tokens import Token, number_value, require_clear_commas, tokenize
+from bilevel_core.formulas.tree import Call, Chain, Name, Node, Number, Power, Product, Sum
 
 _BRACKETS = {"(": ")", "[": "]", "{": "}"}
 _COMPARISONS = ("<=", ">=", "==")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -51,14 +52,9 @@ class Probe:
         self.upper_sign = -1.0 if problem.upper.maximize else 1.0
         self.lower_sign = -1.0 if problem.lower.maximize else 1.0
         box = Evaluator(problem, checkpoint=lambda: report(self.done))
-        self._upper, self._lower = Forgiving(box.upper), Forgiving(box.lower)
+        self.upper = partial(self._in_batches, Forgiving(box.upper))
+        self.lower = partial(self._in_batches, Forgiving(box.lower))
         self._batch = min(_LARGEST_BATCH, _LARGEST_BATCH_CELLS // (problem.n_upper + problem.n_lower))
-
-    def upper(self, x: Matrix, y: Matrix) -> Values:
-        return self._in_batches(self._upper, x, y)
-
-    def lower(self, x: Matrix, y: Matrix) -> Values:
-        return self._in_batches(self._lower, x, y)
 
     def stacked(self, x: Matrix) -> tuple[Stacked, Stacked]:
         """The leader's and the follower's values over y's unit cube, with one problem per row of `x`."""

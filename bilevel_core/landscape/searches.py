@@ -7,9 +7,8 @@ import numpy as np
 from bilevel_core.arrays import Array, Indices, Mask, Matrix, Rng, Vector
 from bilevel_core.follower.ties import OPTIMISTIC, PESSIMISTIC, stages
 from bilevel_core.landscape.probe import Candidates, Stacked, feasible
-from bilevel_core.landscape.scans import along, dips, sweep, zoom
 from bilevel_core.landscape.stacked_sqp import descend
-from bilevel_core.values import Values
+from bilevel_core.values import Values, beats
 
 GRID_POINTS = 241
 DISTINCT = 5e-3
@@ -20,6 +19,7 @@ _EQUAL_MINIMA = 1e-8
 """Ties, as shares of f's spread: along a flat stretch, and between separately located minima."""
 _SLACK = 1e-8
 _WEIGHTS = ((1.0, 3e-2), (1.0, 1e-3))  # of f and F, each measured by its own spread
+_ZOOM_OFFSETS = np.array([-3, -2, -1, 1, 2, 3]) / 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +34,9 @@ class Found:
 def search_line(leader: Stacked, follower: Stacked, count: int) -> Found:
     """One follower variable: a fine grid, with its dips and the ends of its ties located exactly."""
     step = 1 / (GRID_POINTS - 1)
-    grid = along(follower, np.zeros((count, 1)), 0, GRID_POINTS)
+    grid = _along(follower, np.zeros((count, 1)), 0, GRID_POINTS)
     spread = grid.spread()
-    minima = zoom(follower, dips(grid, 4), 0, step, _ZOOM_ROUNDS)
+    minima = _zoom(follower, _dips(grid, 4), 0, step, _ZOOM_ROUNDS)
     best = minima.best()
     flat = _ceiling(best, spread, _PLATEAU)
     on_plateau = _within(grid, best, flat)
@@ -49,7 +49,7 @@ def search_line(leader: Stacked, follower: Stacked, count: int) -> Found:
     for column, sign in enumerate((OPTIMISTIC, PESSIMISTIC)):
         among_ties = _among_ties(leader, follower, flat[:, 0], sign)
         start = Candidates.at(among_ties, grid.points[rows], rows).best()
-        ends[rows, column] = zoom(among_ties, start, 0, step, _ZOOM_ROUNDS, rows).points[:, 0]
+        ends[rows, column] = _zoom(among_ties, start, 0, step, _ZOOM_ROUNDS, rows).points[:, 0]
     extremes = Candidates.at(follower, ends)
     return Found(candidates.joined(extremes), np.hstack([optimal, _within(extremes, best, flat)]), spread)
 
@@ -66,7 +66,7 @@ def search_space(leader: Stacked, follower: Stacked, count: int, size: int, rng:
     for _ in range(3):
         best = candidates.best(slack=_SLACK)
         pool = Candidates.at(follower, _with_others(best.points, rng))
-        swept = sweep(follower, pool.best(slack=_SLACK), 41)
+        swept = _sweep(follower, pool.best(slack=_SLACK), 41)
         gained = swept.objective < best.objective - _EQUAL_MINIMA * spread[:, None]
         rows = np.flatnonzero(gained | (swept.violation < best.violation - _SLACK))
         if not len(rows):
@@ -139,3 +139,44 @@ def _among_ties(leader: Stacked, follower: Stacked, ceiling: Vector, sign: int) 
         return Values(sign * upper.objective, upper.inequalities, upper.equalities, violation)
 
     return evaluate
+
+
+def _along(evaluate: Stacked, origins: Array, variable: int, count: int) -> Candidates:
+    """Each problem on an even grid over one variable, with the others as in its row of `origins`."""
+    points = np.repeat(origins[:, None], count, axis=1)
+    points[:, :, variable] = np.linspace(0, 1, count)
+    return Candidates.at(evaluate, points)
+
+
+def _dips(grid: Candidates, count: int) -> Candidates:
+    """The best `count` points of each grid that no neighbour beats, padded with other points."""
+    objective, violation = grid.objective, grid.violation
+    falls = beats(objective[:, 1:], violation[:, 1:], objective[:, :-1], violation[:, :-1])
+    is_dip = np.ones(objective.shape, dtype=bool)
+    is_dip[:, :-1] &= ~falls
+    is_dip[:, 1:] &= falls
+    return grid.taken(np.lexsort((objective, violation, ~is_dip))[:, :count])
+
+
+def _zoom(
+    evaluate: Stacked, start: Candidates, variable: int, step: float, rounds: int, rows: Indices | None = None
+) -> Candidates:
+    """Improve every candidate within `step` of where it is. Each round is four times finer."""
+    count, each = start.objective.shape
+    owners = (np.arange(count) if rows is None else rows).repeat(each)
+    held = start.reshaped(1)
+    for _ in range(rounds):
+        points = np.repeat(held.points, len(_ZOOM_OFFSETS), axis=1)
+        points[:, :, variable] = np.clip(points[:, :, variable] + step * _ZOOM_OFFSETS, 0, 1)
+        held = held.joined(Candidates.at(evaluate, points, owners)).best()
+        step /= 4
+    return held.reshaped(each)
+
+
+def _sweep(evaluate: Stacked, start: Candidates, count: int) -> Candidates:
+    """Move each variable in turn to the best point of its whole range. `start` has one point a problem."""
+    held = start
+    for variable in range(start.points.shape[2]):
+        grid = _along(evaluate, held.points[:, 0], variable, count)
+        held = held.joined(_zoom(evaluate, _dips(grid, 3), variable, 1 / (count - 1), rounds=2)).best()
+    return held

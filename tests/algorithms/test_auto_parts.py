@@ -10,7 +10,7 @@ from bilevel_core.algorithms.auto.scheduler import Scheduler
 from bilevel_core.algorithms.auto.searches.global_search import GlobalSearch, Plan
 from bilevel_core.algorithms.auto.searches.landscape import Counter
 from bilevel_core.algorithms.auto.searches.local import along_axes, local_minimize, refine_nonsmooth
-from bilevel_core.algorithms.auto.searches.minimum import Minimum
+from bilevel_core.algorithms.auto.searches.rows import Minimum
 from bilevel_core.algorithms.auto.slices import Constraints, Slice
 from bilevel_core.algorithms.auto.tasks import evaluate, together
 from bilevel_core.algorithms.auto.tracking import Tracker, Traits

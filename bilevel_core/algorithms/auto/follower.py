@@ -8,8 +8,7 @@ from bilevel_core.algorithms.auto.replies import Archive, Effort, Reply
 from bilevel_core.algorithms.auto.scheduler import Scheduler
 from bilevel_core.algorithms.auto.searches.global_search import GlobalSearch, Plan
 from bilevel_core.algorithms.auto.searches.landscape import Counter, Landscape
-from bilevel_core.algorithms.auto.searches.minimum import Minimum, improves, is_same
-from bilevel_core.algorithms.auto.searches.rows import FIRST_CONSTRAINT, OBJECTIVE
+from bilevel_core.algorithms.auto.searches.rows import FIRST_CONSTRAINT, OBJECTIVE, Minimum, improves, is_same
 from bilevel_core.algorithms.auto.slices import Constraints, Slice
 from bilevel_core.algorithms.auto.structure import Part
 from bilevel_core.algorithms.auto.tasks import LOWER, Task

@@ -46,7 +46,10 @@ class GroupSearch:
             yield from self._search(plan)
             return
         if self._verified is not None:
-            yield from self._verify_again()
+            for block in group.blocks:
+                block.search_wider()
+            self._verified = None
+            yield from self._verify_best()
         elif group.size:
             group.restart_from((yield from group.verified(self._start[group.x_indices], Effort.SURVEY)))
         else:
@@ -61,12 +64,6 @@ class GroupSearch:
     def initial_descent(self) -> Task[None]:
         """A few cheap steps downhill."""
         yield from Descent(self.group, NESTED).run(self._best_x(), max_steps=_INITIAL_DESCENT_STEPS)
-
-    def _verify_again(self) -> Task[None]:
-        for block in self.group.blocks:
-            block.search_wider()
-        self._verified = None
-        yield from self._verify_best()
 
     def _best_x(self) -> Vector:
         pair = self._start if self.group.best is None else self.group.best.pair

@@ -7,10 +7,9 @@ import numpy as np
 from bilevel_core.algorithms.auto.leader import Group
 from bilevel_core.algorithms.auto.outcomes import Outcome
 from bilevel_core.algorithms.auto.searches.descent import Descent
-from bilevel_core.algorithms.auto.searches.landscape import Landscape
+from bilevel_core.algorithms.auto.searches.landscape import BothLevels, Landscape
 from bilevel_core.algorithms.auto.searches.local import CENTRAL, local_minimize, refine_nonsmooth
 from bilevel_core.algorithms.auto.searches.rows import FIRST_CONSTRAINT, OBJECTIVE
-from bilevel_core.algorithms.auto.searches.views import BothLevels
 from bilevel_core.algorithms.auto.slices import Slice
 from bilevel_core.algorithms.auto.tasks import Task, together
 from bilevel_core.algorithms.auto.ties import lower_constraints

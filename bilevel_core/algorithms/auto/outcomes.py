@@ -7,11 +7,11 @@ import numpy as np
 
 from bilevel_core.algorithms.auto.follower import Block
 from bilevel_core.algorithms.auto.replies import Reply
-from bilevel_core.algorithms.auto.searches.minimum import Minimum
 from bilevel_core.algorithms.auto.searches.rows import (
     FIRST_CONSTRAINT,
     OBJECTIVE,
     VIOLATION,
+    Minimum,
     Rank,
     clearly_better,
     order_of,

@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from bilevel_core.algorithms.auto.searches.landscape import inside
-from bilevel_core.algorithms.auto.searches.minimum import Minimum
+from bilevel_core.algorithms.auto.searches.rows import Minimum
 from bilevel_core.arrays import Matrix, Vector
 
 _MOST_REPLIES, _LEAST_REPLIES = 400, 10  # per block; more give nearer warm starts

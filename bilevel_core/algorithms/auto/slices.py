@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bilevel_core.algorithms.auto.searches.landscape import Counter, Landscape
-from bilevel_core.algorithms.auto.searches.rows import FIRST_CONSTRAINT, OBJECTIVE, unconstrained
+from bilevel_core.algorithms.auto.searches.landscape import Counter, Landscape, unconstrained
+from bilevel_core.algorithms.auto.searches.rows import FIRST_CONSTRAINT, OBJECTIVE
 from bilevel_core.algorithms.auto.tasks import Request, Task
 from bilevel_core.arrays import Indices, Matrix, Vector
 

@@ -4,6 +4,7 @@ A task yields the requests it waits for, and finds their `rows` filled in when i
 """
 
 from collections.abc import Generator, Iterable
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias, TypeVar
 
 from bilevel_core.arrays import Matrix
@@ -14,17 +15,14 @@ LOWER, UPPER = LEVELS = False, True
 """A level is named by whether it is the upper one."""
 
 
+@dataclass(slots=True, eq=False)
 class Request:
     """Pairs to evaluate at one level, each a row (x, y) in the unit cube."""
 
-    __slots__ = ("pairs", "rows", "upper")
-
-    rows: Matrix
+    upper: bool
+    pairs: Matrix
+    rows: Matrix = field(init=False)
     """Per pair: the objective, the violation, then every constraint. All infinite where undefined."""
-
-    def __init__(self, upper: bool, pairs: Matrix) -> None:
-        self.upper = upper
-        self.pairs = pairs
 
 
 Task: TypeAlias = Generator[list[Request], None, T]

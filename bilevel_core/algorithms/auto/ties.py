@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bilevel_core.algorithms.auto.follower import Block
-from bilevel_core.algorithms.auto.searches.landscape import Counter, Landscape
+from bilevel_core.algorithms.auto.searches.landscape import BothLevels, Counter, Landscape
 from bilevel_core.algorithms.auto.searches.local import local_minimize, refine_nonsmooth
 from bilevel_core.algorithms.auto.searches.rows import (
     FIRST_CONSTRAINT,
@@ -15,7 +15,6 @@ from bilevel_core.algorithms.auto.searches.rows import (
     clearly_better,
     rank_of,
 )
-from bilevel_core.algorithms.auto.searches.views import BothLevels
 from bilevel_core.algorithms.auto.slices import Constraints, Slice
 from bilevel_core.algorithms.auto.tasks import LOWER, UPPER, Task
 from bilevel_core.arrays import Matrix, Rng, Vector

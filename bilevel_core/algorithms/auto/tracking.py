@@ -9,16 +9,14 @@ from bilevel_core.algorithms.auto.replies import Reply
 from bilevel_core.algorithms.auto.searches.descent import Descent
 from bilevel_core.algorithms.auto.searches.differences import lagrangian_hessian
 from bilevel_core.algorithms.auto.searches.evolution import evolve
-from bilevel_core.algorithms.auto.searches.landscape import Landscape
+from bilevel_core.algorithms.auto.searches.landscape import Landscape, Relaxed
 from bilevel_core.algorithms.auto.searches.local import (
     CENTRAL,
     local_minimize,
     minimize_on_edge,
     refine_nonsmooth,
 )
-from bilevel_core.algorithms.auto.searches.minimum import Minimum, improves, is_same
-from bilevel_core.algorithms.auto.searches.rows import rank_of
-from bilevel_core.algorithms.auto.searches.views import Relaxed
+from bilevel_core.algorithms.auto.searches.rows import Minimum, improves, is_same, rank_of
 from bilevel_core.algorithms.auto.tasks import Task, together
 from bilevel_core.arrays import Matrix, Rng, Vector
 from bilevel_core.follower.gains import rounding

@@ -6,8 +6,7 @@ from bisect import bisect_left, insort
 import numpy as np
 
 from bilevel_core.algorithms.auto.searches.landscape import Landscape
-from bilevel_core.algorithms.auto.searches.minimum import Minimum
-from bilevel_core.algorithms.auto.searches.rows import OBJECTIVE, VIOLATION, Rank
+from bilevel_core.algorithms.auto.searches.rows import OBJECTIVE, VIOLATION, Minimum, Rank
 from bilevel_core.algorithms.auto.tasks import Task
 from bilevel_core.arrays import Matrix, Vector
 

@@ -10,8 +10,7 @@ from bilevel_core.algorithms.auto.searches.differences import Stencil, different
 from bilevel_core.algorithms.auto.searches.landscape import Landscape, inside
 from bilevel_core.algorithms.auto.searches.line_search import LineSearch, Merit
 from bilevel_core.algorithms.auto.searches.local_model import LocalModel, Step
-from bilevel_core.algorithms.auto.searches.minimum import Minimum
-from bilevel_core.algorithms.auto.searches.rows import OBJECTIVE, VIOLATION, rank_of
+from bilevel_core.algorithms.auto.searches.rows import OBJECTIVE, VIOLATION, Minimum, rank_of
 from bilevel_core.algorithms.auto.tasks import Task
 from bilevel_core.arrays import Matrix, Vector
 

@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from bilevel_core.algorithms.auto.searches.landscape import Landscape
-from bilevel_core.algorithms.auto.searches.minimum import Minimum
-from bilevel_core.algorithms.auto.searches.rows import order_of, rank_of
+from bilevel_core.algorithms.auto.searches.rows import Minimum, order_of, rank_of
 from bilevel_core.algorithms.auto.tasks import Task
 from bilevel_core.arrays import Rng, Vector
 from bilevel_core.search.cmaes import CmaStack

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bilevel_core.algorithms.auto.searches.evolution import evolve
-from bilevel_core.algorithms.auto.searches.landscape import Landscape
+from bilevel_core.algorithms.auto.searches.landscape import Landscape, Relaxed
 from bilevel_core.algorithms.auto.searches.local import (
     along_axes,
     local_minimize,
@@ -15,11 +15,9 @@ from bilevel_core.algorithms.auto.searches.local import (
     refine_nonsmooth,
 )
 from bilevel_core.algorithms.auto.searches.minima import Minima
-from bilevel_core.algorithms.auto.searches.minimum import Minimum, improves
-from bilevel_core.algorithms.auto.searches.rows import OBJECTIVE
+from bilevel_core.algorithms.auto.searches.rows import OBJECTIVE, Minimum, improves
 from bilevel_core.algorithms.auto.searches.scan import best_along, search_line
 from bilevel_core.algorithms.auto.searches.starts import basin_order, hop, trend_minimum
-from bilevel_core.algorithms.auto.searches.views import Relaxed
 from bilevel_core.algorithms.auto.tasks import Task, together
 from bilevel_core.arrays import Matrix, Rng, Vector
 from bilevel_core.search.design import latin_hypercube
@@ -69,15 +67,12 @@ class GlobalSearch:
             yield from search_line(landscape, self.minima, plan.breadth, plan.samples, self._rng)
             yield from self.minima.descend(guesses)
         else:
-            yield from self._search_box(list(guesses))
+            points, rows = yield from self._sample()
+            if not (landscape.constraints and (yield from self._search_relaxed(points, rows))):
+                yield from self._search_from(points, rows, list(guesses))
+            if plan.tries_corner:
+                yield from self._leave_corner()
         yield from self._finish()
-
-    def _search_box(self, guesses: list[Vector]) -> Task[None]:
-        points, rows = yield from self._sample()
-        if not (self._landscape.constraints and (yield from self._search_relaxed(points, rows))):
-            yield from self._search_from(points, rows, guesses)
-        if self._plan.tries_corner:
-            yield from self._leave_corner()
 
     def _leave_corner(self) -> Task[None]:
         """Leave several bounds at once. A product of variables is constant along each of them from zero."""

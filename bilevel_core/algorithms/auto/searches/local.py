@@ -3,15 +3,14 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from bilevel_core.algorithms.auto.searches.bracket import bracket_from
 from bilevel_core.algorithms.auto.searches.descent import Descent
 from bilevel_core.algorithms.auto.searches.differences import Stencil
-from bilevel_core.algorithms.auto.searches.edge import along_edge, outward_from
-from bilevel_core.algorithms.auto.searches.landscape import Landscape, inside
-from bilevel_core.algorithms.auto.searches.minimum import Minimum, improves
-from bilevel_core.algorithms.auto.searches.rows import VIOLATION, rank_of
-from bilevel_core.algorithms.auto.searches.views import Axis
-from bilevel_core.algorithms.auto.tasks import Task
+from bilevel_core.algorithms.auto.searches.landscape import Axis, Landscape, inside
+from bilevel_core.algorithms.auto.searches.rows import VIOLATION, Minimum, improves, rank_of
+from bilevel_core.algorithms.auto.tasks import Task, together
 from bilevel_core.arrays import Matrix, Vector
 
 # A longer step bears more noise in the values; a shorter one resolves a closer kink.
@@ -24,6 +23,9 @@ _COARSE_CENTRAL = Stencil(1e-4, central=True)
 _MAX_CROSSINGS = 20  # changes of the follower's active set in one search; each starts a new descent
 _OFF_EDGE = 1e-6
 _NEARLY_FEASIBLE = 1e-3  # a point with more violation is not worth refining
+_EDGE_REACH = 1e-5  # a minimum this close to an undefined point counts as on the edge
+_EDGE_RESOLUTION = 1e-13
+_MAX_EDGE_STEPS = 15  # few, since every point costs a bisection
 
 
 def suits_bracketing(landscape: Landscape) -> bool:
@@ -70,7 +72,7 @@ def refine_nonsmooth(landscape: Landscape, minimum: Minimum) -> Task[Minimum]:
     elif landscape.size == 1:
         found = yield from bracket_from(landscape, minimum.point.item(), minimum.row)
     else:
-        if (outward := (yield from outward_from(landscape, minimum.point))) is not None:
+        if (outward := (yield from _outward_from(landscape, minimum.point))) is not None:
             found = yield from minimize_on_edge(landscape, minimum.point, outward)
             return min(minimum, found, key=lambda either: either.rank)
         stencil = _COARSE_CENTRAL if landscape.is_inexact else _NESTED_FINE if landscape.nested else _FINE
@@ -105,9 +107,60 @@ def along_axes(landscape: Landscape, minimum: Minimum) -> Task[Minimum]:
 
 def minimize_on_edge(landscape: Landscape, start: Vector, outward: Vector) -> Task[Minimum]:
     """The minimum along the edge of the defined region, or one within if the way down leads away from it."""
-    found = yield from along_edge(landscape, start, outward)
+    edge = Edge(landscape, outward)
+    end = yield from Descent(edge, _COARSE_CENTRAL).run(start, max_steps=_MAX_EDGE_STEPS)
+    found = Minimum(edge.reached[end.point.tobytes()], end.row, smooth=False, outward=outward)
     within = inside(found.point - _OFF_EDGE * outward)
     row = yield from landscape.row(within)
     if rank_of(row) < found.rank:
         return (yield from local_minimize(landscape, within, row))
     return found
+
+
+class Edge(Landscape):
+    """Another landscape, with each point moved along `outward` to the last place where it is defined.
+
+    No derivative warns of such an edge.
+    """
+
+    nested = True  # each value rests on a bisection
+
+    def __init__(self, whole: Landscape, outward: Vector) -> None:
+        self.size, self.counter = whole.size, whole.counter
+        self.inequalities, self.equalities = whole.inequalities, whole.equalities
+        self._whole, self._outward = whole, outward
+        self.reached: dict[bytes, Vector] = {}
+
+    def rows(self, points: Matrix) -> Task[Matrix]:
+        return np.array((yield from together(self._bisect(point, 0.0, 1e-2) for point in points)))
+
+    def nearby(self, centre: Vector, points: Matrix) -> Task[Matrix]:
+        guess = float((self.reached[centre.tobytes()] - centre) @ self._outward)
+        stride = 2 * _COARSE_CENTRAL.step
+        return np.array((yield from together(self._bisect(point, guess, stride) for point in points)))
+
+    def _bisect(self, point: Vector, distance: float, stride: float) -> Task[Vector]:
+        defined, undefined, kept = -math.inf, math.inf, None
+        while undefined - defined > _EDGE_RESOLUTION and abs(distance) < 2:
+            place = inside(point + distance * self._outward)
+            row = yield from self._whole.row(place)
+            if row[VIOLATION] < math.inf:
+                defined, kept = distance, (place, row)
+            else:
+                undefined = distance
+            stride *= 3
+            if undefined - defined < math.inf:
+                distance = (defined + undefined) / 2
+            else:
+                distance += stride if undefined == math.inf else -stride
+        self.reached[point.tobytes()], row = kept or (place, row)
+        return row
+
+
+def _outward_from(landscape: Landscape, point: Vector) -> Task[Vector | None]:
+    """Roughly the direction in which the landscape becomes undefined, if it does so close by."""
+    moves = _EDGE_REACH * np.eye(len(point))
+    rows = yield from landscape.rows(inside(point + np.vstack([moves, -moves])))
+    ahead, behind = (rows[:, VIOLATION] == math.inf).reshape(2, -1)
+    outward = ahead.astype(float) - behind
+    return outward / np.linalg.norm(outward) if outward.any() else None

@@ -35,7 +35,6 @@ class LocalModel:
         self.hessian_diagonal = derivatives.hessian_diagonal
         self.point, self.row, self.gradient = point, row, slopes[:, OBJECTIVE]
         self.curvature_noise = 4 * landscape.noise(row.item(OBJECTIVE)) / step**2
-        self._landscape = landscape
         self.jacobian = slopes[:, FIRST_CONSTRAINT:].T
         count = landscape.constraints
         if landscape.nested and count:
@@ -53,7 +52,12 @@ class LocalModel:
         self._normals = np.concatenate(
             [self.jacobian[self._columns] * self._scales[:, None], -identity, identity]
         )
-        self._limits = self._limits_at(row[FIRST_CONSTRAINT:])
+        limits = row[FIRST_CONSTRAINT + self._columns] * -self._scales
+        if len(limits) and self.lengths.max() > 1e4:
+            # Steep inequalities are aimed at from inside, since rounding alone would break them.
+            steep = (self._columns < landscape.inequalities) & (self._scales < 1e-4)
+            limits -= steep * (1e-11 if landscape.nested else 1e-14)
+        self._limits = np.concatenate([limits, point, 1 - point])
         self._margins = count + self.lengths[count:].nonzero()[0]
 
     def set_hessian(self, hessian: Matrix) -> None:
@@ -103,14 +107,6 @@ class LocalModel:
         if not len(columns):
             return False
         return bool((self.row[FIRST_CONSTRAINT + columns] + self.jacobian[columns] @ move).max() > 0)
-
-    def _limits_at(self, constraints: Vector) -> Vector:
-        limits = constraints[self._columns] * -self._scales
-        if len(limits) and self.lengths.max() > 1e4:
-            # Steep inequalities are aimed at from inside, since rounding alone would break them.
-            steep = (self._columns < self._landscape.inequalities) & (self._scales < 1e-4)
-            limits -= steep * (1e-11 if self._landscape.nested else 1e-14)
-        return np.concatenate([limits, self.point, 1 - self.point])
 
     def _with_margins(self, limits: Vector, clearance: float | None) -> tuple[Matrix, Vector]:
         if clearance is None:

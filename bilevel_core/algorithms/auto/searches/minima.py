@@ -8,7 +8,7 @@ import numpy as np
 
 from bilevel_core.algorithms.auto.searches.landscape import Landscape
 from bilevel_core.algorithms.auto.searches.local import local_minimize
-from bilevel_core.algorithms.auto.searches.minimum import Minimum, improves, is_same
+from bilevel_core.algorithms.auto.searches.rows import Minimum, improves, is_same
 from bilevel_core.algorithms.auto.tasks import Task, together
 from bilevel_core.arrays import Vector
 

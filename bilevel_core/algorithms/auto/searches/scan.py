@@ -5,12 +5,10 @@ import math
 import numpy as np
 
 from bilevel_core.algorithms.auto.searches.bracket import Bracket
-from bilevel_core.algorithms.auto.searches.landscape import Landscape
+from bilevel_core.algorithms.auto.searches.landscape import Axis, Landscape
 from bilevel_core.algorithms.auto.searches.local import suits_bracketing
 from bilevel_core.algorithms.auto.searches.minima import Minima
-from bilevel_core.algorithms.auto.searches.minimum import Minimum
-from bilevel_core.algorithms.auto.searches.rows import OBJECTIVE, VIOLATION, order_of
-from bilevel_core.algorithms.auto.searches.views import Axis
+from bilevel_core.algorithms.auto.searches.rows import OBJECTIVE, VIOLATION, Minimum, order_of
 from bilevel_core.algorithms.auto.tasks import Task, together
 from bilevel_core.arrays import Mask, Matrix, Rng, Vector
 
