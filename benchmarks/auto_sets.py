@@ -45,14 +45,14 @@ def rotated_smd() -> Iterator[Case]:
 def bolib() -> Iterator[Case]:
     for entry in json.loads(BOLIB.read_text(encoding="utf-8"))["problems"]:
         document = {"upper": entry["upper"], "lower": entry["lower"], "optimum": {"F": entry["F"]}}
-        yield _fixed(entry["name"], problem_from_document(document), 1e-3)
+        yield fixed(entry["name"], problem_from_document(document), 1e-3)
 
 
 def invented(builders: dict[str, Callable[[], bl.Problem]]) -> Iterator[Case]:
-    return (_fixed(label, build(), 1e-4) for label, build in builders.items())
+    return (fixed(label, build(), 1e-4) for label, build in builders.items())
 
 
-def _fixed(label: str, problem: bl.Problem, tolerance: float) -> Case:
+def fixed(label: str, problem: bl.Problem, tolerance: float) -> Case:
     return Case(label, lambda seed: problem, tolerance)
 
 

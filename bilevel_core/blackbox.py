@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from bilevel_core.arrays import Array, Matrix
+from bilevel_core.arrays import Array, Matrix, Vector
 from bilevel_core.stopping import Budget
 from bilevel_core.values import Values
 
@@ -17,6 +17,9 @@ class BlackBox(Protocol):
 
     upper_bounds: Matrix
     lower_bounds: Matrix
+    upper_start: Vector | None
+    lower_start: Vector | None
+    """Where the problem's author would begin, if they say."""
     budget: Budget
     upper_has_equalities: bool
     lower_has_equalities: bool

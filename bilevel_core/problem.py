@@ -16,8 +16,10 @@ Function: TypeAlias = Callable[[Array, Array], Any]
 class Level:
     """One decision maker. Every function takes `(x, y)`; inequalities hold when ≤ 0, equalities when = 0.
 
-    >>> Level(lambda x, y: (y[0] - x[0]) ** 2, bounds=[(0, 15)]).bounds.tolist()
-    [[0.0, 15.0]]
+    A bound of None or infinity leaves that side open. `start` is a point from which to begin.
+
+    >>> Level(lambda x, y: (y[0] - x[0]) ** 2, bounds=[(0, 15), (0, None)]).bounds.tolist()
+    [[0.0, 15.0], [0.0, inf]]
     """
 
     def __init__(
@@ -29,6 +31,7 @@ class Level:
         equalities: Function | None = None,
         maximize: bool = False,
         names: Sequence[str] | None = None,
+        start: ArrayLike | None = None,
     ) -> None:
         if not callable(objective):
             raise InputError(f"The objective must be a function of (x, y), not {brief(objective)}.")
@@ -46,6 +49,7 @@ class Level:
         self.equalities = equalities
         self.maximize = bool(maximize)
         self.names = _checked_names(names, len(self.bounds))
+        self.start = None if start is None else _checked_start(start, self.bounds)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -160,8 +164,10 @@ def checked_point(name: str, point: ArrayLike, size: int) -> Vector:
 
 def require_range(variable: str, low: float, high: float, if_fixed: str) -> None:
     """`if_fixed` says what to make of a variable whose bounds are equal."""
-    if not np.isfinite(high - low):
-        raise InputError(f"The bounds of {variable} must be finite. Give a range that holds the answer.")
+    if np.isnan([low, high]).any():
+        raise InputError(f"The bounds of {variable} must be numbers. For no bound, write inf or -inf.")
+    if np.isfinite([low, high]).all() and not np.isfinite(high - low):
+        raise InputError(f"The bounds of {variable} are too far apart. For no bound, write inf or -inf.")
     if low > high:
         raise InputError(f"The bounds of {variable} are reversed. Write [{high:g}, {low:g}].")
     if low == high:
@@ -172,14 +178,25 @@ def _checked_bounds(bounds: ArrayLike) -> Matrix:
     expected = "bounds must hold one (low, high) pair of numbers per variable, such as [(0, 10), (-1, 1)]"
     try:
         box = np.atleast_2d(np.array(bounds, dtype=float))
+        absent = np.equal(np.array(bounds, dtype=object), np.array(None)).reshape(box.shape)
     except (OverflowError, TypeError, ValueError):
         raise InputError(f"{expected}, not {brief(bounds)}.") from None
     if box.ndim != 2 or box.shape[1] != 2 or not len(box):
         raise InputError(f"{expected}, but have shape {box.shape}.")
+    box = np.where(absent, [-np.inf, np.inf], box)
     for number, (low, high) in enumerate(box.tolist(), start=1):
         require_range(f"variable {number}, ({low:g}, {high:g}),", low, high, "the variable a constant")
     box.flags.writeable = False
     return box
+
+
+def _checked_start(start: ArrayLike, bounds: Matrix) -> Vector:
+    point = checked_point("start", start, len(bounds))
+    for number, (value, (low, high)) in enumerate(zip(point, bounds, strict=True), start=1):
+        if not low <= value <= high:
+            raise InputError(f"The start of variable {number}, {value:g}, is outside ({low:g}, {high:g}).")
+    point.flags.writeable = False
+    return point
 
 
 def _checked_names(names: Sequence[str] | None, size: int) -> tuple[str, ...] | None:

@@ -37,6 +37,7 @@ class StopReason(StrEnum):
     TARGET = "target-reached"
     CONVERGED = "converged"
     STAGNATED = "stagnated"
+    DIVERGED = "diverged"
     UPPER_BUDGET = "upper-budget"
     LOWER_BUDGET = "lower-budget"
     TIME_BUDGET = "time-budget"

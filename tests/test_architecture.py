@@ -12,7 +12,7 @@ from tests.support.paths import ROOT
 LAYERS = [
     {"arrays", "blackbox", "errors", "evaluator", "paths", "problem", "settings", "stopping", "values"},
     {"events", "formats", "formulas", "search"},
-    {"edge_pricing", "follower"},
+    {"boxes", "edge_pricing", "follower"},
     {"follower_check", "grouping", "landscape", "problems"},
     {"algorithms"},
     {"result", "solving"},
@@ -67,7 +67,7 @@ def test_algorithms_cannot_see_a_problem():
     seen = [
         f"{path} imports {'.'.join(name)}"
         for path, part, name in library_imports()
-        if part in ("algorithms", "follower", "search")
+        if part in ("algorithms", "boxes", "follower", "search")
         and f"{'.'.join(name)}.".removeprefix("bilevel_core.").startswith(hidden)
     ]
     assert seen == []

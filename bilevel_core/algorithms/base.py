@@ -29,6 +29,8 @@ class Feature(StrEnum):
 
     EQUALITIES = "equality constraints"
     """Without it, a problem that has any is refused."""
+    OPEN_BOUNDS = "open bounds"
+    """Without it, it gets the box that the constraints imply, and is refused where they imply none."""
     OPTIMISTIC_TIES = "optimistic ties"
     """It seeks the leader's favourite among the follower's best replies. Without it, the result says so."""
 

@@ -104,6 +104,7 @@ class Evaluator:
     ) -> None:
         self.upper_bounds = problem.upper.bounds
         self.lower_bounds = problem.lower.bounds
+        self.upper_start, self.lower_start = problem.upper.start, problem.lower.start
         self.upper_has_equalities = problem.upper.equalities is not None
         self.lower_has_equalities = problem.lower.equalities is not None
         self.budget = budget or Budget()

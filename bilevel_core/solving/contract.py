@@ -73,7 +73,11 @@ class Contract:
             *(self.ends_with_its_budget, self.stops_when_asked),
             *(self.avoids_undefined_points, self.admits_infeasibility),
         ]
-        by_feature = {Feature.EQUALITIES: self.meets_equalities, Feature.OPTIMISTIC_TIES: self.breaks_ties}
+        by_feature = {
+            Feature.EQUALITIES: self.meets_equalities,
+            Feature.OPEN_BOUNDS: self.searches_open_boxes,
+            Feature.OPTIMISTIC_TIES: self.breaks_ties,
+        }
         return common + [by_feature[feature] for feature in self.algorithm.takes]
 
     def run(self, problem: Problem, supervisor: Supervisor | None = None, **given: Any) -> Result:
@@ -181,6 +185,11 @@ class Contract:
         until_feasible = CallbackSupervisor(lambda progress: progress.feasible)
         result = self.run(Problem(upper, lower, vectorized=True), until_feasible, budget=LONG)
         _require(result.feasible, f"It misses them by {result.violation:.2g}. See algorithms/repair.py.")
+
+    def searches_open_boxes(self) -> None:
+        upper = Level(lambda x, y: squares(x - 300) + squares(y - 100), [(0, np.inf)])
+        result = self.run(Problem(upper, Level(_distance, [(-np.inf, np.inf)]), vectorized=True), budget=LONG)
+        _require(abs(result.x[0] - 200) < 1, f"It ended at x = {result.x[0]:g}, and the optimum is at 200.")
 
     def breaks_ties(self) -> None:
         """The follower fixes only the sum of four variables. The leader wants them all equal."""

@@ -5,24 +5,32 @@ import secrets
 import time
 from collections.abc import Generator, Mapping
 from contextlib import closing, suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from bilevel_core.algorithms.base import TIES_NOT_BROKEN, Algorithm, Feature
 from bilevel_core.algorithms.registry import algorithms_taking, checked, get_algorithm
+from bilevel_core.arrays import Vector
+from bilevel_core.blackbox import BlackBox
+from bilevel_core.boxes.implied import implied_box
+from bilevel_core.boxes.joint import JointBox
 from bilevel_core.errors import InputError, brief, positive_number, whole_number
 from bilevel_core.evaluator import EvaluationFailed, Evaluator, Failure
 from bilevel_core.events import Best, Event, Finding
 from bilevel_core.events.trace import RunInfo, Trace
 from bilevel_core.follower_check import check_pair
-from bilevel_core.problem import Problem, require_problem
+from bilevel_core.problem import Level, Problem, require_problem
 from bilevel_core.result import Progress, Result
 from bilevel_core.search.base import uniform_points
 from bilevel_core.search.blas import one_blas_thread
+from bilevel_core.search.outward import is_wide, origin_of, window_around
 from bilevel_core.settings import build_settings
 from bilevel_core.stopping import Budget, SearchStopped, StopReason
 from bilevel_core.values import Pair
+
+_RANGES_NAMED = 4
 
 
 class Supervisor:
@@ -80,15 +88,14 @@ class Run:
     def execute(self, supervisor: Supervisor | None = None) -> Result:
         self._supervisor = supervisor or self._supervisor
         failure: Failure | None = None
-        start_rng, search_rng, check_rng = np.random.default_rng(self._seed).spawn(3)
-        x = uniform_points(self.box.upper_bounds, 1, start_rng)[0]
-        y = uniform_points(self.box.lower_bounds, 1, start_rng)[0]
+        start_rng, search_rng, check_rng, box_rng = np.random.default_rng(self._seed).spawn(4)
+        x, y = (_first_point(level, start_rng) for level in (self.problem.upper, self.problem.lower))
         self._answer = Pair(x, y, math.nan, math.nan, math.inf)
         with one_blas_thread():
             self._started = time.monotonic() - self._supervisor.idle_seconds
             try:
                 self._evaluate_start()
-                reason = self._search(search_rng)
+                reason = self._search(self._box_to_search(box_rng), search_rng)
             except SearchStopped as stop:
                 reason = stop.reason
                 failure = stop.failure if isinstance(stop, EvaluationFailed) else None
@@ -117,8 +124,30 @@ class Run:
         self._answer = Pair.of(x, y, upper, lower)
         self._record(Best(self._answer, provisional=True))
 
-    def _search(self, rng: np.random.Generator) -> StopReason:
-        events = self._algorithm.search(self.box, self._settings, rng)
+    def _box_to_search(self, rng: np.random.Generator) -> BlackBox:
+        """For an algorithm that needs a box, wide and open ranges are cut to what the constraints imply."""
+        joint, upper, lower = JointBox(self.box), self.problem.upper, self.problem.lower
+        if Feature.OPEN_BOUNDS in self._algorithm.takes or not is_wide(joint.bounds).any():
+            return self.box
+        constrained = any(part for level in (upper, lower) for part in (level.inequalities, level.equalities))
+        bounds = implied_box(joint, rng, curved=True) if constrained else joint.bounds
+        info = self.trace.info
+        names = np.array(info.upper_names + info.lower_names)
+        if len(unbounded := names[np.isinf(bounds).any(axis=1)]):
+            raise InputError(
+                f"{self._algorithm.name} needs a box, and the constraints give {unbounded[0]} none. "
+                f"Bound it, or use {' or '.join(algorithms_taking(Feature.OPEN_BOUNDS))}."
+            )
+        box = joint.within(bounds)
+        if len(cut := np.flatnonzero((bounds != joint.bounds).any(axis=1))):
+            self.trace.info = replace(info, upper_bounds=box.upper_bounds, lower_bounds=box.lower_bounds)
+            ranges = [f"{names[i]} in [{bounds[i, 0]:.3g}, {bounds[i, 1]:.3g}]" for i in cut[:_RANGES_NAMED]]
+            more = f" and {len(cut) - len(ranges)} more" * (len(cut) > len(ranges))
+            self._record(Finding("box", f"The constraints narrowed the search to {', '.join(ranges)}{more}."))
+        return box
+
+    def _search(self, box: BlackBox, rng: np.random.Generator) -> StopReason:
+        events = self._algorithm.search(box, self._settings, rng)
         if not isinstance(events, Generator):
             raise self._misuse("be a generator, which yields a Best after each iteration", events)
         with closing(events):
@@ -203,6 +232,13 @@ class Run:
             lower_evaluations=self.box.lower_evaluations,
             seconds=self._seconds(),
         )
+
+
+def _first_point(level: Level, rng: np.random.Generator) -> Vector:
+    """Its start, or a random point that in a wide range is near the origin."""
+    radii = np.where(is_wide(level.bounds), 1.0, np.inf)
+    drawn: Vector = uniform_points(window_around(origin_of(level.bounds), radii, level.bounds), 1, rng)[0]
+    return drawn if level.start is None else level.start.copy()
 
 
 def require_fit(problem: Problem, algorithm: Algorithm[Any]) -> None:

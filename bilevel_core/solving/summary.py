@@ -11,6 +11,7 @@ STOP_REASONS = {
     StopReason.TARGET: "F came within the target distance of the known optimum",
     StopReason.CONVERGED: "the search converged",
     StopReason.STAGNATED: "the best F stopped improving",
+    StopReason.DIVERGED: "a variable ran away while an objective went on improving, so no optimum may exist",
     StopReason.UPPER_BUDGET: "the leader's evaluations were used up",
     StopReason.LOWER_BUDGET: "the follower's evaluations were used up",
     StopReason.TIME_BUDGET: "the time was used up",
@@ -40,7 +41,7 @@ def features_in_words(algorithm: Algorithm[Any]) -> str:
     """
     >>> from bilevel_core.algorithms.registry import get_algorithm
     >>> features_in_words(get_algorithm("bide"))
-    'Handles equality constraints. Does not handle optimistic ties.'
+    'Handles equality constraints. Does not handle open bounds or optimistic ties.'
     """
     parts = {
         "Handles": " and ".join(feature for feature in Feature if feature in algorithm.takes),

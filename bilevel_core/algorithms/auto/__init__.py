@@ -9,14 +9,22 @@ import numpy as np
 from bilevel_core.algorithms.auto.reporter import Reporter
 from bilevel_core.algorithms.auto.scheduler import Scheduler
 from bilevel_core.algorithms.auto.solver import Settings, Solver
+from bilevel_core.algorithms.auto.windows import search_windows
 from bilevel_core.algorithms.base import Algorithm, Feature, Search
 from bilevel_core.arrays import Rng
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.search.cmaes import cma_search
+from bilevel_core.search.outward import is_wide
 from bilevel_core.stopping import StopReason
 
 
 def search(box: BlackBox, settings: Settings, rng: Rng) -> Search:
+    if is_wide(box.upper_bounds).any() or is_wide(box.lower_bounds).any():
+        return search_windows(box, lambda window: _search_box(window, settings, rng), rng.spawn(1)[0])
+    return _search_box(box, settings, rng)
+
+
+def _search_box(box: BlackBox, settings: Settings, rng: Rng) -> Search:
     scheduler = Scheduler(box)
     solver = Solver(scheduler, settings, rng)
     reporter, task = Reporter(solver, scheduler), solver.run()
@@ -41,5 +49,5 @@ ALGORITHM = Algorithm(
     settings=Settings,
     search=search,
     single_level=cma_search,
-    takes=(Feature.EQUALITIES, Feature.OPTIMISTIC_TIES),
+    takes=(Feature.EQUALITIES, Feature.OPEN_BOUNDS, Feature.OPTIMISTIC_TIES),
 )

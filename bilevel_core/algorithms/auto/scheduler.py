@@ -9,7 +9,7 @@ from bilevel_core.algorithms.auto.tasks import LEVELS, LOWER, UPPER, Request
 from bilevel_core.arrays import Mask, Matrix, Vector
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.evaluator import EvaluationFailed
-from bilevel_core.search.base import widths
+from bilevel_core.search.base import to_unit, widths
 from bilevel_core.stopping import Budget
 from bilevel_core.values import Pair, Values
 
@@ -27,6 +27,10 @@ class Scheduler:
         self._origin, self._widths = bounds[:, 0].copy(), widths(bounds)
         self._low, self._high = bounds[:, 0].copy(), bounds[:, 1].copy()
         self.n_upper, self.size = len(box.upper_bounds), len(bounds)
+        starts = (box.upper_start, self.n_upper), (box.lower_start, self.size - self.n_upper)
+        stated = np.concatenate([np.full(size, np.nan) if start is None else start for start, size in starts])
+        self.start = to_unit(stated, bounds).clip(0, 1)
+        """In the unit cube; NaN for a level that states none."""
         self.has_budget = box.budget != Budget()
         self.inequalities = dict.fromkeys(LEVELS, 0)
         self.scales = dict.fromkeys(LEVELS, 1.0)

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from bilevel_core.algorithms.auto.follower import Block
 from bilevel_core.algorithms.auto.group_search import GroupSearch
 from bilevel_core.algorithms.auto.layout import Layout
@@ -68,7 +70,8 @@ class Solver:
 
     def run(self) -> Task[StopReason]:
         yield from self.layout.find_defined_pairs()
-        self._base = self.layout.contexts[LOWER]
+        start = self._scheduler.start
+        self._base = np.where(np.isnan(start), self.layout.contexts[LOWER], start)
         yield from self.layout.split(LOWER)
         yield from self._solve_follower_once()
         if any(self._scheduler.cap(level) < _AMPLE_BUDGET[level] * self._scheduler.size for level in LEVELS):

@@ -3,7 +3,7 @@
 from dataclasses import fields, make_dataclass
 from typing import Any
 
-from bilevel_core.algorithms.base import TIES_NOT_BROKEN, Algorithm, Search
+from bilevel_core.algorithms.base import TIES_NOT_BROKEN, Algorithm, Feature, Search
 from bilevel_core.algorithms.go.rounds import go_search, solve_groups
 from bilevel_core.algorithms.go.settings import GoSettings
 from bilevel_core.arrays import Rng
@@ -34,5 +34,5 @@ def grouped(inner: Algorithm[Any]) -> Algorithm[Any]:
         settings=settings,
         search=search,
         single_level=inner.single_level,
-        takes=inner.takes,
+        takes=[feature for feature in inner.takes if feature != Feature.OPEN_BOUNDS],
     )

@@ -72,6 +72,12 @@ class SubProblem:
         self.context_x, self.context_y = self._x[self._upper], self._y[self._lower]
         self.upper_bounds = whole.upper_bounds[self._upper]
         self.lower_bounds = whole.lower_bounds[self._lower]
+        self.upper_start: Vector | None = (
+            None if whole.upper_start is None else whole.upper_start[self._upper]
+        )
+        self.lower_start: Vector | None = (
+            None if whole.lower_start is None else whole.lower_start[self._lower]
+        )
         self.is_whole = len(group.upper + group.lower) == len(context)
         self.upper_view = LevelView.of(probes.upper, group.variables(probes.n_upper))
         self.lower_view = LevelView.of(probes.lower, group.variables(probes.n_upper))

@@ -1,6 +1,7 @@
 """Builds a `Problem` from a document: the contents of a problem file, as plain data."""
 
 import math
+import re
 import unicodedata
 from collections.abc import Mapping
 from typing import Any, TypeAlias
@@ -29,6 +30,7 @@ _HOMES = {
     **dict.fromkeys(_LEVEL_KEYS, "under [upper] or [lower]"),
     **dict.fromkeys(_OPTIMUM_KEYS, "under [optimum]"),
 }
+_OPEN = re.compile(r"(?:\+|([-−]))? ?(inf|infinity|∞)", re.IGNORECASE)
 _SYNONYMS = {
     "leader": "upper",
     "follower": "lower",
@@ -123,13 +125,16 @@ class _Reader:
     def _range(self, place: tuple[str, ...], name: str, pair: object) -> tuple[float, float]:
         if not isinstance(pair, list | tuple) or len(pair) != 2:
             raise InputError(f"{name} needs a low and a high bound, such as [0, 10], not {brief(pair)}.")
-        low, high = (self._bound(place, f"A bound of {name}", end) for end in pair)
+        low, high = (
+            none if end is None else self._bound(place, f"A bound of {name}", end)
+            for end, none in zip(pair, (-math.inf, math.inf), strict=True)
+        )
         require_range(name, low, high, f"{name} a parameter")
         return low, high
 
     def _bound(self, place: tuple[str, ...], title: str, end: object) -> float:
-        if end is None or brief(end).strip("'+-").lower() in ("inf", "infinity"):
-            return math.inf
+        if (open_end := _OPEN.fullmatch(brief(end).strip("'"))) and open_end[2] not in self.parameters:
+            return -math.inf if open_end[1] else math.inf
         if not isinstance(end, str):
             return fields.number(title, end)
         formula = self._text(title, end)

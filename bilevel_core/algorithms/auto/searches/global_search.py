@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bilevel_core.algorithms.auto.searches.evolution import evolve
+from bilevel_core.algorithms.auto.searches.jumps import behind_jumps
 from bilevel_core.algorithms.auto.searches.landscape import Landscape, Relaxed
 from bilevel_core.algorithms.auto.searches.local import (
     along_axes,
@@ -45,7 +46,7 @@ class Plan:
     samples: int = 0
     """The least number of samples."""
     tries_corner: bool = False
-    """Whether a winner on several bounds is tested from just inside them."""
+    """Whether a winner on several bounds is tested from just inside them, and bounds for jumps."""
 
 
 class GlobalSearch:
@@ -72,6 +73,10 @@ class GlobalSearch:
                 yield from self._search_from(points, rows, list(guesses))
             if plan.tries_corner:
                 yield from self._leave_corner()
+            if plan.tries_corner and landscape.constraints:
+                self.minima.keep(
+                    (yield from behind_jumps(landscape, self.minima.best, self.minima.tolerance))
+                )
         yield from self._finish()
 
     def _leave_corner(self) -> Task[None]:
