@@ -15,7 +15,7 @@ from bilevel_core.edge_pricing import build_scenario
 from bilevel_core.events import Best, Population
 from bilevel_core.follower.gains import TIE_TOLERANCE
 from bilevel_core.solving.driver import Run
-from tests.support.paths import ROOT
+from tests.support.paths import DATA, ROOT
 
 EXAMPLES = ROOT / "assets" / "examples"
 BOLIB = {case.label: case.problem_for_seed for case in bolib()}
@@ -307,3 +307,30 @@ def test_a_run_paused_inside_an_evaluation_blocks_no_other():
     finally:
         resume.set()
         waiting.join()
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize(
+    "file", [DATA / "cases" / "outlier.toml", EXAMPLES / "tax.toml"], ids=["valley", "tax"]
+)
+def test_one_optimum_is_not_reported_as_several(file, seed):
+    findings = bl.solve(bl.load_problem(file), seed=seed, check=False).findings
+    assert [finding for finding in findings if "several" in finding] == []
+
+
+@pytest.mark.parametrize(
+    ("size", "said"), [(1, "has several local optima"), (2, "ended at different values")]
+)
+def test_several_optima_of_the_leader_are_reported_as_far_as_they_were_seen(size, said):
+    upper = bl.Level(lambda x, y: ((x**2 - 1) ** 2).sum() + (x.sum() + x.prod()) / 5 + y[0], [(-2, 2)] * size)
+    problem = bl.Problem(upper, bl.Level(lambda x, y: (y[0] - x[0] / 9) ** 2, [(-1, 1)]))
+    findings = bl.solve(problem, seed=1, check=False).findings
+    assert any(said in finding for finding in findings)
+
+
+@pytest.mark.parametrize("lower", [60, 100, 150, 220, 300, 450])
+def test_it_says_nothing_of_the_followers_minima_before_it_has_looked(lower):
+    rugged = bl.Level(lambda x, y: (y[0] - x[0]) ** 2 - 3 * np.cos(6 * y[0]), [(-4, 4)])
+    problem = bl.Problem(bl.Level(lambda x, y: (x[0] - 1) ** 2 + y[0] ** 2, [(-2, 2)]), rugged)
+    findings = bl.solve(problem, seed=1, budget=bl.Budget(lower=lower), check=False).findings
+    assert [finding for finding in findings if "no worse" in finding] == []

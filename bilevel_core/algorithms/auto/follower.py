@@ -173,6 +173,8 @@ class Block:
             yield from self._measure_tie_gap(reply)
         traits.disagree |= minima.disagree
         traits.multimodal |= minima.multimodal
+        traits.showed_several |= minima.showed_several
+        traits.searched = True
         traits.tied |= len(self.ties(reply)) > 1
         gain = _MISSED_BASIN * scale + traits.tie_tolerance(before.rank[1])
         if self._archive.replies and improves(reply.minima[0], before, gain):

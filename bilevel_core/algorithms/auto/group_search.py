@@ -27,8 +27,8 @@ class GroupSearch:
 
     def __init__(self, group: Group, start: Vector, rng: Rng) -> None:
         self.group, self._start, self._rng = group, start, rng
-        self.multimodal = False
-        """Whether the leader has several local minima here."""
+        self.disagreed = self.showed_several = False
+        """Whether its local searches have ended at different values, and at true local minima."""
         self.overturned = 0
         self._verified: Outcome | None = None
 
@@ -83,7 +83,8 @@ class GroupSearch:
         guesses = (yield from high_points(group, self._rng)) if hard_to_meet else []
         search = GlobalSearch(group, plan, self._rng)
         yield from search.run(known, guesses)
-        self.multimodal |= search.minima.multimodal
+        self.disagreed |= search.minima.multimodal
+        self.showed_several |= search.minima.showed_several
 
     def _search_jointly(self, spread_ratio: float, plan: Plan) -> Task[bool]:
         """Restart until the best value recurs. Tell whether that failed with evaluations to spare."""
@@ -120,7 +121,8 @@ class GroupSearch:
         if held:
             wrong = yield from group.misleading_blocks(true)
         group.restart_from(self._verified)
-        self.overturned += bool(wrong)
+        if wrong:  # Wrong replies may have made those minima.
+            self.overturned, self.disagreed, self.showed_several = self.overturned + 1, False, False
         for block in wrong:
             block.escalate()
         return not wrong and (held or group.selector.tie_breaker is not None)

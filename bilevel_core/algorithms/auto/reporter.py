@@ -18,6 +18,7 @@ _GROWTH = 0.06  # of the evaluations so far, between reports: each report may co
 _LEAST_GAP, _MOST_GAP = 20, 2000
 _LEAST_UPPER_GAP = 4
 _SHOWN = 60
+NOTHING_FEASIBLE = "No choice was found whose best reply meets all constraints; this one comes closest."
 
 
 class Reporter:
@@ -75,14 +76,25 @@ def _findings(solver: Solver, scheduler: Scheduler) -> Iterator[tuple[str, str]]
     def where(count: int) -> str:
         return "" if len(groups) == 1 else f" in {count} of the {len(groups)} groups"
 
-    if several := sum(any(block.traits.multimodal for block in group.blocks) for group in groups):
+    traits = [[block.traits for block in group.blocks] for group in groups]
+    if several := sum(any(block.showed_several for block in group) for group in traits):
         yield "follower", f"The follower has several minima{where(several)}, so it was searched globally."
-    else:
+    elif unsure := sum(any(block.multimodal for block in group) for group in traits):
+        yield (
+            "follower",
+            f"The follower's local searches disagreed{where(unsure)}, so it was searched globally.",
+        )
+    elif all(block.searched for group in traits for block in group):
         yield "follower", "The follower showed no worse local minima, so local searches mostly sufficed."
     if tied := sum(group.selector.broke_ties for group in groups):
         yield "ties", f"The follower has equally good replies{where(tied)}; the leader's favourite was taken."
-    if rugged := sum(search.multimodal for search in searches):
+    if rugged := sum(search.showed_several for search in searches):
         yield "leader", f"The leader has several local optima{where(rugged)}; the best one found was taken."
+    elif unsure := sum(search.disagreed for search in searches):
+        yield (
+            "leader",
+            f"The leader's local searches ended at different values{where(unsure)}; the best was taken.",
+        )
     if overturned := sum(search.overturned for search in searches):
         text = f"A thorough search of the follower overturned {counted(overturned, 'answer')}"
         yield "escalation", f"{text}, so the search began again with more careful replies."
@@ -94,10 +106,7 @@ def _findings(solver: Solver, scheduler: Scheduler) -> Iterator[tuple[str, str]]
     if scheduler.avoids_bounds:
         yield "bounds", "A function had no value on a bound, so the search kept just inside the bounds."
     if solver.found_nothing:
-        yield (
-            "infeasible",
-            "No choice was found whose best reply meets all constraints; this one comes closest.",
-        )
+        yield "infeasible", NOTHING_FEASIBLE
     if solver.rounds:
         why = "The budget left room" if scheduler.has_budget else "At first nothing was feasible"
         yield "rounds", f"{why}, so it went on to {counted(solver.rounds, 'wider round')} of search."

@@ -39,7 +39,11 @@ class Traits:
     disagree: bool = False
     """Local searches at one x have ended at different values."""
     multimodal: bool = False
-    """And some of those were true local minima, not searches that stalled."""
+    """And some of those may be true local minima, not searches that stalled."""
+    showed_several: bool = False
+    """And one was seen to be."""
+    searched: bool = False
+    """A global search has found a feasible reply."""
     tied: bool = False
     continuum: bool = False
     """Its ties form a continuum, along which the leader moves the reply."""

@@ -4,6 +4,7 @@ from collections.abc import Callable, Generator
 
 import numpy as np
 
+from bilevel_core.algorithms.auto.reporter import NOTHING_FEASIBLE
 from bilevel_core.algorithms.base import Search
 from bilevel_core.arrays import Rng
 from bilevel_core.blackbox import BlackBox
@@ -31,6 +32,8 @@ def search_windows(box: BlackBox, search: Callable[[BlackBox], Search], rng: Rng
         if answer is held or not (scout.widen(answer) or scout.ran_away.any()):
             if (away := scout.drifting(answer)).any():  # Rounding hid the gain before it was out of reach.
                 break
+            if answer.violation and reason is StopReason.STAGNATED:
+                yield Finding("infeasible", NOTHING_FEASIBLE)
             return reason
         held = None if scout.refuted else answer
         if scout.best is not None and (scout.refuted or scout.ran_away.any()):
@@ -52,6 +55,8 @@ def _no_worse_than(held: Pair | None, events: Search) -> Generator[Event, None, 
             if held is not None and (event.provisional or not improves(event.pair, held)):
                 event = Best(held)
             answer = event.pair
+        if isinstance(event, Finding) and event.topic == "infeasible":  # A wider window may prove it wrong.
+            continue
         yield event
 
 

@@ -8,11 +8,19 @@ import numpy as np
 
 from bilevel_core.algorithms.auto.searches.landscape import Landscape
 from bilevel_core.algorithms.auto.searches.local import local_minimize
-from bilevel_core.algorithms.auto.searches.rows import Minimum, improves, is_same
+from bilevel_core.algorithms.auto.searches.rows import (
+    FIRST_CONSTRAINT,
+    OBJECTIVE,
+    VIOLATION,
+    Minimum,
+    improves,
+    is_same,
+)
 from bilevel_core.algorithms.auto.tasks import Task, together
-from bilevel_core.arrays import Vector
+from bilevel_core.arrays import Matrix, Vector
 
 _SAME_VALUE = 1e-8  # of the scale; less takes inexact solves for different minima
+_RIDGE = 1e-4  # of the scale; a lower one may be the error of a reply
 _STALL_RADIUS = 0.02  # a nonsmooth search that ends this near the best has stalled in the same basin
 
 
@@ -25,8 +33,8 @@ class Minima:
         self.samples: Vector = np.empty(0)
         """The objective at evenly spread points, which sets the scale."""
         self.descents = 0
-        self.skipped_some = False
-        """Whether a scan saw lesser dips that were not worth refining."""
+        self.scanned: Matrix = np.empty((0, FIRST_CONSTRAINT))
+        """On a line: the rows of its scan, from one end to the other."""
 
     @property
     def best(self) -> Minimum:
@@ -60,10 +68,25 @@ class Minima:
 
     @property
     def multimodal(self) -> bool:
-        """Whether some of those were true local minima, not searches that stalled or stayed infeasible."""
+        """Whether some of those may be true local minima, not searches that stalled or stayed infeasible."""
         on_line = self._landscape.size == 1
-        return self.skipped_some or any(
+        return any(
             other.rank[0] == 0 and (on_line or other.smooth or other.pruned) for other in self._worse()
+        )
+
+    @property
+    def showed_several(self) -> bool:
+        """Whether a ridge parts a worse minimum from the best, which only a line's scan can show.
+
+        In several variables, descents along a narrow valley seem to converge at many places.
+        """
+        values = np.where(self.scanned[:, VIOLATION] == 0, self.scanned[:, OBJECTIVE], math.inf)
+        if not np.isfinite(values).any():
+            return False
+        best, tolerance = int(values.argmin()), _RIDGE * self.scale + 100 * self.tolerance
+        return any(
+            ((np.maximum.accumulate(side) > side + tolerance) & (side > side[0] + tolerance)).any()
+            for side in (values[best:], values[best::-1])
         )
 
     def keep(self, minimum: Minimum) -> None:

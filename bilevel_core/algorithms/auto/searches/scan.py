@@ -25,8 +25,7 @@ def search_line(line: Landscape, minima: Minima, breadth: float, samples: int, r
     yield from scan.run(rng, minima.found)
     minima.samples = scan.first_rows[:, OBJECTIVE]
     dips = scan.dips()
-    if line.nested:
-        minima.skipped_some = any(scan.rows[at, VIOLATION] == 0 for at, promising in dips if not promising)
+    minima.scanned = scan.rows
     # A follower's lesser minima are worth knowing too: at the next x one of them may be the best.
     chosen = [index for index, promising in dips if promising or not line.nested][: round(2 + 2 * breadth)]
     known = {minimum.point.item() for minimum in minima.found}
