@@ -26,6 +26,7 @@ _EVEN_RUNGS = 7  # across a finite range, in case it is meant as it stands
 _CHOICE_REACH, _REPLY_REACH = 4, 2  # times the distance seen: more covers more, and dilutes the search
 _LEAST_RADIUS = 10  # unless everything of a level happens nearer than 1
 _GROWTH = 10  # of a radius that held the answer back
+_FEW_VARIABLES, _WORTH_LADDERS = 10, 3000  # With more, ladders are dear, so only a wider range gets them.
 _PLAUSIBLE = 1e5  # a range up to this wide may be meant as it stands, so none of its rungs is skipped
 _KEPT_WHOLE = 100  # a range that is at most this many windows wide is searched as it stands
 _GAIN = 1e-7  # of F: less is the error of a local reply
@@ -43,7 +44,8 @@ class Scout:
     def __init__(self, joint: JointBox, rng: Rng) -> None:
         self._joint, self._rng, self._n_upper = joint, rng, joint.n_upper
         self._bounds = implied_box(joint, rng, curved=False)
-        self._wide = is_wide(self._bounds)
+        least = _WORTH_LADDERS if len(self._bounds) > _FEW_VARIABLES else _KEPT_WHOLE * _LEAST_RADIUS
+        self._wide = is_wide(self._bounds) & (widths(self._bounds) > least)
         self._origin = clip(joint.origin, self._bounds)
         self._radii = np.zeros(len(self._bounds))
         self._tried: dict[bytes, Pair] = {}
