@@ -11,7 +11,7 @@ from bilevel_core.grouping import find_groups
 from bilevel_core.problem import Level, Optimum, Problem
 from bilevel_core.problems import get_problem, problem_names
 from bilevel_core.problems.files import load_problem
-from bilevel_core.result import Result
+from bilevel_core.result import Optimality, Result
 from bilevel_core.solving import solve
 from bilevel_core.stopping import Budget, StopReason
 
@@ -22,6 +22,7 @@ __all__ = [
     "Feature",
     "InputError",
     "Level",
+    "Optimality",
     "Optimum",
     "Problem",
     "Result",

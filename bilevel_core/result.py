@@ -1,6 +1,7 @@
 """What a run reports, while it goes and when it ends."""
 
 from dataclasses import dataclass, field
+from enum import StrEnum
 from typing import TYPE_CHECKING
 
 from bilevel_core.arrays import Vector
@@ -13,6 +14,19 @@ from bilevel_core.stopping import StopReason
 if TYPE_CHECKING:
     import pandas as pd
     import plotly.graph_objects as go
+
+
+class Optimality(StrEnum):
+    """What is proved of the leader's choice. A known optimum or a search that diverges is no proof."""
+
+    PROVED = "proved"
+    """The pair passes the check, and F is within 1e-4 · max(1, |F|) of the result's `bound`."""
+    BOUNDED = "bounded"
+    """There is a bound, and the gap is open."""
+    UNKNOWN = "unknown"
+    """The best found. Every black-box run ends so."""
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -47,6 +61,9 @@ class Result(Progress):
     """The exception and the point behind a `stop_reason` of "error"."""
     findings: tuple[str, ...]
     """What the algorithm found out about the problem, in sentences."""
+    optimality: Optimality = Optimality.UNKNOWN
+    bound: float | None = None
+    """No choice of the leader does better than this, in the problem's own sense. None if none is proved."""
     _trace: Trace = field(repr=False)
 
     def history(self) -> "pd.DataFrame":

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from bilevel_core.follower_check import Verdict
 from bilevel_core.problem import Problem, variable_names
 from bilevel_core.result import Result
-from bilevel_core.solving.summary import NO_FEASIBLE_PAIR, NOT_CHECKED, VERDICTS, cost_and_end
+from bilevel_core.solving.assessment import assess, optimum_kind
+from bilevel_core.solving.summary import cost_and_end
 
 
 def json_report(result: Result) -> str:
@@ -19,7 +19,10 @@ def json_report(result: Result) -> str:
 
 def text_report(problem: Problem, result: Result) -> str:
     lines = [f"{problem.name}, by {result.algorithm} with seed {result.seed}", *result.findings, ""]
-    known = f"  (best known: {problem.optimum.F:.10g})" if problem.optimum else ""
+    assessment = assess(result)
+    if not assessment.is_answer:
+        lines.append("The search ended at this point, which is no answer:")
+    known = f"  ({optimum_kind(result._trace.info)}: {problem.optimum.F:.10g})" if problem.optimum else ""
     lines += [f"F = {result.F:.10g}{known}", f"f = {result.f:.10g}"]
     for owner, names, values in zip(
         ("Leader", "Follower"), variable_names(problem), (result.x, result.y), strict=True
@@ -28,14 +31,7 @@ def text_report(problem: Problem, result: Result) -> str:
     lines += ["", cost_and_end(result)]
     if result.error:
         lines.append(str(result.error))
-    infeasible = result.check.verdict is Verdict.INFEASIBLE if result.check else not result.feasible
-    if infeasible:
-        lines.append(NO_FEASIBLE_PAIR)
-    if result.check:
-        lines.append(f"{VERDICTS[result.check.verdict]}. {result.check}")
-    else:
-        lines.append(NOT_CHECKED)
-    return "\n".join(lines)
+    return "\n".join([*lines, "", str(assessment)])
 
 
 def _plain(value: Any) -> Any:

@@ -34,6 +34,10 @@ class RunInfo:
     optimum_F: float | None
     """In the problem's own sense."""
     optimum_f: float | None
+    own_problem: bool = False
+    """Whether the problem is known to be a user's, whatever its name."""
+    stated_bounds: Matrix | None = None
+    """The problem's bounds on x and then y, if those above are narrower: the box that was searched."""
 
     @classmethod
     def of(cls, problem: Problem, algorithm: str, seed: int) -> "RunInfo":
@@ -49,6 +53,7 @@ class RunInfo:
             lower_sign=-1.0 if problem.lower.maximize else 1.0,
             optimum_F=optimum.F if optimum else None,
             optimum_f=optimum.f if optimum else None,
+            own_problem=not problem.about.source,
         )
 
 

@@ -10,7 +10,8 @@ from bilevel_core.events import Best
 from bilevel_core.plots import style
 from bilevel_core.plots.overview import Chart, overview
 from bilevel_core.result import Result
-from bilevel_core.solving.summary import NOT_CHECKED, VERDICTS, cost_and_end, thinning_note
+from bilevel_core.solving.assessment import Assessment, assess
+from bilevel_core.solving.summary import cost_and_end, thinning_note
 
 # The browser itself then refuses any request that the file might make.
 _OFFLINE = (
@@ -22,8 +23,10 @@ body {{ font: 16px/1.5 system-ui, sans-serif; color: {style.INK}; background: {s
   max-width: 1200px; margin: 1.5rem auto; padding: 0 1.5rem; overflow-wrap: anywhere; }}
 h1 {{ font-size: 1.6rem; margin: 0; }}
 h2 {{ font-size: 1.2rem; }}
-.verdict {{ padding: .6rem 1rem; border-left: 5px solid {style.RED}; background: #f3f4f6; }}
-.verdict.passed {{ border-color: {style.GREEN}; }}
+.verdict {{ padding: .6rem 1rem; border-left: 5px solid {style.GREY}; background: #f3f4f6; }}
+.verdict.good {{ border-color: {style.GREEN}; background: #e6f5ef; }}
+.verdict.caution {{ border-color: {style.ORANGE}; background: #fdf6e0; }}
+.verdict.bad {{ border-color: {style.RED}; background: #fde9e6; }}
 .grid {{ display: grid; gap: 1.5rem 2rem; align-items: start;
   grid-template-columns: repeat(auto-fill, minmax(min(100%, 440px), 1fr)); }}
 figure {{ margin: 0; min-width: 0; break-inside: avoid; }}
@@ -36,15 +39,15 @@ pre {{ padding: 1rem; background: #f3f4f6; white-space: pre-wrap; }}
 
 def report_html(result: Result, label: str = "", repeat: str = "") -> str:
     """The verdict, every chart of `overview` and the answer. `repeat` is code that repeats the run."""
-    info = result._trace.info
+    info, assessment = result._trace.info, assess(result)
     subject = f"{algorithm_label(result.algorithm)} on {info.problem}, seed {result.seed}"
     parts = [
         f"<h1>{escape(label or subject)}</h1>",
         f"<p>{escape(subject)}</p>" if label else "",
-        _verdict(result),
+        _verdict(assessment),
         *(f"<p>{escape(sentence)}</p>" for sentence in _account(result)),
         f'<div class="grid">{"".join(map(_figure, overview(result._trace)))}</div>',
-        '<h2>The answer</h2><div class="grid">',
+        f'<h2>{"The answer" if assessment.is_answer else "Where the search ended"}</h2><div class="grid">',
         _level("Leader's F", result.F, info.upper_names, result.x),
         _level("Follower's f", result.f, info.lower_names, result.y),
         "</div>",
@@ -59,16 +62,13 @@ def report_html(result: Result, label: str = "", repeat: str = "") -> str:
     )
 
 
-def _verdict(result: Result) -> str:
-    if (check := result.check) is None:
-        return f'<p class="verdict">{escape(NOT_CHECKED)}</p>'
-    return f'<p class="verdict {check.verdict}"><b>{VERDICTS[check.verdict]}.</b> {escape(check.message)}</p>'
+def _verdict(assessment: Assessment) -> str:
+    lines = (f"<br><em>{escape(asked)}</em> {escape(said)}" for asked, said in assessment.lines.items())
+    return f'<p class="verdict {assessment.tone}"><b>{escape(assessment.headline)}</b>{"".join(lines)}</p>'
 
 
 def _account(result: Result) -> list[str]:
     sentences = [f"F = {result.F:.8g} after {cost_and_end(result)}"]
-    if (optimum := result._trace.info.optimum_F) is not None:
-        sentences.append(f"The best known F is {optimum:.8g}, which is {abs(result.F - optimum):.2g} away.")
     if result.error:
         sentences.append(str(result.error))
     if (stride := result._trace.stride(Best)) > 1:

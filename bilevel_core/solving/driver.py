@@ -140,7 +140,9 @@ class Run:
             )
         box = joint.within(bounds)
         if len(cut := np.flatnonzero((bounds != joint.bounds).any(axis=1))):
-            self.trace.info = replace(info, upper_bounds=box.upper_bounds, lower_bounds=box.lower_bounds)
+            self.trace.info = replace(
+                info, upper_bounds=box.upper_bounds, lower_bounds=box.lower_bounds, stated_bounds=joint.bounds
+            )
             ranges = [f"{names[i]} in [{bounds[i, 0]:.3g}, {bounds[i, 1]:.3g}]" for i in cut[:_RANGES_NAMED]]
             more = f" and {len(cut) - len(ranges)} more" * (len(cut) > len(ranges))
             self._record(Finding("box", f"The constraints narrowed the search to {', '.join(ranges)}{more}."))

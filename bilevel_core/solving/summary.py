@@ -3,7 +3,6 @@
 from typing import Any
 
 from bilevel_core.algorithms.base import Algorithm, Feature
-from bilevel_core.follower_check import Verdict
 from bilevel_core.result import Result
 from bilevel_core.stopping import StopReason
 
@@ -19,15 +18,6 @@ STOP_REASONS = {
     StopReason.STOPPED: "it was asked to stop; this is the best answer up to then",
     StopReason.ERROR: "one of the problem's functions raised an error; this is the best answer up to then",
 }
-
-VERDICTS = {
-    Verdict.PASSED: "Check passed",
-    Verdict.FOLLOWER_NOT_OPTIMAL: "Do not trust this answer",
-    Verdict.INFEASIBLE: "No feasible answer",
-}
-
-NO_FEASIBLE_PAIR = "The run found no pair that meets all constraints; this is the least violating one."
-NOT_CHECKED = "This answer was not checked, so its y may not be the follower's best reply."
 
 
 def cost_and_end(result: Result) -> str:

@@ -15,9 +15,8 @@ def show_problem(problem: Problem, label: str) -> None:
             st.latex(line, width="content")
     facts = []
     if optimum:
-        facts.append(
-            f"Best known: F* = {optimum.F:.8g}" + ("." if optimum.f is None else f", f* = {optimum.f:.8g}.")
-        )
+        values = f"F* = {optimum.F:.8g}" + ("" if optimum.f is None else f", f* = {optimum.f:.8g}")
+        facts.append(f"{'Best known' if about.source else 'Stated optimum'}: {values}.")
     if about.note:
         facts.append(about.note)
     if about.source:

@@ -7,33 +7,34 @@ import streamlit as st
 
 from bilevel_core.arrays import Vector
 from bilevel_core.events import Best, Finding
-from bilevel_core.events.trace import RunInfo
-from bilevel_core.follower_check import Check, Verdict
+from bilevel_core.follower_check import Verdict
 from bilevel_core.problems.files import document_text
 from bilevel_core.result import Result
 from bilevel_core.runs.live import WatchedRun
 from bilevel_core.runs.repeat import FORMULA_FILE, command_line, python_lines
 from bilevel_core.runs.store import UNCHECKED
-from bilevel_core.solving.summary import NO_FEASIBLE_PAIR, NOT_CHECKED, STOP_REASONS, VERDICTS, thinning_note
+from bilevel_core.solving.assessment import Assessment, Tone, assess, optimum_kind
+from bilevel_core.solving.summary import STOP_REASONS, thinning_note
 from pages.widgets.downloads import download
 from pages.widgets.text import literal, show_error
 
-_NEAR_OPTIMUM = 1e-3
 _ROWS_SHOWN = 6
 CHECKS = {
-    Verdict.PASSED.value: "✓ passed",
-    Verdict.FOLLOWER_NOT_OPTIMAL.value: "✗ not optimal",
+    Verdict.PASSED.value: "reply passed",
+    Verdict.FOLLOWER_NOT_OPTIMAL.value: "✗ reply not best",
     Verdict.INFEASIBLE.value: "✗ infeasible",
     UNCHECKED: "not checked",
 }
+"""The follower's half alone, which earns no tick."""
+_ICONS = {Tone.GOOD: "verified", Tone.NEUTRAL: "info", Tone.CAUTION: "warning", Tone.BAD: "report"}
 
 
-def show_check(check: Check, remark: str = "") -> None:
-    message = f"**{VERDICTS[check.verdict]}.** {literal(check.message)} {remark}"
-    if check.verdict is Verdict.PASSED:
-        st.success(message, icon=":material/verified:")
-    else:
-        st.error(message, icon=":material/report:")
+def show_assessment(assessment: Assessment) -> None:
+    alerts = {Tone.GOOD: st.success, Tone.NEUTRAL: st.info, Tone.CAUTION: st.warning, Tone.BAD: st.error}
+    lines = [f"*{asked}* {literal(said)}" for asked, said in assessment.lines.items()]
+    alerts[assessment.tone](
+        "  \n".join([f"**{assessment.headline}**", *lines]), icon=f":material/{_ICONS[assessment.tone]}:"
+    )
 
 
 def show_verdict(run: WatchedRun) -> None:
@@ -44,10 +45,7 @@ def show_verdict(run: WatchedRun) -> None:
         return
     if run.result.error:
         show_error(str(run.result.error))
-    if run.result.check:
-        show_check(run.result.check, _remark(run.result.check, run.result.F, run.trace.info))
-    else:
-        st.warning(NOT_CHECKED, icon=":material/help:")
+    show_assessment(assess(run.result))
     if run.save_warning:
         st.warning(f"This run was not saved. {literal(run.save_warning)}", icon=":material/save:")
 
@@ -75,12 +73,14 @@ def show_answer(run: WatchedRun) -> None:
     st.markdown(f"The run ended after {result.seconds:.1f} s because {STOP_REASONS[result.stop_reason]}.")
     if (stride := run.trace.stride(Best)) > 1:
         st.caption(thinning_note(stride))
+    if not assess(result).is_answer:
+        st.markdown("It ended at this point, which is **no answer**:")
     leader, follower = st.columns(2)
     with leader:
-        _show_level("Leader", "F", result.F, info.optimum_F, info.upper_sign)
+        _show_level("Leader", "F", result.F, info.upper_sign, info.optimum_F, optimum_kind(info))
         _show_variables(info.upper_names, {"x": result.x})
     with follower:
-        _show_level("Follower", "f", result.f, info.optimum_f, info.lower_sign)
+        _show_level("Follower", "f", result.f, info.lower_sign, info.optimum_f, optimum_kind(info))
         _show_variables(info.lower_names, {"y": result.y} | _better_reply(result))
 
 
@@ -91,25 +91,9 @@ def show_repeat(run: WatchedRun) -> None:
         download(f"Download {FORMULA_FILE}", lambda: document_text(run.spec.problem.parameters), FORMULA_FILE)
 
 
-def _remark(check: Check, F: float, info: RunInfo) -> str:
-    """The check speaks of the follower alone, so this adds a word on how the leader did."""
-    if check.verdict is Verdict.INFEASIBLE:
-        return NO_FEASIBLE_PAIR
-    if check.verdict is Verdict.FOLLOWER_NOT_OPTIMAL:
-        best, sign = info.optimum_F, info.upper_sign
-        flattered = best is not None and sign * F < sign * best <= sign * check.F
-        return f"That is why F looks better than the best known value, {best:.6g}." if flattered else ""
-    if info.optimum_F is None:
-        return f"F = {F:.6g}; the check cannot tell whether another x is better."
-    distance = abs(F - info.optimum_F)
-    if distance <= _NEAR_OPTIMUM * max(1.0, abs(info.optimum_F)):
-        return f"F is within {max(distance, 1e-12):.2g} of the best known value."
-    return f"**But F is {distance:.3g} from the best known value.**"
-
-
-def _show_level(owner: str, symbol: str, value: float, optimum: float | None, sign: float) -> None:
+def _show_level(owner: str, symbol: str, value: float, sign: float, optimum: float | None, kind: str) -> None:
     sense = "maximised" if sign < 0 else "minimised"
-    known = None if optimum is None else f"best known: {optimum:.8g}"
+    known = None if optimum is None else f"{kind}: {optimum:.8g}"
     st.metric(f"{owner}'s {symbol} ({sense})", f"{value:.8g}", known, delta_color="off", delta_arrow="off")
 
 

@@ -74,7 +74,7 @@ TOUR = {
         Demo(
             "Let it choose",
             "The default solver probes the problem and says what it found. This is SMD3, whose follower "
-            "has many local minima.",
+            "has many local minima. The verdict can be green only because its optimum is known.",
             "Solve",
             live(problem="smd3", upper=10, lower=10),
         ),

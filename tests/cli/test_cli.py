@@ -43,7 +43,7 @@ def bilevel(capsys, monkeypatch):
 def test_solve_reports_the_answer_and_its_verdict_with_progress_apart(bilevel):
     status, out, err = bilevel("solve SMD1 --algorithm BL-CMA-ES --seed 1 --target 1e-6")
     assert status == 0
-    assert "Check passed" in out
+    assert "Matches the best known value" in out and "Check passed" in out
     assert "within the target" in out
     assert err.startswith("Solving smd1") and "\r" not in err
     (saved,) = Store().summaries(None)

@@ -20,7 +20,7 @@ def test_a_visitor_solves_smd1_with_drc_and_is_told_to_trust_it(dashboard):
     dashboard.choose("Algorithm", "DRC-CMA-ES")
     expect(dashboard.page).to_have_url(re.compile("algorithm=drc-cma-es"))
     dashboard.press("Run")
-    dashboard.see("Check passed")
+    dashboard.see("Matches the best known value")
     dashboard.see("bilevel solve smd1 --upper 10 --lower 10 --algorithm drc-cma-es --seed 1")
     assert dashboard.chart("F").evaluate("chart => chart._fullData[0].y.at(-1)") < 1e-4
 

@@ -27,7 +27,7 @@ def test_type_a_problem_solve_it_and_read_the_answer(dashboard):
     dashboard.settle()
 
     dashboard.press("Solve")
-    dashboard.see("Check passed")
+    dashboard.see("Best found, not proved")
     answer = page.get_by_text("Answer:").locator("..").inner_text().removeprefix("Answer:")
     values = {name.strip(): float(value) for name, value in (part.split("=") for part in answer.split(","))}
     assert values == pytest.approx({"x": 3, "y": 3, "F": 20, "f": 0}, abs=0.01)

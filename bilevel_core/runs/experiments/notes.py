@@ -33,7 +33,7 @@ def success_note(results: Results) -> str:
         return "No optimum is known, so no run can be called a success."
     checked = all(cell.spec.check for cell in results.experiment.cells)
     return (
-        f"Close: {' or '.join(rules)} of the optimum. Success: close, and "
+        f"Close: {' or '.join(rules)} of the best known or stated optimum. Success: close, and "
         f"{'the check passed' if checked else 'feasible (the check was skipped)'}. "
         "ERT: expected evaluations per success."
     )

@@ -12,6 +12,7 @@ from bilevel_core import events
 from bilevel_core.evaluator import Failure
 from bilevel_core.events.trace import RunInfo
 from bilevel_core.follower_check import Check
+from bilevel_core.result import Optimality
 from bilevel_core.stopping import StopReason
 
 
@@ -19,7 +20,7 @@ from bilevel_core.stopping import StopReason
 def stored_types() -> dict[str, type[Any]]:
     """By name: the parts of a result, the events of `bilevel_core.events`, and what their fields hold."""
     found: dict[str, type[Any]] = {}
-    waiting: list[Any] = [Check, Failure, RunInfo, StopReason, *_defined_in_events()]
+    waiting: list[Any] = [Check, Failure, Optimality, RunInfo, StopReason, *_defined_in_events()]
     while waiting:
         hint = waiting.pop()
         waiting.extend(get_args(hint))

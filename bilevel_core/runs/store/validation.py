@@ -27,6 +27,8 @@ def validate(run: SavedRun, limits: Limits) -> None:
     _require({info.upper_sign, info.lower_sign} <= {1, -1}, "its signs must be 1 or -1")
     for bounds, names in ((info.upper_bounds, info.upper_names), (info.lower_bounds, info.lower_names)):
         _require(len(names) > 0 and bounds.shape == (len(names), 2), "its bounds do not match its variables")
+    stated, size = info.stated_bounds, len(info.upper_names + info.lower_names)
+    _require(stated is None or stated.shape == (size, 2), "its stated bounds do not match its variables")
     for stride, records in run.trace.all_series():
         _require(type(stride) is int and stride >= 1, "a series' stride must be a whole number from 1")
         for record in records:

@@ -12,7 +12,7 @@ def conclusion(results: Results) -> str:
     if len(results.labels) > 1:
         if ranks := results.mean_ranks("evaluations"):
             cheapest = " and ".join(label for label, rank in ranks.items() if rank == min(ranks.values()))
-            sentences.append(f"**Fewest evaluations:** {literal(cheapest)}, by mean rank.")
+            sentences.append(f"**Fewest evaluations:** {literal(cheapest)}, by mean rank, right or wrong.")
         if max(len(sample.rows) for sample in results.samples.values()) < _SEEDS_FOR_A_TEST:
             sentences.append(f"A test needs {_SEEDS_FOR_A_TEST} seeds or more to show a difference.")
     return " ".join(filter(None, sentences))

@@ -4,6 +4,7 @@ import streamlit as st
 
 from bilevel_core.problem import Problem
 from bilevel_core.runs.live import WatchedRun
+from bilevel_core.solving.assessment import assess
 from pages.views.editor.state import EditorState
 from pages.widgets.answer import show_verdict
 from pages.widgets.navigation import icon_of, script_of
@@ -33,7 +34,7 @@ def show_typeset(problem: Problem) -> None:
 def show_short_answer(run: WatchedRun) -> None:
     with st.container(gap="xsmall"):
         show_status([run])
-        if (result := run.result) and result.feasible:
+        if (result := run.result) and assess(result).is_answer:
             names = [*run.trace.info.upper_names, *run.trace.info.lower_names, "F", "f"]
             values = zip(names, [*result.x, *result.y, result.F, result.f], strict=True)
             parts = [f"{name} = {value:.6g}" for name, value in values]

@@ -16,6 +16,7 @@ from bilevel_core.plots.pricing.market import flattery_figure, true_profit_figur
 from bilevel_core.runs.limits import current_limits
 from bilevel_core.runs.live import WatchedRun
 from bilevel_core.runs.spec import RunSpec
+from bilevel_core.solving.assessment import assess
 from pages.views.pricing.market import Chosen, market_parameters
 from pages.widgets import fields, memory, pickers
 from pages.widgets.answer import CHECKS
@@ -130,6 +131,7 @@ def _row(
         "Evaluations": sum(run.evaluations),
         "% saved": 100 * (1 - sum(run.evaluations) / inner[0]) if any(inner) else np.nan,
         "Check": check.verdict.replace("-", " ") if check else "",
+        "Verdict": assess(run.result).headline if run.result else "",
     }
 
 
@@ -140,7 +142,7 @@ def _show_table(rows: list[dict[str, Any]]) -> None:
         heading: st.column_config.NumberColumn(format=form, width=22 + 5 * len(heading))
         for heading, form in formats.items()
     }
-    config["Check"] = st.column_config.TextColumn(width=100)
+    config["Check"] = st.column_config.TextColumn(width=110)
     shown = [dict(row) for row in rows]
     for row in shown:
         row["Flattered by"] = round(row["Flattered by"], 2) + 0.0  # not −0.00

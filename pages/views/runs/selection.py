@@ -19,8 +19,9 @@ from bilevel_core.runs.store import MAX_LABEL_LENGTH, RunSummary
 from bilevel_core.runs.store.database import StoreError
 from bilevel_core.runs.store.exchange import export_csv, export_json, file_stem
 from bilevel_core.runs.store.saved import SavedRun
+from bilevel_core.solving.assessment import assess
 from pages.widgets import pickers
-from pages.widgets.answer import show_check
+from pages.widgets.answer import show_assessment
 from pages.widgets.chart import chart
 from pages.widgets.navigation import PAGES, icon_of, script_of
 from pages.widgets.server import manager, owner_filter
@@ -55,8 +56,8 @@ def show_selection(chosen: list[RunSummary]) -> None:
         _show_curves(runs)
     elif len(chosen) > 1:
         st.caption(f"Tick up to {_MOST_OVERLAID} runs on one problem to lay their curves over each other.")
-    if len(runs) == 1 and runs[0].result.check:
-        show_check(runs[0].result.check)
+    if len(runs) == 1:
+        show_assessment(assess(runs[0].result))
 
 
 def _load(summary: RunSummary) -> SavedRun | None:

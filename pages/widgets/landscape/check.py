@@ -8,7 +8,8 @@ from bilevel_core.landscape.points import read_point
 from bilevel_core.landscape.probe import Report
 from bilevel_core.problem import Problem, variable_names
 from bilevel_core.search.blas import one_blas_thread
-from pages.widgets.answer import show_check
+from bilevel_core.solving.assessment import Assessment, assess_pair
+from pages.widgets.answer import show_assessment
 from pages.widgets.landscape.work import awaited
 from pages.widgets.text import errors_shown
 
@@ -34,18 +35,19 @@ def show_answer_check(problem: Problem, key: str) -> None:
         with errors_shown():
             x, y = read_point("x", x_text, upper_names), read_point("y", y_text, lower_names)
 
-            def work(report: Report) -> Check:
+            def work(report: Report) -> tuple[Check, Assessment]:
                 with one_blas_thread():
-                    return check_pair(problem, x, y, np.random.default_rng(0), lambda: report(0.5))
+                    check = check_pair(problem, x, y, np.random.default_rng(0), lambda: report(0.5))
+                return check, assess_pair(problem, x, y, check)
 
-            if check := awaited("check", (key, x.tobytes(), y.tobytes()), work, "Looking for a better reply"):
-                _show_outcome(check, lower_names)
+            if found := awaited("check", (key, x.tobytes(), y.tobytes()), work, "Looking for a better reply"):
+                _show_outcome(*found, lower_names)
 
 
-def _show_outcome(check: Check, names: tuple[str, ...]) -> None:
-    show_check(check)
+def _show_outcome(check: Check, assessment: Assessment, names: tuple[str, ...]) -> None:
+    show_assessment(assessment)
     if check.verdict is Verdict.PASSED:
-        st.text(f"F = {check.F:.8g} and f = {check.f:.8g}. Another x may still be better for the leader.")
+        st.text(f"F = {check.F:.8g} and f = {check.f:.8g}.")
     elif check.verdict is Verdict.FOLLOWER_NOT_OPTIMAL:
         reply = ", ".join(f"{name} = {value:.6g}" for name, value in zip(names, check.y, strict=True))
         st.text(f"The better reply: {reply}")

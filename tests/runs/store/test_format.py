@@ -68,6 +68,7 @@ def test_a_sample_run_opens_draws_and_travels(store, recorded):
     )
     assert (run.label, run.owner, run.page) == (recorded["label"], recorded["owner"], recorded["page"])
     assert (run.result.F, run.result.x.tolist(), events) == (recorded["F"], recorded["x"], recorded["events"])
+    assert (run.result.optimality, run.result.bound) == ("unknown", None)
     assert set(recorded["figures"]) <= set(run.result.figures())
     assert contents(import_json(export_json(run).encode()).result) == contents(run.result)
 
