@@ -58,7 +58,7 @@ class Result(Progress):
     check: Check | None
     """None if the check was skipped. Its evaluations are not in this result's counts."""
     error: Failure | None
-    """The exception and the point behind a `stop_reason` of "error"."""
+    """The function's failure and the point behind a `stop_reason` of "error"."""
     findings: tuple[str, ...]
     """What the algorithm found out about the problem, in sentences."""
     optimality: Optimality = Optimality.UNKNOWN

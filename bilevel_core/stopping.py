@@ -44,6 +44,8 @@ class StopReason(StrEnum):
     ITERATION_LIMIT = "iteration-limit"
     STOPPED = "stopped"
     ERROR = "error"
+    HUNG = "hung"
+    INTERRUPTED = "interrupted"
 
 
 class SearchStopped(Exception):

@@ -1,6 +1,8 @@
 """Problems as people write them, right and wrong, on their way through the evaluator."""
 
 import math
+import re
+import sys
 
 import numpy as np
 import pytest
@@ -75,7 +77,7 @@ def test_a_function_may_return_the_same_array_every_time():
         ({"objective": lambda x, y: y.sum(), "vectorized": True}, "one number per point"),
         ({"inequalities": lambda x, y: np.eye(2)}, "one number per constraint"),
         ({"inequalities": lambda x, y: y[0] <= 1}, "True or False"),
-        ({"inequalities": lambda x, y: np.zeros(int(x[0]))}, "2 values here and 1 before"),
+        ({"objective": lambda x, y: np.ma.masked}, "returned a masked value. Return NaN"),
         ({"equalities": lambda x, y: np.zeros((3, 2)), "vectorized": True}, "one row per point"),
     ],
 )
@@ -112,12 +114,65 @@ def test_forgiving_loses_only_the_point_that_raised():
     assert Forgiving(box.lower)(X[::-1], Y).objective.tolist() == [math.inf, 1]
 
 
+LATE_FAULTS = {
+    "returned None": lambda good: None,
+    "returned 'oops'": lambda good: "oops",
+    "returned a masked value": lambda good: np.ma.array(good, mask=True),
+    r"called sys.exit\(3\)": lambda good: sys.exit(3),
+    r"returned shape|2 values here and 1 before": lambda good: np.stack([good, good], axis=-1),
+}
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+@pytest.mark.parametrize("role", ["objective", "inequalities", "equalities"])
+@pytest.mark.parametrize("cause", LATE_FAULTS)
+def test_a_late_fault_is_a_failure_at_its_point(cause, role, vectorized):
+    def function(x, y):
+        return LATE_FAULTS[cause](x[..., 0]) if (x == 2).any() else x[..., 0]
+
+    box = evaluator(**{role: function}, vectorized=vectorized)
+    box.lower(X[0], Y[0])
+    with pytest.raises(EvaluationFailed) as raised:
+        box.lower(X, Y)
+    assert re.match(rf"The follower's {role} .*({cause}).* at x = \[2.0\]", str(raised.value.failure))
+    assert np.isinf(Forgiving(box.lower)(X, Y).violation).tolist() == [False, True]
+
+
+def test_forgiving_may_meet_an_undefined_point_first():
+    box = evaluator(lambda x, y: None if x[0] == 1 else x[0])
+    assert Forgiving(box.lower)(X, Y).objective.tolist() == [math.inf, 2]
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_a_masked_constraint_in_a_list_is_not_read_as_its_hidden_number(vectorized):
+    box = evaluator(vectorized=vectorized, inequalities=lambda x, y: [np.ma.masked_equal(-x[..., 0], -2)])
+    assert Forgiving(box.lower)(X, Y).violation.tolist() == [0, math.inf]
+
+
+@pytest.mark.parametrize(
+    "arguments", [{"objective": lambda x, y: x[0]}, {"inequalities": lambda x, y: x - y[:, 0]}]
+)
+def test_a_vectorised_function_that_only_ever_took_one_point_is_refused(arguments):
+    box = evaluator(**arguments, vectorized=True)
+    box.lower(X[0], Y[0])
+    with pytest.raises(bl.InputError):
+        box.lower(X, Y)
+
+
+def test_forgiving_refuses_a_function_that_never_worked_and_lets_ctrl_c_through():
+    def interrupted(x, y):
+        raise KeyboardInterrupt
+
+    with pytest.raises(bl.InputError, match="not None"):
+        Forgiving(evaluator(lambda x, y: None).lower)(X, Y)
+    with pytest.raises(KeyboardInterrupt):
+        Forgiving(evaluator(interrupted).lower)(X, Y)
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
         ({"bounds": [(0, 1), (5, 2)]}, r"variable 2, \(5, 2\), are reversed"),
-        ({"bounds": [(0, math.inf)]}, "must be finite"),
-        ({"bounds": [(0, None)]}, "must be finite"),
         ({"bounds": [(1, 1)]}, "leave no room"),
         ({"bounds": []}, r"one \(low, high\) pair"),
         ({"bounds": [(0, 1, 2)]}, r"one \(low, high\) pair"),

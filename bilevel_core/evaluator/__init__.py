@@ -8,7 +8,7 @@ import numpy as np
 
 from bilevel_core.arrays import Array, Matrix, Vector
 from bilevel_core.errors import InputError
-from bilevel_core.evaluator.calling import FunctionRaised, LevelCaller
+from bilevel_core.evaluator.calling import FunctionFailed, LevelCaller, WrongReturn, WrongShape
 from bilevel_core.problem import Problem
 from bilevel_core.stopping import Budget, SearchStopped, StopReason
 from bilevel_core.values import Values
@@ -16,7 +16,7 @@ from bilevel_core.values import Values
 
 @dataclass(frozen=True, eq=False)
 class Failure:
-    """An exception in one of the problem's functions, and the point that caused it."""
+    """How one of the problem's functions failed, and the point that caused it."""
 
     message: str
     x: Vector
@@ -40,8 +40,11 @@ class _CountedLevel:
         cap: int | None,
         out_of_budget: StopReason,
         checkpoint: Callable[[], None],
+        has_worked: bool,
     ) -> None:
         self.count = 0
+        self._has_worked = has_worked
+        self._has_taken_batch = False
         self._caller = caller
         self._vectorized = vectorized
         self._cap = math.inf if cap is None else cap
@@ -62,11 +65,21 @@ class _CountedLevel:
         self._checkpoint()
         self.count += len(x)
         try:
-            return self._caller.at_points(x, y)
-        except FunctionRaised as error:
+            values = self._caller.at_points(x, y)
+        except FunctionFailed as error:
+            self._refuse_if_never_worked(error)
             row = self._culprit(x, y)
+            if row is None and isinstance(error, WrongShape) and not self._has_taken_batch:
+                raise InputError(error.refusal) from None  # it was written for one point at a time
             message = str(error) if row is not None else f"{error}, in a batch of {len(x)} points that began"
             raise EvaluationFailed(Failure(message, x[row or 0].copy(), y[row or 0].copy())) from error
+        self._has_worked = True
+        self._has_taken_batch |= len(x) > 1
+        return values
+
+    def _refuse_if_never_worked(self, error: FunctionFailed) -> None:
+        if isinstance(error, WrongReturn) and not self._has_worked:
+            raise InputError(error.refusal) from None
 
     def _culprit(self, x: Matrix, y: Matrix) -> int | None:
         """The first row of a failed batch that fails alone. These calls count like any other."""
@@ -76,7 +89,7 @@ class _CountedLevel:
             self.count += 1
             try:
                 self._caller.at_points(x[row : row + 1], y[row : row + 1])
-            except FunctionRaised:
+            except FunctionFailed:
                 return row
         return None
 
@@ -87,8 +100,10 @@ class _CountedLevel:
             self.count += 1
             try:
                 rows.append(self._caller.at_point(x_row, y_row))
-            except FunctionRaised as error:
+            except FunctionFailed as error:
+                self._refuse_if_never_worked(error)
                 raise EvaluationFailed(Failure(str(error), x_row.copy(), y_row.copy())) from error
+            self._has_worked = True
         objective, inequalities, equalities = zip(*rows, strict=True)
         return Values.of(np.array(objective), np.array(inequalities), np.array(equalities))
 
@@ -96,11 +111,17 @@ class _CountedLevel:
 class Evaluator:
     """The `BlackBox` of a whole problem. Batches must hold at least one point.
 
-    `checkpoint` is called before evaluating; it may wait, or raise `SearchStopped`.
+    `checkpoint` is called before evaluating; it may wait, or raise `SearchStopped`. What is not numbers
+    of the right shape is an InputError until a level has worked, here or with `has_worked` elsewhere.
+    After that it is an `EvaluationFailed`, as an exception always is.
     """
 
     def __init__(
-        self, problem: Problem, budget: Budget | None = None, checkpoint: Callable[[], None] = lambda: None
+        self,
+        problem: Problem,
+        budget: Budget | None = None,
+        checkpoint: Callable[[], None] = lambda: None,
+        has_worked: bool = False,
     ) -> None:
         self.upper_bounds = problem.upper.bounds
         self.lower_bounds = problem.lower.bounds
@@ -111,8 +132,12 @@ class Evaluator:
         self._checkpoint = checkpoint
         leader, follower = LevelCaller(problem.upper, "leader's"), LevelCaller(problem.lower, "follower's")
         together, caps = problem.vectorized, self.budget
-        self._upper = _CountedLevel(leader, together, caps.upper, StopReason.UPPER_BUDGET, checkpoint)
-        self._lower = _CountedLevel(follower, together, caps.lower, StopReason.LOWER_BUDGET, checkpoint)
+        self._upper = _CountedLevel(
+            leader, together, caps.upper, StopReason.UPPER_BUDGET, checkpoint, has_worked
+        )
+        self._lower = _CountedLevel(
+            follower, together, caps.lower, StopReason.LOWER_BUDGET, checkpoint, has_worked
+        )
 
     @property
     def upper_evaluations(self) -> int:
@@ -133,7 +158,7 @@ class Evaluator:
 
 
 class Forgiving:
-    """One level of an evaluator, with an exception counted as an undefined point.
+    """One level of an evaluator, with a function's failure counted as an undefined point.
 
     Checks and pictures roam the whole box, so they must survive what would end a run.
     """
@@ -144,24 +169,22 @@ class Forgiving:
         self._has_worked = False
 
     def __call__(self, x: Array, y: Matrix) -> Values:
-        if (values := self._attempt(x, y)) is not None:
-            return values
+        if isinstance(whole := self._attempt(x, y), Values):
+            return whole
         xs = np.broadcast_to(x, (len(y), x.shape[-1]))
-        rows = [self._attempt(xs[row], y[row]) for row in range(len(y))] if len(y) > 1 else [None]
+        rows = [self._attempt(xs[row], y[row]) for row in range(len(y))] if len(y) > 1 else [whole]
+        if isinstance(whole, InputError) and not self._has_worked:
+            raise whole
         undefined = Values.of(
             np.array([np.nan]), *(np.zeros((1, count)) for count in self._constraint_counts)
         )
-        return Values.joined([undefined if row is None else row for row in rows])
+        return Values.joined([row if isinstance(row, Values) else undefined for row in rows])
 
-    def _attempt(self, x: Array, y: Array) -> Values | None:
+    def _attempt(self, x: Array, y: Array) -> Values | EvaluationFailed | InputError:
         try:
             values = self._evaluate(x, y)
-        except EvaluationFailed:
-            return None
-        except InputError:
-            if self._has_worked:  # so its shape is right, and this point is one that it has no number for
-                return None
-            raise
+        except (EvaluationFailed, InputError) as error:
+            return error
         self._has_worked = True
         self._constraint_counts = values.inequalities.shape[1], values.equalities.shape[1]
         return values

@@ -5,15 +5,27 @@ from typing import Any
 import numpy as np
 
 from bilevel_core.arrays import Array, Matrix, Vector
-from bilevel_core.errors import InputError
+from bilevel_core.errors import brief
 from bilevel_core.problem import Function, Level
 from bilevel_core.values import Values
 
 _FLOAT = np.dtype(float)
 
 
-class FunctionRaised(Exception):
-    """One of the problem's functions raised `__cause__`."""
+class FunctionFailed(Exception):
+    """One of the problem's functions raised, exited, or returned what cannot be used."""
+
+
+class WrongReturn(FunctionFailed):
+    """The message says what was returned. `refusal` says what would do, for a function that never worked."""
+
+    def __init__(self, message: str, refusal: str) -> None:
+        super().__init__(message)
+        self.refusal = refusal
+
+
+class WrongShape(WrongReturn):
+    """Numbers, but too many or too few."""
 
 
 class LevelCaller:
@@ -76,34 +88,50 @@ class LevelCaller:
     ) -> Array:
         try:
             returned: Any = function(x.copy(), y.copy())  # copies, since a function may edit its arguments
+        except SystemExit as error:
+            code = "" if error.code is None else brief(error.code)
+            raise FunctionFailed(f"The {self._owner} {role} called sys.exit({code})") from error
         except Exception as error:
-            raise FunctionRaised(
+            raise FunctionFailed(
                 f"The {self._owner} {role} raised {type(error).__name__}: {error}"
             ) from error
         if type(returned) is np.ndarray and returned.dtype == _FLOAT:  # the usual case needs no checks
             return returned.copy("K")  # the function may use its array again
+        if not isinstance(returned, float) and _is_masked(returned):
+            raise self._wrong(role, "a masked value", "Return NaN where it is undefined.")
         try:
             by_column = listed_by_column and isinstance(returned, list | tuple)
             numbers = np.column_stack(returned) if by_column else np.array(returned)
-        except ValueError:
+        except Exception:  # the returned object's own conversion may raise anything
             numbers = np.array(None)
         if numbers.dtype.kind == "c":
             numbers = np.where(numbers.imag == 0, numbers.real, np.nan)
         if numbers.dtype.kind == "b" and role != "objective":
-            raise InputError(
-                f"The {self._owner} {role} returned True or False. Return numbers: for a ≤ b, return a - b."
-            )
+            raise self._wrong(role, "True or False", "Return numbers: for a ≤ b, return a - b.")
         if numbers.dtype.kind not in "fiub":
-            raise InputError(f"The {self._owner} {role} must return numbers, not {returned!r:.80}.")
+            name, quote = f"The {self._owner} {role}", brief(returned)
+            raise WrongReturn(f"{name} returned {quote}", f"{name} must return numbers, not {quote}.")
         return numbers.astype(float, copy=False)
 
     def _require_steady_count(self, role: str, count: int) -> None:
         first = self._constraint_counts.setdefault(role, count)
         if count != first:
-            raise InputError(
-                f"The {self._owner} {role} returned {count} values here and {first} before. "
-                "Return the same number of constraints at every point."
-            )
+            message = f"The {self._owner} {role} returned {count} values here and {first} before"
+            raise WrongShape(message, f"{message}. Return the same number of constraints at every point.")
 
-    def _wrong_shape(self, role: str, returned: Array, expected: str) -> InputError:
-        return InputError(f"The {self._owner} {role} must return {expected}, not shape {returned.shape}.")
+    def _wrong(self, role: str, returned: str, remedy: str) -> WrongReturn:
+        message = f"The {self._owner} {role} returned {returned}"
+        return WrongReturn(message, f"{message}. {remedy}")
+
+    def _wrong_shape(self, role: str, returned: Array, expected: str) -> WrongShape:
+        name, shape = f"The {self._owner} {role}", f"shape {returned.shape}"
+        return WrongShape(
+            f"{name} returned {shape} instead of {expected}", f"{name} must return {expected}, not {shape}."
+        )
+
+
+def _is_masked(returned: object) -> bool:
+    """Making an array of a masked value would uncover the number behind the mask."""
+    if isinstance(returned, list | tuple):
+        return any(_is_masked(item) for item in returned if not isinstance(item, float))
+    return isinstance(returned, np.ma.MaskedArray) and bool(np.ma.is_masked(returned))

@@ -74,17 +74,28 @@ def check(problem: Problem, x: ArrayLike, y: ArrayLike, *, seed: int = 0) -> Che
 
 
 def check_pair(
-    problem: Problem, x: Vector, y: Vector, rng: Rng, checkpoint: Callable[[], None] = lambda: None
+    problem: Problem,
+    x: Vector,
+    y: Vector,
+    rng: Rng,
+    checkpoint: Callable[[], None] = lambda: None,
+    has_worked: bool = False,
 ) -> Check:
-    return _Examination(problem, x, y, rng, checkpoint).conclude()
+    return _Examination(problem, x, y, rng, checkpoint, has_worked).conclude()
 
 
 class _Examination:
     def __init__(
-        self, problem: Problem, x: Vector, y: Vector, rng: Rng, checkpoint: Callable[[], None]
+        self,
+        problem: Problem,
+        x: Vector,
+        y: Vector,
+        rng: Rng,
+        checkpoint: Callable[[], None],
+        has_worked: bool,
     ) -> None:
         self._problem, self._rng = problem, rng
-        self._box = box = Evaluator(problem, checkpoint=checkpoint)
+        self._box = box = Evaluator(problem, checkpoint=checkpoint, has_worked=has_worked)
         upper, lower = Forgiving(box.upper), Forgiving(box.lower)
         self._x, self._y = clip(x, box.upper_bounds), clip(y, box.lower_bounds)
         self._outside = float(max(np.abs(self._x - x).max(), np.abs(self._y - y).max()))

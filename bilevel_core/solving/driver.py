@@ -1,5 +1,6 @@
 """Drives an algorithm's generator to its end, records the events and has the answer checked."""
 
+import copy
 import math
 import secrets
 import time
@@ -20,7 +21,7 @@ from bilevel_core.errors import InputError, brief, positive_number, whole_number
 from bilevel_core.evaluator import EvaluationFailed, Evaluator, Failure
 from bilevel_core.events import Best, Event, Finding
 from bilevel_core.events.trace import RunInfo, Trace
-from bilevel_core.follower_check import check_pair
+from bilevel_core.follower_check import Check, check_pair
 from bilevel_core.problem import Level, Problem, require_problem
 from bilevel_core.result import Progress, Result
 from bilevel_core.search.base import uniform_points
@@ -84,10 +85,12 @@ class Run:
         self.box = Evaluator(problem, budget, self._checkpoint)
         self._supervisor = Supervisor()
         self._started = 0.0
+        self._last_active = 0.0
+        """The run's seconds at its last evaluation or event, after which it may have paused or hung."""
+        self._failure: Failure | None = None
 
     def execute(self, supervisor: Supervisor | None = None) -> Result:
         self._supervisor = supervisor or self._supervisor
-        failure: Failure | None = None
         start_rng, search_rng, check_rng, box_rng = np.random.default_rng(self._seed).spawn(4)
         x, y = (_first_point(level, start_rng) for level in (self.problem.upper, self.problem.lower))
         self._answer = Pair(x, y, math.nan, math.nan, math.inf)
@@ -98,23 +101,36 @@ class Run:
                 reason = self._search(self._box_to_search(box_rng), search_rng)
             except SearchStopped as stop:
                 reason = stop.reason
-                failure = stop.failure if isinstance(stop, EvaluationFailed) else None
+                self._failure = stop.failure if isinstance(stop, EvaluationFailed) else None
             if Feature.OPTIMISTIC_TIES not in self._algorithm.takes:
                 self._record(TIES_NOT_BROKEN)
-            final, verdict = self._progress(), None
+            final, verdict = self._progress(self._answer, self._seconds()), None
             if self._check:
                 self._supervisor.on_check()
+                has_worked = self.trace.latest(Best) is not None
                 with suppress(SearchStopped):
-                    verdict = check_pair(self.problem, final.x, final.y, check_rng, self._check_checkpoint)
+                    verdict = check_pair(
+                        self.problem, final.x, final.y, check_rng, self._check_checkpoint, has_worked
+                    )
+        return self._result(final, reason, verdict, self.trace)
+
+    def so_far(self, reason: StopReason) -> Result | None:
+        """The unchecked result if the run ended here, or None before its first pair. Any thread may ask."""
+        trace = copy.copy(self.trace)
+        if (best := trace.latest(Best)) is None:
+            return None
+        return self._result(self._progress(best.event.pair, self._last_active), reason, None, trace)
+
+    def _result(self, final: Progress, reason: StopReason, verdict: Check | None, trace: Trace) -> Result:
         return Result(
             **vars(final),
             algorithm=self._algorithm.name,
             seed=self._seed,
             stop_reason=reason,
             check=verdict,
-            error=failure,
-            findings=tuple(record.event.text for record in self.trace.records(Finding)),
-            _trace=self.trace,
+            error=self._failure,
+            findings=tuple(record.event.text for record in trace.records(Finding)),
+            _trace=trace,
         )
 
     def _evaluate_start(self) -> None:
@@ -167,7 +183,7 @@ class Run:
                 if hit := self._pair_on_target(event):
                     self._answer = self._copied(hit)
                 self._record(Best(self._answer, provisional=bool(event.provisional)))
-                self._supervisor.on_iteration(self._progress())
+                self._supervisor.on_iteration(self._progress(self._answer, self._seconds()))
                 if hit:
                     return StopReason.TARGET
 
@@ -209,7 +225,8 @@ class Run:
     def _checkpoint(self) -> None:
         if self._supervisor.wants_stop():
             raise SearchStopped(StopReason.STOPPED)
-        if (limit := self.box.budget.seconds) is not None and self._seconds() >= limit:
+        self._last_active = self._seconds()
+        if (limit := self.box.budget.seconds) is not None and self._last_active >= limit:
             raise SearchStopped(StopReason.TIME_BUDGET)
 
     def _check_checkpoint(self) -> None:
@@ -220,10 +237,11 @@ class Run:
         return time.monotonic() - self._supervisor.idle_seconds - self._started
 
     def _record(self, event: Event) -> None:
-        self.trace.add(event, self.box.upper_evaluations, self.box.lower_evaluations, self._seconds())
+        self._last_active = self._seconds()
+        self.trace.add(event, self.box.upper_evaluations, self.box.lower_evaluations, self._last_active)
 
-    def _progress(self) -> Progress:
-        answer, info = self._answer, self.trace.info
+    def _progress(self, answer: Pair, seconds: float) -> Progress:
+        info = self.trace.info
         return Progress(
             x=answer.x.copy(),
             y=answer.y.copy(),
@@ -232,7 +250,7 @@ class Run:
             violation=float(answer.violation),
             upper_evaluations=self.box.upper_evaluations,
             lower_evaluations=self.box.lower_evaluations,
-            seconds=self._seconds(),
+            seconds=seconds,
         )
 
 

@@ -16,7 +16,14 @@ STOP_REASONS = {
     StopReason.TIME_BUDGET: "the time was used up",
     StopReason.ITERATION_LIMIT: "the algorithm reached its last iteration",
     StopReason.STOPPED: "it was asked to stop; this is the best answer up to then",
-    StopReason.ERROR: "one of the problem's functions raised an error; this is the best answer up to then",
+    StopReason.ERROR: "one of the problem's functions failed; this is the best answer up to then",
+    StopReason.HUNG: (
+        "an evaluation did not return after the run was stopped or out of time; "
+        "this is the best answer up to then"
+    ),
+    StopReason.INTERRUPTED: (
+        "it was interrupted, unless it is still going in another process; this is its last saved answer"
+    ),
 }
 
 

@@ -3,6 +3,7 @@
 import io
 import math
 import pickle
+import sys
 
 import numpy as np
 import pytest
@@ -50,17 +51,26 @@ def test_equalities_hold_at_both_levels(algorithm):
     assert [*result.x, *result.y] == pytest.approx([1, 1, 1, 0], abs=0.02)
 
 
-def test_an_exception_ends_the_run_with_its_point_and_keeps_the_best_answer():
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [
+        (lambda: 1 / 0, "raised ZeroDivisionError"),
+        (lambda: None, "returned None"),
+        (lambda: np.ma.masked, "returned a masked value"),
+        (sys.exit, "called sys.exit()"),
+    ],
+)
+def test_a_function_that_breaks_down_ends_the_run_with_its_point_and_keeps_the_best_answer(fault, cause):
     calls = []
 
     def fragile(x, y):
         calls.append([*x, *y])
-        return x[0] * y[0] if len(calls) != 60 else 1 / 0
+        return x[0] * y[0] if len(calls) < 60 else fault()
 
     result = bl.solve(tax(fragile), "bl-cma-es", seed=1)
     assert result.stop_reason == "error"
     assert [*result.error.x, *result.error.y] == calls[59]
-    assert "ZeroDivisionError" in result.error.message
+    assert cause in result.error.message
     assert pytest.approx(15.125, abs=1) == result.F
 
 
