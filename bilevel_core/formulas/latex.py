@@ -1,5 +1,6 @@
 """Typesets a problem as it was understood, so that its author can see a misreading."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 
@@ -34,10 +35,7 @@ def level_latex(
     names = [_name(name) for name in bounds]
     chosen = r",\,".join(names if len(names) <= 3 else (names[0], r"\dots", names[-1]))
     first, *rest = _abridged(_wrapped(_terms(objective), " "))
-    boxes = [
-        rf"{_number(low)} \le {name} \le {_number(high)}"
-        for name, (low, high) in zip(names, bounds.values(), strict=True)
-    ]
+    boxes = [_range(name, *ends) for name, ends in zip(names, bounds.values(), strict=True)]
     conditions = [
         line
         for group in ([_chain(chain) for chain in constraints], boxes)
@@ -110,6 +108,14 @@ def _call(node: Call) -> str:
     return name + _bracketed(", ".join(arguments))
 
 
+def _range(name: str, low: float, high: float) -> str:
+    if math.isinf(low):
+        return rf"{name} \in \mathbb{{R}}" if math.isinf(high) else rf"{name} \le {_number(high)}"
+    if math.isinf(high):
+        return rf"{name} \ge {_number(low)}"
+    return rf"{_number(low)} \le {name} \le {_number(high)}"
+
+
 def _chain(chain: Chain) -> str:
     first, *rest = map(formula_latex, chain.sides)
     return first + "".join(
@@ -148,7 +154,9 @@ def _wrapped(parts: list[str], separator: str) -> list[str]:
     room = 0
     for part in parts:
         width = len(
-            re.sub(r"\\(le|ge|cdot)\b", "..", re.sub(r"\\(left|right|mathit|frac|,)|[{}^_ ]", "", part))
+            re.sub(
+                r"\\(le|ge|in|cdot)\b", "..", re.sub(r"\\(left|right|mathit|mathbb|frac|,)|[{}^_ ]", "", part)
+            )
         )
         if width > room:
             lines.append([])

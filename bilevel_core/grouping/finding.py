@@ -6,12 +6,15 @@ from typing import get_args
 
 import numpy as np
 
-from bilevel_core.arrays import Mask
+from bilevel_core.arrays import Mask, Rng
+from bilevel_core.blackbox import BlackBox
+from bilevel_core.boxes.implied import implied_box
+from bilevel_core.boxes.joint import JointBox
 from bilevel_core.errors import InputError, finite_number, unknown_name, whole_number
 from bilevel_core.evaluator import EvaluationFailed, Evaluator
 from bilevel_core.grouping.links import Group, groups_of, links_of
 from bilevel_core.grouping.probing import InteractionTest, probe
-from bilevel_core.problem import Problem, require_problem
+from bilevel_core.problem import Problem, require_problem, variable_names
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -36,6 +39,7 @@ def find_groups(
 
     The "printed" test is the paper's, which misses links that F or G make through a follower variable.
     `link_threshold` is relative to the objective's magnitude in the safe test, and absolute in the printed.
+    Open bounds are replaced by those that the constraints imply.
 
     >>> import bilevel_core as bl
     >>> for group in find_groups(bl.get_problem("smd5", n_upper=2, n_lower=3)).groups:
@@ -52,7 +56,7 @@ def find_groups(
         link_threshold = finite_number("link_threshold", link_threshold, minimum=0)
     box = Evaluator(problem)
     try:
-        (probes,) = deque(probe(box, rng, interaction_test, link_threshold), maxlen=1)
+        (probes,) = deque(probe(_closed(box, problem, rng), rng, interaction_test, link_threshold), maxlen=1)
     except EvaluationFailed as error:
         raise InputError(f"{error.failure}. Return NaN where a function is undefined.") from error
     links = links_of(probes)
@@ -62,3 +66,13 @@ def find_groups(
         upper_evaluations=box.upper_evaluations,
         lower_evaluations=box.lower_evaluations,
     )
+
+
+def _closed(box: BlackBox, problem: Problem, rng: Rng) -> BlackBox:
+    joint = JointBox(box)
+    if np.isfinite(joint.bounds).all():
+        return box
+    bounds, names = implied_box(joint, rng, curved=True), np.concatenate(variable_names(problem))
+    if len(unbounded := names[np.isinf(bounds).any(axis=1)]):
+        raise InputError(f"find_groups needs a box, and the constraints give {unbounded[0]} none. Bound it.")
+    return joint.within(bounds)

@@ -8,6 +8,7 @@ from typing import Any, Literal
 from bilevel_core.problem import Problem
 from bilevel_core.problems import get_problem
 from bilevel_core.problems.files import Document, problem_from_document
+from bilevel_core.problems.files.open_bounds import with_plain_bounds
 from bilevel_core.runs.python_files import python_problem
 from bilevel_core.solving.driver import Run
 from bilevel_core.stopping import Budget
@@ -31,7 +32,7 @@ class ProblemSpec:
     @classmethod
     def of_document(cls, document: Document) -> "ProblemSpec":
         """Raises a `DocumentError` unless the document is a valid problem."""
-        return cls(cls("", document, "formula").build().name, document, "formula")
+        return cls(cls("", document, "formula").build().name, with_plain_bounds(document), "formula")
 
     def build(self) -> Problem:
         """Equal specs share one problem, since pages ask on every rerun. Do not change it."""

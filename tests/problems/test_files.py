@@ -135,7 +135,8 @@ def test_an_optimum_given_by_name_does_not_depend_on_the_order_of_keys():
         ("cost = 1", "a" + ".a" * 50_000 + " = 1", "too deeply"),
         ("cost = 1", "cost = " + "[" * 5000, "too deeply"),
         ("tax = [0, 10]", "tax = [10, 0]", r"Write \[0, 10\]"),
-        ("tax = [0, 10]", "tax = [0, inf]", "bounds of tax must be finite"),
+        ("tax = [0, 10]", "tax = [0, nan]", "bound of tax must be a finite number"),
+        ("tax = [0, 10]", "tax = [inf, 0]", "bounds of tax are reversed"),
         ("tax = [0, 10]", "tax = 5", "a low and a high bound"),
         ("tax = [0, 10]", "", "no variables"),
         ("tax = [0, 10]", ", ".join(f"x{i} = [0, 1]" for i in range(1001)), "limit is 1,000"),
@@ -248,7 +249,7 @@ def test_a_mistyped_range_gets_its_correction(line):
 
 @pytest.mark.parametrize(
     ("box", "text"),
-    [("lower.variables", "y >= 0"), ("upper.variables", "x, x in [0, 1]"), ("parameters", "a = 1,5")],
+    [("lower.variables", "y > 0"), ("upper.variables", "x, x in [0, 1]"), ("parameters", "a = 1,5")],
 )
 def test_an_unreadable_line_is_placed_at_its_box(box, text):
     with pytest.raises(bl.InputError) as caught:

@@ -1,7 +1,6 @@
 """Builds a `Problem` from a document: the contents of a problem file, as plain data."""
 
 import math
-import re
 import unicodedata
 from collections.abc import Mapping
 from typing import Any, TypeAlias
@@ -16,6 +15,7 @@ from bilevel_core.formulas.tokens import plain_name
 from bilevel_core.formulas.tree import Chain, Sense, Sum
 from bilevel_core.problem import About, Level, Problem, require_range
 from bilevel_core.problems.files import fields
+from bilevel_core.problems.files.open_bounds import infinity_in
 
 Document: TypeAlias = dict[str, Any]
 Bounds: TypeAlias = dict[str, tuple[float, float]]
@@ -30,7 +30,6 @@ _HOMES = {
     **dict.fromkeys(_LEVEL_KEYS, "under [upper] or [lower]"),
     **dict.fromkeys(_OPTIMUM_KEYS, "under [optimum]"),
 }
-_OPEN = re.compile(r"(?:\+|([-−]))? ?(inf|infinity|∞)", re.IGNORECASE)
 _SYNONYMS = {
     "leader": "upper",
     "follower": "lower",
@@ -124,17 +123,17 @@ class _Reader:
 
     def _range(self, place: tuple[str, ...], name: str, pair: object) -> tuple[float, float]:
         if not isinstance(pair, list | tuple) or len(pair) != 2:
-            raise InputError(f"{name} needs a low and a high bound, such as [0, 10], not {brief(pair)}.")
+            raise InputError(
+                f"{name} needs a low and a high bound, as in [0, 10] or [0, inf], not {brief(pair)}."
+            )
         low, high = (
-            none if end is None else self._bound(place, f"A bound of {name}", end)
-            for end, none in zip(pair, (-math.inf, math.inf), strict=True)
+            infinity_in(end, side, self.parameters) or self._bound(place, f"A bound of {name}", end)
+            for side, end in enumerate(pair)
         )
         require_range(name, low, high, f"{name} a parameter")
         return low, high
 
     def _bound(self, place: tuple[str, ...], title: str, end: object) -> float:
-        if (open_end := _OPEN.fullmatch(brief(end).strip("'"))) and open_end[2] not in self.parameters:
-            return -math.inf if open_end[1] else math.inf
         if not isinstance(end, str):
             return fields.number(title, end)
         formula = self._text(title, end)

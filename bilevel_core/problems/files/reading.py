@@ -12,6 +12,7 @@ from bilevel_core.formats.toml_json import parse_file
 from bilevel_core.formulas.limits import MAX_FILE_BYTES, MAX_TITLE_LENGTH
 from bilevel_core.problem import Problem
 from bilevel_core.problems.files.document import Document, problem_from_document
+from bilevel_core.problems.files.open_bounds import with_plain_bounds
 
 
 def load_problem(path: str | os.PathLike[str]) -> Problem:
@@ -52,7 +53,7 @@ def parse_document(data: bytes, file_name: str) -> Document:
         raise InputError(f"{file_name} is empty. A problem file has an [upper] and a [lower] section.")
     if not isinstance(document, dict):
         raise InputError(f"{file_name} must hold one problem, as an object with 'upper' and 'lower'.")
-    return {"name": Path(file_name).stem[:MAX_TITLE_LENGTH], **document}
+    return {"name": Path(file_name).stem[:MAX_TITLE_LENGTH], **with_plain_bounds(document)}
 
 
 def document_text(document: Mapping[str, Any]) -> str:

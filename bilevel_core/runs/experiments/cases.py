@@ -5,6 +5,7 @@ from pathlib import Path
 from bilevel_core.errors import InputError, require_known
 from bilevel_core.problems.catalog import SIZES, catalog_entry
 from bilevel_core.problems.files import read_document
+from bilevel_core.problems.files.open_bounds import with_plain_bounds
 from bilevel_core.runs.experiments.plan import Case
 from bilevel_core.runs.experiments.sections import Section, size_of
 from bilevel_core.runs.python_files import is_python, load_python_file, python_problem
@@ -13,6 +14,8 @@ from bilevel_core.runs.spec import ProblemSpec
 
 def without_file(entry: object, folder: Path, run_python: bool) -> object:
     """The entry with its file's formulas, or the names of its Python problems, in place of the path."""
+    if isinstance(entry, dict) and isinstance(entry.get("formula"), dict):
+        return entry | {"formula": with_plain_bounds(entry["formula"])}
     if not isinstance(entry, dict) or "file" not in entry or "formula" in entry or "python" in entry:
         return entry
     section = Section("problems", entry)

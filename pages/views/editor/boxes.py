@@ -21,7 +21,7 @@ _MOST_ROWS = 12
 _MOST_SLIDERS = 12
 _SENSE_LABELS = {"minimize": "min", "maximize": "max"}
 _HELP = (
-    "**Variables:** `x in [0, 10]; 0 <= z <= 1`\n\n"
+    "**Variables:** `x in [0, 10]; 0 <= z <= 1; a, b >= 0; w free`\n\n"
     "**Formulas:** `+ - * / ^`, `2x`, `3(x+1)`, `x²`, `|x|`, `pi`, `e`, and "
     f"{', '.join(FUNCTIONS)}.\n\n"
     "**Constraints:** `<=`, `>=`, `==`, or a chain such as `0 <= y <= x`."
@@ -66,7 +66,14 @@ def _level_boxes(state: EditorState, level: str) -> dict[str, DeltaGenerator]:
         }
     with places[f"{level}.variables"]:
         label = f"{owner}'s variables"
-        _line(state, f"{level}.variables", label, f"{letter} in [0, 10]", labelled=True, help=_HELP)
+        _line(
+            state,
+            f"{level}.variables",
+            label,
+            f"{letter} in [0, 10], or {letter} >= 0",
+            labelled=True,
+            help=_HELP,
+        )
     with places[f"{level}.objective"], st.container(horizontal=True, gap="xxsmall"):
         state.draft[f"{level}.sense"] = st.selectbox(
             f"{owner}'s aim",
