@@ -4,13 +4,16 @@ import argparse
 import ipaddress
 import os
 import runpy
+import signal
 import sys
 from pathlib import Path
 
 from bilevel_core.errors import whole_number
 from bilevel_core.paths import DASHBOARD
 from bilevel_core.runs.given import give_files
+from bilevel_core.runs.interrupts import exit_after
 from bilevel_core.runs.limits import SHARED, SHARED_VARIABLE
+from bilevel_core.runs.manager import save_unfinished_runs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,7 +45,13 @@ def run(arguments: argparse.Namespace) -> int:
     give_files([*arguments.load, *arguments.files])
     # In this process, so that the pages find the problems just loaded and never load code themselves.
     sys.argv = ["streamlit", "run", str(DASHBOARD / "app.py"), *flags]
-    runpy.run_module("streamlit", run_name="__main__")
+    # Streamlit stops at Ctrl-C and at a terminate signal, but leaves a closed terminal to kill the process.
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) is signal.SIG_DFL:
+        signal.signal(signal.SIGHUP, lambda number, _: exit_after(save_unfinished_runs, number))
+    try:
+        runpy.run_module("streamlit", run_name="__main__")
+    finally:
+        save_unfinished_runs()  # not left to atexit, which first waits for every page that is being drawn
     return 0
 
 

@@ -15,15 +15,17 @@ from bilevel_core.edge_pricing import users_from_file
 from bilevel_core.errors import InputError, unknown_name
 from bilevel_core.formats.sheets import needs_code_page
 from bilevel_core.problems.catalog import CATALOG
+from bilevel_core.result import Result
 from bilevel_core.runs.given import problems_in
-from bilevel_core.runs.interrupts import on_interrupt
+from bilevel_core.runs.interrupts import before_termination, on_interrupt
+from bilevel_core.runs.limits import LOCAL
 from bilevel_core.runs.repeat import SIZE_FLAGS
+from bilevel_core.runs.saving import RunSaver
 from bilevel_core.runs.spec import ProblemSpec, RunSpec
 from bilevel_core.runs.store import Store
-from bilevel_core.runs.store.database import StoreError
-from bilevel_core.runs.store.saved import SavedRun, new_id
-from bilevel_core.solving.driver import fresh_seed
-from bilevel_core.stopping import Budget
+from bilevel_core.runs.store.saved import new_id
+from bilevel_core.solving.driver import Run, fresh_seed
+from bilevel_core.stopping import Budget, StopReason
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -63,22 +65,32 @@ def run(arguments: argparse.Namespace) -> int:
         spec = _run_spec(arguments)
         prepared = spec.prepare()
         print(f"Solving {prepared.problem.name} with {spec.algorithm}. Ctrl-C stops, and keeps the answer.")
-        with closing(ProgressLine()) as line:
-            watcher = Watcher(prepared, spec.target, line)
-            with on_interrupt(watcher.interrupt):
-                result = prepared.execute(watcher)
-    try:
-        print(json_report(result) if arguments.json else text_report(prepared.problem, result), flush=True)
-    finally:  # also if nobody reads the output
-        _save(SavedRun(new_id(), spec, result))
+        result = _execute_and_save(spec, prepared)
+    print(json_report(result) if arguments.json else text_report(prepared.problem, result), flush=True)
     return 1 if result.error else 0
 
 
-def _save(run: SavedRun) -> None:
-    try:
-        Store().save(run)
-    except StoreError as error:
-        print(f"bilevel: The run was not saved. {error}", file=sys.stderr)
+def _execute_and_save(spec: RunSpec, prepared: Run) -> Result:
+    saver = RunSaver(Store(), LOCAL, new_id(), spec, prepared)
+
+    def save(result: Result | None) -> None:
+        if warning := saver.finish(result):
+            print(f"bilevel: The run was not saved. {warning}", file=sys.stderr, flush=True)
+
+    result = None
+    with before_termination(lambda: save(prepared.so_far(StopReason.INTERRUPTED))):
+        saver.start()
+        try:
+            with closing(ProgressLine()) as line:
+                watcher = Watcher(prepared, spec.target, line)
+                with on_interrupt(watcher.interrupt):
+                    result = prepared.execute(watcher)
+        except (KeyboardInterrupt, OSError):  # a second Ctrl-C, or nowhere left to show progress
+            result = result or prepared.so_far(StopReason.INTERRUPTED)
+            raise
+        finally:
+            save(result)
+    return result
 
 
 def _run_spec(arguments: argparse.Namespace) -> RunSpec:

@@ -54,9 +54,9 @@ class Limits:
 
     def require_room(self, store: Store, owner: str) -> None:
         """Whether this visitor may save one more run."""
-        if (most := self.saved_runs_per_visitor) is not None and store.count(owner) >= most:
+        if (most := self.saved_runs_per_visitor) is not None and store.kept(owner) >= most:
             raise InputError(f"One visitor may keep {most} runs. Delete some on the Runs page.")
-        if (most := self.saved_runs_in_all) is not None and store.count(None) >= most:
+        if (most := self.saved_runs_in_all) is not None and store.kept(None) >= most:
             raise InputError(f"This server keeps {most:,} runs in all, and is full. {ASK_THE_HOST}")
 
     def require_experiment_size(self, runs: int) -> None:

@@ -20,6 +20,10 @@ from bilevel_core.stopping import SearchStopped, StopReason
 
 # Slow motion fades out after this many iterations, so that it adds a bounded time to any run.
 _PACED_ITERATIONS = 50
+# An evaluation counts as hung after both of these. More spares slow functions, less frees places sooner.
+_HUNG_SECONDS = 30.0
+_HUNG_TIMES_THE_LONGEST = 10
+_WATCH_SECONDS = 1.0
 
 
 class State(StrEnum):
@@ -43,6 +47,8 @@ class WatchedRun:
         self.failure = ""
         """Why there is no result."""
         self.save_warning = ""
+        self.checkpoint_time: float | None = None
+        """When it was saved, if it was reopened from a checkpoint, which another process may replace."""
 
     @property
     def state(self) -> State:
@@ -82,22 +88,29 @@ class LiveRun(WatchedRun, Supervisor):
         self._run, self._queue, self._courtesy = run, queue, courtesy
         self._abandoned_after = limits.abandoned_after_seconds or math.inf
         self._expired_after = limits.expired_after_seconds or math.inf
-        self._paused = self._stepping = self._stopping = self._checking = self._ended = False
+        self._paused = self._stepping = self._stopping = self._checking = self._displaced = False
         # Not part of the budget, which an algorithm may take as leave to look further.
         self._most_seconds = limits.seconds_per_run or math.inf
         self._deadline = math.inf
+        self._budget_deadline = math.inf
+        self._evaluating_since = math.inf
+        """When the run's thread last left this object; infinite while it is here, or not at work."""
+        self._longest_evaluation = 0.0
         self._skipping_check = False
         self._iterations = 0
         self._seen = self._iteration_began = time.monotonic()
-        self._nudged = threading.Event()
+        self._nudged, self._ended = threading.Event(), threading.Event()
+        self._ending = threading.Lock()
 
-    def start(self, on_result: Callable[["LiveRun", Result], None]) -> None:
+    def start(self, on_end: Callable[["LiveRun", Result | None], None]) -> None:
+        self._on_end = on_end
         self._queue.join(self.id)
-        threading.Thread(target=self._work, args=(on_result,), name="bilevel-run", daemon=True).start()
+        threading.Thread(target=self._work, name="bilevel-run", daemon=True).start()
+        threading.Thread(target=self._watch, name="bilevel-watchdog", daemon=True).start()
 
     @property
     def state(self) -> State:
-        if self._ended:
+        if self._ended.is_set():
             return super().state
         if self._checking:
             return State.CHECKING
@@ -140,15 +153,24 @@ class LiveRun(WatchedRun, Supervisor):
     def skip_check(self) -> None:
         self._skipping_check = True
 
+    def cut_short(self, reason: StopReason) -> None:
+        """End with the best answer so far, without waiting for the run's thread."""
+        result = self._run.so_far(reason)
+        self._end(result, "" if result else "The run ended before its first evaluation had returned.")
+        self.skip_check()
+        self.stop()
+
     def mark_seen(self) -> None:
         self._seen = time.monotonic()
 
     def wants_stop(self) -> bool:
-        if self._held() and not self._stopping:
+        self._note_return()
+        if (self._held() or self._displaced) and not self._stopping:
             began = time.monotonic()
             self._wait_for_turn()
             self.idle_seconds += time.monotonic() - began
         self._give_way()
+        self._evaluating_since = time.monotonic()
         if self._clock() > self._deadline:
             raise SearchStopped(StopReason.TIME_BUDGET)
         return self._stopping
@@ -168,33 +190,68 @@ class LiveRun(WatchedRun, Supervisor):
         self._iteration_began = time.monotonic()
 
     def on_check(self) -> None:
-        self._checking = True
-        self._queue.join(self.id, in_front=True)
-        self._queue.wait(self.id, give_up=lambda: self._skipping_check)
+        self._note_return()
+        self._checking, self._budget_deadline = True, math.inf
+        self._wait_in_front()
         self._deadline = self._clock() + self._most_seconds / 2
 
     def wants_check_skipped(self) -> bool:
+        self._note_return()
+        if self._displaced:
+            self._wait_in_front()
         self._give_way()
+        self._evaluating_since = time.monotonic()
         return self._skipping_check or self._clock() > self._deadline
 
-    def _work(self, on_result: Callable[["LiveRun", Result], None]) -> None:
+    def _work(self) -> None:
+        result, failure = None, "The run was stopped before it began."
         try:
             self._wait_for_turn()
-            if self._stopping:
-                self.failure = "The run was stopped before it began."
-                return
-            self._deadline = self._clock() + self._most_seconds
-            result = self._run.execute(self)
-            on_result(self, result)
-            self.result = result
+            if not self._stopping:
+                self._deadline = self._clock() + self._most_seconds
+                self._budget_deadline = self._clock() + (self._run.box.budget.seconds or math.inf)
+                result, failure = self._run.execute(self), ""
         except InputError as error:
-            self.failure = str(error)
-        except Exception as error:
+            failure = str(error)
+        except BaseException as error:  # an algorithm's sys.exit too; Ctrl-C never comes to this thread
             logging.getLogger(__name__).exception("A run failed")
-            self.failure = f"The run failed with {type(error).__name__}: {error}"
-        finally:
-            self._ended = True
-            self._queue.leave(self.id)
+            failure = f"The run failed with {type(error).__name__}: {error}"
+        self._note_return()
+        self._end(result, failure)
+
+    def _end(self, result: Result | None, failure: str) -> None:
+        """Only the first call counts: the thread of a run that was cut short may come back."""
+        with self._ending:
+            try:
+                if not self._ended.is_set():
+                    try:
+                        self._on_end(self, result)
+                    finally:
+                        self.result, self.failure = result, failure
+                        self._ended.set()
+            finally:
+                self._queue.leave(self.id)
+
+    def _watch(self) -> None:
+        """A hung run gives up its place. It is ended only if it stays hung after it should have ended."""
+        overdue_since = math.inf
+        while not self._ended.wait(_WATCH_SECONDS):
+            now = time.monotonic()
+            patience = max(_HUNG_SECONDS, _HUNG_TIMES_THE_LONGEST * self._longest_evaluation)
+            overdue_since = min(overdue_since, now) if self._overdue() else math.inf
+            if now - max(self._evaluating_since, overdue_since) > patience:
+                self.cut_short(StopReason.HUNG)
+            elif now - self._evaluating_since > patience:
+                self._queue.leave(self.id)
+                self._displaced = True
+
+    def _overdue(self) -> bool:
+        out_of_time = self._clock() > min(self._deadline, self._budget_deadline)
+        return self._stopping or self._skipping_check or out_of_time
+
+    def _note_return(self) -> None:
+        self._longest_evaluation = max(self._longest_evaluation, time.monotonic() - self._evaluating_since)
+        self._evaluating_since = math.inf
 
     def _clock(self) -> float:
         """Stands still while the run waits or rests."""
@@ -212,6 +269,7 @@ class LiveRun(WatchedRun, Supervisor):
 
     def _wait_for_turn(self) -> None:
         """Return with a slot, or asked to stop. A run that is held has no slot meanwhile."""
+        self._displaced = False
         while not self._stopping:
             if self._held():
                 self._queue.leave(self.id)
@@ -223,6 +281,13 @@ class LiveRun(WatchedRun, Supervisor):
                 self._queue.join(self.id)
                 if self._queue.wait(self.id, give_up=lambda: self._stopping or self._held()):
                     return
+
+    def _wait_in_front(self) -> None:
+        """Return with a slot for the check, or asked to skip it."""
+        began, self._displaced = time.monotonic(), False
+        self._queue.join(self.id, in_front=True)
+        self._queue.wait(self.id, give_up=lambda: self._skipping_check)
+        self.idle_seconds += time.monotonic() - began
 
     def _nudge(self) -> None:
         self.mark_seen()

@@ -3,6 +3,8 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Iterable, Sequence
+from functools import partial
+from weakref import WeakSet
 
 from bilevel_core.errors import InputError
 from bilevel_core.result import Result
@@ -10,13 +12,25 @@ from bilevel_core.runs.limits import Limits
 from bilevel_core.runs.live import LiveRun, WatchedRun
 from bilevel_core.runs.right_of_way import Courtesy, RightOfWay
 from bilevel_core.runs.run_queue import RunQueue
+from bilevel_core.runs.saving import RunSaver
 from bilevel_core.runs.spec import RunSpec
 from bilevel_core.runs.store import Store
-from bilevel_core.runs.store.database import StoreError
-from bilevel_core.runs.store.saved import SavedRun
+from bilevel_core.stopping import StopReason
 
 _ENDED_RUNS_KEPT = 40
 _ENDED_BYTES_KEPT = 150_000_000
+_live_runs: WeakSet[LiveRun] = WeakSet()
+_live_runs_lock = threading.Lock()
+
+
+def save_unfinished_runs() -> None:
+    """The process is about to end, so end each of its runs with the best answer so far."""
+    with _live_runs_lock:
+        runs = [run for run in _live_runs if not run.ended]
+    for run in runs:  # first, so that none competes with the saving
+        run.pause()
+    for run in runs:
+        run.cut_short(StopReason.INTERRUPTED)
 
 
 class RunManager:
@@ -38,13 +52,14 @@ class RunManager:
         replacing: Sequence[LiveRun] = (),
     ) -> list[LiveRun]:
         """Start all of `specs` and stop the runs they replace, or change nothing and raise InputError."""
-        runs = []
+        runs, savers = [], []
         for spec in specs:
             self.limits.require_time(spec.budget)
             prepared = spec.prepare()
             self.limits.require_size(prepared.problem)
             courtesy = Courtesy(self._right_of_way)
             runs.append(LiveRun(spec, prepared, owner, page, self._queue, courtesy, self.limits))
+            savers.append(RunSaver(self.store, self.limits, runs[-1].id, spec, prepared, owner, page))
         with self._lock:
             most = self.limits.unfinished_runs_per_visitor
             if len({*self.unfinished(owner)} - {*replacing}) + len(runs) > most:
@@ -53,12 +68,15 @@ class RunManager:
                 )
             for run in replacing:
                 run.stop()
-            for run in runs:
+            for run, saver in zip(runs, savers, strict=True):
                 run.pace = pace
                 if stepping:
                     run.step()
                 self._runs[run.id] = run
-                run.start(self._save)
+                saver.start()
+                run.start(partial(self._save, saver))
+                with _live_runs_lock:
+                    _live_runs.add(run)
             self._trim()
         return runs
 
@@ -67,12 +85,15 @@ class RunManager:
         with self._lock:
             if run := self._runs.get(run_id):
                 self._runs.move_to_end(run_id)
-                return run
+        if run and (run.checkpoint_time is None or run.checkpoint_time == self.store.saved_at(run_id)):
+            return run
         if (saved := self.store.load(run_id)) is None:
             return None
-        reopened = WatchedRun(saved.id, saved.spec, saved.trace, saved.owner, saved.page, saved.result)
+        run = WatchedRun(saved.id, saved.spec, saved.trace, saved.owner, saved.page, saved.result)
+        if saved.result.stop_reason is StopReason.INTERRUPTED:
+            run.checkpoint_time = saved.created
         with self._lock:
-            run = self._runs.setdefault(run_id, reopened)
+            self._runs[run_id] = run
             self._trim()
         return run
 
@@ -97,14 +118,8 @@ class RunManager:
                 if (run := self._runs.get(run_id)) and run.ended and owner in (None, run.owner):
                     del self._runs[run_id]
 
-    def _save(self, run: LiveRun, result: Result) -> None:
-        try:
-            self.limits.require_room(self.store, run.owner)
-            self.store.save(SavedRun(run.id, run.spec, result, owner=run.owner, page=run.page))
-        except InputError as error:
-            run.save_warning = str(error)
-        except StoreError as error:
-            run.save_warning = "The server's store cannot be written." if self.limits.shared else str(error)
+    def _save(self, saver: RunSaver, run: LiveRun, result: Result | None) -> None:
+        run.save_warning = saver.finish(result)
         with self._lock:
             self._trim()
 

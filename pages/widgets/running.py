@@ -12,6 +12,7 @@ from bilevel_core.events import Best
 from bilevel_core.runs.live import LiveRun, State, WatchedRun
 from bilevel_core.runs.spec import ProblemSpec, RunSpec
 from bilevel_core.settings import options_of
+from bilevel_core.stopping import StopReason
 from pages.widgets import memory
 from pages.widgets.pickers import DEFAULT_PACE, PACES
 from pages.widgets.replay import replaying
@@ -145,6 +146,8 @@ def _badge(run: WatchedRun) -> str:
         return f":orange-badge[:material/hourglass_top: Queued: number {place} in line]"
     if run.result and run.result.error:
         return ":red-badge[:material/error: Ended by an error]"
+    if run.result and run.result.stop_reason in (StopReason.INTERRUPTED, StopReason.HUNG):
+        return f":orange-badge[:material/power_off: {run.result.stop_reason.capitalize()}]"
     return {
         State.PAUSED: ":orange-badge[:material/pause: Paused]",
         State.STOPPING: ":orange-badge[:material/stop: Stopping]",

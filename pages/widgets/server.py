@@ -1,5 +1,6 @@
 """What all pages share: the server's runs, and who the visitor is."""
 
+import atexit
 import gc
 import re
 import sys
@@ -7,7 +8,7 @@ import sys
 import streamlit as st
 
 from bilevel_core.runs.limits import current_limits
-from bilevel_core.runs.manager import RunManager
+from bilevel_core.runs.manager import RunManager, save_unfinished_runs
 from bilevel_core.runs.store import Store
 from bilevel_core.runs.store.saved import new_id
 
@@ -20,6 +21,7 @@ def manager() -> RunManager:
     gc.freeze()
     # Until a page has made the runs rest, each of its system calls loses the interpreter for this long.
     sys.setswitchinterval(0.001)
+    atexit.register(save_unfinished_runs)  # for `streamlit run`
     return RunManager(Store(), current_limits())
 
 

@@ -1,6 +1,7 @@
 """Small experiments, made-up rows and stand-in workers for the tests of experiments."""
 
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -73,14 +74,21 @@ def forget_files():
     given._given.clear()
 
 
-def start_command(*words):
+def start_command(*words, command="compare"):
     return subprocess.Popen(
-        [sys.executable, "-m", "bilevel_core", "compare", *map(str, words)],
+        [sys.executable, "-m", "bilevel_core", command, *map(str, words)],
         cwd=ROOT,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
+        preexec_fn=None if sys.platform == "win32" else _default_signals,
     )
+
+
+def _default_signals():
+    """Tests started in the background inherit SIGINT ignored, and under nohup SIGHUP."""
+    for number in (signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, signal.SIG_DFL)
 
 
 def wait_until(condition, seconds=120):

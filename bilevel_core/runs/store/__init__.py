@@ -1,4 +1,4 @@
-"""Finished runs and experiments, kept in one SQLite file."""
+"""Runs and experiments, kept in one SQLite file."""
 
 import json
 import math
@@ -91,13 +91,12 @@ class Store:
         self.path = data_folder() / FILE_NAME if path is None else Path(path)
         self._database = Database(self.path)
         self.experiments = Experiments(self._database)
+        self.unlisted: set[str] = set()
+        """The ids of runs that are still going in this process. Lists leave their checkpoints out."""
 
     def save(self, run: SavedRun) -> None:
         """Put a run on disk, in place of the same owner's run of that id."""
-        try:
-            document = zlib.compress(json.dumps(to_document(run), separators=(",", ":")).encode(), level=1)
-        except InputError as error:
-            raise StoreError(f"This run cannot be saved: {error}.") from error
+        document = _compressed(run)
         row = [run.owner, *map(_storable, astuple(RunSummary.of(run)))]
         with self._database.writing() as connection:
             connection.execute("DELETE FROM runs WHERE id = ? AND owner = ?", (run.id, run.owner))
@@ -105,6 +104,20 @@ class Store:
             if not connection.execute(query, row).rowcount:
                 raise StoreError("This run cannot be saved: somebody else's run has its id.")
             connection.execute("INSERT INTO run_documents VALUES (?, ?)", (run.id, document))
+
+    def update(self, run: SavedRun) -> bool:
+        """Replace a saved run by a later state of it, keeping its label. False if it has been deleted."""
+        document = _compressed(run)
+        row = {name: _storable(value) for name, value in asdict(RunSummary.of(run)).items()}
+        changes = ", ".join(f"{name} = :{name}" for name in row if name not in ("id", "label"))
+        with self._database.writing() as connection:
+            connection.execute("UPDATE run_documents SET document = ? WHERE id = ?", (document, run.id))
+            return connection.execute(f"UPDATE runs SET {changes} WHERE id = :id", row).rowcount > 0
+
+    def saved_at(self, run_id: str) -> float | None:
+        """The `created` of the run of this id, without opening it."""
+        found = self._database.read("SELECT created FROM runs WHERE id = :id", id=_storable(run_id))
+        return float(found[0][0]) if found else None
 
     def load(self, run_id: str) -> SavedRun | None:
         """The run of this id, whoever owns it."""
@@ -128,6 +141,11 @@ class Store:
     def count(self, owner: str | None, matching: RunFilter = _EVERY_RUN) -> int:
         return int(self._select("count(*)", owner, matching)[0][0])
 
+    def kept(self, owner: str | None) -> int:
+        """How many runs take up room, listed or not."""
+        where = "" if owner is None else "WHERE owner = :owner"
+        return int(self._database.read(f"SELECT count(*) FROM runs {where}", owner=owner)[0][0])
+
     def names(self, column: Literal["problem", "algorithm"], owner: str | None) -> list[str]:
         """The problems or the algorithms among the owner's runs, sorted."""
         return sorted(name for (name,) in self._select(f"DISTINCT {column}", owner, _EVERY_RUN))
@@ -150,8 +168,10 @@ class Store:
             "label != '' AND instr(folded(label), folded(:label))" if name == "label" else f"{name} = :{name}"
             for name in values
         ]
+        if unlisted := {f"unlisted{n}": run_id for n, run_id in enumerate(self.unlisted.copy())}:
+            conditions.append(f"id NOT IN ({', '.join(f':{name}' for name in unlisted)})")
         where = f"WHERE {' AND '.join(conditions)}" if conditions else ""
-        return self._database.read(f"SELECT {what} FROM runs {where} {order}", **values)
+        return self._database.read(f"SELECT {what} FROM runs {where} {order}", **values, **unlisted)
 
 
 def checked_label(label: str) -> str:
@@ -160,6 +180,13 @@ def checked_label(label: str) -> str:
     if len(label) > MAX_LABEL_LENGTH:
         raise InputError(f"A label may have {MAX_LABEL_LENGTH} characters, and this one has {len(label):,}.")
     return label
+
+
+def _compressed(run: SavedRun) -> bytes:
+    try:
+        return zlib.compress(json.dumps(to_document(run), separators=(",", ":")).encode(), level=1)
+    except InputError as error:
+        raise StoreError(f"This run cannot be saved: {error}.") from error
 
 
 def _storable(value: Any) -> Any:
