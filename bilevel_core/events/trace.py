@@ -13,6 +13,8 @@ from bilevel_core.problem import Problem, variable_names
 
 MAX_BYTES = 12_000_000
 MAX_SERIES_LENGTH = 1000
+MIN_SERIES_LENGTH = 2
+"""Thinning keeps a series' first and latest records, even beyond MAX_BYTES."""
 
 E = TypeVar("E", bound=Event, covariant=True)
 
@@ -87,7 +89,7 @@ class _Series:
             self.records.pop()
             self.size -= self.sizes.pop()
         self.records.append(record)
-        self.sizes.append(_size_of(record))
+        self.sizes.append(size_of(record))
         self.size += self.sizes[-1]
 
     def halve(self) -> None:
@@ -169,7 +171,7 @@ class Trace:
 
     def _shrink(self) -> None:
         while self.size > MAX_BYTES:
-            thinnable = [series for series in self._every_series() if len(series.records) > 2]
+            thinnable = [series for series in self._every_series() if len(series.records) > MIN_SERIES_LENGTH]
             if not thinnable:
                 return
             largest = max(thinnable, key=lambda series: series.size)
@@ -178,12 +180,15 @@ class Trace:
             self.size += largest.size
 
 
-def _size_of(item: object) -> int:
+def size_of(item: object) -> int:
+    """An estimate of the bytes that an item holds."""
     if isinstance(item, np.ndarray):
         # A view keeps all of its base alive.
         return 128 + (item.base if isinstance(item.base, np.ndarray) else item).nbytes
-    if isinstance(item, tuple):
-        return sys.getsizeof(item) + sum(map(_size_of, item))
+    if isinstance(item, tuple | list):
+        return sys.getsizeof(item) + sum(map(size_of, item))
+    if isinstance(item, dict):
+        return sys.getsizeof(item) + sum(map(size_of, [*item, *item.values()]))
     if is_dataclass(item):
-        return 128 + sum(_size_of(getattr(item, part.name)) for part in fields(item))
+        return 128 + sum(size_of(getattr(item, part.name)) for part in fields(item))
     return sys.getsizeof(item)

@@ -11,7 +11,7 @@ from bilevel_core.formats.spreadsheet import columns_to_csv
 from bilevel_core.runs.limits import LOCAL, Limits
 from bilevel_core.runs.store import checked_label
 from bilevel_core.runs.store.saved import SavedRun, from_document, new_id, to_document
-from bilevel_core.runs.store.validation import validate
+from bilevel_core.runs.store.validation import require_trace_limits, validate
 
 MAX_IMPORT_BYTES = 32_000_000
 
@@ -28,10 +28,14 @@ def export_json(run: SavedRun) -> str:
 def import_json(content: bytes, owner: str = "", limits: Limits = LOCAL) -> SavedRun:
     """The run in an exported file, checked and under a new id. Nothing in the file is executed."""
     try:
-        run = from_document(_parsed(content), new_id(), owner)
+        document = _parsed(content)
+        run = from_document(document, new_id(), owner)
+        require_trace_limits(run, sum(len(series["records"]) for series in document["series"]))
         validate(run, limits)
     except InputError as error:
         raise InputError(f"This file cannot be imported: {str(error).rstrip('.')}.") from error
+    except RecursionError as error:
+        raise InputError("This file cannot be imported: it is nested too deeply.") from error
     # It joins the list as the newest run, where its owner will look for it.
     return replace(run, label=checked_label(run.label), created=time.time())
 

@@ -9,12 +9,43 @@ import numpy as np
 from bilevel_core.algorithms.registry import BUILT_IN, DEFAULT_ALGORITHM, GO_PREFIX, NAME
 from bilevel_core.errors import InputError
 from bilevel_core.events import Best, Event, Population
-from bilevel_core.events.trace import Record, RunInfo
+from bilevel_core.events.trace import (
+    MAX_BYTES,
+    MAX_SERIES_LENGTH,
+    MIN_SERIES_LENGTH,
+    Record,
+    RunInfo,
+    size_of,
+)
 from bilevel_core.runs.limits import Limits
 from bilevel_core.runs.store.saved import SavedRun
 from bilevel_core.runs.store.stored_types import field_types
 
 _MAX_COUNT = 2**53
+_ESTIMATE_SLACK = 1.02
+"""Objects' sizes differ a little between versions of Python, and a full trace must open on each."""
+_BYTES_PER_VARIABLE = 64_000
+"""What thinning can leave of a large problem's run: up to eight matrices of a population of 1,000."""
+
+
+def require_trace_limits(run: SavedRun, records_in_file: int) -> None:
+    """Refuse a run that holds more than a trace would have kept of it. The message is a clause."""
+    lengths = [len(records) for _, records in run.trace.all_series()]
+    longest = max(lengths, default=0)
+    _require(
+        longest <= MAX_SERIES_LENGTH,
+        f"a series in it has {longest:,} events, and a run keeps at most {MAX_SERIES_LENGTH:,}",
+    )
+    most = MAX_BYTES
+    if longest <= MIN_SERIES_LENGTH:
+        variables = sum(getattr(point, "size", 0) for point in (run.result.x, run.result.y))
+        most = min(max(most, variables * _BYTES_PER_VARIABLE), 2 * MAX_BYTES)
+    for part, size in (("events", run.trace.size), ("other entries", size_of((run, run.trace.info)))):
+        _require(
+            size <= most * _ESTIMATE_SLACK,
+            f"its {part} take {size / 1e6:,.1f} MB, and such a run keeps at most {most / 1e6:.3g} MB",
+        )
+    _require(sum(lengths) == records_in_file, "it repeats a series, or an event of which a run keeps one")
 
 
 def validate(run: SavedRun, limits: Limits) -> None:
@@ -33,6 +64,7 @@ def validate(run: SavedRun, limits: Limits) -> None:
         _require(type(stride) is int and stride >= 1, "a series' stride must be a whole number from 1")
         for record in records:
             _require_record(record, type(records[0].event))
+        _require(len({record.event.channel for record in records}) == 1, "a series mixes channels")
     _require(run.trace.latest(Best) is not None, "its trace holds no answer")
     _require_sizes(run)
     _require_true_spec(run, limits)

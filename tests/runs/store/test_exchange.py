@@ -13,10 +13,15 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 import bilevel_core as bl
+from bilevel_core.events import Finding, Population
+from bilevel_core.events.clusters import SolveTally
+from bilevel_core.events.grouping import GroupProgress
 from bilevel_core.runs.limits import SHARED
+from bilevel_core.runs.spec import ProblemSpec, RunSpec
 from bilevel_core.runs.store import Store, exchange
 from bilevel_core.runs.store.codec import decode, encode
 from bilevel_core.runs.store.exchange import export_csv, export_json, file_stem, import_json
+from bilevel_core.runs.store.saved import SavedRun
 from tests.support.stored_runs import contents, saved_run, typed_run
 
 ARRAYS = arrays.arrays(
@@ -154,6 +159,47 @@ def test_a_file_above_the_limit_is_refused(monkeypatch):
     monkeypatch.setattr(exchange, "MAX_IMPORT_BYTES", len(content) - 1)
     with pytest.raises(bl.InputError, match="larger than"):
         import_json(content)
+
+
+def series_of(*events):
+    return {"stride": 1, "records": [[index, 1, 1, 0.0, encode(event)] for index, event in enumerate(events)]}
+
+
+def population(rows, n_upper=2, n_lower=3):
+    return Population(np.zeros((rows, n_upper)), np.zeros((rows, n_lower)), np.zeros(rows), np.zeros(rows))
+
+
+@pytest.mark.parametrize(
+    ("added", "cause"),
+    [
+        (lambda: [series_of(*[SolveTally(1, 1)] * 1001)], "has 1,001 events"),
+        (lambda: [series_of(*[SolveTally(1, 1)] * 600)] * 2, "has 1,200 events"),
+        (lambda: [series_of(Finding(str(topic), "x" * 10_000)) for topic in range(1300)], "at most 12 MB"),
+        (lambda: [series_of(Finding("one", "x" * 13_000_000))], "events take 13.* at most 12 MB"),
+        (lambda: [series_of(Finding("one", "first"), Finding("one", "second"))], "a run keeps one"),
+        (lambda: [series_of(*(GroupProgress(n, 0, 0, 1, 1, False, None) for n in (0, 1)))], "mixes channels"),
+    ],
+)
+def test_a_file_cannot_hold_more_than_a_trace(added, cause):
+    with pytest.raises(bl.InputError, match=cause):
+        import_json(edited(("series",), json.loads(export_json(saved_run()))["series"] + added()))
+
+
+def test_the_result_cannot_hold_what_the_trace_may_not():
+    with pytest.raises(bl.InputError, match="other entries take"):
+        import_json(edited(("result", "findings"), ["x" * 13_000_000]))
+
+
+@pytest.mark.parametrize(("size", "rows", "count", "least"), [(5, 113, 1000, 11e6), (400, 1000, 3, 12.8e6)])
+def test_a_full_trace_and_one_that_cannot_be_thinned_import_whole(size, rows, count, least):
+    problem = ProblemSpec("smd1", {"n_upper": size, "n_lower": size})
+    spec = RunSpec(problem, "nblea", budget=bl.Budget(upper=1, lower=1), check=False)
+    run = SavedRun("", spec, spec.prepare().execute())
+    for _ in range(count):
+        run.trace.add(population(rows, size, size), 1, 1, 0.0)
+    imported = import_json(export_json(run).encode()).trace
+    assert least < imported.size == run.trace.size
+    assert len(imported.records(Population)) == len(run.trace.records(Population))
 
 
 def places(data, path=()):
