@@ -26,12 +26,18 @@ def enter(page: str) -> None:
         overwrite(link)
     elif link != _memory().values:
         st.query_params.from_dict(_memory().values)
+    st.session_state["arriving"] = arriving
     st.session_state["from link"] = arriving and bool(link)
 
 
 def leave() -> None:
     """Make the next link an arrival, even if it leads to this same page."""
     st.session_state.pop("page", None)
+
+
+def arriving() -> bool:
+    """Whether the page is drawn for the first time since the visitor came to it."""
+    return bool(st.session_state["arriving"])
 
 
 def from_link() -> bool:

@@ -2,6 +2,7 @@
 
 import json
 import sqlite3
+import time
 from contextlib import closing
 
 import pytest
@@ -14,6 +15,7 @@ from bilevel_core.runs.limits import SHARED_VARIABLE
 from bilevel_core.runs.store import Store
 from bilevel_core.runs.store.exchange import export_json
 from bilevel_core.runs.store.saved import new_id
+from pages.views.runs import listing
 from tests.support.dashboard import Dashboard, serve
 from tests.support.stored_runs import saved_run, typed_run
 
@@ -76,6 +78,40 @@ def test_delete_spares_a_run_that_ended_after_the_page_was_drawn(store):
     store.save(saved_run(label="late"))
     delete(page)
     assert listed(page) == ["late"]
+
+
+def label_field(page):
+    return next((field for field in page.text_input if field.label == "Label"), None)
+
+
+def test_a_run_that_ends_does_not_take_the_tick_from_the_one_shown(store):
+    store.save(shown := saved_run(created=1.0))
+    page = visit()
+    store.save(saved_run("tp1", label="late", created=time.time()))
+    label_field(page.run()).set_value("mine").run()
+    assert listed(page) == ["late", "mine"]
+    assert page.get("download_button")[0].proto.id.endswith(shown.id)
+    delete(page)
+    assert (listed(page), label_field(page).value) == (["late"], "late")
+    store.save(saved_run(label="later", created=time.time()))
+    page.switch_page("pages/8_Compare.py").run().switch_page("pages/9_Runs.py").run()
+    assert label_field(page).value == "later"
+
+
+@pytest.mark.parametrize("how", ["deleted elsewhere", "pushed off the page"])
+def test_no_run_takes_the_place_of_a_ticked_one_that_has_gone(store, monkeypatch, how):
+    monkeypatch.setattr(listing, "PAGE_SIZE", 1)
+    store.save(shown := saved_run(created=1.0))
+    page = visit()
+    store.save(saved_run("tp1", label="late", created=time.time()))
+    if how == "deleted elsewhere":
+        store.delete([shown.id], None)
+    assert (listed(page.run()), label_field(page)) == (["late"], None)
+
+
+def test_a_filter_that_a_link_cannot_set_is_named(store):
+    store.save(saved_run())
+    assert "tp1" in visit(of="tp1").toast[0].value
 
 
 def test_a_file_whose_charts_cannot_be_drawn_is_refused(store):

@@ -16,7 +16,8 @@ from pages.widgets.server import manager, owner_filter
 
 PAGE_SIZE = 50
 _ROW_HEIGHT, _ROWS_IN_VIEW = 30, 7
-_CHOSEN = "chosen runs"
+_CHOSEN, _TICKED, _VIEW = "chosen runs", "ticked runs", "runs view"
+"""The ids that the visitor last chose; those ticked, perhaps by default; and the filters and page."""
 
 
 def pick_filter() -> RunFilter:
@@ -39,6 +40,7 @@ def choose_runs(matching: RunFilter) -> list[RunSummary]:
     store, owner = manager().store, owner_filter()
     count = store.count(owner, matching)
     if not count:
+        tick_afresh()
         _show_nothing(filtered=matching != RunFilter())
         return []
     with st.container(gap="xxsmall"):
@@ -56,6 +58,9 @@ def choose_runs(matching: RunFilter) -> list[RunSummary]:
         f"Runs {first + 1:,}–{first + len(summaries):,} of {count:,}" if pages > 1 else counted(count, "run")
     )
     caption.caption(f"{shown}, newest first. Click a row, or tick several to compare or delete them.")
+    if memory.arriving() or st.session_state.get(_VIEW) != (matching, page):
+        st.session_state[_VIEW] = matching, page
+        tick_afresh()
     with table:
         return _show_table(summaries) if summaries else []
 
@@ -65,6 +70,12 @@ def show_only(run_id: str) -> None:
     memory.overwrite(dict.fromkeys(memory.recalled_names()))
     st.session_state.pop(f"runs-page:{RunFilter()}", None)
     st.session_state[_CHOSEN] = [run_id]
+    tick_afresh()
+
+
+def tick_afresh() -> None:
+    """Let the next table tick the visitor's choice, or else its newest run."""
+    st.session_state.pop(_TICKED, None)
 
 
 def _filter(label: str, name: str, titles: dict[str, str]) -> str:
@@ -85,13 +96,14 @@ def _show_table(summaries: list[RunSummary]) -> list[RunSummary]:
     # Streamlit remembers row numbers, which shift as runs come and go, so the choice is kept as ids.
     ids = [summary.id for summary in summaries]
     key = f"runs-table:{hash(tuple(ids))}"
-    wanted = st.session_state.get(_CHOSEN, ids[:1])
-    rows = [row for row, run_id in enumerate(ids) if run_id in wanted] or ([0] if wanted else [])
+    chosen = [run_id for run_id in ids if run_id in st.session_state.get(_CHOSEN, ())]
+    ticked = st.session_state.setdefault(_TICKED, chosen or ids[:1])
+    rows = [row for row, run_id in enumerate(ids) if run_id in ticked]
 
     def selected() -> None:
         state = st.session_state[key]["selection"]
         picked = [row for row, _ in state["cells"]] or state["rows"]
-        st.session_state[_CHOSEN] = [ids[row] for row in picked]
+        st.session_state[_CHOSEN] = st.session_state[_TICKED] = [ids[row] for row in picked]
 
     st.session_state[key] = {"selection": {"rows": rows, "cells": []}}
     st.dataframe(

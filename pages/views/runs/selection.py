@@ -20,6 +20,7 @@ from bilevel_core.runs.store.database import StoreError
 from bilevel_core.runs.store.exchange import export_csv, export_json, file_stem
 from bilevel_core.runs.store.saved import SavedRun
 from bilevel_core.solving.assessment import assess
+from pages.views.runs.listing import tick_afresh
 from pages.widgets import pickers
 from pages.widgets.answer import show_assessment
 from pages.widgets.chart import chart
@@ -137,6 +138,7 @@ def _delete_popover(run_ids: list[str]) -> None:
     def delete() -> None:
         deleted = manager().store.delete(run_ids, owner_filter())
         manager().forget(run_ids, owner_filter())
+        tick_afresh()
         st.toast(f"Deleted {counted(deleted, 'run')}.", icon=":material/delete:")
 
     # The key ties the button to the runs it was drawn for, even if the list changes before it is pressed.
