@@ -9,13 +9,14 @@ from typing import Any, TypeVar
 
 import streamlit as st
 
-from bilevel_core.errors import InputError, finite_number, unknown_name, whole_number
+from bilevel_core.errors import InputError, brief, finite_number, unknown_name, whole_number
 from pages.widgets import memory
 from pages.widgets.text import warn
 
 T = TypeVar("T")
 _LARGEST_EXACT = 2**53 - 1
 _MOST_CHOICES = 60
+_MOST_NAMED = 5
 
 
 def choice(
@@ -31,7 +32,7 @@ def choice(
     """One of `options`, from a list or with `buttons` from a row. Options go in the URL as their text.
 
     A mapping gives each option its label. Use `drop_stale` where the options come and go: a choice that
-    has gone gives way without a warning.
+    has gone gives way without a warning, unless a link has just asked for it.
     """
     if isinstance(options, Mapping):
         more["format_func"] = options.get
@@ -39,7 +40,7 @@ def choice(
     by_text = {memory.as_text(option): option for option in options}
 
     def parse(text: str) -> T:
-        if text not in by_text and not drop_stale:
+        if text not in by_text and (memory.from_link() or not drop_stale):
             raise unknown_name(name, text, by_text)
         return by_text.get(text, default)
 
@@ -67,6 +68,7 @@ def several(
     """Any number of `options`, which must hold no comma."""
     most = more.get("max_selections", _MOST_CHOICES)
     start = [part for part in chosen(name, default) if part in options][:most]
+    warn_of_left_out(label, [part for part in _parts(name, ()) if part not in start])
     drawn: list[str] = st.multiselect(label, options, start, key=memory.widget_key(name), **more)
     picked = [part for part in drawn if part in options or more.get("accept_new_options")][:most]
     memory.remember(name, None if picked == list(default) else ",".join(picked))
@@ -75,9 +77,20 @@ def several(
 
 def chosen(name: str, default: Sequence[str] = ()) -> list[str]:
     """What `several` holds under this name."""
+    return _parts(name, default)[:_MOST_CHOICES]
+
+
+def warn_of_left_out(label: str, parts: Sequence[str]) -> None:
+    """The warning outlasts reruns, or what remains could pass for the whole choice."""
+    if parts:
+        more = f" and {len(parts) - _MOST_NAMED:,} more" if len(parts) > _MOST_NAMED else ""
+        named = ", ".join(map(brief, parts[:_MOST_NAMED]))
+        warn(f"Left out of {label}, as unknown here or too many: {named}{more}.", lasting=True)
+
+
+def _parts(name: str, default: Sequence[str]) -> list[str]:
     text = memory.recall(name)
-    parts = list(default) if text is None else [part for part in text.split(",") if part]
-    return list(dict.fromkeys(parts))[:_MOST_CHOICES]
+    return list(dict.fromkeys(default if text is None else filter(None, text.split(","))))
 
 
 def switch(label: str, name: str, default: bool = False, **more: Any) -> bool:

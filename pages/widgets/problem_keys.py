@@ -1,6 +1,7 @@
 """Names every problem that a visitor can pick by a key that fits in a URL."""
 
 import json
+from contextlib import suppress
 from dataclasses import asdict
 from functools import cache
 
@@ -17,6 +18,7 @@ from pages.widgets.text import warn
 
 _PACKED = "packed-"
 _OWN_PROBLEMS_KEPT = 12
+_REPLACED = "Another is shown instead."
 
 
 def pickable_problems() -> dict[str, ProblemSpec]:
@@ -41,23 +43,33 @@ def offer_problem(spec: ProblemSpec) -> str:
     return key
 
 
-def unpack_problem(key: str) -> str | None:
+def unpack_problem(key: str, outcome: str = _REPLACED) -> str | None:
     """Offer the problem that a link's key carries. Return its pickable key, or warn and give None."""
     if not key.startswith(_PACKED) or key in _own_problems():
         return key
     try:
-        spec = ProblemSpec(**json.loads(unpack(key.removeprefix(_PACKED))))
+        spec = _unpacked(key)
         spec.build()
     except (ValueError, TypeError, RecursionError) as error:
         cause = error if isinstance(error, InputError) else "it is damaged."
-        warn_of_link(f"cannot be read: {cause}")
+        warn_of_link(f"cannot be read: {cause}", outcome)
         return None
     return offer_problem(spec)
 
 
-def warn_of_link(fault: str) -> None:
+def current_key(key: str) -> str:
+    """The key of the visitor's problem that has taken this one's place, as an edit does; or else the same."""
+    own = _own_problems()
+    if key.startswith(_PACKED) and key not in own:
+        with suppress(ValueError, TypeError, RecursionError):
+            name = _unpacked(key).name
+            return next((newer for newer, spec in own.items() if spec.name == name), key)
+    return key
+
+
+def warn_of_link(fault: str, outcome: str = _REPLACED) -> None:
     """The warning outlasts reruns, or the problem shown instead could pass for the link's."""
-    warn(f"The problem in this link {fault} Another is shown instead.", lasting=True)
+    warn(f"The problem in this link {fault} {outcome}", lasting=True)
 
 
 def problem_label(spec: ProblemSpec) -> str:
@@ -65,6 +77,10 @@ def problem_label(spec: ProblemSpec) -> str:
         own = set(spec.parameters) - {"n_upper", "n_lower"}
         return catalog_entry(spec.name).label + (" (your scenario)" if own else "")
     return f"Example: {spec.name}" if spec in gallery_problems().values() else f"Yours: {spec.name}"
+
+
+def _unpacked(key: str) -> ProblemSpec:
+    return ProblemSpec(**json.loads(unpack(key.removeprefix(_PACKED))))
 
 
 def _own_problems() -> dict[str, ProblemSpec]:

@@ -65,10 +65,11 @@ def fields_page():
     st.text(fields.several("Some", "some", ["a", "b", "c"], ["a"], max_selections=2))
 
 
-def test_fields_drop_what_is_no_longer_offered_without_a_warning():
+def test_fields_name_what_a_link_loses_and_drop_a_stale_choice_without_a_warning():
     app = AppTest.from_function(fields_page, default_timeout=60)
     app.query_params.update(one="c", some="z,c,c,b,a")
     assert [text.value for text in app.run().text] == ["c", "['c', 'b']"]
+    assert [toast.value.replace("\\", "")[-9:] for toast in app.toast] == ["'z', 'a'."]
     app.session_state["options"] = ["a", "b"]
     app.multiselect[0].set_value([])
     assert [text.value for text in app.run().text] == ["a", "[]"]

@@ -31,7 +31,7 @@ def pick_experiment(row: DeltaGenerator) -> Experiment:
         key = fields.choice("Experiment", "experiment", names, _DEFAULT, width=320)
     shown = memory.widget_key("shown experiment")
     before, st.session_state[shown] = st.session_state.get(shown, key), key
-    if before != key and any(map(memory.recall, _NARROWING)):
+    if before != key and not memory.from_link() and any(map(memory.recall, _NARROWING)):
         memory.overwrite(dict.fromkeys(_NARROWING))
         st.rerun()
     if key == OWN:
@@ -73,6 +73,8 @@ def _narrowed(experiment: Experiment) -> Experiment:
     with st.popover("Choose runs", icon=":material/filter_list:"), st.container(width=420):
         before = (memory.recall("only") or "").split("|")
         only = [name for kind, names in kinds.items() for name in _some(kind, names, before)]
+        known = {"", *(name for names in kinds.values() for name in names)}
+        fields.warn_of_left_out("Choose runs", [name for name in before if name not in known])
         memory.remember("only", "|".join(only) or None)
         with pickers.control_row():
             seeds = fields.optional_integer("Seeds", "seeds", None, 1, MOST_SEEDS, placeholder="as planned")

@@ -14,10 +14,12 @@ from bilevel_core.runs.experiments.plan import Experiment
 from bilevel_core.runs.limits import current_limits
 from bilevel_core.runs.spec import ProblemSpec
 from pages.widgets import fields, memory, pickers
-from pages.widgets.problem_keys import pickable_problems, problem_label
+from pages.widgets.problem_keys import current_key, pickable_problems, problem_label, unpack_problem
+from pages.widgets.text import warn
 
 MOST_SEEDS = 1000
 _DEFAULT_NAME = "My comparison"
+_LONGEST_NAME = 80
 _DEFAULT_ALGORITHMS = ("bl-cma-es", "drc-cma-es")
 _USUAL_SIZES = ("2+3", "5+5", "10+10", "25+25", "50+50", "100+100")
 _MOST_RUNS_SHOWN = 12_000
@@ -35,6 +37,7 @@ def require_showable(runs: int) -> None:
 
 def pick_own_experiment() -> Experiment:
     """Draw the whole form, and then make its experiment or raise an InputError."""
+    _restore_problems()
     # A link separates the chosen keys by commas, and a name from a file may hold one.
     problems = {key.replace(",", ";"): spec for key, spec in pickable_problems().items()}
     with pickers.control_row():
@@ -83,15 +86,26 @@ def pick_own_experiment() -> Experiment:
     return parse_experiment(protocol | {"seeds": seeds, "algorithms": entrants, "problems": entries})
 
 
+def _restore_problems() -> None:
+    """A link carries typed problems whole. Later, one that is edited on its own page stays chosen."""
+    keys = (memory.recall("problems") or "").split(",")
+    wanted = keys if memory.from_link() else map(current_key, keys)
+    current = [unpack_problem(key, "It is left out.") for key in wanted]
+    if current != keys:
+        memory.remember("problems", ",".join(filter(None, current)))
+
+
 def _protocol() -> dict[str, Any]:
+    if len(before := memory.recall("name") or _DEFAULT_NAME) > _LONGEST_NAME:
+        warn(f"The name in this link was cut to {_LONGEST_NAME} characters.")
     typed = st.text_input(
         "Name",
-        (memory.recall("name") or _DEFAULT_NAME)[:80],
-        max_chars=80,
+        before[:_LONGEST_NAME],
+        max_chars=_LONGEST_NAME,
         key=memory.widget_key("name"),
         help="The experiment is stored under this name, and runs already stored under it are reused.",
     )
-    name = typed.strip()[:80] or _DEFAULT_NAME
+    name = typed.strip()[:_LONGEST_NAME] or _DEFAULT_NAME
     memory.remember("name", None if name == _DEFAULT_NAME else name)
     budget, target = pickers.pick_budget(), pickers.pick_target()
     with pickers.control_row():
