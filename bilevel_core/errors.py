@@ -8,6 +8,8 @@ from numbers import Integral, Real
 _LONGEST_QUOTE = 70
 EXIT_BAD_INPUT, EXIT_STOPPED = 2, 130
 """How the `bilevel` command ends after an InputError, and after Ctrl-C or a stop request."""
+EXIT_OUT_OF_TIME = 124
+"""How a page's experiment ends at the server's time limit."""
 
 
 class InputError(ValueError):

@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import os
 import sys
 from contextlib import closing
 from dataclasses import replace
@@ -11,9 +12,11 @@ from pathlib import Path
 from bilevel_core.cli.progress import ProgressLine
 from bilevel_core.errors import EXIT_STOPPED, InputError, counted, whole_number
 from bilevel_core.runs.experiments.cluster import DaskExecutor
+from bilevel_core.runs.experiments.damage import sound
 from bilevel_core.runs.experiments.executors import Executor, ProcessExecutor, local_cores
 from bilevel_core.runs.experiments.exports import TABLE_FORMATS, rows_csv, rows_json
 from bilevel_core.runs.experiments.files import load_experiment, ready_experiments
+from bilevel_core.runs.experiments.notes import damage_note
 from bilevel_core.runs.experiments.plan import MAX_SEEDS, Experiment, Selection
 from bilevel_core.runs.experiments.results import Results
 from bilevel_core.runs.experiments.running import Standing, run_missing
@@ -26,11 +29,13 @@ _FAILURES_SHOWN = 5
 
 
 def compare(arguments: argparse.Namespace) -> int:
-    if (path := arguments.rows) and (path.suffix.lower() not in _ROW_FORMATS or not path.parent.is_dir()):
+    path = arguments.rows
+    # Unlike Path's, the tests of os.path do not raise in a folder that may not be entered.
+    if path and (path.suffix.lower() not in _ROW_FORMATS or not os.path.isdir(path.parent)):  # noqa: PTH112
         raise InputError(f"--rows needs a .json or .csv file in a folder that exists, not {path}.")
     experiment, stored, owner = chosen_experiment(arguments)
     complete = arguments.stored or _run(experiment, stored, owner, arguments)
-    results = Results(experiment, stored.rows(), holm=arguments.holm)
+    results = Results(experiment, stored.rows(experiment), holm=arguments.holm)
     try:
         _print_tables(results, arguments)
         _report_failures(results)
@@ -51,7 +56,8 @@ def chosen_experiment(arguments: argparse.Namespace) -> tuple[Experiment, Stored
         experiment, identity, owner = restored(saved), saved.id, saved.owner
     else:
         path = Path(arguments.file)
-        path = path if path.is_file() else ready_experiments().get(arguments.file.lower(), path)
+        if not os.path.isfile(path):  # noqa: PTH113
+            path = ready_experiments().get(arguments.file.lower(), path)
         experiment = load_experiment(path, run_python=True)
         identity, owner = experiment_id(experiment.name), ""
     before = experiment.selection
@@ -86,8 +92,11 @@ def _opening(experiment: Experiment, stored: StoredExperiment) -> str:
     whole = experiment.selecting(replace(experiment.selection, full=True))
     if whole.run_count > experiment.run_count:
         sentences.append(f"This is the quick size; --full has {whole.run_count:,}.")
-    if kept := len(stored.store.experiments.keys(stored.id) & experiment.runs.keys()):
+    rows = {key: row for key, row in stored.rows(experiment).items() if key in experiment.runs}
+    if kept := len(sound(rows)):
         sentences.append(f"Reusing {kept:,} from the store; --fresh makes them again.")
+    if damaged := len(rows) - kept:
+        sentences.append(f"Making {counted(damaged, 'damaged run')} again.")
     return " ".join(sentences)
 
 
@@ -124,6 +133,8 @@ def _write_rows(results: Results, path: Path) -> None:
 
 
 def _report_failures(results: Results) -> None:
+    for note in damage_note(results):  # CSV and the file of rows have no place for a note.
+        print(note, file=sys.stderr)
     failures = results.failures()
     for failure in failures[:_FAILURES_SHOWN]:
         print(failure, file=sys.stderr)

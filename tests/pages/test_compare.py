@@ -1,17 +1,24 @@
 import csv
 import io
+import json
 import sys
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import pytest
+import streamlit as st
 from playwright.sync_api import expect
+from streamlit.testing.v1 import AppTest
 
 from bilevel_core import InputError
+from bilevel_core.paths import DASHBOARD
 from bilevel_core.runs.experiments.launching import Launcher, time_limited
+from bilevel_core.runs.experiments.stored import StoredExperiment, experiment_id
 from bilevel_core.runs.limits import LOCAL, SHARED
 from bilevel_core.runs.store import Store
 from pages.views.compare.own import _entrant
+from pages.widgets.packing import pack
 from tests.support.experiments import experiment, row, wait_until
+from tests.support.stored_runs import typed_run
 
 
 def test_the_page_opens_on_a_papers_figures_and_runs_ours_beside_them(dashboard):
@@ -41,6 +48,61 @@ def test_an_own_experiment_takes_settings_and_explains_a_bad_size(dashboard):
     dashboard.see("not '*ten*'")
     dashboard.open("Compare", experiment="go", size="full", seeds=1000)
     dashboard.see("this choice has 336,000")
+
+
+@pytest.fixture
+def visit():
+    """Opens a link in a new session."""
+
+    def opened(**query):
+        page = AppTest.from_file(str(DASHBOARD / "app.py"), default_timeout=90)
+        page.switch_page("pages/8_Compare.py").query_params.update(query)
+        assert not page.run().exception
+        return page
+
+    st.cache_resource.clear()
+    yield opened
+    st.cache_resource.clear()
+
+
+def key_of(spec):
+    return "packed-" + pack(json.dumps(asdict(spec), separators=(",", ":")).encode())
+
+
+def plain(elements):
+    return " ".join(element.value for element in elements).replace("\\", "").replace("\u2060", "")
+
+
+def test_a_typed_problem_comes_back_from_a_link_and_follows_its_edits(visit):
+    typed = typed_run().spec.problem
+    page = visit(experiment="own", problems=f"smd1,{key_of(typed)}")
+    assert (page.multiselect[0].value, plain(page.toast)) == (["smd1", key_of(typed)], "")
+    assert "make 20 runs" in plain(page.markdown)
+
+    page = visit(problems=key_of(typed))  # The link was copied while a paper was shown.
+    assert page.selectbox[0].set_value("own").run().multiselect[0].value == [key_of(typed)]
+    edited = replace(typed, parameters=typed.parameters | {"description": "Edited"})
+    page.selectbox[0].set_value("drc").run()
+    page.session_state["own problems"] = {key_of(edited): edited}
+    assert page.selectbox[0].set_value("own").run().multiselect[0].value == [key_of(edited)]
+
+
+def test_what_a_link_cannot_restore_is_said(visit):
+    problems = f"smd1,{key_of(typed_run().spec.problem)[:-9]},packed-held.0,file-mine"
+    page = visit(experiment="own", problems=problems, algorithms="tcea,nobody,bobp:k", name="n" * 81)
+    for words in ("cut short", "no longer holds", "'file-mine'", "'nobody', 'bobp:k'", "cut to 80"):
+        assert words in plain(page.toast)
+    said = plain(visit(only="SMD1|SMD99", measure="speed").toast)
+    assert "'SMD99'" in said and "'speed'" in said
+
+
+def test_a_damaged_row_is_said_and_can_be_made_again(visit):
+    plan, stored = experiment(seeds=1), StoredExperiment(Store(), experiment_id("test"))
+    stored.save(plan)
+    stored.add(*plan.runs, row(seed=7))
+    page = visit(experiment=stored.id)
+    assert "1 run. bl-cma-es on SMD1 (2+3), seed 1 (it holds seed 7)" in plain(page.warning)
+    assert not next(button for button in page.button if button.label == "Run").disabled
 
 
 @pytest.fixture

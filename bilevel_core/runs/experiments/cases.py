@@ -87,6 +87,7 @@ def _case(spec: ProblemSpec, label: str, parameters: dict[str, object]) -> Case:
         size=(problem.n_upper, problem.n_lower),
         spec=spec,
         optimum_F=problem.optimum.F if problem.optimum else None,
+        optimum_f=problem.optimum.f if problem.optimum else None,
         upper_maximizes=problem.upper.maximize,
         lower_maximizes=problem.lower.maximize,
     )

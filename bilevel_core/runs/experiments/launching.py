@@ -1,13 +1,16 @@
 """Runs experiments for the dashboard, each as a process of the command line, within the server's limits."""
 
+import math
 import os
 import subprocess
 import sys
 import threading
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from bilevel_core.errors import EXIT_BAD_INPUT, EXIT_STOPPED, InputError
+from bilevel_core.errors import EXIT_BAD_INPUT, EXIT_OUT_OF_TIME, EXIT_STOPPED, InputError
 from bilevel_core.runs.experiments.executors import local_cores
 from bilevel_core.runs.experiments.files import parse_experiment
 from bilevel_core.runs.experiments.plan import Experiment
@@ -15,7 +18,7 @@ from bilevel_core.runs.experiments.stored import AlreadyRunning, StoredExperimen
 from bilevel_core.runs.limits import Limits
 from bilevel_core.runs.python_files import PythonFile
 from bilevel_core.runs.store import Store
-from bilevel_core.runs.store.database import ASK_THE_HOST
+from bilevel_core.runs.store.database import ASK_THE_HOST, StoreError
 from bilevel_core.stopping import Budget
 
 _IMPORT_ROOT = Path(__file__).resolve().parents[3]
@@ -38,6 +41,12 @@ def time_limited(experiment: Experiment, limits: Limits) -> Experiment:
     return parse_experiment(document, experiment.revisions).selecting(experiment.selection)
 
 
+@cache
+def _lifeline() -> int:
+    """The reading end of a pipe whose other end stays open for exactly as long as this process lives."""
+    return os.pipe()[0]
+
+
 class Launcher:
     """One per server. An experiment can be killed at any moment, so that is how it is stopped."""
 
@@ -46,7 +55,6 @@ class Launcher:
         self.limits = limits
         self.workers = max(1, local_cores() // 2) if limits.shared else local_cores()
         self._processes: dict[str, subprocess.Popen[bytes]] = {}
-        self._out_of_time: set[str] = set()
         self._lock = threading.RLock()
 
     def stored(self, experiment: Experiment, owner: str) -> StoredExperiment:
@@ -67,10 +75,7 @@ class Launcher:
             if self.limits.experiments_at_once is not None and running >= self.limits.experiments_at_once:
                 raise InputError("This server is busy with another experiment. Try again in a few minutes.")
             stored.save(experiment, owner)
-            self._out_of_time.discard(stored.id)
-            self._processes[stored.id] = process = self._spawn(stored, files)
-        if (turn := self.limits.seconds_per_experiment) is not None:
-            threading.Thread(target=self._end_turn, args=(stored, process, turn), daemon=True).start()
+            self._processes[stored.id] = self._spawn(stored, files)
 
     def is_busy(self, stored: StoredExperiment) -> bool:
         process = self._processes.get(stored.id)
@@ -86,15 +91,16 @@ class Launcher:
 
     def failure(self, stored: StoredExperiment) -> str:
         """Why the experiment's last process ended early, if its owner did not stop it."""
-        if stored.id in self._out_of_time:
-            return "The experiment was stopped to give others a turn. Its runs are kept, and Resume goes on."
         process = self._processes.get(stored.id)
         if process is None or process.poll() in (None, 0, EXIT_STOPPED):
             return ""
+        if process.returncode == EXIT_OUT_OF_TIME:
+            return "The experiment was stopped to give others a turn. Its runs are kept, and Resume goes on."
         cause = f"Its process ended with exit code {process.returncode}."
-        if not self.limits.shared and (log := stored.file("log")).exists():
-            lines = log.read_text(encoding="utf-8", errors="replace").strip().splitlines()
-            cause = lines[-1] if lines and process.returncode == EXIT_BAD_INPUT else f"{cause} See {log}."
+        if not self.limits.shared:
+            with suppress(StoreError), stored.working_file("log") as log:
+                lines = log.read_text(encoding="utf-8", errors="replace").strip().splitlines()
+                cause = lines[-1] if lines and process.returncode == EXIT_BAD_INPUT else f"{cause} See {log}."
         return f"The experiment broke off; the runs that ended are kept. {cause}"
 
     def _require_allowed(self, experiment: Experiment, stored: StoredExperiment, owner: str) -> None:
@@ -114,28 +120,22 @@ class Launcher:
 
     def _spawn(self, stored: StoredExperiment, files: list[PythonFile]) -> "subprocess.Popen[bytes]":
         """The process keeps the server's working folder, for a Python file's relative paths."""
-        command = ["-m", "bilevel_core", "compare", "--resume", stored.id, "--workers", str(self.workers)]
+        command = ["-m", "bilevel_core.cli.tethered", str(self.limits.seconds_per_experiment or math.inf)]
+        command += ["compare", "--resume", stored.id, "--workers", str(self.workers)]
         command += [f"--load={file.path}" for file in files]
         environment = os.environ | {
             "BILEVEL_HOME": str(self._store.path.parent.resolve()),
             "PYTHONUTF8": "1",
             "PYTHONPATH": os.pathsep.join(filter(None, [str(_IMPORT_ROOT), os.environ.get("PYTHONPATH")])),
         }
-        try:
-            with stored.file("log").open("wb") as log:
+        with stored.working_file("log") as path, path.open("wb") as log:
+            try:
                 return subprocess.Popen(
                     [sys.executable, "-P", *command],  # -P: nothing in that folder shadows a library
                     env=environment,
-                    stdin=subprocess.DEVNULL,
+                    stdin=_lifeline(),
                     stdout=subprocess.DEVNULL,
                     stderr=log,
                 )
-        except OSError as error:
-            raise InputError(f"The experiment's process cannot be started: {error.strerror}.") from error
-
-    def _end_turn(self, stored: StoredExperiment, process: "subprocess.Popen[bytes]", seconds: float) -> None:
-        try:
-            process.wait(seconds)
-        except subprocess.TimeoutExpired:
-            self._out_of_time.add(stored.id)
-            self.stop(stored)
+            except OSError as error:
+                raise InputError(f"The experiment's process cannot be started: {error.strerror}.") from error

@@ -1,8 +1,11 @@
 """The sentences under a table: what its figures mean, and whose they are."""
 
+from bilevel_core.errors import counted
 from bilevel_core.runs.experiments.results import Results
 from bilevel_core.runs.experiments.statistics import ALIKE, BETTER, SIGNIFICANCE, WORSE
 from bilevel_core.runs.version import installed_version
+
+_DAMAGED_NAMED = 5
 
 
 def legend(results: Results) -> list[str]:
@@ -20,6 +23,14 @@ def legend(results: Results) -> list[str]:
     if others := sorted(versions - {installed_version(), ""}):
         notes.append(f"Some runs were made by Bilevel Lab {', '.join(others)}.")
     return notes
+
+
+def damage_note(results: Results) -> list[str]:
+    if not (damage := results.damage()):
+        return []
+    named = "; ".join(damage[:_DAMAGED_NAMED]) + ("; …" if len(damage) > _DAMAGED_NAMED else "")
+    runs = counted(len(damage), "run")
+    return [f"Left out as damaged in the store, until the experiment is run again: {runs}. {named}."]
 
 
 def success_note(results: Results) -> str:

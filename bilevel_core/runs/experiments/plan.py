@@ -27,6 +27,7 @@ class Case:
     """The problem as tables print it: SMD1 for smd1."""
     spec: ProblemSpec = field(compare=False)
     optimum_F: float | None = field(compare=False)
+    optimum_f: float | None = field(compare=False)
     upper_maximizes: bool = field(compare=False)
     lower_maximizes: bool = field(compare=False)
 

@@ -1,7 +1,6 @@
 """An experiment's cells joined with the rows stored so far, and what can be said of them."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from bilevel_core.algorithms.registry import GO_PREFIX
 from bilevel_core.arrays import Matrix, Vector
 from bilevel_core.runs.experiments import statistics
+from bilevel_core.runs.experiments.damage import Damaged, StoredRows, sound
 from bilevel_core.runs.experiments.measures import ERRORS
 from bilevel_core.runs.experiments.plan import Case, Cell, Experiment
 from bilevel_core.runs.experiments.rows import Row
@@ -106,10 +106,11 @@ class Results:
     """`baseline` is the label that the others are tested against."""
 
     def __init__(
-        self, experiment: Experiment, rows: Mapping[str, Row], baseline: str | None = None, holm: bool = False
+        self, experiment: Experiment, stored: StoredRows, baseline: str | None = None, holm: bool = False
     ) -> None:
         self.experiment = experiment
-        self.rows = rows
+        self.stored = stored
+        rows = sound(stored)
         self.holm = holm
         self.samples = {
             (cell.case, cell.label): Sample(cell, [rows[key] for key in cell.runs if key in rows], experiment)
@@ -192,6 +193,15 @@ class Results:
         if not (own and other and other.centre):  # a time budget can end a run before its first evaluation
             return None
         return statistics.acceleration_rate(other.centre, own.centre)
+
+    def damage(self) -> list[str]:
+        """The selected runs whose rows are left out, each with its fault."""
+        return [
+            f"{cell.label} on {cell.case}, seed {spec.seed} ({row.fault})"
+            for cell in self.experiment.cells
+            for key, spec in cell.runs.items()
+            if isinstance(row := self.stored.get(key), Damaged)
+        ]
 
     def failures(self) -> list[str]:
         return [

@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -66,10 +66,6 @@ class Row:
     @classmethod
     def failed(cls, spec: RunSpec, message: str) -> "Row":
         return cls(seed=spec.seed, stop_reason=StopReason.ERROR.value, error=message)
-
-    @classmethod
-    def from_data(cls, data: dict[str, Any]) -> "Row":
-        return cls(**{part.name: data[part.name] for part in fields(cls) if part.name in data})
 
 
 def run_row(spec: RunSpec, prepared: Run | None = None) -> Row:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from statistics import fmean
 
+from bilevel_core.runs.experiments.damage import sound
 from bilevel_core.runs.experiments.executors import Executor
 from bilevel_core.runs.experiments.plan import Experiment
 from bilevel_core.runs.experiments.rows import Row
@@ -66,7 +67,7 @@ def run_missing(
 
     `report` is called a few times a second, whether or not a run has ended.
     """
-    rows = stored.rows()
+    rows = sound(stored.rows(experiment))
     executor.submit({key: spec for key, spec in experiment.runs.items() if key not in rows})
     report(standing := Standing.of(experiment, rows, executor.workers))
     while standing.done < standing.total:

@@ -6,7 +6,13 @@ from statistics import fmean
 from typing import TypeAlias
 
 from bilevel_core.runs.experiments.measures import ERRORS, MEASURES
-from bilevel_core.runs.experiments.notes import acceleration_note, credit_note, legend, success_note
+from bilevel_core.runs.experiments.notes import (
+    acceleration_note,
+    credit_note,
+    damage_note,
+    legend,
+    success_note,
+)
 from bilevel_core.runs.experiments.plan import Case
 from bilevel_core.runs.experiments.results import Figure, Results, Sample
 from bilevel_core.runs.experiments.statistics import ALIKE, BETTER, WORSE
@@ -79,7 +85,7 @@ def full_table(results: Results) -> Table:
     header = ["Problem", "Size", "Algorithm", "Runs", "Success", "Close", "Check failed", "Errors"]
     header += [*(MEASURES[name].title for name in measures), "Ours ÷ published", "Acceleration", "ERT"]
     notes = [*legend(results), success_note(results), *acceleration_note(results), *credit_note(results)]
-    return Table.of(header, lines, notes)
+    return Table.of(header, lines, notes + damage_note(results))
 
 
 def measure_table(results: Results, measure: str) -> Table:
@@ -99,7 +105,8 @@ def measure_table(results: Results, measure: str) -> Table:
         tallies, ranks = _tallies(results, measure), results.mean_ranks(measure)
         lines.append({"Problem": _TALLY, **{_distinct(label): tally for label, tally in tallies.items()}})
         lines.append({"Problem": "Mean rank", **{_distinct(key): Entry(ranks[key], ".2f") for key in ranks}})
-    return Table.of(header, lines, [f"{MEASURES[measure].title}.", *legend(results), *credit_note(results)])
+    notes = [f"{MEASURES[measure].title}.", *legend(results), *credit_note(results)]
+    return Table.of(header, lines, notes + damage_note(results))
 
 
 def summary_table(results: Results) -> Table:
@@ -121,7 +128,7 @@ def summary_table(results: Results) -> Table:
         for label, text in _tallies(results, measure).items():
             lines[label][tally] = text
     notes = [f"Over all problems. Rank 1 is best; {_TALLY} counts the tests against {results.baseline}."]
-    return Table.of(header, list(lines.values()), notes)
+    return Table.of(header, list(lines.values()), notes + damage_note(results))
 
 
 def _distinct(label: str) -> str:

@@ -62,10 +62,10 @@ class Experiments:
         query = "SELECT key FROM experiment_rows WHERE experiment = :id"
         return {key for (key,) in self._database.read(query, id=experiment_id)}
 
-    def rows(self, experiment_id: str) -> dict[str, dict[str, Any]]:
-        """Rows by key, in the order they came."""
-        query = "SELECT key, data FROM experiment_rows WHERE experiment = :id ORDER BY rowid"
-        return {key: self._parsed(data) for key, data in self._database.read(query, id=experiment_id)}
+    def rows(self, experiment_id: str) -> dict[str, Any]:
+        """Rows by key, in the order they came. One that is not JSON is None, and does not hide the rest."""
+        query = "SELECT key, CAST(data AS BLOB) FROM experiment_rows WHERE experiment = :id ORDER BY rowid"
+        return {key: _row_data(data) for key, data in self._database.read(query, id=experiment_id)}
 
     def _where(self, condition: str, **values: object) -> list[SavedExperiment]:
         query = f"SELECT id, owner, name, definition, created FROM experiments WHERE {condition}"
@@ -79,3 +79,10 @@ class Experiments:
             return json.loads(text)
         except ValueError as error:
             raise StoreError(f"An experiment in {self._database.path} is damaged ({error}).") from error
+
+
+def _row_data(content: bytes) -> Any:
+    try:
+        return json.loads(content)
+    except (RecursionError, ValueError):
+        return None

@@ -4,11 +4,12 @@ import streamlit as st
 import tomli_w
 
 from bilevel_core.errors import counted
+from bilevel_core.runs.experiments.damage import StoredRows, sound
 from bilevel_core.runs.experiments.files import FORMAT
 from bilevel_core.runs.experiments.launching import Launcher
+from bilevel_core.runs.experiments.notes import damage_note
 from bilevel_core.runs.experiments.plan import Experiment
 from bilevel_core.runs.experiments.results import Results
-from bilevel_core.runs.experiments.rows import Row
 from bilevel_core.runs.experiments.running import Standing
 from bilevel_core.runs.experiments.stored import restored
 from bilevel_core.runs.limits import current_limits
@@ -17,7 +18,7 @@ from pages.views.compare.views import show_results
 from pages.widgets import memory
 from pages.widgets.downloads import download
 from pages.widgets.server import manager, visitor
-from pages.widgets.text import errors_shown, show_error
+from pages.widgets.text import errors_shown, literal, show_error
 
 _RUNS_PER_POLL_SECOND = 500
 """A large experiment is read less often."""
@@ -35,7 +36,7 @@ class Watched:
         self.experiment = experiment
         self.stored = launcher().stored(experiment, visitor())
         self.busy = False
-        self.rows: dict[str, Row] = {}
+        self.rows: StoredRows = {}
         self.underway: Experiment | None = None
         """What is really running; the pickers may have moved on."""
         with errors_shown():
@@ -44,15 +45,16 @@ class Watched:
     def refresh(self) -> None:
         self.busy = launcher().is_busy(self.stored)
         experiments = self.stored.store.experiments
-        if experiments.keys(self.stored.id) != self.rows.keys():
-            self.rows = self.stored.rows()
+        # A damaged row is made again under the same key.
+        if experiments.keys(self.stored.id) != sound(self.rows).keys():
+            self.rows = self.stored.rows(self.experiment)
         if self.busy and not self.underway and (saved := experiments.load(self.stored.id)):
             self.underway = restored(saved)
 
     @property
     def standing(self) -> Standing:
         shown = self.underway if self.busy and self.underway else self.experiment
-        return Standing.of(shown, self.rows, launcher().workers)
+        return Standing.of(shown, sound(self.rows), launcher().workers)
 
 
 def experiment_buttons(watched: Watched) -> bool:
@@ -61,7 +63,7 @@ def experiment_buttons(watched: Watched) -> bool:
     memory.remember("start", None)
     complete = standing.done == standing.total
     if watched.busy:
-        st.button("Stop", icon=":material/stop:", on_click=launcher().stop, args=(watched.stored,))
+        st.button("Stop", icon=":material/stop:", on_click=_stop, args=(watched,))
         pressed = False
     else:
         label = "Resume" if 0 < standing.done < standing.total else "Run"
@@ -76,6 +78,11 @@ def start(watched: Watched) -> None:
     with errors_shown():
         launcher().start(watched.experiment, visitor())
         st.rerun()
+
+
+def _stop(watched: Watched) -> None:
+    with errors_shown():
+        launcher().stop(watched.stored)
 
 
 def keep_following(watched: Watched) -> None:
@@ -110,6 +117,8 @@ def _show_standing(watched: Watched, results: Results) -> None:
             st.markdown(f"Press Run to make {counted(standing.total, 'run')}.{quoted}")
         if failure := launcher().failure(watched.stored):
             show_error(failure)
+    for note in damage_note(results):
+        st.warning(literal(note), icon=":material/warning:")
 
 
 def _menu(watched: Watched) -> None:

@@ -9,7 +9,9 @@ from streamlit.delta_generator import DeltaGenerator
 from bilevel_core.errors import counted
 from bilevel_core.plots import compare
 from bilevel_core.runs.experiments import exports, tables
+from bilevel_core.runs.experiments.damage import checked_against
 from bilevel_core.runs.experiments.measures import MEASURES
+from bilevel_core.runs.experiments.notes import damage_note
 from bilevel_core.runs.experiments.plan import Selection
 from bilevel_core.runs.experiments.results import Results
 from pages.widgets import fields, pickers
@@ -52,7 +54,7 @@ def _with_tests(row: DeltaGenerator, results: Results) -> Results:
             "Test against", "baseline", results.labels, results.baseline, drop_stale=True, width=140
         )
         holm = fields.switch("Holm", "holm", help="Holm's correction, for making several tests on a problem.")
-    return Results(results.experiment, results.rows, baseline, holm)
+    return Results(results.experiment, results.stored, baseline, holm)
 
 
 def _overview(row: DeltaGenerator, results: Results) -> None:
@@ -154,7 +156,10 @@ def _targets(row: DeltaGenerator, results: Results) -> None:
 
 def _scaling(row: DeltaGenerator, results: Results) -> None:
     """Of every size in the experiment, selected or not."""
-    results = Results(results.experiment.selecting(Selection(True, tuple(results.labels))), results.rows)
+    whole = results.experiment.selecting(Selection(True, tuple(results.labels)))
+    said, results = damage_note(results), Results(whole, checked_against(whole, results.stored))
+    if (notes := damage_note(results)) and notes != said:
+        st.warning(literal(notes[0]), icon=":material/warning:")
     names = [case.title for case in results.cases]
     problems = [name for name in dict.fromkeys(names) if names.count(name) > 1]
     if not problems:

@@ -9,7 +9,7 @@ import bilevel_core as bl
 from bilevel_core.cli import comparing
 from bilevel_core.runs.experiments.executors import ProcessExecutor
 from bilevel_core.runs.experiments.files import load_experiment
-from bilevel_core.runs.experiments.rows import Row, run_row
+from bilevel_core.runs.experiments.rows import run_row
 from bilevel_core.runs.experiments.running import run_missing
 from bilevel_core.runs.experiments.stored import StoredExperiment, experiment_id
 from bilevel_core.runs.store import Store
@@ -53,10 +53,6 @@ def test_a_row_holds_what_solve_returns():
     assert (row.F, row.F_error, row.f_error) == (result.F, abs(result.F + 1), abs(result.f - 1))
     assert (row.verdict, row.stop_reason) == (result.check.verdict, result.stop_reason)
     assert row.curve[-1][0] == row.evaluations == result.upper_evaluations + result.lower_evaluations
-
-
-def test_a_row_from_a_later_version_still_reads():
-    assert Row.from_data({"seed": 1, "stop_reason": "converged", "F": 2.0, "novelty": 1}).F == 2
 
 
 def test_an_edited_file_makes_only_its_new_runs(file, stored, inline, capsys):
