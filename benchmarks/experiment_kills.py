@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.store_safety import tiny_runs_command
+from bilevel_core.runs.experiments.damage import sound
 from bilevel_core.runs.experiments.files import load_experiment
 from bilevel_core.runs.experiments.rows import Row
 from bilevel_core.runs.experiments.stored import StoredExperiment, experiment_id
@@ -28,10 +29,10 @@ def kill_repeatedly(folder: Path) -> None:
         with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
             while len(stored.store.experiments.keys(stored.id)) == len(seen) and process.poll() is None:
                 time.sleep(0.05)
-            seen = stored.rows() | seen
+            seen = sound(stored.rows()) | seen
             time.sleep(delay)
             process.kill()
-        rows = stored.rows()
+        rows = sound(stored.rows())
         # A repeated run would have other times, and one worker stores its runs in order.
         lost_or_repeated += sum(rows.get(key) != row for key, row in seen.items())
         lost_or_repeated += len(set(order[: len(rows)]) - rows.keys())

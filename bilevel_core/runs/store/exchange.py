@@ -4,6 +4,7 @@ import json
 import re
 import time
 from dataclasses import replace
+from typing import Any
 
 from bilevel_core.errors import InputError
 from bilevel_core.events.history import history_columns
@@ -51,7 +52,7 @@ def file_stem(run: SavedRun) -> str:
     return re.sub(r"[\W_]+", "-", name.lower()).strip("-")[:120]
 
 
-def _parsed(content: bytes) -> object:
+def _parsed(content: bytes) -> Any:
     if len(content) > MAX_IMPORT_BYTES:
         raise InputError(f"it is larger than {MAX_IMPORT_BYTES // 10**6} MB, which no exported run is")
     if not content.strip():
