@@ -1,74 +1,127 @@
 """An independent search for the follower's best reply: line scans, the `cma` package and SLSQP."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from bilevel_core.arrays import Matrix, Rng, Vector
-from bilevel_core.follower.gains import real_changes
+from bilevel_core.follower_check.jumps import behind_jumps
+from bilevel_core.follower_check.lengths import REACH, Lengths, typical_change
 from bilevel_core.follower_check.slack import strictly, without_slack
-from bilevel_core.search.base import from_unit, to_unit, uniform_points
+from bilevel_core.search.base import clip, from_unit, to_unit, uniform_points, widths
 from bilevel_core.search.libraries import import_library
+from bilevel_core.search.outward import FARTHEST, is_wide, window_around
 from bilevel_core.search.sqp import sqp
 from bilevel_core.values import Objective, Values
 
-_NEGLIGIBLE = 1e-11
-_SCAN_POINTS = 8000
-_NEAR = 0.01
-_NEAR_VARIABLES = 50
-_MOST_SCALE_OVER_NEAR = 1000
-_MAX_SQP_VARIABLES = 300
+_NEGLIGIBLE = 1e-11  # of f's typical change: slack that is worth less is not taken back
+_SCAN_POINTS = 8000  # in a sweep of all variables, of which none gets more than 200
+_LADDER_DECADES = 9  # below a window's width; more leaves fewer rungs for each
+_MAX_SQP_VARIABLES = 300  # SLSQP's work grows with the cube of the size
+_WIDE = 1000  # lengths: samples of a wider range miss what happens near the reply
+_GROWTH = 30  # from one window to the next: more saves evaluations, and leaves scales unseen
+_ZOOMS = 1e-3, 1e-6, 1e-9  # of the given reply's lengths, for a best reply that is far smaller
+_FAR = 100  # lengths from the given reply, beyond which large terms may cancel in f
+_LAST_DIGITS = np.array([-9e-13, -7e-14, -5e-15, 5e-15, 7e-14, 9e-13])
+_OVERFLOWING = 1e100  # a gain on its way to overflow, which comes long before the last window
 
 
 class ReplySearch:
     """Looks for replies better than `given`. `finalists` holds the best feasible point of each attempt."""
 
-    def __init__(self, follower: Objective, given: Vector, bounds: Matrix, rng: Rng) -> None:
-        self._follower, self._given, self._bounds, self._rng = follower, given, bounds, rng
+    def __init__(self, follower: Objective, given: Vector, lengths: Lengths, rng: Rng) -> None:
+        self._follower, self._given, self._lengths, self._rng = follower, given, lengths, rng
+        self._bounds, self._near = lengths.bounds, lengths.at(given)
+        self._farthest = FARTHEST * np.maximum(self._near, 1.0)
         self.finalists: list[tuple[float, Vector]] = []
         self._best = (math.inf, math.inf), given
-        self.scale = 0.0
-        """How much f typically changes when one variable moves across its range."""
 
     def run(self) -> None:
-        size = len(self._bounds)
-        self._polish(self._given)
-        self._polish(self._scan_lines(self._given))
-        starts = uniform_points(self._bounds, 100 + 5 * min(size, 100), self._rng)
-        order = self._evaluate(starts).ranking()
-        local_starts = 6 if size <= 10 else 2 if size <= 60 else 0
-        for row in (*order[: local_starts // 2], *range(local_starts // 2)):
-            self._polish(starts[row])
-        self._polish(self._evolve(self._best[1], sigma=1e-3, population=12, generations=40))
-        for population in (24, 96) if size <= 60 else (48,):
-            start = uniform_points(self._bounds, 1, self._rng)[0]
-            self._polish(self._evolve(start, sigma=0.3, population=population, generations=50))
-        self._polish(self._scan_lines(self._best[1]))
-        self._polish(self._best[1])
-        self._cap_scale(self._best[1])
+        bounds, near = self._bounds, self._lengths.window(self._given)
+        home = np.where((widths(bounds) > _WIDE * self._near)[:, None], near, bounds)
+        self._search(home)
+        if ((narrow := np.where(is_wide(bounds)[:, None], home, bounds)) != home).any():
+            self._search(narrow)
+        for window in self._windows():
+            if (window != home).any():
+                self._survey(window)
+        self._zoom_in()
         self._take_back_slack()
+
+    def runs_away(self, reply: Vector, gain: float) -> bool:
+        """Whether `reply` lies towards an open end, as far out as the search goes or as f can be computed."""
+        offsets = np.column_stack([self._given - reply, reply - self._given])
+        distance = 0.0 if gain > _OVERFLOWING else self._farthest[:, None] / 2
+        return bool(((offsets > distance) & np.isinf(self._bounds)).any())
+
+    def _windows(self) -> Iterator[Matrix]:
+        """Ever larger windows around the given reply, and at last the whole box but for its open ends."""
+        whole = np.where(
+            np.isinf(self._bounds), window_around(self._given, self._farthest, self._bounds), self._bounds
+        )
+        radii = REACH * self._near
+        while (radii < self._farthest).any():
+            window = window_around(self._given, np.minimum(radii, self._farthest), self._bounds)
+            if (4 * widths(window) >= widths(whole)).all():
+                break
+            yield window
+            radii = _GROWTH * radii
+        yield whole
+
+    def _search(self, window: Matrix) -> None:
+        size = len(window)
+        self._polish(self._given, window)
+        self._polish(self._scan_lines(self._given, window, ladders=True), window)
+        self._polish_samples(window, 3 if size <= 10 else 1 if size <= 60 else 0)
+        self._polish(self._evolve(self._best[1], window, sigma=1e-3, population=12, generations=40), window)
+        for population in (24, 96) if size <= 60 else (48,):
+            start = uniform_points(window, 1, self._rng)[0]
+            self._polish(
+                self._evolve(start, window, sigma=0.3, population=population, generations=50), window
+            )
+        self._polish(self._scan_lines(self._best[1], window), window)
+        self._cross_jumps(window)
+        self._polish(self._best[1], window)
+
+    def _survey(self, window: Matrix) -> None:
+        """A lighter search, for each of the many windows of a wide box."""
+        self._polish(self._scan_lines(clip(self._best[1], window), window), window)
+        self._polish_samples(window, 1 if len(window) <= 60 else 0)
+        self._cross_jumps(window)
+
+    def _polish_samples(self, window: Matrix, count: int) -> None:
+        """Polish `count` of the best points of a sample, and as many at random."""
+        starts = uniform_points(window, 100 + 5 * min(len(window), 100), self._rng)
+        for row in (*self._evaluate(starts).ranking()[:count], *range(count)):
+            self._polish(starts[row], window)
+
+    def _cross_jumps(self, window: Matrix) -> None:
+        if len(window) <= _MAX_SQP_VARIABLES:
+            found = behind_jumps(self._evaluate, clip(self._best[1], window), window)
+            if found is not None:
+                self._enter(found, self._evaluate(found[None]))
+
+    def _zoom_in(self) -> None:
+        """Place the best reply on its own scale, which the window that it was found in may not resolve."""
+        for zoom in _ZOOMS if self.finalists else ():
+            best = min(self.finalists, key=lambda finalist: finalist[0])[1]
+            own = self._lengths.at(best)
+            if (zoom * self._near * _WIDE >= REACH * own).any():
+                self._polish(best, window_around(best, np.maximum(zoom * self._near, own), self._bounds))
 
     def _take_back_slack(self) -> None:
         given = self._follower(self._given[None])
         if (given.inequalities.size or given.equalities.size) and np.isfinite(given.violation[0]):
+            finest = self._lengths.finest_at(self._given)
+            negligible = _NEGLIGIBLE * typical_change(self._follower, self._given, finest, self._bounds)
             self.finalists = [
-                without_slack(self._follower, y, given, self._bounds, _NEGLIGIBLE * self.scale)
+                without_slack(self._follower, y, given, self._lengths.window(y), negligible)
                 if f < given.objective[0]
                 else (f, y)
                 for f, y in self.finalists
             ]
-
-    def _cap_scale(self, best: Vector) -> None:
-        """An f that explodes far from the best reply must not excuse a miss near it."""
-        count = min(len(best), _NEAR_VARIABLES)
-        moves = _NEAR * np.eye(len(best))[self._rng.permutation(len(best))[:count]]
-        units = to_unit(best, self._bounds) + np.vstack([moves, -moves])
-        near = from_unit(units[((units >= 0) & (units <= 1)).all(axis=1)], self._bounds)
-        objective = self._follower(np.vstack([best, near])).objective
-        if len(changes := real_changes(objective[1:], objective[0])):
-            typical = float(np.quantile(changes, 0.5, method="lower"))
-            self.scale = min(self.scale, _MOST_SCALE_OVER_NEAR * typical)
 
     def _evaluate(self, points: Matrix) -> Values:
         values = strictly(self._follower(points))
@@ -78,49 +131,71 @@ class ReplySearch:
             self._best = rank, points[row].copy()
         return values
 
-    def _polish(self, start: Vector) -> None:
-        size = len(start)
-        if size > _MAX_SQP_VARIABLES:  # SLSQP's work grows with the cube of the size
-            point, values = start, self._evaluate(start[None])
+    def _polish(self, start: Vector, window: Matrix) -> None:
+        if len(start) > _MAX_SQP_VARIABLES:
+            self._enter(start, self._evaluate(start[None]))
         else:
-            iterations = 100 if size <= 60 else 30
-            found = sqp(
-                self._evaluate, start, self._bounds, max_iterations=iterations, tolerance=1e-14, central=True
-            )
-            point, values = found.point, found.values
-        if values.violation[0] == 0:
-            self.finalists.append((float(values.objective[0]), point))
+            steps = 100 if len(start) <= 60 else 30
+            found = sqp(self._evaluate, start, window, max_iterations=steps, tolerance=1e-14, central=True)
+            self._enter(found.point, found.values)
 
-    def _scan_lines(self, start: Vector) -> Vector:
-        """Move one variable at a time to the best point on its whole range, zooming in on the best dips."""
+    def _enter(self, point: Vector, values: Values) -> None:
+        """Make a feasible point a finalist. A distant one must beat the others by more than its rounding."""
+        if values.violation[0] > 0:
+            return
+        f = float(values.objective[0])
+        if self.finalists and (np.abs(point - self._given) > _FAR * self._near).any():
+            lead = min(finalist[0] for finalist in self.finalists) - f
+            if lead <= 0 or lead <= self._noise(point, f):
+                return
+        self.finalists.append((f, point))
+
+    def _noise(self, point: Vector, f: float) -> float:
+        """What the last digits of `point` do to f. A jump on one side of it does not count."""
+        changes = np.array(
+            [
+                np.abs(self._follower(clip(point + np.diag(share * point), self._bounds)).objective - f)
+                for share in _LAST_DIGITS
+            ]
+        )
+        return 4 * float(np.quantile(np.nan_to_num(changes, posinf=0.0), 0.5, axis=0, method="lower").sum())
+
+    def _scan_lines(self, start: Vector, window: Matrix, ladders: bool = False) -> Vector:
+        """Move one variable at a time to the best point on its whole range, zooming in on the best dips.
+
+        `ladders` adds points at geometric distances from the start and from zero.
+        """
         point, held = start.copy(), self._evaluate(start[None])
         count = int(np.clip(_SCAN_POINTS // len(point), 8, 200))
-        changes = []
+        rungs = np.logspace(-_LADDER_DECADES, -2, count // 12 if ladders else 0)
+        centres = clip(np.array([start, np.zeros(len(start))]), window)
         for variable in self._rng.permutation(len(point)):
             grid = np.r_[0.0, (np.arange(count) + self._rng.random()) / count, 1.0]
-            trials, values = self._along(point, variable, grid)
-            changes.append(real_changes(values.objective, held.objective[0]))
+            steps = (to_unit(centres, window)[:, [variable]] + np.r_[rungs, -rungs]).ravel()
+            grid = np.r_[grid, steps[(steps > 0) & (steps < 1)]]
+            trials, values = self._along(point, variable, grid, window)
             if count >= 40:
                 near = grid[values.ranking()[:4], None] + np.linspace(-0.5, 0.5, 9) / count
-                closer, closer_values = self._along(point, variable, near.ravel())
+                closer, closer_values = self._along(point, variable, near.ravel(), window)
                 trials, values = np.vstack([trials, closer]), Values.joined([values, closer_values])
             row = values.best()
             if (values.violation[row], values.objective[row]) < (held.violation[0], held.objective[0]):
                 point, held = trials[row], values[[row]]
-        if not self.scale and len(moved := np.concatenate(changes)):
-            # The lower quartile, so that a few steep variables cannot hide a miss in the others.
-            self.scale = float(np.quantile(moved, 0.25))
         return point
 
-    def _along(self, point: Vector, variable: int, positions: Vector) -> tuple[Matrix, Values]:
+    def _along(
+        self, point: Vector, variable: int, positions: Vector, window: Matrix
+    ) -> tuple[Matrix, Values]:
         trials = np.tile(point, (len(positions), 1))
-        trials[:, variable] = from_unit(positions[:, None], self._bounds[[variable]])[:, 0]
+        trials[:, variable] = from_unit(positions[:, None], window[[variable]])[:, 0]
         return trials, self._evaluate(trials)
 
-    def _evolve(self, start: Vector, sigma: float, population: int, generations: int) -> Vector:
+    def _evolve(
+        self, start: Vector, window: Matrix, sigma: float, population: int, generations: int
+    ) -> Vector:
         """The best point of one run of the `cma` package, on the unit cube mirrored at its faces."""
         size = len(start)
-        mean = np.resize(to_unit(start, self._bounds), max(size, 2))  # cma needs two dimensions
+        mean = np.resize(to_unit(start, window), max(size, 2))  # cma needs two dimensions
         options = {
             "popsize": population,
             "seed": math.nan,  # any other value reseeds NumPy globally
@@ -134,7 +209,7 @@ class ReplySearch:
         best = (math.inf, math.inf), start
         for _ in range(generations):
             asked = strategy.ask()
-            points = from_unit(np.abs((np.array(asked)[:, :size] + 1) % 2 - 1), self._bounds)
+            points = from_unit(np.abs((np.array(asked)[:, :size] + 1) % 2 - 1), window)
             values = self._evaluate(points)
             order = values.ranking()
             strategy.tell(asked, np.argsort(order).astype(float).tolist())
