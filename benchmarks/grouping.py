@@ -1,7 +1,8 @@
 """How often `find_groups` gives the groups that follow from the formulas of SMD1-12."""
 
 import bilevel_core as bl
-from bilevel_core.grouping import Group, find_groups
+from bilevel_core.grouping.finding import find_groups
+from bilevel_core.grouping.links import Group
 from bilevel_core.problems import get_problem
 
 SEEDS = range(30)

@@ -7,7 +7,7 @@ from bilevel_core.algorithms.base import Algorithm, Feature
 from bilevel_core.algorithms.registry import algorithm_names
 from bilevel_core.errors import InputError
 from bilevel_core.follower_check import Check, Verdict, check
-from bilevel_core.grouping import find_groups
+from bilevel_core.grouping.finding import find_groups
 from bilevel_core.problem import Level, Optimum, Problem
 from bilevel_core.problems import get_problem, problem_names
 from bilevel_core.problems.files import load_problem

@@ -116,7 +116,7 @@ def _descend(box: BlackBox, follower: _Follower, best: Pair, upper_limit: int) -
     iterations = max(2, _CHOICES_PER_DESCENT // (2 * len(best.x) + 2))
     while box.upper_evaluations < upper_limit:
         tried: list[Pair] = []
-        nested = _nested_objective(box, follower, best.y, tried)
+        nested = partial(_nested_values, box, follower, best.y, tried)
         sqp(nested, best.x, box.upper_bounds, max_iterations=iterations, central=True)
         found = follower.confirmed(min(tried, key=lambda pair: pair.rank))
         before, best = best, min(best, found, key=lambda pair: pair.rank)
@@ -127,19 +127,14 @@ def _descend(box: BlackBox, follower: _Follower, best: Pair, upper_limit: int) -
     return StopReason.UPPER_BUDGET
 
 
-def _nested_objective(box: BlackBox, follower: _Follower, start: Vector, tried: list[Pair]) -> Objective:
+def _nested_values(box: BlackBox, follower: _Follower, start: Vector, tried: list[Pair], x: Matrix) -> Values:
     """The leader's values at the follower's local replies. Every pair is added to `tried`."""
-
-    def objective(x: Matrix) -> Values:
-        replies = [follower.exact_reply(choice, start) for choice in x]
-        y, lower = np.array([r.point for r in replies]), Values.joined([r.values for r in replies])
-        leader = box.upper(x, y)
-        tried.extend(listed_pairs(x, y, leader, lower.objective, lower.violation))
-        return Values.of(
-            leader.objective, np.column_stack([leader.inequalities, lower.violation]), leader.equalities
-        )
-
-    return objective
+    replies = [follower.exact_reply(choice, start) for choice in x]
+    y, lower = np.array([r.point for r in replies]), Values.joined([r.values for r in replies])
+    leader = box.upper(x, y)
+    tried.extend(listed_pairs(x, y, leader, lower.objective, lower.violation))
+    inequalities = np.column_stack([leader.inequalities, lower.violation])
+    return Values.of(leader.objective, inequalities, leader.equalities)
 
 
 def _single_level(objective: Objective, bounds: Matrix, rng: Rng) -> Iterator[Generation]:

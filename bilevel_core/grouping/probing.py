@@ -5,6 +5,7 @@ All pairs share one base point and one second value per variable, so a pair cost
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -21,7 +22,7 @@ from bilevel_core.grouping.retesting import (
     retested,
 )
 from bilevel_core.search.base import from_unit, uniform_points
-from bilevel_core.values import Objective, Values
+from bilevel_core.values import Values
 
 InteractionTest: TypeAlias = Literal["safe", "printed"]
 
@@ -71,54 +72,45 @@ def probe(
     base, moved, upper, lower = _safe_start(box, rng) if safe else _printed_start(box, rng)
 
     def snapshot(variables_done: int) -> Probes:
-        return Probes(test, threshold, n_upper, base, moved, upper.stored(), lower.stored(), variables_done)
+        upper_now, lower_now = (replace(level, two_moved=level.two_moved.copy()) for level in (upper, lower))
+        return Probes(test, threshold, n_upper, base, moved, upper_now, lower_now, variables_done)
 
+    leader, follower = joint_levels(box)
     for variable in range(1, len(bounds)):
+        points = each_moved(base, moved, np.arange(variable))  # each earlier variable, paired with this one
+        points[:, variable] = moved[variable]
+        pairs = slice(math.comb(variable, 2), math.comb(variable + 1, 2))
         if variable < n_upper or (safe and not thrifty):
-            upper.pair_with_earlier(variable, base, moved)
+            upper.two_moved[pairs] = leader(points).objective
         if variable >= n_upper:  # how f ties two leader variables cannot change the follower's reply
-            lower.pair_with_earlier(variable, base, moved)
+            lower.two_moved[pairs] = follower(points).objective
         if variable % math.ceil(len(bounds) / _SNAPSHOTS) == 0 and variable < len(bounds) - 1:
             yield snapshot(variable + 1)
     probes = snapshot(len(bounds))
     yield _retested(box, probes, rng) if safe else probes
 
 
-class _Level:
-    """Collects one level's probes."""
-
-    def __init__(self, evaluate: Objective, at_base: Values, one_moved: Values) -> None:
-        size = len(one_moved)
-        self._evaluate, self._at_base, self._one_moved = evaluate, at_base, one_moved
-        self._two_moved = np.full(math.comb(size, 2), np.nan)
-        self._changes = constraint_changes(at_base, one_moved)
-
-    def pair_with_earlier(self, variable: int, base: Vector, moved: Vector) -> None:
-        points = each_moved(base, moved, np.arange(variable))
-        points[:, variable] = moved[variable]
-        start = math.comb(variable, 2)
-        self._two_moved[start : start + variable] = self._evaluate(points).objective
-
-    def stored(self) -> LevelProbes:
-        return LevelProbes(
-            at_base=float(self._at_base.objective[0]),
-            one_moved=self._one_moved.objective,
-            two_moved=self._two_moved.copy(),
-            constraint_changes=self._changes,
-            inequality_count=self._at_base.inequalities.shape[1],
-        )
+def _unpaired(at_base: Values, one_moved: Values) -> LevelProbes:
+    """A level's probes before any two variables have been moved together."""
+    return LevelProbes(
+        at_base=float(at_base.objective[0]),
+        one_moved=one_moved.objective,
+        two_moved=np.full(math.comb(len(one_moved), 2), np.nan),
+        constraint_changes=constraint_changes(at_base, one_moved),
+        inequality_count=at_base.inequalities.shape[1],
+    )
 
 
-def _printed_start(box: BlackBox, rng: Rng) -> tuple[Vector, Vector, _Level, _Level]:
+def _printed_start(box: BlackBox, rng: Rng) -> tuple[Vector, Vector, LevelProbes, LevelProbes]:
     """Algorithm 2: from the lower bounds to a random value."""
     bounds = joint_bounds(box)
     base, moved = bounds[:, 0].copy(), uniform_points(bounds, 1, rng)[0]
     points = each_moved(base, moved, np.arange(len(base)))
-    upper, lower = (_Level(level, level(base[None]), level(points)) for level in joint_levels(box))
+    upper, lower = (_unpaired(level(base[None]), level(points)) for level in joint_levels(box))
     return base, moved, upper, lower
 
 
-def _safe_start(box: BlackBox, rng: Rng) -> tuple[Vector, Vector, _Level, _Level]:
+def _safe_start(box: BlackBox, rng: Rng) -> tuple[Vector, Vector, LevelProbes, LevelProbes]:
     """An interior base point, and a move of each variable that is long and leaves both levels defined."""
     bounds, (upper, lower) = joint_bounds(box), joint_levels(box)
     base, *at_base = interior_point(box, rng)
@@ -134,7 +126,7 @@ def _safe_start(box: BlackBox, rng: Rng) -> tuple[Vector, Vector, _Level, _Level
         moved[undefined] = (moved[undefined] + base[undefined]) / 2
         points = each_moved(base, moved, undefined)
         leader[undefined], follower[undefined] = upper(points), lower(points)
-    return base, moved, _Level(upper, at_base[0], leader), _Level(lower, at_base[1], follower)
+    return base, moved, _unpaired(at_base[0], leader), _unpaired(at_base[1], follower)
 
 
 def _retested(box: BlackBox, probes: Probes, rng: Rng) -> Probes:

@@ -6,7 +6,6 @@ that points from elsewhere can be injected), positive weights only and no stall 
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cache
 from typing import TypeAlias
 
@@ -25,46 +24,25 @@ _MAX_SIGMA_OVER_AXIS = 1e7
 _TINY = 1e-150
 
 
-@dataclass(frozen=True, eq=False)
 class Constants:
-    """The default strategy parameters of one dimension."""
+    """The default strategy parameters of `k` dimensions."""
 
-    population: int
-    parents: int
-    weights: Vector
-    effective_parents: float
-    expected_norm: float
-    c_path: float
-    c_sigma: float
-    damping: float
-    c_one: float
-    c_mu: float
-    longest_step: float
+    def __init__(self, k: int, population: int | None) -> None:
+        self.population = population or 4 + int(3 * math.log(k))
+        self.parents = self.population // 2
+        weights = math.log(self.parents + 0.5) - np.log(np.arange(1, self.parents + 1))
+        self.weights: Vector = weights / weights.sum()
+        self.effective_parents = effective = float(1 / (self.weights**2).sum())
+        self.expected_norm = math.sqrt(k) * (1 - 1 / (4 * k) + 1 / (21 * k**2))
+        self.c_path = (4 + effective / k) / (k + 4 + 2 * effective / k)
+        self.c_sigma = (effective + 2) / (k + effective + 5)
+        self.damping = 1 + self.c_sigma + 2 * max(0, math.sqrt((effective - 1) / (k + 1)) - 1)
+        self.c_one = 2 / ((k + 1.3) ** 2 + effective)
+        self.c_mu = min(1 - self.c_one, 2 * (effective - 2 + 1 / effective) / ((k + 2) ** 2 + effective))
+        self.longest_step = math.sqrt(k) + 2 * k / (k + 2)
 
 
-@cache
-def constants(dimension: int, population: int | None = None) -> Constants:
-    k = dimension
-    population = population or 4 + int(3 * math.log(k))
-    parents = population // 2
-    weights = math.log(parents + 0.5) - np.log(np.arange(1, parents + 1))
-    weights /= weights.sum()
-    effective = float(1 / (weights**2).sum())
-    c_sigma = (effective + 2) / (k + effective + 5)
-    c_one = 2 / ((k + 1.3) ** 2 + effective)
-    return Constants(
-        population=population,
-        parents=parents,
-        weights=weights,
-        effective_parents=effective,
-        expected_norm=math.sqrt(k) * (1 - 1 / (4 * k) + 1 / (21 * k**2)),
-        c_path=(4 + effective / k) / (k + 4 + 2 * effective / k),
-        c_sigma=c_sigma,
-        damping=1 + c_sigma + 2 * max(0, math.sqrt((effective - 1) / (k + 1)) - 1),
-        c_one=c_one,
-        c_mu=min(1 - c_one, 2 * (effective - 2 + 1 / effective) / ((k + 2) ** 2 + effective)),
-        longest_step=math.sqrt(k) + 2 * k / (k + 2),
-    )
+_constants = cache(Constants)
 
 
 class CmaStack:
@@ -85,7 +63,7 @@ class CmaStack:
         population: int | None = None,
     ) -> None:
         size = len(bounds)
-        self.constants = constants(size, population)
+        self.constants = _constants(size, population)
         self._low, self._high = bounds[:, 0].copy(), bounds[:, 1].copy()
         self.mean = np.full((count, size), mean)
         self.sigma = np.full(count, float(sigma))

@@ -14,6 +14,7 @@ from bilevel_core.search.base import Generation, clip, uniform_points, widths
 from bilevel_core.values import Objective, Values
 
 PARENTS = 3
+OFFSPRING = 3
 REPLACED = 2
 SMALLEST_POPULATION = 2 * PARENTS
 CROSSOVER_PROBABILITY = 0.9
@@ -79,11 +80,11 @@ def total_variance(points: Array, bounds: Matrix) -> Array:
 class GaStack:
     """Searches that share a box. `points` has the shape (searches, members, dimension)."""
 
-    def __init__(self, bounds: Matrix, points: Array, values: Values, offspring: int = 3) -> None:
-        self._bounds, self._offspring = bounds, offspring
+    def __init__(self, bounds: Matrix, points: Array, values: Values) -> None:
+        self._bounds = bounds
         searches, self._members, size = points.shape
         # A row is a point, its objective and its violation. The last rows hold the offspring.
-        self._table = np.full((searches, self._members + offspring, size + 2), np.nan)
+        self._table = np.full((searches, self._members + OFFSPRING, size + 2), np.nan)
         self._write(slice(self._members), points, values)
         self._sort(np.arange(searches)[:, None])
 
@@ -106,9 +107,9 @@ class GaStack:
         shape, newborn = (generations, len(self._table)), slice(self._members, None)
         searches = np.arange(len(self._table))[:, None]
         parents = parent_ranks(shape, self._members, rng)
-        weights, steps = variation((*shape, self._offspring), self._bounds, rng)
-        pools = np.empty((*shape, self._offspring + REPLACED), dtype=np.intp)
-        pools[..., :-REPLACED] = self._members + np.arange(self._offspring)
+        weights, steps = variation((*shape, OFFSPRING), self._bounds, rng)
+        pools = np.empty((*shape, OFFSPRING + REPLACED), dtype=np.intp)
+        pools[..., :-REPLACED] = self._members + np.arange(OFFSPRING)
         pools[..., -REPLACED:] = replaced_ranks(shape, self._members, rng)
         for ranks, weight, step, pool in zip(parents, weights, steps, pools, strict=True):
             children = clip(weight @ self._table[searches, ranks, :-2] + step, self._bounds)
@@ -145,7 +146,7 @@ def ga_search(objective: Objective, bounds: Matrix, rng: Rng) -> Iterator[Genera
         rows = [row_of[point.tobytes()] for point in search.points[0]]
         batches[:] = [(seen[rows], Values.joined([batch[1] for batch in batches])[rows])]
         yield batches[0]
-        search.advance(evaluate, len(points) // 3, rng)
+        search.advance(evaluate, len(points) // OFFSPRING, rng)
 
 
 def _distinct(shape: tuple[int, ...], population: int, count: int, rng: Rng) -> Indices:

@@ -13,7 +13,7 @@ from bilevel_core.algorithms.go.settings import GroupLimits, inner_settings, las
 from bilevel_core.algorithms.registry import get_algorithm
 from bilevel_core.events import Best
 from bilevel_core.events.grouping import GroupPlan, GroupProgress, Probes
-from bilevel_core.grouping import Group
+from bilevel_core.grouping.links import Group
 from bilevel_core.search.convergence import Stall
 from bilevel_core.values import Values
 

@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 import bilevel_core as bl
 from benchmarks.grouping import scaled, smd_groups
 from bilevel_core.evaluator import Evaluator
-from bilevel_core.grouping import Group, find_groups, groups_of, links_of, probe, probe_cost
-from bilevel_core.grouping.links import double_difference, printed_links
+from bilevel_core.grouping.finding import find_groups
+from bilevel_core.grouping.links import Group, double_difference, groups_of, links_of, printed_links
+from bilevel_core.grouping.probing import probe, probe_cost
 from bilevel_core.grouping.retesting import retested
 from bilevel_core.problems import get_problem
 

@@ -8,8 +8,9 @@ from bilevel_core.evaluator import Evaluator
 from bilevel_core.events.grouping import Probes
 from bilevel_core.events.trace import RunInfo
 from bilevel_core.formulas.mentions import shared_terms
-from bilevel_core.grouping import groups_of, links_of, probe
 from bilevel_core.grouping.evidence import chain, four_probes, shared_constraints
+from bilevel_core.grouping.links import groups_of, links_of
+from bilevel_core.grouping.probing import probe
 from bilevel_core.plots.grouping.differences import differences_figure
 from bilevel_core.plots.grouping.groups import cost_figure, graph_figure, progress_figure
 from bilevel_core.plots.grouping.matrix import matrix_figure

@@ -11,7 +11,7 @@ from bilevel_core.algorithms.bleaq.mappings import Archive, Mappings
 from bilevel_core.algorithms.bleaq.members import Member, Origin
 from bilevel_core.algorithms.bleaq.nested import NestedGa
 from bilevel_core.algorithms.bleaq.program import Program
-from bilevel_core.algorithms.bleaq.reductions import Levels, phi_reduction, psi_reduction
+from bilevel_core.algorithms.bleaq.reductions import Levels, modelled, phi_reduction, psi_reduction
 from bilevel_core.algorithms.bleaq.replies import Reply
 from bilevel_core.algorithms.bleaq.settings import LocalSearchSettings
 from bilevel_core.arrays import Matrix, Rng, Vector
@@ -76,7 +76,24 @@ class MappedGa(NestedGa):
         )
 
     def report(self, evaluated: list[Member]) -> Iterator[Event]:
-        yield from self._snapshot()
+        best, ranked = self.members.best, self.members.ranked
+        if (mappings := self.archive.mappings_near(best.x)) is not None:
+            yield MappingModels(
+                generation=self.generation,
+                best_x=best.x,
+                best_y=best.y,
+                model=mappings.model,
+                support_x=mappings.x,
+                support_y=mappings.y,
+                support_f=mappings.f,
+                member_x=self.members.x,
+                member_y=np.array([member.y for member in ranked]),
+                member_f=np.array([member.f for member in ranked]),
+                member_solved=np.array([member.origin is Origin.SOLVED for member in ranked]),
+                member_predicted=np.array([member.predicted for member in ranked]),
+                solves=self.solves,
+                predictions=self.predictions,
+            )
         yield from super().report(evaluated)
 
     def _paired(self, x: Matrix, replies: list[Reply]) -> list[Member]:
@@ -114,26 +131,6 @@ class MappedGa(NestedGa):
     def _finish(self) -> Iterator[Event]:
         yield from self._search_from_best()
         yield from super()._finish()
-
-    def _snapshot(self) -> Iterator[Event]:
-        best, ranked = self.members.best, self.members.ranked
-        if (mappings := self.archive.mappings_near(best.x)) is not None:
-            yield MappingModels(
-                generation=self.generation,
-                best_x=best.x,
-                best_y=best.y,
-                model=mappings.model,
-                support_x=mappings.x,
-                support_y=mappings.y,
-                support_f=mappings.f,
-                member_x=self.members.x,
-                member_y=np.array([member.y for member in ranked]),
-                member_f=np.array([member.f for member in ranked]),
-                member_solved=np.array([member.origin is Origin.SOLVED for member in ranked]),
-                member_predicted=np.array([member.predicted for member in ranked]),
-                solves=self.solves,
-                predictions=self.predictions,
-            )
 
     def _search_from_best(self) -> Iterator[Event]:
         """Carry on with the last trust region, unless the best member has moved away from it."""
@@ -182,7 +179,10 @@ class MappedGa(NestedGa):
             if found.rank < start.rank:
                 descent.member = found
                 descent.radius = max(descent.radius, 2 * step) if exact else descent.radius
-                self._install(start, found)
+                # An improved point takes its start's place in the population, or else the worst member's.
+                rival = start if start in self.members.ranked else self.members.ranked[-1]
+                if found.rank < rival.rank:
+                    self.members.swap(rival, found)
             else:
                 failures += 1
                 descent.radius = max(step / 2, descent.radius / 10) if exact else descent.radius
@@ -195,11 +195,11 @@ class MappedGa(NestedGa):
         start, region = descent.member, self.box.upper_bounds
         programs = None if exact else self.programs_around(start.x, start.y)
         if programs is None:
-            levels = Levels(self.box.upper, self.box.lower)
+            levels: Levels = self.box.upper, self.box.lower
             reach = descent.radius * widths(region)
             region = clip(np.array([start.x - reach, start.x + reach]), region).T
         else:
-            levels = Levels.modelled(*programs)
+            levels = modelled(programs[0]), modelled(programs[1])
         with np.errstate(all="ignore"):
             return _REDUCTIONS[kind](levels, mappings, start, region, self.box.lower_bounds)
 
@@ -213,9 +213,3 @@ class MappedGa(NestedGa):
         ):
             (found,) = self._paired(found.x[None], [reply])
         return found
-
-    def _install(self, start: Member, found: Member) -> None:
-        """An improved point takes its start's place in the population, or else the worst member's."""
-        rival = start if start in self.members.ranked else self.members.ranked[-1]
-        if found.rank < rival.rank:
-            self.members.swap(rival, found)

@@ -7,7 +7,7 @@ import numpy as np
 
 from bilevel_core.arrays import Matrix, Rng, Vector
 from bilevel_core.search.base import clip, widths
-from bilevel_core.search.ga import REPLACED, parent_ranks, replaced_ranks, total_variance, variation
+from bilevel_core.search.ga import REPLACED, parent_ranks, replaced_ranks, variation
 from bilevel_core.search.models.fitting import nearest
 from bilevel_core.search.sqp import LocalResult
 from bilevel_core.values import Pair, Values
@@ -48,10 +48,6 @@ class Member:
         return self.origin in (Origin.TRUSTED, Origin.PREDICTED)
 
     @property
-    def tagged(self) -> bool:
-        return self.origin in (Origin.SOLVED, Origin.TRUSTED)
-
-    @property
     def rank(self) -> tuple[float, float]:
         """Section VI-B. A predicted y that misses the follower's constraints is not held against its x."""
         violation = self.upper.violation[0] + (0.0 if self.predicted else self.lower.violation[0])
@@ -73,9 +69,6 @@ class Members:
     @property
     def x(self) -> Matrix:
         return np.array([member.x for member in self.ranked])
-
-    def variance(self) -> float:
-        return float(total_variance(self.x, self._bounds))
 
     def add(self, members: list[Member]) -> None:
         self.ranked = sorted(members + self.ranked, key=lambda member: member.rank)

@@ -15,7 +15,7 @@ from bilevel_core.arrays import Array, Matrix, Rng, Vector
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.events import Best, Event, Population
 from bilevel_core.search.base import clip, uniform_points
-from bilevel_core.search.ga import default_population
+from bilevel_core.search.ga import default_population, total_variance
 from bilevel_core.stopping import StopReason
 from bilevel_core.values import EQUALITY_TOLERANCE
 
@@ -68,20 +68,19 @@ class NestedGa:
             yield from self.report(solved)
         choices = self._first_choices(self._size - len(self.members.ranked))
         for start in range(0, len(choices), _BATCH):
-            self.members.add(solved := self._solve_first(choices[start : start + _BATCH]))
+            x = choices[start : start + _BATCH]
+            # Warm, but with a random first hint: tied replies then start out as varied as they are.
+            hints = self.members.replies_near(x, HINTS)
+            hints[:, 1:], hints[:, 0] = hints[:, :-1], uniform_points(self.box.lower_bounds, len(x), self.rng)
+            self.members.add(solved := self.solve(x, hints))
             yield from self.report(solved)
 
     def _first_choices(self, count: int) -> Matrix:
         return uniform_points(self.box.upper_bounds, count, self.rng)
 
-    def _solve_first(self, x: Matrix) -> list[Member]:
-        """Warm, but with a random first hint: tied replies then start out as varied as they are."""
-        hints = self.members.replies_near(x, HINTS)
-        hints[:, 1:], hints[:, 0] = hints[:, :-1], uniform_points(self.box.lower_bounds, len(x), self.rng)
-        return self.solve(x, hints)
-
     def _evolve(self) -> Generator[Event, None, StopReason]:
-        first_variance, first = self.members.variance(), self._standing()
+        bounds = self.box.upper_bounds
+        first_variance, first = total_variance(self.members.x, bounds), self._standing()
         history = deque([first], maxlen=self._settings.patience + 1)
         while self.box.budget.upper is not None or self.generation < _MAX_GENERATIONS:
             self.generation += 1
@@ -93,7 +92,9 @@ class NestedGa:
             if tuple(now) > tuple(history[-1]):  # an audit has shown some of the progress to be false
                 history = deque((max(past, now, key=tuple) for past in history), history.maxlen)
             history.append(now)
-            if self.members.variance() < self._settings.variance_ratio * first_variance:  # eq. 4
+            if (
+                total_variance(self.members.x, bounds) < self._settings.variance_ratio * first_variance
+            ):  # eq. 4
                 return StopReason.CONVERGED
             if first[0] > 0 and (now[0] == 0 or first[0] == _UNDEFINED):
                 first = now  # F counts from the first feasible pair

@@ -58,7 +58,8 @@ class PredictingGa(MappedGa):
 
     def _offspring(self) -> Generator[Event, None, list[Member]]:
         """Step 3: solve while under half the members have tag 1, and otherwise predict."""
-        mostly_tagged = 2 * sum(member.tagged for member in self.members.ranked) >= len(self.members.ranked)
+        tags = [member.origin in (Origin.SOLVED, Origin.TRUSTED) for member in self.members.ranked]
+        mostly_tagged = 2 * sum(tags) >= len(tags)
         choices = self.members.breed(self.offspring, self.rng)
         hints = self.members.replies_near(choices, HINTS)
         offspring, unsolved = [], []

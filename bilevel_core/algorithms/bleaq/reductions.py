@@ -1,7 +1,6 @@
 """The single-level problems that Ψ and φ turn a bilevel problem into (sections III, VI-F and VI-G)."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
@@ -15,21 +14,15 @@ from bilevel_core.search.sqp import sqp
 from bilevel_core.values import Values
 
 LevelFunction: TypeAlias = Callable[[Matrix, Matrix], Values]
+Levels: TypeAlias = tuple[LevelFunction, LevelFunction]
+"""The leader's and the follower's functions of (x, y): the true ones, or models."""
 
 _ITERATIONS = 25
 _LEAST_SLACK = 1e-7  # of f's range among the solved neighbours
 
 
-@dataclass(frozen=True)
-class Levels:
-    """Both levels as functions of (x, y): the true ones, or models."""
-
-    upper: LevelFunction
-    lower: LevelFunction
-
-    @classmethod
-    def modelled(cls, upper: Program, lower: Program) -> "Levels":
-        return cls(lambda x, y: upper(np.hstack([x, y])), lambda x, y: lower(np.hstack([x, y])))
+def modelled(program: Program) -> LevelFunction:
+    return lambda x, y: program(np.hstack([x, y]))
 
 
 def phi_slack(mappings: Mappings) -> float:
@@ -48,12 +41,13 @@ def psi_reduction(
     levels: Levels, mappings: Mappings, start: Member, region: Matrix, lower_bounds: Matrix
 ) -> tuple[Vector, Vector]:
     """Definition 2: minimise F(x, Ψ(x)) over x in `region`. Ψ is shifted to pass through the start."""
+    upper, _ = levels
     shift = start.y - mappings.psi(start.x)
 
     def reply(x: Matrix) -> Matrix:
         return clip(mappings.psi(x) + shift, lower_bounds)
 
-    x = sqp(lambda x: levels.upper(x, reply(x)), start.x, region, max_iterations=_ITERATIONS).point
+    x = sqp(lambda x: upper(x, reply(x)), start.x, region, max_iterations=_ITERATIONS).point
     return x, reply(x)
 
 
@@ -69,7 +63,7 @@ def phi_reduction(
     def reduced(points: Matrix) -> Values:
         nonlocal best
         x, y = points[:, :size], points[:, size:]
-        upper, lower = levels.upper(x, y), levels.lower(x, y)
+        upper, lower = (level(x, y) for level in levels)
         excess = lower.objective - mappings.phi(x) - shift
         lenient = upper.violation + lower.violation + np.maximum(excess - slack, 0.0)
         for rank, point in zip(zip(lenient, upper.objective, strict=True), points, strict=True):

@@ -1,12 +1,11 @@
 """BL-CMA-ES: every follower task is solved to the end."""
 
-from bilevel_core.algorithms.base import Algorithm, Feature, Search
+from functools import partial
+
+from bilevel_core.algorithms.base import Algorithm, Feature
 from bilevel_core.algorithms.cma_family.nested import nested_search
 from bilevel_core.algorithms.cma_family.settings import CmaSettings
 from bilevel_core.algorithms.cma_family.tasks import Tasks, evaluate_leader
-from bilevel_core.arrays import Rng
-from bilevel_core.blackbox import BlackBox
-from bilevel_core.search.cmaes import cma_search
 
 
 def _solve_all(tasks: Tasks) -> None:
@@ -16,17 +15,12 @@ def _solve_all(tasks: Tasks) -> None:
     evaluate_leader(tasks.box, tasks.all)
 
 
-def _search(box: BlackBox, settings: CmaSettings, rng: Rng) -> Search:
-    return nested_search(box, settings, rng, _solve_all)
-
-
 ALGORITHM = Algorithm(
     name="bl-cma-es",
     label="BL-CMA-ES",
     summary="CMA-ES at both levels; each follower search starts from the leader's search distribution.",
     source="He, Zhou and Chen (2019)",
     settings=CmaSettings,
-    search=_search,
-    single_level=cma_search,
+    search=partial(nested_search, allocate=_solve_all),
     takes=(Feature.EQUALITIES, Feature.OPTIMISTIC_TIES),
 )

@@ -20,7 +20,6 @@ from bilevel_core.arrays import Matrix, Rng, Vector
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.errors import InputError
 from bilevel_core.events.allocation import Roulette
-from bilevel_core.search.cmaes import cma_search
 from bilevel_core.settings import option
 
 
@@ -129,6 +128,5 @@ ALGORITHM = Algorithm(
     source="Xu, Ye, Zheng, Zhou, Yen and Jiang (2024)",
     settings=DrcSettings,
     search=_search,
-    single_level=cma_search,
     takes=(Feature.EQUALITIES, Feature.OPTIMISTIC_TIES),
 )

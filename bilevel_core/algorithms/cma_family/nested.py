@@ -66,7 +66,17 @@ def nested_search(
         parents = [finished[row] for row in order[: joint.constants.parents]]
         spent += sum(task.evaluations for task in tasks.all)
         wasted += sum(task.evaluations for task in tasks.all if task not in parents)
-        yield _allocation(tasks, parents, spent, wasted, roulette)
+        yield Allocation(
+            executed=np.array(tasks.executed),
+            helpers=np.array(tasks.helpers),
+            evaluations=np.array([task.evaluations for task in tasks.all]),
+            finished=np.array([task.finished for task in tasks.all]),
+            survived=np.array([task in parents for task in tasks.all]),
+            F=np.array([task.F for task in tasks.all]),
+            total_spent=spent,
+            total_wasted=wasted,
+            roulette=roulette,
+        )
         yield Population.of([task.pair for task in tasks.all])
         yield Best(elite.pair, contender=champion.pair)
 
@@ -85,19 +95,3 @@ def _stagnant(first: tuple[float, float], earlier: tuple[float, float], now: tup
         return True
     still = abs(now[1] - earlier[1]) < _STAGNANT * min(1.0, abs(first[1]) + abs(now[1]))
     return still and abs(now[0] - earlier[0]) < _STAGNANT
-
-
-def _allocation(
-    tasks: Tasks, parents: list[Task], spent: int, wasted: int, roulette: Roulette | None
-) -> Allocation:
-    return Allocation(
-        executed=np.array(tasks.executed),
-        helpers=np.array(tasks.helpers),
-        evaluations=np.array([task.evaluations for task in tasks.all]),
-        finished=np.array([task.finished for task in tasks.all]),
-        survived=np.array([task in parents for task in tasks.all]),
-        F=np.array([task.F for task in tasks.all]),
-        total_spent=spent,
-        total_wasted=wasted,
-        roulette=roulette,
-    )

@@ -1,16 +1,15 @@
 """TLEA-CMA-ES: follower tasks advance in rounds, and a stalled one borrows from converged neighbours."""
 
 import math
+from functools import partial
 
 import numpy as np
 
-from bilevel_core.algorithms.base import Algorithm, Feature, Search
+from bilevel_core.algorithms.base import Algorithm, Feature
 from bilevel_core.algorithms.cma_family.nested import nested_search
 from bilevel_core.algorithms.cma_family.settings import CmaSettings
 from bilevel_core.algorithms.cma_family.tasks import Tasks, evaluate_leader, log_distances
-from bilevel_core.arrays import Array, Indices, Matrix, Rng, Vector
-from bilevel_core.blackbox import BlackBox
-from bilevel_core.search.cmaes import cma_search
+from bilevel_core.arrays import Array, Indices, Matrix, Vector
 from bilevel_core.values import ranking
 
 _FARTHER_WEIGHT = 0.1
@@ -79,17 +78,12 @@ def _solve_in_rounds(tasks: Tasks) -> None:
     evaluate_leader(tasks.box, tasks.all)
 
 
-def _search(box: BlackBox, settings: CmaSettings, rng: Rng) -> Search:
-    return nested_search(box, settings, rng, _solve_in_rounds, lenient_ranking)
-
-
 ALGORITHM = Algorithm(
     name="tlea-cma-es",
     label="TLEA-CMA-ES",
     summary="BL-CMA-ES with the follower tasks run side by side, so that stalled ones learn from neighbours.",
     source="Chen, Liu, Tan and Li (2021)",
     settings=CmaSettings,
-    search=_search,
-    single_level=cma_search,
+    search=partial(nested_search, allocate=_solve_in_rounds, rank=lenient_ranking),
     takes=(Feature.EQUALITIES, Feature.OPTIMISTIC_TIES),
 )

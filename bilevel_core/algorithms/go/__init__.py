@@ -4,13 +4,11 @@ from dataclasses import fields, make_dataclass
 from typing import Any
 
 from bilevel_core.algorithms.base import TIES_NOT_BROKEN, Algorithm, Search
-from bilevel_core.algorithms.go.rounds import go_search, solve_groups
+from bilevel_core.algorithms.go.rounds import go_search
 from bilevel_core.algorithms.go.settings import GoSettings
 from bilevel_core.arrays import Rng
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.errors import InputError
-
-__all__ = ["GoSettings", "grouped", "solve_groups"]
 
 
 def grouped(inner: Algorithm[Any]) -> Algorithm[Any]:

@@ -25,6 +25,8 @@ _RESTING_RANGE = 0.05
 
 class BilevelGroup(GroupSolver):
     _shortest_turn = 0
+    _best: Pair | None = None
+    _latest: Population | None = None
 
     @property
     def label(self) -> str:
@@ -33,11 +35,6 @@ class BilevelGroup(GroupSolver):
         )
 
     def _solve(self) -> Turns:
-        self._best: Pair | None = None
-        self._latest: Population | None = None
-        return self._search_then_finish()
-
-    def _search_then_finish(self) -> Turns:
         try:
             if not self.box.is_whole:
                 self._remove_other_groups_terms()
@@ -84,13 +81,10 @@ class BilevelGroup(GroupSolver):
                     return StopReason.CONVERGED
                 if not event.provisional and stall.after(box.upper_evaluations, *event.pair.rank):
                     return StopReason.STAGNATED
-                place = float(to_unit(event.pair.x, box.upper_bounds)[0])
-                if (
-                    hands_over
-                    and not event.pair.violation
-                    and resting.after(box.upper_evaluations, 0.0, place)
-                ):
-                    return StopReason.CONVERGED
+                if hands_over and not event.pair.violation:
+                    place = float(to_unit(event.pair.x, box.upper_bounds)[0])
+                    if resting.after(box.upper_evaluations, 0.0, place):
+                        return StopReason.CONVERGED
                 if box.upper_evaluations >= limits.upper:
                     return StopReason.UPPER_BUDGET
                 if box.lower_evaluations >= limits.lower:

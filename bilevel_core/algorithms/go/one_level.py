@@ -1,7 +1,7 @@
 """The search of a group that lies within one level (Algorithms 5 and 6)."""
 
 from collections.abc import Callable, Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
@@ -34,51 +34,47 @@ def spread_starts(objective: Objective, bounds: Matrix, count: int, rng: Rng) ->
     return starts
 
 
-@dataclass(frozen=True)
-class Method:
-    """What searches a group, and when it gives up."""
+@dataclass(eq=False)
+class OneLevelSearch:
+    """Multi-start SQP for one variable, or else the inner algorithm's own search, `evolve`."""
 
+    objective: Objective
+    bounds: Matrix
     evolve: SingleLevelSearch
     settings: GoSettings
     window: int
     most_evaluations: int
-
-
-class OneLevelSearch:
-    """Multi-start SQP for one variable, or else the inner algorithm's own search."""
-
-    def __init__(self, objective: Objective, bounds: Matrix, method: Method, rng: Rng) -> None:
-        self._objective, self._bounds, self._method, self._rng = objective, bounds, method, rng
-        self._evaluations = 0
-        self.best: LocalResult | None = None
-        """The best point evaluated so far."""
-        self.ends: list[LocalResult] = []
-        """Where each start or restart ended."""
+    rng: Rng
+    evaluations: int = 0
+    best: LocalResult | None = None
+    """The best point evaluated so far."""
+    ends: list[LocalResult] = field(default_factory=list)
+    """Where each start or restart ended."""
 
     def run(self, enough: Callable[[Matrix, Values], bool] = lambda *_: False) -> Turns:
         """`enough` sees the best points of the current evolutionary search, and may end that search."""
-        return self._multi_start() if len(self._bounds) == 1 else self._restarts(enough)
+        return self._multi_start() if len(self.bounds) == 1 else self._restarts(enough)
 
     def run_once(self) -> Turns:
         """One round of starts, or one evolutionary search until it has chosen a basin."""
-        if len(self._bounds) == 1:
+        if len(self.bounds) == 1:
             self._round_of_starts()
             return StopReason.CONVERGED
-        end, reason = yield from self._evolve(lambda kept, _: unit_spread(kept, self._bounds) < _ONE_BASIN)
+        end, reason = yield from self._evolve(lambda kept, _: unit_spread(kept, self.bounds) < _ONE_BASIN)
         self.ends.append(end)
         return reason
 
     def _evaluate(self, points: Matrix) -> Values:
-        values = self._objective(points)
-        self._evaluations += len(points)
+        values = self.objective(points)
+        self.evaluations += len(points)
         row = values.best()
         if self.best is None or (values.violation[row], values.objective[row]) < self.best.rank:
             self.best = LocalResult(points[row].copy(), values[[row]], converged=False)
         return values
 
     def _round_of_starts(self) -> None:
-        for start in spread_starts(self._evaluate, self._bounds, self._method.settings.sqp_starts, self._rng):
-            self.ends.append(sqp(self._evaluate, start, self._bounds, max_iterations=30, tolerance=1e-8))
+        for start in spread_starts(self._evaluate, self.bounds, self.settings.sqp_starts, self.rng):
+            self.ends.append(sqp(self._evaluate, start, self.bounds, max_iterations=30, tolerance=1e-8))
 
     def _multi_start(self) -> Turns:
         """Rounds of fresh starts, until a whole round brings nothing."""
@@ -86,8 +82,8 @@ class OneLevelSearch:
             before = self.best
             self._round_of_starts()
             if before and self.best and all(map(unchanged, before.rank, self.best.rank)):
-                if self._method.settings.polish_groups:
-                    self.ends.append(polish(self._evaluate, self.best.point, self._bounds))
+                if self.settings.polish_groups:
+                    self.ends.append(polish(self._evaluate, self.best.point, self.bounds))
                 return StopReason.STAGNATED
             yield
         return StopReason.ITERATION_LIMIT
@@ -96,10 +92,10 @@ class OneLevelSearch:
         """Search afresh until two searches agree on the best point or its value, then try SQP's starts."""
         for _ in range(_MOST_SEARCHES):
             end, reason = yield from self._evolve(enough)
-            if not self._method.settings.polish_groups:
+            if not self.settings.polish_groups:
                 self.ends.append(end)
                 return reason
-            self.ends.append(polish(self._evaluate, end.point, self._bounds))
+            self.ends.append(polish(self._evaluate, end.point, self.bounds))
             yield
             if reason is StopReason.ITERATION_LIMIT or self._best_found_twice():
                 break
@@ -109,7 +105,7 @@ class OneLevelSearch:
         before = min(end.rank for end in self.ends)
         self._round_of_starts()
         if (best := min(self.ends, key=lambda end: end.rank)).rank < before:
-            self.ends.append(polish(self._evaluate, best.point, self._bounds))
+            self.ends.append(polish(self._evaluate, best.point, self.bounds))
         return reason
 
     def _best_found_twice(self) -> bool:
@@ -117,7 +113,7 @@ class OneLevelSearch:
             return False
         first, second, *_ = sorted(self.ends, key=lambda end: end.rank)
         return all(map(unchanged, first.rank, second.rank)) or collapsed(
-            np.array([first.point, second.point]), self._bounds
+            np.array([first.point, second.point]), self.bounds
         )
 
     def _evolve(
@@ -126,11 +122,11 @@ class OneLevelSearch:
         batches: list[tuple[Matrix, Values]] = []
 
         def evaluate(points: Matrix) -> Values:
-            batches.append(onto_equalities(lambda _, trials: self._evaluate(trials), points, self._bounds))
+            batches.append(onto_equalities(lambda _, trials: self._evaluate(trials), points, self.bounds))
             return batches[-1][1][np.arange(len(points))]  # a copy, since a search may edit it
 
-        stall = Stall(self._method.window)
-        generations = self._method.evolve(evaluate, self._bounds, self._rng)
+        stall = Stall(self.window)
+        generations = self.evolve(evaluate, self.bounds, self.rng)
         while True:
             population, values = next(generations)
             # The feasibility rule on the union of the kept points and their offspring.
@@ -138,10 +134,10 @@ class OneLevelSearch:
             order = kept_values.ranking()[: len(population)]
             batches[:] = [(kept[order], kept_values[order])]
             end, row = LocalResult(kept[order[0]], kept_values[order[:1]], converged=False), values.best()
-            if collapsed(population, self._bounds) or enough(*batches[0]):
+            if collapsed(population, self.bounds) or enough(*batches[0]):
                 return end, StopReason.CONVERGED
-            if stall.after(self._evaluations, float(values.violation[row]), float(values.objective[row])):
+            if stall.after(self.evaluations, float(values.violation[row]), float(values.objective[row])):
                 return end, StopReason.STAGNATED
-            if self._evaluations >= self._method.most_evaluations:
+            if self.evaluations >= self.most_evaluations:
                 return end, StopReason.ITERATION_LIMIT
             yield

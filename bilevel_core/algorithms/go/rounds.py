@@ -17,8 +17,8 @@ from bilevel_core.arrays import Rng, Vector
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.events import Best, Event, Finding, Population
 from bilevel_core.events.grouping import GroupPlan, GroupProgress, Probes
-from bilevel_core.grouping import Group, GroupType, groups_of, links_of, probe, probe_cost
-from bilevel_core.grouping.probing import RETEST_COST, interior_point
+from bilevel_core.grouping.links import Group, GroupType, groups_of, links_of
+from bilevel_core.grouping.probing import RETEST_COST, interior_point, probe, probe_cost
 from bilevel_core.grouping.retesting import retested
 from bilevel_core.stopping import Budget, StopReason
 from bilevel_core.values import Pair, Values
@@ -58,16 +58,13 @@ def go_search(box: BlackBox, inner: Algorithm[Any], settings: GoSettings, rng: R
         yield start
     if math.isinf(start.pair.violation):
         context = probes.base
-    return (yield from solve_groups(box, probes, context, inner, settings, rng))
+    return (yield from _solve_groups(box, probes, context, inner, settings, rng))
 
 
-def solve_groups(
+def _solve_groups(
     box: BlackBox, probes: Probes, context: Vector, inner: Algorithm[Any], settings: GoSettings, rng: Rng
 ) -> Search:
-    """The optimisation phase. `context` is any (x, y) at which both levels are defined.
-
-    Options of the inner algorithm that `settings` lacks keep their defaults.
-    """
+    """The optimisation phase. `context` is any (x, y) at which both levels are defined."""
     rounds = _Rounds(box, inner, settings, rng, context)
     groups = groups_of(links_of(probes), probes.n_upper)
     whole = Group(tuple(range(probes.n_upper)), tuple(range(len(box.lower_bounds))))
@@ -140,7 +137,15 @@ class _Rounds:
         while active := [(number, solver) for number, solver in solvers.items() if solver.stop is None]:
             for number, solver in active:
                 solver.take_turn()
-                yield _progress(number, solver)
+                yield GroupProgress(
+                    group=number,
+                    value=solver.value,
+                    violation=solver.violation,
+                    upper_evaluations=solver.box.upper_evaluations,
+                    lower_evaluations=solver.box.lower_evaluations,
+                    many_optima=solver.many_optima,
+                    stop=solver.stop,
+                )
                 self.point[solver.box.group.variables(self._n_upper)] = np.concatenate([solver.x, solver.y])
                 spent = self._box.upper_evaluations + self._box.lower_evaluations
                 if solver is active[-1][1] or spent - answered_at >= _EVALUATIONS_BETWEEN_ANSWERS:
@@ -192,18 +197,6 @@ def _ration(part: SubProblem, box: BlackBox, groups: tuple[Group, ...]) -> None:
 
 def _pair(point: Vector, n_upper: int, leader: Values, follower: Values) -> Pair:
     return Pair.of(point[:n_upper].copy(), point[n_upper:].copy(), leader, follower)
-
-
-def _progress(number: int, solver: GroupSolver) -> GroupProgress:
-    return GroupProgress(
-        group=number,
-        value=solver.value,
-        violation=solver.violation,
-        upper_evaluations=solver.box.upper_evaluations,
-        lower_evaluations=solver.box.lower_evaluations,
-        many_optima=solver.many_optima,
-        stop=solver.stop,
-    )
 
 
 def _described(groups: tuple[Group, ...]) -> str:

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from bilevel_core.blackbox import BlackBox
-from bilevel_core.grouping import Group
+from bilevel_core.grouping.links import Group
 from bilevel_core.settings import option
 
 # Table III and section III-E, by total number of variables.

@@ -13,7 +13,7 @@ from bilevel_core.algorithms.go.many_optima import (
     leaders_favourite,
     slide_towards_leader,
 )
-from bilevel_core.algorithms.go.one_level import Method, OneLevelSearch, Turns
+from bilevel_core.algorithms.go.one_level import OneLevelSearch, Turns
 from bilevel_core.algorithms.go.settings import GoSettings, GroupLimits
 from bilevel_core.algorithms.go.subproblem import ShareSpent, SubProblem
 from bilevel_core.arrays import Matrix, Rng
@@ -21,8 +21,6 @@ from bilevel_core.search.convergence import unchanged
 from bilevel_core.search.sqp import LocalResult, polish, sqp
 from bilevel_core.stopping import StopReason
 from bilevel_core.values import Objective, Values, with_constraints_of
-
-MULTI_START = "multi-start SQP"
 
 
 class GroupSolver(ABC):
@@ -42,7 +40,7 @@ class GroupSolver(ABC):
 
     @property
     def label(self) -> str:
-        return MULTI_START if len(self.x) + len(self.y) == 1 else f"{self._inner.label}, one level"
+        return "multi-start SQP" if len(self.x) + len(self.y) == 1 else f"{self._inner.label}, one level"
 
     def take_turn(self) -> None:
         start = self._evaluations()
@@ -58,6 +56,10 @@ class GroupSolver(ABC):
 
     def _evaluations(self) -> int:
         return self.box.upper_evaluations + self.box.lower_evaluations
+
+    def _one_level(self, objective: Objective, bounds: Matrix, window: int, limit: int) -> OneLevelSearch:
+        evolve = self._inner.single_level
+        return OneLevelSearch(objective, bounds, evolve, self._settings, window, limit, self._rng)
 
     def close(self) -> None:
         self._turns.close()
@@ -77,21 +79,16 @@ class LeaderGroup(GroupSolver):
         # A follower's constraint on x alone binds the leader, who must leave the follower a reply.
         self._heeds_follower = self.box.lower_view.constrained
         self._search = self._new_search()
-        return self._search_where_follower_is_defined()
-
-    def _new_search(self) -> OneLevelSearch:
-        method = Method(
-            self._inner.single_level, self._settings, self._limits.upper_window, self._limits.upper
-        )
-        return OneLevelSearch(self._objective, self.box.upper_bounds, method, self._rng)
-
-    def _search_where_follower_is_defined(self) -> Turns:
         reason = yield from self._search.run()
         best = self._search.best
         if best and not self._heeds_follower and np.isinf(self.box.lower(best.point, self.y).objective[0]):
             self._heeds_follower, self._search = True, self._new_search()
             reason = yield from self._search.run()
         return reason
+
+    def _new_search(self) -> OneLevelSearch:
+        bounds, limits = self.box.upper_bounds, self._limits
+        return self._one_level(self._objective, bounds, limits.upper_window, limits.upper)
 
     def _objective(self, x: Matrix) -> Values:
         leader = self.box.upper(x, self.y)
@@ -109,13 +106,6 @@ class FollowerGroup(GroupSolver):
     def _solve(self) -> Turns:
         self._search = self._new_search(lambda y: self.box.lower(self.x, y), self._limits.lower)
         self._favourite: LocalResult | None = None
-        return self._solve_then_break_ties()
-
-    def _new_search(self, objective: Objective, most_evaluations: int) -> OneLevelSearch:
-        method = Method(self._inner.single_level, self._settings, self._limits.lower_window, most_evaluations)
-        return OneLevelSearch(objective, self.box.lower_bounds, method, self._rng)
-
-    def _solve_then_break_ties(self) -> Turns:
         reason = yield from self._search.run(self._look_for_many_optima)
         ends = sorted(self._search.ends, key=lambda end: end.rank)
         tied = [ends[0], *(end for end in ends[1:] if unchanged(end.objective, ends[0].objective))]
@@ -126,6 +116,9 @@ class FollowerGroup(GroupSolver):
             yield
             reason = yield from self._break_ties(tied)
         return reason
+
+    def _new_search(self, objective: Objective, most_evaluations: int) -> OneLevelSearch:
+        return self._one_level(objective, self.box.lower_bounds, self._limits.lower_window, most_evaluations)
 
     def _look_for_many_optima(self, points: Matrix, values: Values) -> bool:
         found = self._settings.optimistic_groups and has_many_optima(points, values, self.box.lower_bounds)

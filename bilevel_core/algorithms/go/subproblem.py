@@ -10,8 +10,7 @@ import numpy as np
 from bilevel_core.arrays import Array, Indices, Mask, Vector
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.events.grouping import LevelProbes, Probes
-from bilevel_core.grouping import Group
-from bilevel_core.grouping.links import effects
+from bilevel_core.grouping.links import Group, effects
 from bilevel_core.stopping import Budget, SearchStopped, StopReason
 from bilevel_core.values import Values
 

@@ -1,7 +1,5 @@
 """Which offspring deserve a follower solve (Liu et al. 2022, step 5)."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from bilevel_core.arrays import Indices, Matrix, Rng, Vector
@@ -25,16 +23,8 @@ def rank_correlation(F: Vector, f: Vector) -> float:
     return float(leader @ follower / norm) if norm else 0.0
 
 
-@dataclass(frozen=True, eq=False)
-class Clustering:
-    members: Indices
-    offspring: Indices
-    """The cluster of each."""
-    correlation: Vector
-
-
-def clustered(population: Pairs, offspring: Matrix, rng: Rng) -> Clustering:
-    """Cluster the members within their bounding box. An offspring belongs to the nearest centre."""
+def clustered(population: Pairs, offspring: Matrix, rng: Rng) -> tuple[Indices, Indices, Vector]:
+    """Each member's cluster within their bounding box, each offspring's nearest, and each cluster's ρ."""
     corner, extent = population.x.min(axis=0), np.ptp(population.x, axis=0)
     scale = np.where(extent > 0, extent, np.inf)
     points = (population.x - corner) / scale
@@ -43,7 +33,7 @@ def clustered(population: Pairs, offspring: Matrix, rng: Rng) -> Clustering:
     defined = np.isfinite(population.violation)
     groups = [defined & (labels == label) for label in range(len(centres))]
     correlation = np.array([rank_correlation(population.F[rows], population.f[rows]) for rows in groups])
-    return Clustering(labels, nearest_centre((offspring - corner) / scale, centres), correlation)
+    return labels, nearest_centre((offspring - corner) / scale, centres), correlation
 
 
 def refinement_probability(predicted: Vector, threshold: float) -> Vector:

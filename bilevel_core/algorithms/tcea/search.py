@@ -73,23 +73,23 @@ class _Evolution:
         population = self.archive[np.arange(self._members)]
         children = offspring(to_unit(population.x, bounds), progress, settings, self._rng)
         x, guessed = self._with_guesses(from_unit(children, bounds))
-        clusters = clustered(population, x, self._rng)
+        cluster, offspring_cluster, correlation = clustered(population, x, self._rng)
         bar = round(settings.promising_share * (self._members - 1))
         if settings.solve_all:
             predicted, chance = Values.of(np.empty(0)), np.ones(len(x))
         else:
-            predicted, chance = self._screened(x, guessed, bar, clusters.correlation[clusters.offspring])
+            predicted, chance = self._screened(x, guessed, bar, correlation[offspring_cluster])
         solved = self._rng.random(len(x)) < chance
         self._skipped += int(np.count_nonzero(~solved))
         yield ClusterGeneration(
             x=population.x,
             F=population.F,
             f=population.f,
-            cluster=clusters.members,
-            correlation=clusters.correlation,
+            cluster=cluster,
+            correlation=correlation,
             correlation_threshold=settings.correlation_threshold,
             offspring_x=x,
-            offspring_cluster=clusters.offspring,
+            offspring_cluster=offspring_cluster,
             predicted_F=predicted.objective,
             threshold_F=float(population.F[bar]),
             chance=chance,

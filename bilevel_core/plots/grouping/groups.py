@@ -11,7 +11,7 @@ from bilevel_core.arrays import Mask, Matrix
 from bilevel_core.events import Best
 from bilevel_core.events.grouping import GroupPlan, GroupProgress, Probes
 from bilevel_core.events.trace import Trace
-from bilevel_core.grouping import Group, GroupType, links_of
+from bilevel_core.grouping.links import Group, GroupType, links_of
 from bilevel_core.plots import style
 from bilevel_core.plots.grouping.matrix import variable_labels
 from bilevel_core.plots.layers import Layer, line, patterned_bars, polylines

@@ -11,9 +11,8 @@ import plotly.graph_objects as go
 from bilevel_core.arrays import Indices, Mask
 from bilevel_core.events.grouping import Probes
 from bilevel_core.events.trace import RunInfo
-from bilevel_core.grouping import Links, groups_of, links_of
 from bilevel_core.grouping.evidence import chain, safe_only
-from bilevel_core.grouping.links import strengths
+from bilevel_core.grouping.links import Links, groups_of, links_of, strengths
 from bilevel_core.plots import style
 from bilevel_core.plots.layers import Layer, label
 

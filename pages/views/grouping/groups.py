@@ -4,7 +4,7 @@ import streamlit as st
 
 from bilevel_core.algorithms.registry import algorithm_label
 from bilevel_core.events.grouping import GroupPlan, GroupProgress, Probes
-from bilevel_core.grouping import GroupType
+from bilevel_core.grouping.links import GroupType
 from bilevel_core.plots.convergence import objective_figure
 from bilevel_core.plots.grouping.groups import (
     cost_figure,

@@ -8,7 +8,6 @@ from typing import TypeAlias
 from bilevel_core.events.grouping import LevelProbes, Probes
 from bilevel_core.events.trace import RunInfo
 from bilevel_core.formulas.mentions import constraint_latex, shared_terms
-from bilevel_core.grouping import groups_of, links_of
 from bilevel_core.grouping.evidence import (
     FourProbes,
     SharedConstraint,
@@ -17,6 +16,7 @@ from bilevel_core.grouping.evidence import (
     safe_only,
     shared_constraints,
 )
+from bilevel_core.grouping.links import groups_of, links_of
 from bilevel_core.plots.grouping.matrix import variable_labels
 from bilevel_core.problem import Level, Problem
 from pages.widgets.text import literal
