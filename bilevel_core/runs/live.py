@@ -224,12 +224,11 @@ class LiveRun(WatchedRun, Supervisor):
         with self._ending:
             try:
                 if not self._ended.is_set():
-                    try:
-                        self._on_end(self, result)
-                    finally:
-                        self.result, self.failure = result, failure
-                        self._ended.set()
+                    self._on_end(self, result)
             finally:
+                if not self._ended.is_set():
+                    self.result, self.failure = result, failure
+                    self._ended.set()
                 self._queue.leave(self.id)
 
     def _watch(self) -> None:

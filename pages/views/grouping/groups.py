@@ -108,7 +108,8 @@ def _show_rate(grouped: WatchedRun, alone: WatchedRun) -> None:
         st.markdown("**Acceleration rate:** known once both runs have an answer.")
         return
     without, with_go = sum(alone.evaluations), sum(grouped.evaluations)
-    stopped = StopReason.STOPPED in (grouped.result.stop_reason, alone.result.stop_reason)
+    cut_short = (StopReason.STOPPED, StopReason.INTERRUPTED, StopReason.HUNG)
+    stopped = grouped.result.stop_reason in cut_short or alone.result.stop_reason in cut_short
     caveat = "Compare the two answers too." if with_go <= without else "Here it cost more than it saved."
     if stopped:
         caveat = "A run was stopped early, so this says little."
