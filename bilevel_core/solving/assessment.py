@@ -77,12 +77,10 @@ def assess(result: Result) -> Assessment:
         return Assessment(
             nothing.tone, nothing.headline, follower.text, nothing.text + ending, is_answer=False
         )
-    if follower.tone is Tone.GOOD:
-        tone, headline, leader = _leader_half(result)
-    else:
-        tone, headline, leader = follower.tone, follower.headline, _undecided_leader(result)
+    leader = _leader_half(result) if follower.tone is Tone.GOOD else _leader_despite(follower, result)
     note = "" if _matches_optimum(result) else _bounds_note(result)
-    return Assessment(tone, headline, follower.text, leader + _proved_bound(result) + ending, note)
+    text = leader.text + _proved_bound(result) + ending
+    return Assessment(leader.tone, leader.headline, follower.text, text, note)
 
 
 def assess_pair(problem: Problem, x: Vector, y: Vector, check: Check) -> Assessment:
@@ -146,7 +144,7 @@ def _leader_half(result: Result) -> _Half:
         agrees = info.optimum_F is None or _matches_optimum(result)
         return _Half(Tone.GOOD, "Proved optimal", "Yes, by proof." + ("" if agrees else f" {_gap(result)}"))
     if info.optimum_F is None:
-        text = f"Not proved: F = {result.F:.6g} is the best found, and another x may be better."
+        text = f"Not proved: another x may beat F = {result.F:.6g}."
         tone = Tone.CAUTION if result.stop_reason is StopReason.ERROR else Tone.NEUTRAL
         return _Half(tone, f"Best found{' so far' if _ending(result) else ''}, not proved", text)
     optimum, shortfall = _optimum_name(info), _shortfall(result.F, info)
@@ -161,16 +159,19 @@ def _leader_half(result: Result) -> _Half:
     return _Half(Tone.BAD, f"Far from {optimum}", f"No. {_gap(result)}")
 
 
-def _undecided_leader(result: Result) -> str:
-    """F says nothing of the leader's choice until the reply has passed the check."""
+def _leader_despite(follower: _Half, result: Result) -> _Half:
+    """Of an answer whose reply has not passed. That decides the tone, unless the leader's miss is worse."""
     info, check = result._trace.info, result.check
     if check is None:
-        return f"Unknown without the check. {_gap(result)}".rstrip()
-    text = "Unknown, since F rests on that reply."
-    claimed, true = _shortfall(result.F, info), _shortfall(check.F, info)
+        return follower._replace(text=f"Unknown without the check. {_gap(result)}".rstrip())
+    claimed, true, optimum = _shortfall(result.F, info), _shortfall(check.F, info), _optimum_name(info)
     if claimed < min(true, 0) and true >= -_MATCH:
-        text += f" That is why F looks better than {_optimum_name(info)}, {info.optimum_F:.6g}."
-    return text
+        text = f"The wrong reply is why F looks better than {optimum}, {info.optimum_F:.6g}."
+        return follower._replace(text=f"{'No' if true > _NEAR else 'Unknown'}. {text}")
+    if claimed > _NEAR and true > _NEAR:
+        headline = follower.headline if follower.tone is Tone.BAD else f"Far from {optimum}"
+        return _Half(Tone.BAD, headline, f"No. {_gap(result)}")
+    return follower._replace(text="Unknown, since F rests on that reply.")
 
 
 def _optimum_name(info: RunInfo) -> str:

@@ -29,11 +29,12 @@ CHECKS = {
 _ICONS = {Tone.GOOD: "verified", Tone.NEUTRAL: "info", Tone.CAUTION: "warning", Tone.BAD: "report"}
 
 
-def show_assessment(assessment: Assessment) -> None:
+def show_assessment(assessment: Assessment, whose: str = "") -> None:
     alerts = {Tone.GOOD: st.success, Tone.NEUTRAL: st.info, Tone.CAUTION: st.warning, Tone.BAD: st.error}
+    headline = f"{literal(whose)} · {assessment.headline}" if whose else assessment.headline
     lines = [f"*{asked}* {literal(said)}" for asked, said in assessment.lines.items()]
     alerts[assessment.tone](
-        "  \n".join([f"**{assessment.headline}**", *lines]), icon=f":material/{_ICONS[assessment.tone]}:"
+        "  \n".join([f"**{headline}**", *lines]), icon=f":material/{_ICONS[assessment.tone]}:"
     )
 
 

@@ -79,7 +79,7 @@ def test_the_tour_shows_a_flattering_answer_being_caught(dashboard):
     dashboard.open("Tour")
     dashboard.page.get_by_role("link", name="An answer can flatter").click()
     dashboard.see("Do not trust this answer")
-    dashboard.see("That is why F looks better than the best known value, 0.")
+    dashboard.see("The wrong reply is why F looks better than the best known value, 0.")
     expect(dashboard.page.get_by_test_id("stMetricValue").first).to_contain_text(re.compile("^-"))
 
     dashboard.settle()

@@ -61,7 +61,7 @@ def test_only_a_built_in_optimum_is_called_known():
 @pytest.mark.parametrize(
     ("optimality", "bound", "tone", "headline", "words"),
     [
-        ("unknown", None, "neutral", "Best found, not proved", "another x may be better"),
+        ("unknown", None, "neutral", "Best found, not proved", "another x may beat"),
         ("bounded", 17, "neutral", "Best found, not proved", "better than 17, which is 1.88 from F"),
         ("proved", 15.125, "good", "Proved optimal", "Yes, by proof"),
         ("infeasible", None, "bad", "No answer: proved infeasible", "it is proved"),
@@ -125,6 +125,13 @@ def test_a_pasted_pair_is_judged_by_how_far_its_reply_misses(y, leader, tone, he
 def test_a_wrong_reply_explains_an_objective_that_beats_the_optimum():
     said = assess(ended(tax(15.125), 44, y=[8], check=bl.check(tax(), [5.5], [8])))
     assert said.tone == "bad" and "why F looks better than the stated optimum" in said.leader
+
+
+def test_a_slightly_wrong_reply_does_not_soften_a_gross_miss():
+    check = bl.check(tax(), [2], [4.55])
+    assert assess(ended(tax(), 9.1, check=check)).headline == "The reply is slightly off"
+    said = assess(ended(tax(15.125), 9.1, check=check))
+    assert (said.tone, said.headline) == ("bad", "Far from the stated optimum")
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ from bilevel_core.runs.spec import RunSpec
 from bilevel_core.solving.assessment import assess
 from pages.views.pricing.market import Chosen, market_parameters
 from pages.widgets import fields, memory, pickers
-from pages.widgets.answer import CHECKS
+from pages.widgets.answer import CHECKS, show_assessment
 from pages.widgets.chart import chart
 from pages.widgets.downloads import download
 from pages.widgets.links import OPTION_PREFIX, problem_link
@@ -112,6 +112,9 @@ def _show_runs(runs: Sequence[WatchedRun], scenario: Scenario, best: Equilibrium
         if all(run.ended for run in runs):
             answered = {run.spec.algorithm: scores[run.spec.algorithm] for run in scored}
             _offer_downloads(rows, answered, scenario, best)
+    for run in runs:
+        if run.result:
+            show_assessment(assess(run.result), algorithm_label(run.spec.algorithm))
 
 
 def _row(
@@ -131,7 +134,6 @@ def _row(
         "Evaluations": sum(run.evaluations),
         "% saved": 100 * (1 - sum(run.evaluations) / inner[0]) if any(inner) else np.nan,
         "Check": check.verdict.replace("-", " ") if check else "",
-        "Verdict": assess(run.result).headline if run.result else "",
     }
 
 
