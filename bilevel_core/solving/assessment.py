@@ -145,7 +145,7 @@ def _leader_half(result: Result) -> _Half:
         return _Half(Tone.GOOD, "Proved optimal", "Yes, by proof." + ("" if agrees else f" {_gap(result)}"))
     if info.optimum_F is None:
         text = f"Not proved: another x may beat F = {result.F:.6g}."
-        tone = Tone.CAUTION if result.stop_reason is StopReason.ERROR else Tone.NEUTRAL
+        tone = Tone.CAUTION if result.stop_reason in (StopReason.ERROR, StopReason.HUNG) else Tone.NEUTRAL
         return _Half(tone, f"Best found{' so far' if _ending(result) else ''}, not proved", text)
     optimum, shortfall = _optimum_name(info), _shortfall(result.F, info)
     if _matches_optimum(result):

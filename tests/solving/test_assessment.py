@@ -87,7 +87,12 @@ def test_an_unchecked_answer_is_not_good_even_at_the_optimum():
 
 @pytest.mark.parametrize(
     ("reason", "words"),
-    [("stopped", "asked to stop."), ("lower-budget", "used up."), ("error", "cut short")],
+    [
+        ("stopped", "asked to stop."),
+        ("lower-budget", "used up."),
+        ("error", "failed."),
+        ("interrupted", "interrupted"),
+    ],
 )
 def test_the_leaders_half_says_when_a_run_was_cut_short(reason, words):
     for optimum in (None, 15.125, 20):
