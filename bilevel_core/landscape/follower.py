@@ -1,138 +1,113 @@
-"""The follower's best replies to many leader choices at once."""
+"""The follower's best replies in its whole box, however wide, sought from a window outwards."""
 
-from dataclasses import dataclass, fields
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bilevel_core.arrays import Indices, Mask, Matrix, Rng, Vector
-from bilevel_core.landscape.probe import Probe, Report, feasible, silent
-from bilevel_core.landscape.searches import DISTINCT, search_line, search_space
+from bilevel_core.arrays import Array, Mask, Matrix
+from bilevel_core.landscape.probe import Probe, Report, part_of, silent
+from bilevel_core.landscape.replies import Replies, solve_within
+from bilevel_core.landscape.window import held_back, near_origin
 from bilevel_core.problem import Problem
-from bilevel_core.search.base import from_unit
+from bilevel_core.search.base import clip, widths
 from bilevel_core.search.blas import one_blas_thread
+from bilevel_core.search.outward import FARTHEST, window_around
 
-_SAME_F = 1e-7
-
-
-@dataclass(frozen=True, eq=False)
-class Replies:
-    """One row per x. F and f are in the problem's own sense. Without a feasible reply, values are NaN."""
-
-    x: Matrix
-    y: Matrix
-    """The optimal reply that suits the leader best."""
-    F: Vector
-    f: Vector
-    worst_y: Matrix
-    """The optimal reply that suits the leader least; `y` again where there is no tie."""
-    worst_F: Vector
-    lowest_y: Matrix
-    highest_y: Matrix
-    """Each variable's extremes over the optimal replies."""
-    gapless: Mask
-    """With one follower variable: every y between those extremes is optimal too."""
-    solvable: Mask
-    """The follower has a feasible reply."""
-    violation: Vector
-    """The least of the leader's over the optimal replies; without a reply, the least of the follower's."""
-    spread: Vector
-    """How much f typically varies over y's box: the yardstick for a gap in f."""
-
-    @classmethod
-    def joined(cls, parts: list["Replies"]) -> "Replies":
-        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
-
-    def __getitem__(self, rows: Indices) -> "Replies":
-        return Replies(*(getattr(self, field.name)[rows] for field in fields(self)))
-
-    @property
-    def allowed(self) -> Mask:
-        """(x, y) is in the inducible region: there is a reply, and the leader's constraints hold at it."""
-        return self.solvable & feasible(self.violation)
-
-    @property
-    def tied(self) -> Mask:
-        """The follower has several optimal replies."""
-        return np.asarray((self.highest_y > self.lowest_y).any(axis=1))
+_GROWTH = 10  # of a window, per search: more saves searches, and makes the tolerance for ties coarser
+# In windows, each 19% beyond the last: closer rungs find narrower dips, and further out rounding misleads.
+_RUNGS = np.outer([-1, 1], 2.0 ** np.arange(-0.75, 24, 0.25)).ravel()
+_GAIN = 1e-6  # of a spread or a violation: less may be the error of a search
 
 
-def solve_follower(problem: Problem, x: ArrayLike, report: Report = silent) -> Replies:
+def solve_follower(
+    problem: Problem, x: ArrayLike, report: Report = silent, window: Matrix | None = None
+) -> Replies:
     """Solve the follower's problem numerically at each row of `x`. The same input gives the same replies.
+
+    The search begins in `window`, a part of y's box that sets its tolerances. Replies may lie outside it.
 
     >>> from bilevel_core.problems import get_problem
     >>> replies = solve_follower(get_problem("tp1"), [[20, 5], [3, -4]])
     >>> replies.y.round(4).tolist(), replies.allowed.tolist()
     ([[10.0, 5.0], [3.0, 0.0]], [True, False])
     """
-    choices = np.array(x, dtype=float).reshape(-1, problem.n_upper)
-    probe, rng = Probe(problem, report), np.random.default_rng(0)
-    chunk = max(4, min(256, 6000 // problem.n_lower**2)) if problem.vectorized else 16
-    parts = []
+    choices, bounds = np.array(x, dtype=float).reshape(-1, problem.n_upper), problem.lower.bounds
+    window = near_origin(problem.lower) if window is None else window
     with one_blas_thread(), np.errstate(all="ignore"):
-        for start in range(0, len(choices), chunk):
-            probe.done = start / len(choices)
-            parts.append(_solve_chunk(probe, choices[start : start + chunk], rng))
+        if np.array_equal(window, bounds):
+            replies = solve_within(problem, choices, bounds, report)
+        else:
+            replies = solve_within(problem, choices, window, part_of(report, 0, 0.6))
+            replies = _widened(Probe(problem, part_of(report, 0.6, 0.6)), replies, window)
+            if np.isfinite(bounds).all():  # The box may be meant as it stands, with dips between the rungs.
+                whole = solve_within(problem, choices, bounds, part_of(report, 0.6, 1))
+                rows = np.flatnonzero(_improves(Probe(problem), whole, replies))
+                replies = replies.updated(rows, whole[rows])
     report(1.0)
-    return Replies.joined(parts)
+    return replies
 
 
-def _solve_chunk(probe: Probe, x: Matrix, rng: Rng) -> Replies:
-    leader, follower = probe.stacked(x)
-    count, size = len(x), probe.problem.n_lower
-    found = (
-        search_line(leader, follower, count)
-        if size == 1
-        else search_space(leader, follower, count, size, rng)
+def _widened(probe: Probe, replies: Replies, window: Matrix) -> Replies:
+    """Solve again in ever wider windows, wherever the last may have cut a reply short."""
+    bounds, rows = probe.problem.lower.bounds, np.arange(len(replies.x))
+    replies, gained = _without_cut_worst(replies, window, bounds), np.ones(len(rows), dtype=bool)
+    while True:
+        held = replies[rows]
+        at_face = held_back(held.y, window, bounds) | ~held.solvable[:, None]
+        cut = (gained[:, None] & at_face) | _beaten_outside(probe, held, window)
+        rows = rows[cut.any(axis=1)]
+        held = replies[rows]
+        radii = _GROWTH * widths(window)
+        wider = np.where(np.c_[cut.any(axis=0)], window_around(window.mean(axis=1), radii, bounds), window)
+        if np.array_equal(wider, window):
+            return replies
+        if (np.isinf(bounds) & (np.abs(wider - window) > FARTHEST)).any():
+            return replies.updated(rows, held.without_reply())
+        window = wider
+        found = solve_within(probe.problem, held.x, window, probe.report)
+        gained = _improves(probe, found, held)
+        found = _without_cut_worst(found, window, bounds)
+        replies = replies.updated(rows[gained], found[np.flatnonzero(gained)])
+
+
+def _beaten_outside(probe: Probe, replies: Replies, window: Matrix) -> Mask:
+    """By row and variable: whether moving that variable alone to a point beyond the window is better."""
+    bounds, middle = probe.problem.lower.bounds, window.mean(axis=1)
+    ladders = clip(middle + _RUNGS[:, None] * widths(window), bounds)
+    starts = np.where(replies.solvable[:, None], replies.y, middle)
+    f = np.where(replies.solvable, probe.lower_sign * replies.f - _least_gain(replies), np.inf)
+    beaten = np.zeros(starts.shape, dtype=bool)
+    for variable, (ladder, (low, high)) in enumerate(zip(ladders.T, window, strict=True)):
+        if len(rungs := np.unique(ladder[(ladder < low) | (ladder > high)])):
+            y = starts.repeat(len(rungs), axis=0)
+            y[:, variable] = np.tile(rungs, len(starts))
+            values = probe.lower(replies.x.repeat(len(rungs), axis=0), y)
+            better = (values.violation == 0) & (values.objective < f.repeat(len(rungs)))
+            beaten[:, variable] = better.reshape(-1, len(rungs)).any(axis=1)
+    return beaten
+
+
+def _improves(probe: Probe, found: Replies, held: Replies) -> Mask:
+    """Where `found` is nearer to feasible, better for the follower, or a tie that helps the leader."""
+    gain = probe.lower_sign * (held.f - found.f)
+    helps = probe.upper_sign * (held.F - found.F) > _GAIN * np.abs(held.F)
+    helps = np.where(found.allowed == held.allowed, helps, found.allowed)
+    better = (gain > _least_gain(held)) | (held.tied & (gain >= 0) & helps)
+    nearer = found.solvable | (found.violation < (1 - _GAIN) * held.violation)
+    return np.where(held.solvable, better, nearer)
+
+
+def _least_gain(replies: Replies) -> Array:
+    least: Array = _GAIN * replies.spread + 16 * np.spacing(np.abs(replies.f))
+    return least
+
+
+def _without_cut_worst(replies: Replies, window: Matrix, bounds: Matrix) -> Replies:
+    """A tie that goes on beyond the window has no known worst case."""
+    cut = replies.tied & held_back(replies.worst_y, window, bounds).any(axis=1)
+    return replace(
+        replies,
+        worst_y=np.where(cut[:, None], np.nan, replies.worst_y),
+        worst_F=np.where(cut, np.nan, replies.worst_F),
     )
-    points, optimal = found.candidates.points, found.optimal
-    solvable, rows = np.asarray(optimal.any(axis=1)), np.arange(count)
-
-    F, violation = np.full(optimal.shape, np.inf), np.full(optimal.shape, np.inf)
-    if solvable.any():
-        values = leader(np.nonzero(optimal)[0], points[optimal])
-        F[optimal], violation[optimal] = values.objective, values.violation
-    lowest = np.where(optimal[:, :, None], points, np.inf).min(axis=1)
-    highest = np.where(optimal[:, :, None], points, -np.inf).max(axis=1)
-    tied = (highest - lowest).max(axis=1) > DISTINCT
-    # Without a tie the near misses around the one reply must not be picked over for the leader's gain.
-    only = np.where(optimal, found.candidates.objective, np.inf).argmin(axis=1)
-    optimistic = _optimistic(F, violation, optimal, points[:, :, 0])
-    best = np.where(tied, optimistic, only)
-    worst = np.where(tied, np.where(optimal, F, -np.inf).argmax(axis=1), only)
-    between = (points[:, :, 0] > lowest[:, :1] + DISTINCT) & (points[:, :, 0] < highest[:, :1] - DISTINCT)
-
-    def replies(unit: Matrix) -> Matrix:
-        return np.where(solvable[:, None], from_unit(unit, probe.problem.lower.bounds), np.nan)
-
-    def shown(objective: Vector, sign: float) -> Vector:
-        return np.where(solvable & np.isfinite(objective), sign * objective, np.nan)
-
-    return Replies(
-        x=x,
-        y=replies(points[rows, best]),
-        F=shown(F[rows, best], probe.upper_sign),
-        f=shown(found.candidates.objective[rows, best], probe.lower_sign),
-        worst_y=replies(points[rows, worst]),
-        worst_F=shown(F[rows, worst], probe.upper_sign),
-        lowest_y=replies(np.where(tied[:, None], lowest, points[rows, best])),
-        highest_y=replies(np.where(tied[:, None], highest, points[rows, best])),
-        gapless=tied & (size == 1) & ~(between & ~optimal).any(axis=1),
-        solvable=solvable,
-        violation=np.where(
-            solvable,
-            np.where(tied, violation.min(axis=1), violation[rows, best]),
-            found.candidates.violation.min(axis=1),
-        ),
-        spread=found.spread,
-    )
-
-
-def _optimistic(F: Matrix, violation: Matrix, optimal: Mask, position: Matrix) -> Indices:
-    """The leader's favourite optimal reply. Of equals the highest, so that a curve keeps to one branch."""
-    allowed = optimal & feasible(violation)
-    eligible = np.where(allowed.any(axis=1, keepdims=True), allowed, optimal)
-    least = np.where(eligible, F, np.inf).min(axis=1, keepdims=True)
-    as_good = eligible & (least + _SAME_F * np.abs(least) >= F)
-    highest: Indices = np.where(as_good, position, -1.0).argmax(axis=1)
-    return highest

@@ -38,10 +38,12 @@ def generations_of(problem: Problem, trace: Trace) -> list[Generation]:
     return generations
 
 
-def off_reaction_set(problem: Problem, x: Matrix, y: Matrix, report: Report = silent) -> Mask:
+def off_reaction_set(
+    problem: Problem, x: Matrix, y: Matrix, report: Report = silent, window: Matrix | None = None
+) -> Mask:
     """Where y is infeasible for the follower, or a reply is better by more than the check's tolerance."""
-    replies, probe = solve_follower(problem, x, report), Probe(problem)
+    replies, probe = solve_follower(problem, x, report, window), Probe(problem)
     given = probe.lower(x, y)
     with np.errstate(invalid="ignore"):
         gap = given.objective - probe.lower_sign * replies.f
-    return ~feasible(given.violation) | (gap > GAP_TOLERANCE * replies.spread)
+    return ~feasible(given.violation) | replies.runs_away | (gap > GAP_TOLERANCE * replies.spread)

@@ -47,7 +47,7 @@ class Probe:
     """Both levels as minimisations. A point at which a function raises counts as undefined."""
 
     def __init__(self, problem: Problem, report: Report = silent) -> None:
-        self.problem = problem
+        self.problem, self.report = problem, report
         self.done = 0.0
         self.upper_sign = -1.0 if problem.upper.maximize else 1.0
         self.lower_sign = -1.0 if problem.lower.maximize else 1.0
@@ -56,9 +56,8 @@ class Probe:
         self.lower = partial(self._in_batches, Forgiving(box.lower))
         self._batch = min(_LARGEST_BATCH, _LARGEST_BATCH_CELLS // (problem.n_upper + problem.n_lower))
 
-    def stacked(self, x: Matrix) -> tuple[Stacked, Stacked]:
-        """The leader's and the follower's values over y's unit cube, with one problem per row of `x`."""
-        bounds = self.problem.lower.bounds
+    def stacked(self, x: Matrix, bounds: Matrix) -> tuple[Stacked, Stacked]:
+        """Both levels' values with y's `bounds` as the unit cube, and one problem per row of `x`."""
         return (
             lambda rows, unit: self.upper(x[rows], from_unit(unit, bounds)),
             lambda rows, unit: self.lower(x[rows], from_unit(unit, bounds)),

@@ -6,18 +6,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from bilevel_core.arrays import Vector
-from bilevel_core.landscape.follower import Replies, solve_follower
+from bilevel_core.landscape.follower import solve_follower
 from bilevel_core.landscape.probe import Probe, Report, effort, silent
+from bilevel_core.landscape.replies import Replies
+from bilevel_core.landscape.window import Window, window_of
 from bilevel_core.problem import Problem
 from bilevel_core.search.base import clip
 
 _GRID_POINTS = {"light": (161, 31), "medium": (81, 21), "heavy": (31, 9)}
 """Along one variable, and along each of two."""
+_FEW = 0.04  # of a grid's points: fewer feasible ones show no shape, and a zoom costs a second grid
+_SCATTERED = 0.3  # of a grid's area: points that span more gain little from a zoom
+_MOST_ZOOMS = 2
 
 
 @dataclass(frozen=True, eq=False)
 class Slice:
     problem: Problem
+    window: Window
     variables: tuple[int, ...]
     axes: tuple[Vector, ...]
     anchor: Vector
@@ -27,14 +33,44 @@ class Slice:
     excess: Vector
     """Above 0 where the reply breaks the leader's constraints, and smooth, so that a border can be drawn."""
 
+    @property
+    def too_coarse(self) -> bool:
+        """Too few of the grid's points are feasible to show the region."""
+        return bool(self.replies.allowed.mean() < _FEW)
 
-def slice_of(problem: Problem, variables: Sequence[int], anchor: Vector, report: Report = silent) -> Slice:
+
+def slice_of(
+    problem: Problem,
+    variables: Sequence[int],
+    anchor: Vector,
+    report: Report = silent,
+    window: Window | None = None,
+) -> Slice:
+    """Zoomed in on the feasible points, if they are few and close together and that shows more of them."""
+    cut = _sliced(problem, window or window_of(problem, report), variables, anchor, report)
+    for _ in range(_MOST_ZOOMS):
+        if not cut.too_coarse or not len(points := cut.replies.x[cut.replies.allowed][:, list(variables)]):
+            break
+        steps = np.array([np.diff(axis).max() for axis in cut.axes])
+        ends = np.column_stack([points.min(axis=0) - steps, points.max(axis=0) + steps])
+        if np.prod(np.ptp(ends, axis=1) / [np.ptp(axis) for axis in cut.axes]) > _SCATTERED:
+            break
+        closer = _sliced(problem, cut.window.zoomed(list(variables), ends), variables, anchor, report)
+        if closer.replies.allowed.sum() <= 2 * len(points):
+            break
+        cut = closer
+    return cut
+
+
+def _sliced(
+    problem: Problem, window: Window, variables: Sequence[int], anchor: Vector, report: Report
+) -> Slice:
     """The grid is coarser for a larger follower, and passes through the anchor exactly."""
     on_line, on_side = _GRID_POINTS[effort(problem)]
     anchor = clip(anchor, problem.upper.bounds)
     axes = []
     for variable in variables:
-        low, high = problem.upper.bounds[variable]
+        low, high = window.x[variable]
         axis = np.linspace(low, high, on_line if len(variables) == 1 else on_side)
         nearest = np.abs(axis - anchor[variable]).argmin()
         if 0 < nearest < len(axis) - 1:
@@ -43,8 +79,8 @@ def slice_of(problem: Problem, variables: Sequence[int], anchor: Vector, report:
     grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(axes))
     x = np.tile(anchor, (len(grid), 1))
     x[:, list(variables)] = grid
-    replies = solve_follower(problem, x, report)
-    return Slice(problem, tuple(variables), tuple(axes), anchor, replies, _excess(problem, replies))
+    replies = solve_follower(problem, x, report, window.y)
+    return Slice(problem, window, tuple(variables), tuple(axes), anchor, replies, _excess(problem, replies))
 
 
 def _excess(problem: Problem, replies: Replies) -> Vector:

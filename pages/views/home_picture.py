@@ -3,7 +3,8 @@
 import plotly.graph_objects as go
 import streamlit as st
 
-from bilevel_core.landscape.plane import Point, plane_of
+from bilevel_core.landscape.grid import Point
+from bilevel_core.landscape.plane import plane_of
 from bilevel_core.plots.landscape.plane import reply_figure
 from bilevel_core.problems.files import problem_from_document
 from bilevel_core.problems.files.gallery import example
@@ -30,11 +31,11 @@ def show_home_picture() -> None:
 @st.cache_resource(show_spinner=False)
 def _picture() -> tuple[go.Figure, Point, Point]:
     plane = plane_of(problem_from_document(example("tax")))
-    if plane.optimum is None or plane.single is None:
+    if plane.best is None or not plane.best_is_optimum or plane.single is None:
         raise RuntimeError("The tax example has lost its solution.")
     figure = reply_figure(plane, start=_OPENING_TAX, height=460)
     # A newcomer needs no terms of art, and here the inducible region is the whole reaction set.
     figure.update_traces({"name": "the firm's best reply to each tax"}, selector={"name": "reaction set"})
     figure.update_traces({"name": "beyond the firm's capacity"}, selector={"name": "barred to the follower"})
     figure.update_traces({"visible": False}, selector={"name": "inducible region"})
-    return figure, plane.optimum, plane.single
+    return figure, plane.best, plane.single

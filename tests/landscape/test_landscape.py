@@ -43,7 +43,7 @@ def test_the_optimistic_reply_at_a_published_optimum(entry):
     assert replies.allowed[0]
     assert (replies.F[0], replies.f[0]) == pytest.approx((entry["F"], entry["f"]), rel=1e-4, abs=1e-4)
     if problem.n_upper == problem.n_lower == 1:
-        assert pytest.approx(entry["F"], rel=1e-3, abs=1e-3) == plane_of(problem).optimum.F
+        assert pytest.approx(entry["F"], rel=1e-3, abs=1e-3) == plane_of(problem).best.F
 
 
 def test_replies_match_a_closed_form_under_constraints():
@@ -144,13 +144,13 @@ def test_a_plain_function_that_raises_in_places(size):
 )
 def test_the_optimum_beside_a_single_decision_makers_choice(key, optimum, single):
     plane = plane_of(gallery(key))
-    for point, expected in ((plane.optimum, optimum), (plane.single, single)):
+    for point, expected in ((plane.best, optimum), (plane.single, single)):
         assert (point and (point.x, point.y, point.F)) == (expected and pytest.approx(expected, abs=1e-3))
 
 
 def test_a_wrongly_stated_optimum_is_not_drawn():
     problem = problem_from_document(example("tax") | {"optimum": {"x": 2, "y": 8, "F": 16}})
-    assert plane_of(problem).optimum.x == pytest.approx(5.5)
+    assert plane_of(problem).best.x == pytest.approx(5.5)
 
 
 def test_a_slice_holds_the_other_variables_still():
@@ -238,7 +238,7 @@ def test_awkward_problems_are_drawn(F, f, constraint, best):
         }
     )
     plane = plane_of(problem)
-    assert (plane.optimum and plane.optimum.F) == (best and pytest.approx(best, abs=1e-3))
+    assert (plane.best and plane.best.F) == (best and pytest.approx(best, abs=1e-3))
     for figure in (
         reply_figure(plane),
         reply_figure(plane, "f"),

@@ -131,3 +131,22 @@ def test_the_slider_for_x_is_on_a_projector_s_screen(dashboard, name):
     grip = dashboard.chart("landscape").locator(".slider-grip-rect")
     dashboard.settle()
     expect(grip).to_be_in_viewport(ratio=1)
+
+
+def test_open_ranges_are_drawn_solved_and_kept_in_the_link(dashboard):
+    page = dashboard.page
+    dashboard.open("Your_problem")
+    dashboard.press("New")
+    expect(page.get_by_role("textbox", name="Leader's variables")).to_have_value("x in [0, 10]")
+    dashboard.settle()
+    page.get_by_role("textbox", name="Leader's variables").fill("x in [0, inf]")
+    page.get_by_role("textbox", name="Follower's variables").fill("y free")
+    expect(page.locator(".katex annotation").last).to_contain_text(r"y \in \mathbb{R}")
+    dashboard.see("Only part of the box is shown")
+    dashboard.settle()
+
+    page.reload()
+    expect(page.get_by_role("textbox", name="Leader's variables")).to_have_value("x >= 0")
+    dashboard.press("Solve")
+    dashboard.see("F = 8,")
+    dashboard.chart("landscape-run")

@@ -10,7 +10,9 @@ from bilevel_core.problems.files import document_text, parse_document, problem_f
 from bilevel_core.problems.files.draft import document_of, draft_of
 from bilevel_core.problems.files.gallery import example
 from bilevel_core.runs.experiments.files import load_experiment
-from bilevel_core.runs.spec import ProblemSpec
+from bilevel_core.runs.spec import ProblemSpec, RunSpec
+from bilevel_core.runs.store.exchange import export_json, import_json
+from bilevel_core.runs.store.saved import SavedRun, new_id
 from tests.support.paths import DATA
 
 INF = math.inf
@@ -104,6 +106,12 @@ def test_an_experiment_takes_open_bounds_from_a_file_or_in_place(tmp_path):
     )
     cells = load_experiment(tmp_path / "study.toml").all_cells
     assert [bounds_of(cell.case.spec.parameters) for cell in cells] == [[[-INF, INF]], [[0, INF]]]
+
+
+def test_an_exported_run_keeps_its_open_bounds():
+    spec = RunSpec(ProblemSpec.of_document(read_document(CASES / "free-linear.toml")), "auto", check=False)
+    run = import_json(export_json(SavedRun(new_id(), spec, spec.prepare().execute())).encode())
+    assert run.spec == spec and run.trace.info.lower_bounds.tolist() == [[-INF, INF]]
 
 
 def test_find_groups_uses_the_implied_box_or_refuses():

@@ -1,4 +1,4 @@
-"""Labels the optimum and the single decision maker's point, where they hide least."""
+"""Labels the best point and the single decision maker's point, where they hide least."""
 
 from itertools import product
 
@@ -15,15 +15,22 @@ _HEIGHT, _WIDTH_PER_LETTER = 0.17, 0.022
 _LATTICE = np.array(list(product(np.linspace(0, 1, 8), repeat=2)))
 
 
+def best_name(plane: Plane) -> str:
+    return "optimum" if plane.best_is_optimum else "best found"
+
+
 def point_labels(plane: Plane) -> list[Layer]:
     origin, extent = np.array([plane.x[0], plane.y[0]]), np.array([np.ptp(plane.x), np.ptp(plane.y)])
     named = [
         (name, point, (np.array([point.x, point.y]) - origin) / extent)
-        for name, point in (("Optimum", plane.optimum), ("One decision maker", plane.single))
+        for name, point in (
+            (best_name(plane).capitalize(), plane.best),
+            ("One decision maker", plane.dictated),
+        )
         if point
     ]
     if len(named) == 2 and np.abs(named[0][2] - named[1][2]).max() < 0.01:
-        named = [("Optimum, also for one decision maker", *named[0][1:])]
+        named = [(f"{named[0][0]}, also for one decision maker", *named[0][1:])]
     curve = (np.hstack([plane.replies.x, plane.replies.y]) - origin) / extent
     busy = np.vstack([curve, *(np.tile(place, (100, 1)) for _, _, place in named)])
     labels = []

@@ -9,8 +9,9 @@ import plotly.graph_objects as go
 from bilevel_core.arrays import Mask, Vector
 from bilevel_core.landscape.plane import Plane
 from bilevel_core.landscape.playback import Generation
+from bilevel_core.landscape.window import held_back
 from bilevel_core.plots.landscape import parts
-from bilevel_core.plots.landscape.labels import point_labels
+from bilevel_core.plots.landscape.labels import best_name, point_labels
 from bilevel_core.plots.layers import Layer, dots, line, padded, panel_title, polylines, stretches, symbol
 from bilevel_core.plots.style import FOLLOWER, GREY, INK, LEADER, PAPER, axis, figure, plain
 from bilevel_core.problem import Level, variable_names
@@ -103,13 +104,13 @@ def playback_figure(
 
 
 def _opening(plane: Plane) -> float:
-    """An x with a reply, whose marker does not hide the optimum's."""
+    """An x with a reply, whose marker does not hide the best point's."""
     replies = plane.replies
-    x = replies.x[replies.allowed if plane.optimum else replies.solvable, 0]
+    x = replies.x[replies.allowed if plane.best else replies.solvable, 0]
     if not len(x):
         return float(plane.x.mean())
     quarter, three_quarters = float(x[len(x) // 4]), float(x[3 * len(x) // 4])
-    return three_quarters if plane.optimum and plane.optimum.x < np.median(x) else quarter
+    return three_quarters if plane.best and plane.best.x < np.median(x) else quarter
 
 
 def _plane_axes(plane: Plane, right: float) -> dict[str, Any]:
@@ -134,8 +135,8 @@ def _plane_traces(plane: Plane, contours: str) -> list[Layer]:
             traces.append(equality | {"showlegend": number == 0})
     traces += _reaction_traces(plane)
     for point, name, marker in (
-        (plane.single, "one decision maker", _SINGLE),
-        (plane.optimum, "optimum", parts.STAR),
+        (plane.dictated, "one decision maker", _SINGLE),
+        (plane.best, best_name(plane), parts.STAR),
     ):
         if point:
             traces.append(dots([point.x], [point.y], name, marker, showlegend=False))
@@ -189,8 +190,8 @@ def _reaction_traces(plane: Plane) -> list[Layer]:
 
 def _outcome_traces(plane: Plane) -> list[Layer]:
     traces = parts.value_curves(plane.replies.x[:, 0], plane.replies, **_ON_LEADER)
-    if plane.optimum:
-        traces.append(dots([plane.optimum.x], [plane.optimum.F], "optimum", parts.STAR, **_ON_LEADER))
+    if plane.best:
+        traces.append(dots([plane.best.x], [plane.best.F], best_name(plane), parts.STAR, **_ON_LEADER))
     return traces
 
 
@@ -232,10 +233,12 @@ def _state_at(plane: Plane, column: int) -> dict[str, Any]:
 def _reply_in_words(plane: Plane, row: int) -> str:
     replies = plane.replies
     if not replies.solvable[row]:
-        return "It has no feasible reply"
+        return "It has no best reply" if replies.runs_away[row] else "It has no feasible reply"
     low, high = (parts.rounded(values[row, 0], plane.y) for values in (replies.lowest_y, replies.highest_y))
     if replies.tied[row]:
-        return f"Tie: all of {low} to {high}" if replies.gapless[row] else f"Tie: {low} or {high}"
+        ends = np.array([replies.lowest_y[row], replies.highest_y[row]])
+        more = ", at least" * bool(held_back(ends, plane.window.y, plane.problem.lower.bounds).any())
+        return (f"Tie: all of {low} to {high}" if replies.gapless[row] else f"Tie: {low} or {high}") + more
     outcome = f"F = {parts.rounded(replies.F[row], replies.F)}" if replies.allowed[row] else "barred"
     return f"Picks {low}: {outcome}"
 

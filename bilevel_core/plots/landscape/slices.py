@@ -31,7 +31,8 @@ def slice_figure(
     played = parts.pair_dots(pairs[-1], off, parts.trail(pairs)) if pairs else []
     drawn = _along_one(cut, played) if along_one else _over_two(cut, played, worst)
     if not cut.replies.solvable.any():
-        drawn.add_annotation(style.note("The follower has no feasible reply anywhere on this slice."))
+        kind = "best" if cut.replies.runs_away.any() else "feasible"
+        drawn.add_annotation(style.note(f"The follower has no {kind} reply at any point of this grid."))
     return drawn
 
 
@@ -41,7 +42,7 @@ def _along_one(cut: Slice, played: list[Layer]) -> go.Figure:
     across = style.plain(upper_names[cut.variables[0]])
     traces = parts.value_curves(x, replies)
     # Rounded, or the axis of a reply that never moves would magnify the search's noise.
-    y = np.round(replies.y, 4 - int(np.log10(widths(cut.problem.lower.bounds).min())))
+    y = np.round(replies.y, 4 - int(np.log10(widths(cut.window.y).min())))
     for column, name in enumerate(lower_names[:MOST_REPLY_CURVES]):
         look = {
             "color": _REPLY_COLOURS[column],
@@ -50,7 +51,7 @@ def _along_one(cut: Slice, played: list[Layer]) -> go.Figure:
         }
         traces.append(parts.curve(x, y[:, column], replies.solvable, style.plain(name), look, yaxis="y2"))
     if (best := _best_row(cut, worst=False)) is not None:
-        traces.append(dots(x[[best]], replies.F[[best]], "best on this slice", parts.STAR))
+        traces.append(dots(x[[best]], replies.F[[best]], "best on this grid", parts.STAR))
     # A fixed range keeps one wild pair from flattening the curve, and the axis from jumping in playback.
     values = np.r_[replies.F, replies.worst_F]
     values = values[np.isfinite(values)]
@@ -91,7 +92,8 @@ def _over_two(cut: Slice, played: list[Layer], worst: bool) -> go.Figure:
     barred = cut.excess.reshape(len(up), len(across))
     traces = [surface, *parts.hatched(across, up, barred, "barred to the leader", style.INK, "\\")]
     marks = (
-        ("no feasible reply", ~replies.solvable, cross(4, 1)),
+        ("no feasible reply", ~replies.solvable & ~replies.runs_away, cross(4, 1)),
+        ("no best reply", replies.runs_away, cross(4, 1, shape="cross-thin")),
         ("ties that change F", parts.matters_to_leader(replies), {"size": 3, "color": style.RED}),
     )
     traces += [
@@ -99,7 +101,7 @@ def _over_two(cut: Slice, played: list[Layer], worst: bool) -> go.Figure:
     ]
     if (best := _best_row(cut, worst)) is not None:
         star = symbol("star", 19, style.PAPER, style.INK, 1.5)
-        traces.append(dots(points[[best], 0], points[[best], 1], "best on this slice", star))
+        traces.append(dots(points[[best], 0], points[[best], 1], "best on this grid", star))
     return style.figure(
         [*traces, *played],
         height=_HEIGHT,

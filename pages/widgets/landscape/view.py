@@ -11,17 +11,20 @@ import streamlit as st
 
 from bilevel_core.arrays import Mask, Vector
 from bilevel_core.errors import counted
-from bilevel_core.landscape.plane import Plane, plane_of
+from bilevel_core.landscape.plane import Plane, plane_of, plane_window
 from bilevel_core.landscape.playback import Generation, generations_of, off_reaction_set
-from bilevel_core.landscape.probe import effort
+from bilevel_core.landscape.probe import Report, effort
 from bilevel_core.landscape.slices import slice_of
+from bilevel_core.landscape.window import Window, window_of
 from bilevel_core.plots.landscape.parts import matters_to_leader
 from bilevel_core.plots.landscape.plane import playback_figure, reply_figure
 from bilevel_core.plots.landscape.slices import MOST_REPLY_CURVES, slice_figure
 from bilevel_core.problem import Problem, variable_names
+from bilevel_core.result import Result
 from bilevel_core.runs.limits import current_limits
 from bilevel_core.runs.live import WatchedRun
 from bilevel_core.runs.spec import ProblemSpec
+from bilevel_core.stopping import StopReason
 from pages.widgets import fields
 from pages.widgets.chart import chart
 from pages.widgets.landscape.check import show_answer_check
@@ -29,11 +32,16 @@ from pages.widgets.landscape.work import awaited, started
 from pages.widgets.pickers import control_row
 from pages.widgets.replay import replay_slider
 from pages.widgets.running import keep_drawing
-from pages.widgets.text import errors_shown
+from pages.widgets.text import errors_shown, literal
 
 _SOLVING = "Solving the follower's problem across the leader's choices"
 _CONTOURS = {"F": "Leader's F", "f": "Follower's f"}
-_ANCHORS = {1: "the known optimum", 2: "the run's answer", 3: "the middle of the box"}
+_ANCHORS = {
+    1: "the known optimum",
+    2: "the run's answer",
+    3: "the middle of the box",
+    4: "a promising choice",
+}
 _NO_SECOND = -1
 _PLANE_HEIGHT = 400  # leaves the slider on a 720-pixel screen
 
@@ -55,7 +63,10 @@ def _show_plane(problem: Problem, key: str, run: WatchedRun | None) -> None:
     with control_row():
         contours = fields.tabs("Contours", "contours", _CONTOURS)
         playing = run is not None and fields.switch("Show the run", "playback", True)
-    plane = awaited("landscape", key, partial(plane_of, problem), _SOLVING)
+    if (window := _window(key, partial(plane_window, problem), run)) is None:
+        return
+    view = key, window.ranges.tolist()
+    plane = awaited("landscape", str(view), partial(plane_of, problem, window=window), _SOLVING)
     if plane is None:
         return
     reading = (
@@ -63,13 +74,37 @@ def _show_plane(problem: Problem, key: str, run: WatchedRun | None) -> None:
         "The reaction set is the follower's best reply to each choice; "
         "the inducible region is the part open to the leader."
     )
-    view = problem.upper.bounds.tolist(), problem.lower.bounds.tolist()
+    reading += _part_shown(problem, plane.window, (0, 1))
+    if plane.too_coarse:
+        reading += " **The feasible region is too thin for this grid to show.**"
     if run and playing:
-        _play(problem, run, partial(playback_figure, plane, contours), reading, view)
+        _play(problem, window, run, partial(playback_figure, plane, contours), reading, view[1])
     else:
-        chart(_reply_figure(key, contours, plane), "landscape", reading, view=key)
-    if plane.optimum is None:
+        chart(_reply_figure(str(view), contours, plane), "landscape", reading, view=view)
+    if plane.best is None:
         st.warning(_why_no_solution(plane), icon=":material/block:")
+
+
+def _window(key: str, find: Callable[[Report], Window], run: WatchedRun | None) -> Window | None:
+    window = awaited("window", key, find, "Finding where things happen")
+    if window and (result := _answer_of(run)) and result.feasible:
+        return window.including(result.x, result.y)
+    return window
+
+
+def _answer_of(run: WatchedRun | None) -> Result | None:
+    """An answer that ran away is too far out to draw."""
+    return run.result if run and run.result and run.result.stop_reason is not StopReason.DIVERGED else None
+
+
+def _part_shown(problem: Problem, window: Window, variables: Sequence[int]) -> str:
+    names = [name for level in variable_names(problem) for name in level]
+    ranges = [
+        f"{literal(names[row])} from {window.ranges[row, 0]:.4g} to {window.ranges[row, 1]:.4g}"
+        for row in variables
+        if window.cut[row]
+    ]
+    return f" **Only part of the box is shown:** {' and '.join(ranges)}." if ranges else ""
 
 
 @st.cache_resource(max_entries=16, show_spinner=False)
@@ -79,9 +114,12 @@ def _reply_figure(key: str, contours: str, _plane: Plane) -> go.Figure:
 
 def _why_no_solution(plane: Plane) -> str:
     if not plane.replies.solvable.any():
-        return "No solution was found: the follower has no feasible reply to any choice that was tried."
+        kind = "best" if plane.replies.runs_away.any() else "feasible"
+        return f"No solution was found: the follower has no {kind} reply to any choice that was tried."
     if plane.single is None:
         return "No solution was found: no pair that was tried meets both levels' constraints."
+    if plane.too_coarse:
+        return "No solution was found on this grid. One may lie between its points."
     return (
         "No solution was found. Some pairs meet every constraint, "
         "but each of the follower's best replies breaks one of the leader's."
@@ -92,11 +130,15 @@ def _show_slice(problem: Problem, key: str, run: WatchedRun | None) -> None:
     controls = control_row()
     with controls:
         variables = _pick_variables(problem)
-        anchor = _pick_anchor(problem, run, variables)
+    if (window := _window(key, partial(window_of, problem), run)) is None:
+        return
+    with controls:
+        anchor = _pick_anchor(problem, window, run, variables)
         playing = run is not None and fields.switch("Show the run", "playback", True)
     request = "Compute the landscape" if effort(problem) == "heavy" else ""
-    work = partial(slice_of, problem, variables, anchor)
-    cut = awaited("landscape", (key, variables, anchor.tobytes()), work, _SOLVING, on_request=request)
+    work = partial(slice_of, problem, variables, anchor, window=window)
+    view = key, variables, window.ranges.tobytes()
+    cut = awaited("landscape", (view, anchor.tobytes()), work, _SOLVING, on_request=request)
     if cut is None:
         return
     worst = False
@@ -104,16 +146,20 @@ def _show_slice(problem: Problem, key: str, run: WatchedRun | None) -> None:
         with controls:
             worst = fields.switch("Worst case of ties", "worst")
     if len(variables) == 2:
-        reading = "F once the follower has replied, solved at each point. Yellow is best for the leader."
+        reading = "F once the follower has replied, solved at each point. Yellow is better for the leader."
     else:
         some = f" (its first {MOST_REPLY_CURVES} variables)" * (problem.n_lower > MOST_REPLY_CURVES)
         reading = f"Above, F once the follower has replied; below, that reply{some}. A gap means it has none."
+    reading += _part_shown(problem, cut.window, variables)
+    if cut.too_coarse:
+        found = f"{cut.replies.allowed.sum()} of this grid's {len(cut.replies.x)} points"
+        reading += f" **The feasible region cannot be shown:** it holds {found}."
     if run and playing:
         if len(variables) < problem.n_upper:
             reading += " Pairs are projected: their other leader variables differ from the slice's."
-        _play(problem, run, partial(slice_figure, cut, worst=worst), reading, (key, variables))
+        _play(problem, window, run, partial(slice_figure, cut, worst=worst), reading, view)
     else:
-        chart(slice_figure(cut, worst=worst), "landscape", reading, view=(key, variables))
+        chart(slice_figure(cut, worst=worst), "landscape", reading, view=view)
 
 
 def _pick_variables(problem: Problem) -> tuple[int, ...]:
@@ -127,24 +173,32 @@ def _pick_variables(problem: Problem) -> tuple[int, ...]:
     return (first - 1,) if second == _NO_SECOND else (first - 1, second - 1)
 
 
-def _pick_anchor(problem: Problem, run: WatchedRun | None, variables: tuple[int, ...]) -> Vector:
+def _pick_anchor(
+    problem: Problem, window: Window, run: WatchedRun | None, variables: tuple[int, ...]
+) -> Vector:
     """The x through which the slice passes."""
     anchors: dict[int, Vector] = {}
     if problem.optimum and problem.optimum.x is not None:
         anchors[1] = problem.optimum.x
-    if run and run.result:
-        anchors[2] = run.result.x
-    anchors[3] = np.mean(problem.upper.bounds, axis=1)
+    if result := _answer_of(run):
+        anchors[2] = result.x
+    if window.promising is not None:
+        anchors[4] = window.promising
+    anchors[3] = np.mean(window.x, axis=1)
     default = next(iter(anchors))
     if len(variables) == problem.n_upper:
         return anchors[default]
     labels = {number: _ANCHORS[number] for number in anchors}
+    if window.cut[: problem.n_upper].any():
+        labels[3] = "the middle of the view"
     return anchors[
         fields.choice("Hold the others at", "through", labels, default, drop_stale=True, width=200)
     ]
 
 
-def _play(problem: Problem, run: WatchedRun, overlay: Overlay, reading: str, view: object) -> None:
+def _play(
+    problem: Problem, window: Window, run: WatchedRun, overlay: Overlay, reading: str, view: object
+) -> None:
     def draw() -> None:
         generations = generations_of(problem, run.trace)
         if not generations:
@@ -155,7 +209,7 @@ def _play(problem: Problem, run: WatchedRun, overlay: Overlay, reading: str, vie
         )
         shown, place = generations[index], st.container()
         key = run.id, shown.number, shown.x.tobytes(), shown.y.tobytes()
-        work = partial(off_reaction_set, problem, shown.x, shown.y)
+        work = partial(off_reaction_set, problem, shown.x, shown.y, window=window.y)
         if run.busy:  # the next poll comes anyway
             job = started("pairs", key, work)
             off = job.result if job.wait(0.25) else None
