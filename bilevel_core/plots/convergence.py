@@ -10,10 +10,12 @@ from bilevel_core.arrays import Array
 from bilevel_core.events import Best
 from bilevel_core.events.trace import Record, RunInfo, Trace
 from bilevel_core.plots import style
-from bilevel_core.plots.layers import Layer, line, step_line
+from bilevel_core.plots.layers import Layer, label, line, padded, step_line
 
 _SMALLEST_DISTANCE = 1e-12
 _HEIGHT = 270
+_REACH = 5  # times the last values' size: more shows more of the way, and less of the end
+_FLATTENING = 5  # times that reach: an earlier value further off would flatten the rest
 
 EVALUATIONS_READING = (
     "Each leader decision needs a follower solve, so the follower's line usually lies far above."
@@ -48,12 +50,17 @@ def objective_figure(
         )
     heights = [each["y"] for each in lines]
     owner = "Leader" if level == "F" else "Follower"
+    span = _late_range(heights) if optimum is None else None
+    corner = {"xref": "paper", "yref": "paper", "x": 1, "y": 1, "xanchor": "right", "yanchor": "bottom"}
     return style.figure(
         lines,
         title=f"{owner}: {level}" if optimum is None else f"{owner}: distance from {level}*",
         height=_HEIGHT,
         xaxis=_evaluations_axis(lines, log_x),
-        yaxis=style.axis(level) if optimum is None else _log_axis(f"|{level} − {level}*|", heights),
+        yaxis=style.axis(level, range=span)
+        if optimum is None
+        else _log_axis(f"|{level} − {level}*|", heights),
+        annotations=[label("Earlier values lie off the chart", font={"size": 11}, **corner)] if span else [],
         showlegend=len(traces) > 1,
     )
 
@@ -116,6 +123,17 @@ def _line(traces: Sequence[Trace], number: int, records: list[Record[Best]], y: 
     sizes, shape = 10 * (np.arange(len(x)) == len(x) - 1), style.SYMBOLS[number % len(style.SYMBOLS)]
     heights = np.where(np.isfinite(y), y, np.nan)
     return step_line(x, heights, f"{name}, seed {info.seed}", look, sizes, symbol=shape)
+
+
+def _late_range(series: list[Array]) -> list[float] | None:
+    """The range around the runs' last values, if far earlier ones would flatten the curves."""
+    defined = [values[np.isfinite(values)] for values in series if np.isfinite(values).any()]
+    if not defined:
+        return None
+    values, last = np.concatenate(defined), np.array([each[-1] for each in defined])
+    reach = _REACH * max(np.abs(last).max(), 1.0)
+    near = np.clip(values, last.min() - reach, last.max() + reach)
+    return padded(near.min(), near.max()) if np.abs(values - near).max() > _FLATTENING * reach else None
 
 
 def _log_axis(title: str, series: list[Array]) -> Layer:
