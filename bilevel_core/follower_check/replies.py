@@ -24,8 +24,9 @@ _WIDE = 1000  # lengths: samples of a wider range miss what happens near the rep
 _GROWTH = 30  # from one window to the next: more saves evaluations, and leaves scales unseen
 _ZOOMS = 1e-3, 1e-6, 1e-9  # of the given reply's lengths, for a best reply that is far smaller
 _FAR = 100  # lengths from the given reply, beyond which large terms may cancel in f
-_LAST_DIGITS = np.array([-9e-13, -7e-14, -5e-15, 5e-15, 7e-14, 9e-13])
-_OVERFLOWING = 1e100  # a gain on its way to overflow, which comes long before the last window
+_LAST_DIGITS = np.geomspace(3e-15, 1e-13, 6)  # relative moves that change how f rounds, and little else
+_EXACT = 1e4  # lengths, beyond which rounding may break a constraint
+_OVERFLOWING = 1e100  # an f on its way to overflow, which comes long before the last window
 
 
 class ReplySearch:
@@ -35,6 +36,8 @@ class ReplySearch:
         self._follower, self._given, self._lengths, self._rng = follower, given, lengths, rng
         self._bounds, self._near = lengths.bounds, lengths.at(given)
         self._farthest = FARTHEST * np.maximum(self._near, 1.0)
+        outermost = window_around(given, self._farthest, self._bounds)
+        self._whole = np.where(np.isinf(self._bounds), outermost, self._bounds)
         self.finalists: list[tuple[float, Vector]] = []
         self._best = (math.inf, math.inf), given
 
@@ -50,25 +53,38 @@ class ReplySearch:
         self._zoom_in()
         self._take_back_slack()
 
-    def runs_away(self, reply: Vector, gain: float) -> bool:
-        """Whether `reply` lies towards an open end, as far out as the search goes or as f can be computed."""
-        offsets = np.column_stack([self._given - reply, reply - self._given])
-        distance = 0.0 if gain > _OVERFLOWING else self._farthest[:, None] / 2
-        return bool(((offsets > distance) & np.isinf(self._bounds)).any())
+    def runs_away(self, reply: Vector, f: float, gain: float) -> bool:
+        """Whether the gain of `reply` goes on towards an open end, until the search ends or f overflows."""
+        if min(gain, -f) > _OVERFLOWING:
+            return self._is_beyond(reply, np.zeros(len(reply)))
+        if self._is_beyond(reply, self._farthest / 2):
+            return True
+        if not self._is_beyond(reply, _EXACT * self._near) or len(reply) > _MAX_SQP_VARIABLES:
+            return False
+
+        def loosely(points: Matrix) -> Values:
+            values, share = self._follower(points), _EXACT / FARTHEST
+            return Values.of(values.objective, share * values.inequalities, share * values.equalities)
+
+        found = sqp(loosely, reply, self._whole, central=True)
+        goes_on = f - found.objective > gain + self._noise(found.point, found.objective)
+        return goes_on and found.violation == 0 and self._is_beyond(found.point, self._farthest / 2)
+
+    def _is_beyond(self, point: Vector, distances: Vector) -> bool:
+        """Whether a variable has gone more than its distance from the given reply, towards an open end."""
+        offsets = np.column_stack([self._given - point, point - self._given])
+        return bool(((offsets > distances[:, None]) & np.isinf(self._bounds)).any())
 
     def _windows(self) -> Iterator[Matrix]:
-        """Ever larger windows around the given reply, and at last the whole box but for its open ends."""
-        whole = np.where(
-            np.isinf(self._bounds), window_around(self._given, self._farthest, self._bounds), self._bounds
-        )
+        """Ever larger windows around the given reply, and at last the whole box."""
         radii = REACH * self._near
         while (radii < self._farthest).any():
             window = window_around(self._given, np.minimum(radii, self._farthest), self._bounds)
-            if (4 * widths(window) >= widths(whole)).all():
+            if (4 * widths(window) >= widths(self._whole)).all():
                 break
             yield window
             radii = _GROWTH * radii
-        yield whole
+        yield self._whole
 
     def _search(self, window: Matrix) -> None:
         size = len(window)
@@ -152,13 +168,11 @@ class ReplySearch:
 
     def _noise(self, point: Vector, f: float) -> float:
         """What the last digits of `point` do to f. A jump on one side of it does not count."""
-        changes = np.array(
-            [
-                np.abs(self._follower(clip(point + np.diag(share * point), self._bounds)).objective - f)
-                for share in _LAST_DIGITS
-            ]
-        )
-        return 4 * float(np.quantile(np.nan_to_num(changes, posinf=0.0), 0.5, axis=0, method="lower").sum())
+        changes = np.zeros((2, len(point)))
+        for share in _LAST_DIGITS:
+            moved = clip(point + np.vstack([np.diag(share * point), -np.diag(share * point)]), self._bounds)
+            changes = np.maximum(changes, np.abs(self._follower(moved).objective - f).reshape(2, -1))
+        return 4 * float(np.nan_to_num(changes.min(axis=0), posinf=0.0).sum())
 
     def _scan_lines(self, start: Vector, window: Matrix, ladders: bool = False) -> Vector:
         """Move one variable at a time to the best point on its whole range, zooming in on the best dips.

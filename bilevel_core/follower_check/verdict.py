@@ -30,7 +30,6 @@ SHIFT_TOLERANCE = 1e-3
 """Of max(1, |F|), or of F's spread around the answer if that is smaller."""
 _BROKEN_BY_REPLY = 1e-2  # a better reply may break the leader's constraints by this much
 _NEARLY_ALL = 0.99  # of the gap
-_SAME = 1e-7  # of the gap: replies that differ by less are reported as equally good
 _SAMPLE = 40  # points around the answer, which show the units of F and of the constraints
 _X_PRECISION = 1e-10  # of x's window: more excuses wrong replies, and less blames the last digits of x
 _NEARBY = 0.25  # of a length, as in the algorithms' own measure of a tie
@@ -127,23 +126,22 @@ class _Examination:
         # Among tied replies the search may have drifted far, and f's scale out there says nothing.
         rivals = np.array([y for f, y in search.finalists if self._f - f >= _NEARLY_ALL * gap])
         closest = rivals[(np.abs(rivals - self._y) / self._y_lengths.at(self._y)).max(axis=1).argmin()]
-        if search.runs_away(closest, gap):
+        if search.runs_away(closest, best_f, gap):
             message = (
-                "The follower has no best reply at this x: it runs away. Where the search stopped, it gains "
-                "{gap} and f is still improving. A bound or a constraint may be missing."
+                "The follower would not reply this way: it runs away, and has gained {gap} where the search "
+                "stops. A bound or a constraint may be missing."
             )
             return self._report(Verdict.FOLLOWER_NOT_OPTIMAL, closest, message)
         bounds, excused = self._box.lower_bounds, self._gap_within_precision_of_x(closest)
         nearby = np.vstack([closest, moves(closest, _NEARBY * self._y_lengths.finest_at(closest), bounds)])
         f_nearby = self._replies(nearby).objective
-        tie = tie_tolerance(f_nearby[0], f_nearby[1:])
-        if gap <= tie + excused:
+        if gap <= tie_tolerance(f_nearby[0], f_nearby[1:]) + excused:
             return self._report(Verdict.PASSED, self._y, _NONE_BETTER)
 
         lengths = self._y_lengths.at(np.maximum(np.abs(self._y), np.abs(closest)))
         scale = typical_change(self._replies, closest, lengths, bounds)
         best_reply, _ = self._least_harmful(
-            np.array([y for f, y in search.finalists if f <= best_f + min(tie, _SAME * gap)])
+            np.array([y for f, y in search.finalists if f <= best_f + rounding(gap)])
         )
         if gap > GAP_TOLERANCE * scale + rounding(best_f) + excused:
             message = (
