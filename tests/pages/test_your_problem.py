@@ -1,5 +1,6 @@
 """The Your problem page and the landscape view, in a browser."""
 
+import re
 import tomllib
 
 import pytest
@@ -150,3 +151,16 @@ def test_open_ranges_are_drawn_solved_and_kept_in_the_link(dashboard):
     dashboard.press("Solve")
     dashboard.see("F = 8,")
     dashboard.chart("landscape-run")
+
+
+def test_boxes_that_load_late_keep_their_text(dashboard):
+    page, held = dashboard.page, []
+    page.route(re.compile(r"/(TextInput|Selectbox)\.[^/]*js"), lambda route: held.append(route))
+    dashboard.open("Your_problem")
+    dashboard.chart("landscape")
+    dashboard.press("Solve")  # a second run of the script, before the boxes exist
+    dashboard.see("Answer:")
+    assert held
+    page.unroute_all()  # lets them through
+    expect(page.get_by_label("Leader's objective").first).to_have_value("tax * output")
+    expect(page.get_by_role("combobox", name="Leader's aim")).to_have_value("max")

@@ -40,16 +40,17 @@ def show_editor(state: EditorState) -> bool:
             _sliders(state)
         words, elsewhere = st.expander("Name and story"), st.container()
     # Their boxes are drawn last, since reading the draft may rewrite them.
-    state.draft |= {box: st.session_state[_box_key(state, box)] for box in TEXT_BOXES}
-    fault = None
+    state.draft |= {box: st.session_state.get(state.widget_key(box), state.draft[box]) for box in TEXT_BOXES}
+    fault, typed_name = None, state.draft["name"]
     try:
         state.read()
         state.drop_example_text()
     except DocumentError as error:
         fault = error
     with words:
-        st.text_input("Name", key=_box_key(state, "name"))
-        st.text_area("Story", key=_box_key(state, "description"), height=150)
+        name = typed_name if typed_name == state.draft["name"] else ""  # rewritten by key, so no default
+        st.text_input("Name", name, key=state.widget_key("name"))
+        st.text_area("Story", state.draft["description"], key=state.widget_key("description"), height=150)
     if fault:
         with places.get(".".join(fault.place), elsewhere):
             show_error(str(fault))
@@ -78,8 +79,9 @@ def _level_boxes(state: EditorState, level: str) -> dict[str, DeltaGenerator]:
         state.draft[f"{level}.sense"] = st.selectbox(
             f"{owner}'s aim",
             SENSES,
+            list(_SENSE_LABELS).index(state.draft[f"{level}.sense"]),
             format_func=_SENSE_LABELS.__getitem__,
-            key=_box_key(state, f"{level}.sense"),
+            key=state.widget_key(f"{level}.sense"),
             label_visibility="collapsed",
             width=78,
         )
@@ -94,27 +96,28 @@ def _constraint_boxes(state: EditorState, box: str, owner: str) -> None:
     lines = state.draft[box].split("\n") if state.draft[box] else []
     if len(lines) > _MOST_ROWS:
         state.draft[box] = st.text_area(
-            f"{owner}'s constraints, one a line", key=_box_key(state, box), height=260
+            f"{owner}'s constraints, one a line", state.draft[box], key=state.widget_key(box), height=260
         )
         return
     typed: list[str] = []
     for row in count():
-        key = state.widget_key(f"{box}:{row}", lines[row] if row < len(lines) else "")
-        typed.append(_live_input(f"{owner}'s constraint {row + 1}", key, "add a constraint"))
+        key, text = state.widget_key(f"{box}:{row}"), lines[row] if row < len(lines) else ""
+        typed.append(_live_input(f"{owner}'s constraint {row + 1}", text, key, "add a constraint"))
         if row >= len(lines) and not typed[-1]:
             break
     state.draft[box] = "\n".join(typed).rstrip("\n")
 
 
 def _line(state: EditorState, box: str, label: str, placeholder: str, **more: Any) -> None:
-    state.draft[box] = _live_input(label, _box_key(state, box), placeholder, **more)
+    state.draft[box] = _live_input(label, state.draft[box], state.widget_key(box), placeholder, **more)
 
 
 def _live_input(
-    label: str, key: str, placeholder: str, labelled: bool = False, help: str | None = None
+    label: str, text: str, key: str, placeholder: str, labelled: bool = False, help: str | None = None
 ) -> str:
     return st.text_input(
         label,
+        text,
         key=key,
         placeholder=placeholder,
         help=help,
@@ -122,10 +125,6 @@ def _live_input(
         autocomplete="off",
         label_visibility="visible" if labelled else "collapsed",
     )
-
-
-def _box_key(state: EditorState, box: str) -> str:
-    return state.widget_key(box, state.draft[box])
 
 
 def _sliders(state: EditorState) -> None:
@@ -156,7 +155,7 @@ def _sliders(state: EditorState) -> None:
 
 
 def _slider_moved(state: EditorState, revision: int, name: str, span: tuple[float, float]) -> None:
-    box = _box_key(state, "parameters")
+    box = state.widget_key("parameters")
     if revision != state.slider_revision or st.session_state[box] not in state.slider_texts:
         return  # a late report from a slider drawn before the latest typing, which it must not undo
     parameters = read_parameters(parameters_section(state.slider_texts[-1]))

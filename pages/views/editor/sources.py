@@ -22,7 +22,7 @@ def show_sources(state: EditorState) -> DeltaGenerator:
     documents = examples()
     # Once edited, an example is no longer the choice, so that it can be opened again.
     opened = next((name for name, document in documents.items() if draft_of(document) == state.draft), None)
-    key = state.widget_key(f"example:{opened}", opened)
+    key = state.widget_key(f"example:{opened}")
 
     def chosen() -> None:
         if st.session_state[key]:
@@ -31,7 +31,7 @@ def show_sources(state: EditorState) -> DeltaGenerator:
     st.selectbox(
         "Example",
         list(documents),
-        None,
+        list(documents).index(opened) if opened else None,
         format_func=lambda name: str(documents[name]["name"]),
         key=key,
         on_change=chosen,

@@ -94,7 +94,7 @@ class EditorState:
                 _variables_of(self.spec.parameters)
             ):
                 for box in borrowed:
-                    self.draft[box] = st.session_state[self.widget_key(box, "")] = BLANK.get(box, "")
+                    self.draft[box] = st.session_state[self.widget_key(box)] = BLANK.get(box, "")
                 self.read()
 
     def share(self) -> None:
@@ -102,11 +102,9 @@ class EditorState:
         self.link = offer_problem(self.spec)
         memory.remember("problem", self.link)
 
-    def widget_key(self, box: str, value: object) -> str:
-        """The key of a widget, which is given `value` if it is new on the page."""
-        key = f"editor:{self.revision}:{box}"
-        st.session_state.setdefault(key, value)
-        return key
+    def widget_key(self, box: str) -> str:
+        """Pass a widget's text as its default: text set by key is sent once, and a slow browser misses it."""
+        return f"editor:{self.revision}:{box}"
 
 
 def editor_state() -> EditorState:
