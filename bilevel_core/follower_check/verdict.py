@@ -33,6 +33,7 @@ _NEARLY_ALL = 0.99  # of the gap
 _SAMPLE = 40  # points around the answer, which show the units of F and of the constraints
 _X_PRECISION = 1e-10  # of x's window: more excuses wrong replies, and less blames the last digits of x
 _NEARBY = 0.25  # of a length, as in the algorithms' own measure of a tie
+BREAKS_CONSTRAINTS = "breaks the leader's constraints"
 _NONE_BETTER = "The constraints hold, and no better reply was found in {count}."
 
 
@@ -143,18 +144,19 @@ class _Examination:
         best_reply, _ = self._least_harmful(
             np.array([y for f, y in search.finalists if f <= best_f + rounding(gap)])
         )
+        broken = self._upper(self._x, best_reply[None]).violation[0] > _BROKEN_BY_REPLY
         if gap > GAP_TOLERANCE * scale + rounding(best_f) + excused:
             message = (
                 "The follower would not reply this way: it can gain {gap}, and F is then {after}, not {F}."
             )
+            message += f" That reply {BREAKS_CONSTRAINTS}." if broken else ""
             return self._report(Verdict.FOLLOWER_NOT_OPTIMAL, best_reply, message)
         reply, harm = self._least_harmful(rivals)
         if harm > 1:  # the nearest of the tied replies is the fair rival
             window = window_around(self._y, REACH * lengths, bounds)
             reply, harm = self._least_harmful(self._nearest_reply(reply, window, gap, scale))
         if harm > 1:
-            broken = self._upper(self._x, best_reply[None]).violation[0] > _BROKEN_BY_REPLY
-            effect = "breaks the leader's constraints" if broken else "moves F from {F} to {after}"
+            effect = BREAKS_CONSTRAINTS if broken else "moves F from {F} to {after}"
             message = f"The follower can gain only {{gap}}, but its better reply {effect}."
             return self._report(Verdict.FOLLOWER_NOT_OPTIMAL, best_reply, message)
         message = (

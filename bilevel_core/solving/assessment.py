@@ -10,6 +10,7 @@ from bilevel_core.arrays import Vector
 from bilevel_core.evaluator import Evaluator, Forgiving
 from bilevel_core.events.trace import RunInfo
 from bilevel_core.follower_check import Check, Verdict
+from bilevel_core.follower_check.verdict import BREAKS_CONSTRAINTS
 from bilevel_core.problem import Problem
 from bilevel_core.problems.catalog import CATALOG
 from bilevel_core.result import Optimality, Result
@@ -114,7 +115,7 @@ def _follower_half(check: Check | None, F: float) -> _Half:
     is_slight = (
         abs(check.F - F) <= _NEAR * max(1.0, abs(F))
         and check.follower_gap <= _NEAR * max(1.0, abs(check.f))
-        and "breaks the leader's constraints" not in check.message
+        and BREAKS_CONSTRAINTS not in check.message
     )
     if is_slight:
         return _Half(Tone.CAUTION, "The reply is slightly off", f"Not quite. {check}")

@@ -180,3 +180,10 @@ def test_optimality_and_bound_are_printed_and_exported():
     assert (printed["optimality"], printed["bound"]) == ("bounded", -1)
     imported = import_json(export_json(bounded).encode()).result
     assert imported.optimality is bl.Optimality.BOUNDED and imported.bound == -1
+
+
+def test_a_better_reply_that_breaks_the_leaders_constraints_is_no_slight_miss():
+    upper = bl.Level(lambda x, y: 100 + x[0], [(0, 1)], inequalities=lambda x, y: 10 * (y[0] - 0.9))
+    problem = bl.Problem(upper, bl.Level(lambda x, y: (y[0] - 1) ** 2, [(0, 2)]))
+    x, y = np.zeros(1), np.array([0.9])
+    assert assess_pair(problem, x, y, bl.check(problem, x, y)).tone == "bad"
