@@ -20,6 +20,7 @@ from bilevel_core.stopping import SearchStopped, StopReason
 
 # Slow motion fades out after this many iterations, so that it adds a bounded time to any run.
 _PACED_ITERATIONS = 50
+_LONGEST_NAP = 0.2
 # An evaluation counts as hung after both of these. More spares slow functions, less frees places sooner.
 _HUNG_SECONDS = 30.0
 _HUNG_TIMES_THE_LONGEST = 10
@@ -183,10 +184,12 @@ class LiveRun(WatchedRun, Supervisor):
             self.wants_stop()
         elif self.pace and not self._stopping and not self._queue.crowded:
             least = self.pace * min(1.0, (_PACED_ITERATIONS / self._iterations) ** 2)
-            if (rest := self._iteration_began + least - now) > 1e-3:
-                self._nudged.wait(rest)
-                self._nudged.clear()
-                self.idle_seconds += time.monotonic() - now
+            while (rest := self._iteration_began + least - time.monotonic()) > 1e-3:
+                # In short naps, since a run that joins the queue does not nudge this one.
+                if self._nudged.wait(min(rest, _LONGEST_NAP)) or self._queue.crowded:
+                    self._nudged.clear()
+                    break
+            self.idle_seconds += time.monotonic() - now
         self._iteration_began = time.monotonic()
 
     def on_check(self) -> None:

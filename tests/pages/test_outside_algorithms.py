@@ -66,5 +66,8 @@ def test_its_saved_run_opens_on_a_server_that_lacks_it(script, name):
     forget_files()
     page = visit(script, run=Store().summaries(None)[0].id)
     assert any(name in line.value.replace("\\", "") and "Finished" in line.value for line in page.markdown)
-    assert (list(page.toast), list(page.error)) == ([], [])
+    assert list(page.toast) == []
+    assert [
+        error.value for error in page.error if "best reply?" not in error.value
+    ] == []  # a verdict may be red
     assert name in visit("9_Runs").dataframe[0].value["Algorithm"].tolist()

@@ -84,7 +84,11 @@ def test_runs_queue_in_order_and_a_paused_one_gives_up_its_place(manager_with):
 
 
 def test_slow_motion_does_not_keep_others_waiting(manager_with):
-    slow, _ = manager_with(runs_at_once=1).start([QUICK, ENDLESS], "", "Solve", pace=1e6)
+    manager = manager_with(runs_at_once=1)
+    (slow,) = manager.start([QUICK], "", "Solve", pace=1e6)
+    until(lambda: iterations(slow) == 1)
+    time.sleep(0.05)  # so that it is already resting when the other arrives
+    manager.start([ENDLESS], "", "Solve")
     until(lambda: slow.ended)
     assert slow.result.stop_reason == "upper-budget"
 
