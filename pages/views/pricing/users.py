@@ -21,13 +21,13 @@ from pages.widgets.downloads import download
 from pages.widgets.text import literal
 
 _FAULT, _SAMPLES, _RESETS = "pricing users fault", "pricing code pages", "pricing resets"
+_READ = "pricing upload read"
 
 
 def show_users(chosen: Chosen | None) -> None:
     own = kept_users()
     upload = f"pricing upload {st.session_state.get(_RESETS, 0)}"
-    if upload not in st.session_state:  # the view has just been opened
-        st.session_state[_FAULT], st.session_state[_SAMPLES] = "", {}
+    _follow_upload(upload)
     with st.container():
         if fault := st.session_state[_FAULT]:
             lines = ["**The users have not changed.**", *map(literal, fault.splitlines())]
@@ -52,15 +52,9 @@ def show_users(chosen: Chosen | None) -> None:
 
 
 def _pick_file(key: str) -> None:
-    file = st.file_uploader(
-        "Upload a CSV or Excel file",
-        key=key,
-        on_change=_read_upload,
-        args=(key,),
-        max_upload_size=MOST_BYTES // 10**6,
-    )
+    file = st.file_uploader("Upload a CSV or Excel file", key=key, max_upload_size=MOST_BYTES // 10**6)
     if file and (samples := st.session_state[_SAMPLES]):
-        choice = f"pricing code page {file.file_id}"
+        choice = _code_page_key(file.file_id)
         if not st.session_state.get(choice):
             doubt = "This file does not name its encoding, so some letters may be wrong."
             st.warning(doubt, icon=":material/translate:")
@@ -70,24 +64,34 @@ def _pick_file(key: str) -> None:
             None,
             format_func=lambda code_page: f"{samples[code_page]} ({CODE_PAGES[code_page]})",
             key=choice,
-            on_change=lambda: _keep(
-                lambda: users_from_bytes(file.getvalue(), st.session_state[choice] or "")
-            ),
         )
     st.caption(f"Columns: {literal(EXPECTED)}. The server stands at x = 0, y = 0.")
 
 
-def _read_upload(key: str) -> None:
-    st.session_state[_FAULT], st.session_state[_SAMPLES] = "", {}
-    if file := st.session_state[key]:
+def _code_page_key(file_id: str) -> str:
+    return f"pricing code page {file_id}"
+
+
+def _follow_upload(key: str) -> None:
+    """Read the file once for each choice of encoding. Callbacks would not do: an old file's may come late."""
+    file = st.session_state.get(key)
+    code_page = (file and st.session_state.get(_code_page_key(file.file_id))) or ""
+    wanted = file and (file.file_id, code_page)
+    if key in st.session_state and st.session_state.get(_READ) == wanted:
+        return
+    fault, samples = "", {}
+    if file:
         data = file.getvalue()
-        _keep(lambda: users_from_bytes(data))
-        if needs_code_page(data) and (samples := code_page_samples(data)):
-            st.session_state[_SAMPLES] = samples
+        _keep(lambda: users_from_bytes(data, code_page))
+        fault = st.session_state[_FAULT]
+        if needs_code_page(data) and (samples := code_page_samples(data)) and not code_page:
             try:
                 decode_text(data)
             except InputError:  # plainly not Western, so there is nothing to assume
-                st.session_state[_FAULT] = "Choose below which reading of this file is right."
+                fault = "Choose below which reading of this file is right."
+    st.session_state.update({_FAULT: fault, _SAMPLES: samples, _READ: wanted})
+    if file:
+        st.rerun()  # the market above was drawn with the users before
 
 
 def _edit(users: dict[str, Any], origin: str) -> None:
