@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from bilevel_core.algorithms.registry import DEFAULT_ALGORITHM
+from bilevel_core.cli.encodings import encodings_offered
 from bilevel_core.cli.progress import ProgressLine
 from bilevel_core.cli.report import json_report, text_report
 from bilevel_core.cli.watching import Watcher
@@ -37,6 +38,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--lower", type=int, metavar="N", help="follower variables of a scalable problem")
     add("--parameter", action="append", default=[], metavar="NAME=VALUE", help="see `bilevel list PROBLEM`")
     add("--users", type=Path, metavar="FILE", help="a CSV or Excel table of users, for mec")
+    add(
+        "--encoding",
+        default="",
+        metavar="E",
+        help="of a text file that is not Unicode, such as cp1251 or gbk",
+    )
     add("--name", help="which problem to take from a .py file that defines several")
 
     add = parser.add_argument_group("the search").add_argument
@@ -118,6 +125,8 @@ def _problem(arguments: argparse.Namespace) -> ProblemSpec:
 def _problem_in_file(path: Path, arguments: argparse.Namespace) -> ProblemSpec:
     if _sizes(arguments) or arguments.parameter or arguments.users:
         raise InputError("--upper, --lower, --parameter and --users are for built-in problems, not files.")
+    if arguments.encoding:
+        raise InputError("--encoding is for the table of --users. Save a problem file in UTF-8.")
     problems = {spec.name: spec for spec in problems_in(path)}
     if not problems:
         raise InputError(f"{path.name} defines no Problem. Name one, and give this file to --load.")
@@ -135,7 +144,7 @@ def _builtin_problem(arguments: argparse.Namespace) -> ProblemSpec:
         raise InputError("--name chooses among the problems of a .py file.")
     if arguments.users and name != "mec":
         raise InputError("--users is for the problem mec.")
-    users = _users(arguments.users) if arguments.users else {}
+    users = _users(arguments.users, arguments.encoding) if arguments.users else {}
     spec = ProblemSpec(name, users | _pairs("--parameter", arguments.parameter) | _sizes(arguments))
     try:
         spec.build()
@@ -145,12 +154,13 @@ def _builtin_problem(arguments: argparse.Namespace) -> ProblemSpec:
     return spec
 
 
-def _users(path: Path) -> dict[str, Any]:
-    users = users_from_file(path)
-    if path.is_file() and needs_code_page(path.read_bytes()):  # a pipe cannot be read twice
+def _users(path: Path, encoding: str) -> dict[str, Any]:
+    with encodings_offered():
+        users = users_from_file(path, encoding)
+    if not encoding and path.is_file() and needs_code_page(path.read_bytes()):  # a pipe cannot be read twice
         print(
             f"{path.name} does not name its encoding, so it is read as Western European. "
-            'If names look wrong, save it as "CSV UTF-8".',
+            'If names look wrong, give --encoding or save it as "CSV UTF-8".',
             file=sys.stderr,
         )
     return users

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from bilevel_core.errors import InputError
 
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)} | {ord("−"): ord("-")}
 _OTHER_MARK = {".": ",", ",": "."}
 _FORMS = {
     mark: re.compile(
@@ -15,13 +16,18 @@ _FORMS = {
 }
 
 
+def narrowed(text: str) -> str:
+    """With plain digits, signs and letters for the full-width ones of East Asian keyboards."""
+    return text.translate(_NARROW)
+
+
 def decimal_mark(numerals: Iterable[str], presumed: str | None = None) -> str | None:
     """The mark that a table's numbers show: `presumed` if none does, and None if they disagree.
 
     >>> decimal_mark(["1.200", "4,5"])
     ','
     """
-    shown = {marks[0] for numeral in numerals if len(marks := _possible_marks(numeral)) == 1}
+    shown = {marks[0] for numeral in numerals if len(marks := _possible_marks(narrowed(numeral))) == 1}
     if not shown:
         return presumed
     return shown.pop() if len(shown) == 1 else None
@@ -33,6 +39,7 @@ def number_from(numeral: str, mark: str | None) -> float:
     >>> number_from("1.200", ","), number_from("1.200", "."), number_from("1 200,5", None)
     (1200.0, 1.2, 1200.5)
     """
+    numeral = narrowed(numeral)
     marks = _possible_marks(numeral)
     if not marks:
         raise InputError("is not a number")

@@ -5,7 +5,7 @@ import re
 from contextlib import suppress
 from itertools import islice
 
-from bilevel_core.errors import InputError
+from bilevel_core.errors import InputError, unknown_name
 
 # UTF-32 comes first, since its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -39,16 +39,24 @@ _NOT_UTF8 = re.compile("[\udc80-\udcff]")
 _OTHER_SCRIPT = re.compile(rb"(?!(.)\1\1)[\x80-\x9f\xa1-\xff]{4}|([\x81-\x84][\x40-\xfc]){3}")
 
 
-def decode_text(data: bytes, code_page: str = "") -> str:
+class CodePageError(InputError):
+    """A file is not in the code page that was assumed or given. Whoever can take another may offer some."""
+
+    def __init__(self, message: str, data: bytes = b"") -> None:
+        super().__init__(message)
+        self.data = data
+
+
+def decode_text(data: bytes, code_page: str = "", *, remedy: str = "Save it in UTF-8.") -> str:
     """`data` as text with "\\n" line ends and no byte-order mark.
 
     Reads UTF-8, UTF-16 and UTF-32, and anything else in `code_page`. Without one the Western Windows code
-    page is assumed, and text that is plainly in another is refused.
+    page is assumed, and text that is plainly in another is refused with the `remedy` for its kind of file.
 
     >>> decode_text("Zoë\\r\\n".encode("utf-16")), decode_text(b"Zo\\xeb\\r")
     ('Zoë\\n', 'Zoë\\n')
     """
-    text = _decoded(data, code_page).lstrip("\ufeff").rstrip(_DOS_END_OF_FILE + "\0")
+    text = _decoded(data, code_page, remedy).lstrip("\ufeff").rstrip(_DOS_END_OF_FILE + "\0")
     if "\0" in text:
         raise InputError("This is not a text file. Save it as plain text, in UTF-8.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
@@ -83,7 +91,9 @@ def _only_letters(text: str) -> bool:
     return all(character.isascii() or character.isalpha() for character in text)
 
 
-def _decoded(data: bytes, code_page: str) -> str:
+def _decoded(data: bytes, code_page: str, remedy: str) -> str:
+    if code_page:
+        _require_encoding(code_page)
     if encoding := _wide_encoding(data):
         try:
             return data.decode(encoding)
@@ -93,14 +103,21 @@ def _decoded(data: bytes, code_page: str) -> str:
         return data.decode("utf-8")
     data = data.removeprefix(codecs.BOM_UTF8)
     if not code_page:
-        return _presumed_western(data)
+        return _presumed_western(data, remedy)
     try:
         return data.decode(code_page)
-    except UnicodeDecodeError:
-        raise InputError(f"This file is not in the code page {code_page}.") from None
+    except UnicodeError:
+        raise CodePageError(f"This file is not in the code page {code_page}. {remedy}", data) from None
 
 
-def _presumed_western(data: bytes) -> str:
+def _require_encoding(name: str) -> None:
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise unknown_name("encoding", name, CODE_PAGES) from None
+
+
+def _presumed_western(data: bytes, remedy: str) -> str:
     text = data.decode("utf-8", errors="surrogateescape")
     strays = len(_NOT_UTF8.findall(text))
     if sum(not character.isascii() for character in text) >= 2 * strays:
@@ -108,10 +125,7 @@ def _presumed_western(data: bytes) -> str:
         return _NOT_UTF8.sub(lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace"), text)
     if foreign := _OTHER_SCRIPT.search(data):
         line = len(data[: foreign.end()].splitlines())
-        raise InputError(
-            f"Line {line} is in a code page that the file does not name. Save the file in UTF-8 "
-            '(in Excel: "CSV UTF-8").'
-        )
+        raise CodePageError(f"Line {line} is in a code page that the file does not name. {remedy}", data)
     return data.decode("cp1252", errors="replace")
 
 

@@ -148,6 +148,16 @@ def test_a_table_of_users_in_an_unnamed_code_page_gets_a_warning(bilevel, tmp_pa
     assert (status, "does not name its encoding" in err) == (0, warned)
 
 
+@pytest.mark.parametrize(("name", "encoding"), [("Мария", "cp1251"), ("北京站", "gb18030")])
+def test_a_table_in_another_script_is_read_with_the_encoding_offered(bilevel, tmp_path, name, encoding):
+    (file := tmp_path / "users.csv").write_bytes(f"name,distance_m,data_kbit\n{name},200,4".encode(encoding))
+    command = f"solve mec --users {file} --upper-budget 1 --no-check"
+    status, _, err = bilevel(command)
+    assert status == 2 and f"--encoding {encoding} {name}" in " ".join(err.split())
+    assert "Did you mean 'cp1251'" in bilevel(f"{command} --encoding cp12511")[2]
+    assert bilevel(f"{command} --encoding {encoding}")[0] == 0
+
+
 def test_a_python_file_is_solved_and_its_output_stays_out_of_the_json(bilevel, tmp_path):
     file = tmp_path / "mine.py"
     file.write_text(TWO_PROBLEMS)

@@ -58,6 +58,10 @@ def test_a_workbook_is_searched_for_its_table():
     assert users_from_bytes(workbook(Notes=[["Read me"]], Users=rows)) == USERS
 
 
+def test_a_long_sheet_beside_the_table_does_no_harm():
+    assert users_from_bytes(workbook(Log=[*[[]] * 20_000, [1]], Users=ROWS)) == USERS
+
+
 def test_x_and_y_place_the_users_and_names_are_optional():
     users = users_from_bytes(b"Y,X,Data size\n-400,300,2\n")
     assert users == {"user_names": ["User 1"], "positions_m": [[300, -400]], "data_kbit": [2]}
@@ -106,6 +110,7 @@ def test_cells_are_cleaned_once_and_only_up_to_the_limit(monkeypatch):
         (b'distance,data,name\n1,2,"A\n3,4,B\n', "Row 2, column C.*quote"),
         (HEADER + b"A,1,2\nA,3,4\n", "Row 3, column A.*also in row 2"),
         (HEADER + b"A,1,2\nTotal,1,2\n", "Row 3, column A.*summary"),
+        (HEADER + b"A,1,2" + b"\n" * 20_000 + b"B,3,4", "Row 20002: .*end by row 20,000"),
         (b"x,y,data\n0,0,1\n", "Row 2, column A.*from the server"),
         (b"x,y,distance,data\n30,40,90,1\n", "Row 2, column C.*give 50.0 m"),
         (b"distance,data\n" + b"1,2\n" * 501, "Row 502: .*more than 500 users"),

@@ -26,14 +26,14 @@ from bilevel_core.formats.sheets import MOST_BYTES, Sheet, sheets_of
 EXPECTED = "name, distance_m (or x_m and y_m) and data_kbit"
 
 
-def users_from_file(path: str | os.PathLike[str]) -> dict[str, Any]:
+def users_from_file(path: str | os.PathLike[str], encoding: str = "") -> dict[str, Any]:
     """The users in a CSV or Excel file, as keyword arguments for `get_problem("mec", ...)`."""
     try:
         with Path(path).open("rb") as file:
             data = file.read(MOST_BYTES + 1)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    return users_from_bytes(data)
+    return users_from_bytes(data, encoding)
 
 
 def users_from_bytes(data: bytes, code_page: str = "") -> dict[str, Any]:
@@ -42,7 +42,7 @@ def users_from_bytes(data: bytes, code_page: str = "") -> dict[str, Any]:
     >>> users_from_bytes(b"My users\\n\\nData size;Name;Distance (km)\\n4,5;Ada;0,25\\n")
     {'user_names': ['Ada'], 'distances_m': [250.0], 'data_kbit': [4.5]}
     """
-    return users_from_sheets(sheets_of(data, code_page))
+    return users_from_sheets(sheets_of(data, code_page, whole=False))
 
 
 def users_from_sheets(sheets: Sequence[Sheet]) -> dict[str, Any]:
