@@ -2,21 +2,24 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bilevel_core.arrays import Array, Matrix, Vector
+from bilevel_core.arrays import Array, Mask, Matrix, Vector
 from bilevel_core.errors import InputError, brief, counted, finite_number, require_known
 
 Function: TypeAlias = Callable[[Array, Array], Any]
+Ties: TypeAlias = Literal["optimistic", "pessimistic"]
+TIES: tuple[Ties, ...] = ("optimistic", "pessimistic")
 
 
 class Level:
     """One decision maker. Every function takes `(x, y)`; inequalities hold when ≤ 0, equalities when = 0.
 
     A bound of None or infinity leaves that side open. `start` is a point from which to begin.
+    `integrality` is True for each variable that must be a whole number, or one value for all.
 
     >>> Level(lambda x, y: (y[0] - x[0]) ** 2, bounds=[(0, 15), (0, None)]).bounds.tolist()
     [[0.0, 15.0], [0.0, inf]]
@@ -32,6 +35,7 @@ class Level:
         maximize: bool = False,
         names: Sequence[str] | None = None,
         start: ArrayLike | None = None,
+        integrality: ArrayLike | None = None,
     ) -> None:
         if not callable(objective):
             raise InputError(f"The objective must be a function of (x, y), not {brief(objective)}.")
@@ -49,7 +53,17 @@ class Level:
         self.equalities = equalities
         self.maximize = bool(maximize)
         self.names = _checked_names(names, len(self.bounds))
-        self.start = None if start is None else _checked_start(start, self.bounds)
+        self.integrality = _checked_integrality(integrality, self.bounds, self.names)
+        self.start = None if start is None else _checked_start(start, self.bounds, self.integrality)
+
+
+@dataclass(frozen=True, eq=False)
+class Follower:
+    """One of several. Its functions take all of y, and its bounds are those of `y[columns]`."""
+
+    name: str
+    level: Level
+    columns: slice
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -78,6 +92,8 @@ class Problem:
     """The leader (`upper`) picks x; the follower (`lower`) replies with a y that is optimal for itself.
 
     Functions get one point at a time, or with `vectorized=True` two arrays with one row per point.
+    Among several best replies, `ties` gives the leader its favourite ("optimistic") or its worst, and then
+    all of them must meet the leader's constraints ("pessimistic").
 
     >>> problem = Problem(
     ...     upper=Level(lambda x, y: (x[0] - 1) ** 2 + y[0] ** 2, bounds=[(-2, 2)]),
@@ -88,6 +104,11 @@ class Problem:
     0.5
     """
 
+    followers: tuple[Follower, ...] = ()
+    """Those of a file with several. `lower` then has all their variables and constraints, and f is a sum."""
+    is_game = False
+    """Whether they read each other's variables, so that their equilibrium is not the best of that sum."""
+
     def __init__(
         self,
         upper: Level,
@@ -97,10 +118,13 @@ class Problem:
         optimum: Optimum | Mapping[str, Any] | None = None,
         vectorized: bool = False,
         about: About | None = None,
+        ties: Ties = "optimistic",
     ) -> None:
         for role, level in (("upper", upper), ("lower", lower)):
             if not isinstance(level, Level):
                 raise InputError(f"{role} must be a Level(objective, bounds=...), not {brief(level)}.")
+        require_known("reading of ties", [ties if isinstance(ties, str) else brief(ties)], TIES)
+        self.ties = ties
         self.upper = upper
         self.lower = lower
         self.name = str(name)
@@ -190,8 +214,28 @@ def _checked_bounds(bounds: ArrayLike) -> Matrix:
     return box
 
 
-def _checked_start(start: ArrayLike, bounds: Matrix) -> Vector:
+def _checked_integrality(integrality: ArrayLike | None, bounds: Matrix, names: Sequence[str] | None) -> Mask:
+    try:
+        flags = np.broadcast_to(np.array(False if integrality is None else integrality), len(bounds))
+    except ValueError:
+        flags = np.array([None])
+    if flags.dtype.kind not in "biuf" or not np.isin(flags, (0, 1)).all():
+        raise InputError(
+            f"integrality must hold True or False for each of {counted(len(bounds), 'variable')}, "
+            f"not {brief(integrality)}."
+        )
+    whole = flags.astype(bool)
+    for row in np.flatnonzero(whole & (np.ceil(bounds[:, 0]) > bounds[:, 1])).tolist():
+        name, (low, high) = names[row] if names else f"variable {row + 1}", bounds[row]
+        raise InputError(f"No whole number lies between the bounds of {name}, {low:g} and {high:g}.")
+    whole.flags.writeable = False
+    return whole
+
+
+def _checked_start(start: ArrayLike, bounds: Matrix, whole: Mask) -> Vector:
     point = checked_point("start", start, len(bounds))
+    for row in np.flatnonzero(whole & (point != np.round(point))):
+        raise InputError(f"The start of variable {row + 1}, {point[row]:g}, must be a whole number.")
     for number, (value, (low, high)) in enumerate(zip(point, bounds, strict=True), start=1):
         if not low <= value <= high:
             raise InputError(f"The start of variable {number}, {value:g}, is outside ({low:g}, {high:g}).")

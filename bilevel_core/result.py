@@ -66,6 +66,28 @@ class Result(Progress):
     """No choice of the leader does better than this, in the problem's own sense. None if none is proved."""
     _trace: Trace = field(repr=False)
 
+    @property
+    def values(self) -> dict[str, float]:
+        """Every variable by name, the leader's first. Whole numbers are of type int.
+
+        A name that both levels use is given as "upper.name" and "lower.name".
+
+        >>> import bilevel_core as bl
+        >>> list(bl.solve(bl.get_problem("tp1"), seed=1, budget=bl.Budget(upper=30), check=False).values)
+        ['x1', 'x2', 'y1', 'y2']
+        """
+        info = self._trace.info
+        shared, whole = set(info.upper_names) & set(info.lower_names), set(info.integers)
+        names = [
+            f"{level}.{name}" if name in shared else name
+            for level, own in (("upper", info.upper_names), ("lower", info.lower_names))
+            for name in own
+        ]
+        return {
+            name: int(value) if at in whole and value.is_integer() else value
+            for at, (name, value) in enumerate(zip(names, [*self.x.tolist(), *self.y.tolist()], strict=True))
+        }
+
     def history(self) -> "pd.DataFrame":
         """The best answer after each iteration, and what it had cost. Long runs keep every k-th iteration.
 

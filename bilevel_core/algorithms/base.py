@@ -33,6 +33,10 @@ class Feature(StrEnum):
     """Without it, it gets the box that the constraints imply, and is refused where they imply none."""
     OPTIMISTIC_TIES = "optimistic ties"
     """It seeks the leader's favourite among the follower's best replies. Without it, the result says so."""
+    PESSIMISTIC_TIES = "pessimistic ties"
+    INTEGERS = "whole numbers"
+    SEVERAL_FOLLOWERS = "followers in equilibrium"
+    """Without one of these three, a problem that has it is refused. Independent followers count as one."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -40,6 +40,8 @@ class RunInfo:
     """Whether the problem is known to be a user's, whatever its name."""
     stated_bounds: Matrix | None = None
     """The problem's bounds on x and then y, if those above are narrower: the box that was searched."""
+    integers: tuple[int, ...] = ()
+    """Which variables, counting x and then y from 0, are whole numbers."""
 
     @classmethod
     def of(cls, problem: Problem, algorithm: str, seed: int) -> "RunInfo":
@@ -56,6 +58,7 @@ class RunInfo:
             optimum_F=optimum.F if optimum else None,
             optimum_f=optimum.f if optimum else None,
             own_problem=not problem.about.source,
+            integers=tuple(np.flatnonzero([*problem.upper.integrality, *problem.lower.integrality]).tolist()),
         )
 
 

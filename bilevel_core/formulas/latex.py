@@ -3,14 +3,36 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
-from bilevel_core.formulas.tree import Call, Chain, Name, Node, Number, Power, Product, Sense, Sum
+import numpy as np
+
+from bilevel_core.formulas.scope import Axis, Symbol
+from bilevel_core.formulas.tree import (
+    Call,
+    Chain,
+    Clause,
+    Domain,
+    Entry,
+    Label,
+    Loop,
+    Name,
+    Node,
+    Number,
+    Power,
+    Product,
+    Range,
+    Reduction,
+    Sense,
+    Sum,
+    Test,
+)
 
 _GREEK = re.compile(
     "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|phi|chi|psi"
     "|omega|Gamma|Delta|Theta|Lambda|Xi|Pi|Sigma|Phi|Psi|Omega"
 )
-_COMPARISONS = {"<=": r"\le", ">=": r"\ge", "==": "="}
+_COMPARISONS = {"<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne", "in": r"\in", "not in": r"\notin"}
 _FENCES = {
     "abs": (r"\left|", r"\right|"),
     "sqrt": (r"\sqrt{", "}"),
@@ -21,7 +43,20 @@ _FENCES = {
 _OPERATOR_NAMES = {"log": r"\ln", "log2": r"\log_{2}", "log10": r"\log_{10}"}
 _LINE_WIDTH = 36
 _MAX_LINES = 12
+_MOST_LISTED = 6
 _MAX_LINE_SOURCE = 2000
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """A variable as it was declared."""
+
+    name: str
+    loops: tuple[Loop, ...]
+    low: float | Node
+    high: float | Node
+    kind: str = ""
+    """"integer", "binary" or nothing."""
 
 
 def level_latex(
@@ -29,13 +64,13 @@ def level_latex(
     sense: Sense,
     objective: Node,
     constraints: Sequence[Chain],
-    bounds: Mapping[str, tuple[float, float]],
+    variables: Sequence[Declaration],
 ) -> str:
     """One level as an aligned block. Parts too long for a page end in dots."""
-    names = [_name(name) for name in bounds]
+    names = [name_latex(variable.name) for variable in variables]
     chosen = r",\,".join(names if len(names) <= 3 else (names[0], r"\dots", names[-1]))
     first, *rest = _abridged(_wrapped(_terms(objective), " "))
-    boxes = [_range(name, *ends) for name, ends in zip(names, bounds.values(), strict=True)]
+    boxes = list(map(_declared, variables))
     conditions = [
         line
         for group in ([_chain(chain) for chain in constraints], boxes)
@@ -50,17 +85,31 @@ def level_latex(
     return _aligned(rows)
 
 
-def parameters_latex(parameters: Mapping[str, float]) -> str:
-    lines = _abridged(_wrapped([f"{_name(n)} = {_number(v)}" for n, v in parameters.items()], r",\;\; "))
+def parameters_latex(sets: Mapping[str, Axis], parameters: Mapping[str, Symbol]) -> str:
+    parts = [rf"{name_latex(name)} = \{{{_listed(axis.members)}\}}" for name, axis in sets.items()]
+    for name, symbol in parameters.items():
+        if len(symbol.axes) > 1:
+            sides = r" \times ".join(str(len(axis)) for axis in symbol.axes)
+            parts.append(rf"{name_latex(name)} \in \mathbb{{R}}^{{{sides}}}")
+        else:
+            values = _listed(symbol.entries)
+            parts.append(f"{name_latex(name)} = {f'({values})' if symbol.axes else values}")
+    lines = _abridged(_wrapped(parts, r",\;\; "))
     return _aligned([rf"\text{{with}} \;\; & {lines[0]}", *(f"& {line}" for line in lines[1:])])
 
 
 def formula_latex(node: Node) -> str:
     match node:
         case Number():
-            return _number(node.value)
+            return number_latex(node.value)
         case Name():
-            return _name(node.name)
+            return name_latex(node.name)
+        case Label():
+            return _label(node.text)
+        case Entry():
+            return _subscripted(node.name, ",".join(map(formula_latex, node.indices)))
+        case Reduction():
+            return _reduction(node)
         case Sum():
             return " ".join(_terms(node))
         case Product():
@@ -69,7 +118,9 @@ def formula_latex(node: Node) -> str:
             return rf"\frac{{{_factors(above)}}}{{{_factors(below)}}}" if below else _factors(above)
         case Power():
             base = formula_latex(node.base)
-            simple = isinstance(node.base, Name) or (isinstance(node.base, Number) and "^" not in base)
+            simple = isinstance(node.base, Name | Entry) or (
+                isinstance(node.base, Number) and "^" not in base
+            )
             return f"{base if simple else _bracketed(base)}^{{{formula_latex(node.exponent)}}}"
         case Call():
             return _call(node)
@@ -90,9 +141,12 @@ def _factors(factors: list[Node]) -> str:
     if len(factors) == 1:
         return formula_latex(factors[0])
     parts = [_operand(factor) for factor in factors]
+    for at, factor in enumerate(factors[:-1]):
+        if isinstance(factor, Reduction):  # or it would seem to reach over the next factor
+            parts[at] = _bracketed(parts[at])
     joined = [parts[0]]
     for before, factor, part in zip(factors, factors[1:], parts[1:], strict=False):
-        word = part.startswith(r"\mathit") and not isinstance(before, Number)
+        word = part.lstrip("{").startswith(r"\mathit") and not isinstance(before, Number)
         needs_dot = word or part[0].isdigit() or isinstance(factor, Product)
         joined += [r" \cdot " if needs_dot else r"\,", part]
     return "".join(joined)
@@ -108,22 +162,90 @@ def _call(node: Call) -> str:
     return name + _bracketed(", ".join(arguments))
 
 
-def _range(name: str, low: float, high: float) -> str:
-    if math.isinf(low):
-        return rf"{name} \in \mathbb{{R}}" if math.isinf(high) else rf"{name} \le {_number(high)}"
-    if math.isinf(high):
-        return rf"{name} \ge {_number(low)}"
-    return rf"{_number(low)} \le {name} \le {_number(high)}"
+def _reduction(node: Reduction) -> str:
+    command, body = rf"\{node.function}", _operand(node.body)
+    groups: list[list[Clause]] = []
+    for clause in node.clauses:
+        groups += [[]] if isinstance(clause, Loop) else []
+        groups[-1].append(clause)
+    signs = []
+    for group in groups:
+        match group:
+            case [Loop(index=index, domain=Range(first=first, last=last))] if node.function in (
+                "sum",
+                "prod",
+            ):
+                signs.append(
+                    f"{command}_{{{name_latex(index)} = {formula_latex(first)}}}^{{{formula_latex(last)}}}"
+                )
+            case _:
+                signs.append(f"{command}_{{{_clauses(group)}}}")
+    return f"{' '.join(signs) or command} {body}"
+
+
+def _clauses(clauses: Sequence[Clause]) -> str:
+    return r",\, ".join(
+        rf"{name_latex(clause.index)} \in {_domain(clause.domain)}"
+        if isinstance(clause, Loop)
+        else r" \lor ".join(r" \land ".join(map(_test, tests)) for tests in clause.alternatives)
+        for clause in clauses
+    )
+
+
+def _test(test: Test) -> str:
+    right = _domain(test.right) if isinstance(test.right, Range) else formula_latex(test.right)
+    return f"{formula_latex(test.left)} {_COMPARISONS.get(test.comparison, test.comparison)} {right}"
+
+
+def _domain(domain: Domain) -> str:
+    if isinstance(domain, Name):
+        return name_latex(domain.name)
+    return rf"{formula_latex(domain.first)} \mathinner{{..}} {formula_latex(domain.last)}"
+
+
+def _declared(variable: Declaration) -> str:
+    indices = [name_latex(loop.index) if loop.index else _domain(loop.domain) for loop in variable.loops]
+    name = _subscripted(variable.name, ",".join(indices)) if indices else name_latex(variable.name)
+    if variable.kind == "binary":
+        return rf"{name} \in \{{0, 1\}}"
+    low, high = (
+        formula_latex(end) if not isinstance(end, float) else "" if math.isinf(end) else number_latex(end)
+        for end in (variable.low, variable.high)
+    )
+    if not low and not high:
+        return rf"{name} \in \mathbb{{{'Z' if variable.kind else 'R'}}}"
+    between = rf"{low} \le {name} \le {high}" if low else rf"{name} \le {high}"
+    return (between if high else rf"{name} \ge {low}") + r"\text{ integer}" * bool(variable.kind)
 
 
 def _chain(chain: Chain) -> str:
     first, *rest = map(formula_latex, chain.sides)
-    return first + "".join(
-        f" {_COMPARISONS[c]} {side}" for c, side in zip(chain.comparisons, rest, strict=True)
+    links = "".join(f" {_COMPARISONS[c]} {side}" for c, side in zip(chain.comparisons, rest, strict=True))
+    return first + links + (rf"\;\; \forall\, {_clauses(chain.clauses)}" if chain.clauses else "")
+
+
+def _subscripted(name: str, indices: str) -> str:
+    return f"{{{name_latex(name)}}}_{{{indices}}}"
+
+
+def _label(text: str) -> str:
+    """Only letters, digits and plain marks are kept, so that a label cannot be read as a command."""
+    plain = re.sub(r"[^\w .,()+-]", "?", text).replace("_", r"\_")
+    return rf"\text{{{plain}}}"
+
+
+def _listed(values: Sequence[int | str] | np.ndarray) -> str:
+    shown = [*values] if len(values) <= _MOST_LISTED else [*values[: _MOST_LISTED - 2], None, values[-1]]
+    return ", ".join(
+        r"\dots" if value is None else _label(value) if isinstance(value, str) else number_latex(value)
+        for value in shown
     )
 
 
-def _name(name: str) -> str:
+def name_latex(name: str) -> str:
+    """Also of an entry, such as buy[bread,1]."""
+    if (stem := name.partition("[")[0]) != name:
+        return _subscripted(stem, _label(name[len(stem) + 1 : -1]))
     parts = re.fullmatch(r"([^\W\d_]+)_?(\d+)|([^\W_]+)_([^\W_]+)", name)
     if parts and (len(stem := parts[1] or parts[3]) == 1 or parts[1] or _GREEK.fullmatch(stem)):
         return f"{_word(stem)}_{{{_word(parts[2] or parts[4])}}}"
@@ -139,7 +261,7 @@ def _word(word: str) -> str:
     return rf"\mathit{{{escaped}}}" if word.isascii() else rf"\textit{{{escaped}}}"
 
 
-def _number(value: float) -> str:
+def number_latex(value: float) -> str:
     digits, _, exponent = f"{value:.10g}".partition("e")
     return rf"{digits} \times 10^{{{int(exponent)}}}" if exponent else digits
 
@@ -155,7 +277,9 @@ def _wrapped(parts: list[str], separator: str) -> list[str]:
     for part in parts:
         width = len(
             re.sub(
-                r"\\(le|ge|in|cdot)\b", "..", re.sub(r"\\(left|right|mathit|mathbb|frac|,)|[{}^_ ]", "", part)
+                r"\\(le|ge|ne|in|cdot|sum|prod|forall|dots)(?![a-z])",
+                "..",
+                re.sub(r"\\(left|right|math\w+|text|frac|,|;)|[{}^_ ]", "", part),
             )
         )
         if width > room:

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 
-from bilevel_core.formulas.evaluation import Formulas
 from bilevel_core.formulas.latex import formula_latex
-from bilevel_core.formulas.tree import Call, Name, Node, Number, Power, Product, Sum
+from bilevel_core.formulas.stated import Formulas
+from bilevel_core.formulas.tree import Node, Product, Sum, names_in
 from bilevel_core.problem import Level
 
 
 def shared_terms(level: Level, first: str, second: str) -> list[str] | None:
-    """The terms of the objective that hold both variables inseparably. None unless it is a formula.
+    """The terms of the objective that hold both variables inseparably. None without a formula for each.
 
     >>> from bilevel_core.problems.files import problem_from_document
     >>> level = problem_from_document({
@@ -19,17 +19,20 @@ def shared_terms(level: Level, first: str, second: str) -> list[str] | None:
     >>> print(*shared_terms(level, "a", "b"))
     \\operatorname{sin}\\left(a\\,b\\right)
     """
-    if not isinstance(level.objective, Formulas):
+    if (
+        not isinstance(level.objective, Formulas)
+        or not {first, second} <= level.objective.scope.symbols.keys()
+    ):
         return None
-    (tree,) = level.objective.trees
+    tree = level.objective.tree_of(0)
     return list(dict.fromkeys(map(formula_latex, _inseparable(tree, {first, second}))))
 
 
 def constraint_latex(level: Level, index: int, equality: bool) -> str | None:
     """One of the level's inequalities or equalities, counted from 0. None unless it is a formula."""
     function = level.equalities if equality else level.inequalities
-    match function.trees[index : index + 1] if isinstance(function, Formulas) else None:
-        case [Sum(terms=((_, lesser), (_, greater)))]:
+    match function.tree_of(index) if isinstance(function, Formulas) and index < function.size else None:
+        case Sum(terms=((_, lesser), (_, greater))):
             if lesser.at > greater.at:  # it was typed the other way round
                 return rf"{formula_latex(greater)} \ge {formula_latex(lesser)}"
             return (" = " if equality else r" \le ").join(map(formula_latex, (lesser, greater)))
@@ -38,29 +41,15 @@ def constraint_latex(level: Level, index: int, equality: bool) -> str | None:
 
 def _inseparable(node: Node, pair: set[str]) -> Iterator[Node]:
     """A sum interacts only within its terms, and a factor with neither variable merely scales them."""
-    if not pair <= _names(node):
+    if not pair.issubset(names_in(node)):
         return
     if isinstance(node, Sum):
         for _, term in node.terms:
             yield from _inseparable(term, pair)
         return
     factors = node.factors if isinstance(node, Product) else ()
-    match [(symbol, factor) for symbol, factor in factors if not pair.isdisjoint(_names(factor))]:
+    match [(symbol, factor) for symbol, factor in factors if not pair.isdisjoint(names_in(factor))]:
         case [("*", Sum() as only)]:
             yield from _inseparable(only, pair)
         case _:
             yield node
-
-
-def _names(node: Node) -> set[str]:
-    match node:
-        case Number():
-            return set()
-        case Name():
-            return {node.name}
-        case Sum(terms=signed) | Product(factors=signed):
-            return {name for _, part in signed for name in _names(part)}
-        case Power():
-            return _names(node.base) | _names(node.exponent)
-        case Call():
-            return {name for argument in node.arguments for name in _names(argument)}

@@ -20,27 +20,27 @@ _LOOKALIKES = {
     "∣": "|",
     "ˆ": "^",
 }
-_SPELLINGS = {"**": "^", "≤": "<=", "≥": ">=", "=": "=="}
+_SPELLINGS = {"**": "^", "≤": "<=", "≥": ">=", "=": "==", "<>": "!=", "≠": "!="}
+_WORDS = {"∈": "in", "∀": "for"}
 _FRACTIONS = "¼-¾⅐-⅞"
-NUMERAL = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+NUMERAL = r"(?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 NAME = re.compile(rf"[^\W\d{_FRACTIONS}][^\W{_FRACTIONS}]*")
 _TOKEN = re.compile(
     rf"(?P<number>{NUMERAL}|[{_FRACTIONS}])"
-    rf"|(?P<name>{NAME.pattern})"
-    r"|(?P<symbol>\*\*|<=|>=|==|=(?![<>])|[-+*/^()\[\]{},|√≤≥])"
-    r"|(?P<other>=[<>]|!=|<>|\S)"
+    rf"|(?P<name>{NAME.pattern}|[∈∀])"
+    r"""|(?P<label>"[^"]*"|'[^']*'|“[^”]*”|‘[^’]*’)"""
+    r"|(?P<symbol>\*\*|\.\.|<=|>=|==|!=|<>|=(?![<>])|[-+*/^()\[\]{},|√≤≥<>≠])"
+    r"|(?P<other>=[<>]|\S)"
 )
-_NOT_EQUAL = "A constraint cannot ask for 'not equal'. Use <=, >= or ==."
 _ADVICE = {
-    "<": "A strict inequality may leave no best point. Write <= instead of <.",
-    ">": "A strict inequality may leave no best point. Write >= instead of >.",
     "=<": "Write <= instead of =<.",
     "=>": "Write >= instead of =>.",
-    **dict.fromkeys(("!=", "<>", "≠"), _NOT_EQUAL),
     "%": "There is no % sign. Write 5% as 0.05.",
     "\\": "LaTeX commands are not read. Write a/b for a fraction, * for a product and <= for ≤.",
     ".": "A dot belongs only in a number. Write sin(x) for np.sin(x), and x*y for x.*y.",
     ";": "Give each constraint separately, and put commas between a function's arguments.",
+    "∑": "Write a sum as sum(q[i] for i in 1..n).",
+    ":": "Write a range as 1..n.",
     "∞": "Infinity cannot be used. Give a finite number.",
 }
 _DECIMAL = re.compile(r"([0-9]+|[1-9][0-9]{0,2}\.[0-9]{3}),[0-9]+([eE][-+]?[0-9]+)?")
@@ -48,7 +48,7 @@ _THOUSANDS = re.compile(r"[1-9][0-9]{0,2},[0-9]{3}(\.[0-9]*)?")
 
 
 class Token(NamedTuple):
-    kind: Literal["number", "name", "symbol", "end"]
+    kind: Literal["number", "name", "label", "symbol", "end"]
     text: str
     at: int
 
@@ -90,13 +90,15 @@ def _scan(run: str, offset: int, declared: Container[str]) -> Iterator[Token]:
             raise FormulaError(_ADVICE.get(text, f"{text!r} has no meaning in a formula. Remove it."), at)
         if match.lastgroup == "symbol":
             yield Token("symbol", _SPELLINGS.get(text, text), at)
+        elif match.lastgroup == "label":
+            yield Token("label", text, at)
         elif match.lastgroup == "number":
             _require_one_reading(text, at, declared)
             yield Token("number", text, at)
         elif len(text) > MAX_NAME_LENGTH:
             raise FormulaError(f"A name may have at most {MAX_NAME_LENGTH} characters.", at)
         else:
-            yield Token("name", text, at)
+            yield Token("name", _WORDS.get(text, text), at)
 
 
 def _require_one_reading(number: str, at: int, declared: Container[str]) -> None:

@@ -261,14 +261,26 @@ def _first_point(level: Level, rng: np.random.Generator) -> Vector:
     return drawn if level.start is None else level.start.copy()
 
 
+def features_of(problem: Problem) -> list[Feature]:
+    """Those that an algorithm must take, or be refused."""
+    levels = problem.upper, problem.lower
+    has = {
+        Feature.INTEGERS: any(level.integrality.any() for level in levels),
+        Feature.PESSIMISTIC_TIES: problem.ties == "pessimistic",
+        Feature.SEVERAL_FOLLOWERS: problem.is_game,
+        Feature.EQUALITIES: any(level.equalities is not None for level in levels),
+    }
+    return [feature for feature, found in has.items() if found]
+
+
 def require_fit(problem: Problem, algorithm: Algorithm[Any]) -> None:
     """Refuse a problem that has what the algorithm cannot take."""
-    has_equalities = any(level.equalities is not None for level in (problem.upper, problem.lower))
-    if has_equalities and Feature.EQUALITIES not in algorithm.takes:
-        raise InputError(
-            f"{algorithm.name} does not take {Feature.EQUALITIES}, which this problem has. "
-            f"These do: {', '.join(algorithms_taking(Feature.EQUALITIES))}."
-        )
+    for feature in features_of(problem):
+        if feature not in algorithm.takes:
+            raise InputError(
+                f"{algorithm.name} does not take {feature}, which this problem has. "
+                f"These do: {', '.join(algorithms_taking(feature))}."
+            )
 
 
 def fresh_seed() -> int:

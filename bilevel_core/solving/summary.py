@@ -42,7 +42,9 @@ def features_in_words(algorithm: Algorithm[Any]) -> str:
     """
     parts = {
         "Handles": " and ".join(feature for feature in Feature if feature in algorithm.takes),
-        "Does not handle": " or ".join(feature for feature in Feature if feature not in algorithm.takes),
+        "Does not handle": " or ".join(
+            feature for feature in list(Feature)[:3] if feature not in algorithm.takes
+        ),
     }
     return " ".join(f"{verb} {features}." for verb, features in parts.items() if features)
 

@@ -115,7 +115,8 @@ def test_any_word_can_be_a_name(name):
         ("x + 1e999", "1e999", "too large"),
         ("x / (2 - 2)", "2 - 2)", "divides by zero"),
         ("x + sqrt(-1)", "sqrt(-1)", "no real value"),
-        ("open('f')", "'f')", "no meaning"),
+        ("open('f')", "open('f')", "Unknown name"),
+        ("x + 'f'", "'f'", "no meaning"),
     ],
 )
 def test_a_fault_is_pointed_at_with_its_fix(formula, pointed_at, advice):
@@ -208,10 +209,10 @@ def test_limits_lie_well_above_real_use_and_are_refused_plainly():
     for formula in ("(" * 9000 + "x", "-" * 9000 + "x", "x^" * 9000 + "x", "√" * 9000 + "x", "|" * 9000):
         with pytest.raises(InputError, match=f"nest {depth} deep"):
             value(formula)
-    with pytest.raises(InputError, match="limit is 100,000"):
-        value("x+" * 50_000 + "x")
+    with pytest.raises(InputError, match="limit is 300,000"):
+        value("x+" * 150_000 + "x")
     with pytest.raises(InputError, match="together"):
-        problem_with(constraints=["x <= 1" + " " * 90_000] * 4)
+        problem_with(constraints=["x <= 1" + " " * 290_000] * 4)
 
 
 def test_the_problem_is_typeset_as_it_was_read():

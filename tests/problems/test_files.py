@@ -139,7 +139,7 @@ def test_an_optimum_given_by_name_does_not_depend_on_the_order_of_keys():
         ("tax = [0, 10]", "tax = [inf, 0]", "bounds of tax are reversed"),
         ("tax = [0, 10]", "tax = 5", "a low and a high bound"),
         ("tax = [0, 10]", "", "no variables"),
-        ("tax = [0, 10]", ", ".join(f"x{i} = [0, 1]" for i in range(1001)), "limit is 1,000"),
+        ("tax = [0, 10]", '"x[1..20001]" = [0, 1]', "limit is 20,000"),
         ('"tax × output"', "tax * output", "(?s)line 6.*in quotes"),
         ('"tax × output"', "“tax”", "straight quotes"),
     ],

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from bilevel_core import InputError
-from bilevel_core.formulas.evaluation import Formulas
+from bilevel_core.formulas.stated import Formulas
 from bilevel_core.problems.files import parse_document
 from bilevel_core.runs.spec import ProblemSpec, RunSpec
 from pages.views.editor.state import EditorState
@@ -20,8 +20,10 @@ def document(objective):
 
 def test_typing_drawing_and_starting_a_run_compile_each_formula_once(monkeypatch):
     state = EditorState(document("x"))
-    compiled, add = [], Formulas.add
-    monkeypatch.setattr(Formulas, "add", lambda self, tree: compiled.append(tree) or add(self, tree))
+    compiled, build = [], Formulas.__init__
+    monkeypatch.setattr(
+        Formulas, "__init__", lambda *a, **k: build(*a, **k) or compiled.extend(a[0].statements)
+    )
 
     state.draft |= {"upper.objective": "x y - 7", "lower.subject_to": "y <= 7x"}
     for _rerun in range(3):

@@ -1,29 +1,32 @@
 """Builds a `Problem` from a document: the contents of a problem file, as plain data."""
 
-import math
-import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, TypeAlias
+
+import numpy as np
 
 from bilevel_core.errors import InputError, brief
 from bilevel_core.formulas import limits
-from bilevel_core.formulas.evaluation import Formulas, Scope
-from bilevel_core.formulas.faults import FormulaError, located
+from bilevel_core.formulas.expansion import Rows
+from bilevel_core.formulas.faults import located
 from bilevel_core.formulas.latex import level_latex, parameters_latex
 from bilevel_core.formulas.parser import parse_constraint, parse_formula
+from bilevel_core.formulas.stated import Formulas, Statement, constraint_statements, objective_statement
+from bilevel_core.formulas.terms import Operations
 from bilevel_core.formulas.tokens import plain_name
-from bilevel_core.formulas.tree import Chain, Sense, Sum
-from bilevel_core.problem import About, Level, Problem, require_range
+from bilevel_core.formulas.tree import Chain, Sense, Sum, names_in
+from bilevel_core.problem import About, Follower, Level, Problem
 from bilevel_core.problems.files import fields
-from bilevel_core.problems.files.open_bounds import infinity_in
+from bilevel_core.problems.files.names import Names
+from bilevel_core.problems.files.variables import KINDS, Variables, read_variables
 
 Document: TypeAlias = dict[str, Any]
-Bounds: TypeAlias = dict[str, tuple[float, float]]
 
 OWNERS = {"upper": "leader", "lower": "follower"}
 SENSES: tuple[Sense, ...] = ("minimize", "maximize")
-_KEYS = ("name", "description", "parameters", "upper", "lower", "optimum")
-_LEVEL_KEYS = ("variables", *SENSES, "subject_to")
+_KEYS = ("name", "description", "ties", "sets", "parameters", "upper", "lower", "optimum")
+_LEVEL_KEYS = ("variables", *KINDS, *SENSES, "subject_to")
 _OPTIMUM_KEYS = ("x", "y", "F", "f")
 _HOMES = {
     **dict.fromkeys(_KEYS, "at the top level (in TOML, above the first [section])"),
@@ -33,6 +36,7 @@ _HOMES = {
 _SYNONYMS = {
     "leader": "upper",
     "follower": "lower",
+    "followers": "lower",
     "title": "name",
     "constraints": "subject_to",
     "bounds": "variables",
@@ -40,6 +44,37 @@ _SYNONYMS = {
     "min": "minimize",
     "max": "maximize",
 }
+
+
+@dataclass(frozen=True)
+class _Part:
+    """The section of one decision maker."""
+
+    key: str
+    """Its place in errors: upper, lower, lower2, lower3 and so on."""
+    owner: str
+    """What messages call it, after "the"."""
+    section: Mapping[str, Any]
+    name: str = ""
+
+
+@dataclass(frozen=True)
+class _Player:
+    """A decision maker, once read."""
+
+    variables: Variables
+    sense: Sense
+    objective: Statement
+    inequalities: list[Statement]
+    equalities: list[Statement]
+    chains: list[Chain]
+
+    def latex(self, symbol: str) -> str:
+        return level_latex(symbol, self.sense, self.objective.trees[0], self.chains, self.variables.declared)
+
+    def reads(self) -> set[str]:
+        statements = self.objective, *self.inequalities, *self.equalities
+        return {name for statement in statements for tree in statement.trees for name in names_in(tree)}
 
 
 def problem_from_document(document: Mapping[str, Any]) -> Problem:
@@ -58,143 +93,126 @@ def problem_from_document(document: Mapping[str, Any]) -> Problem:
         name = fields.text("The name", document.get("name", ""), limits.MAX_TITLE_LENGTH).strip()
     with located(("description",)):
         story = fields.text("The description", document.get("description", ""), limits.MAX_DESCRIPTION_LENGTH)
-    reader = _Reader(document)
-    (upper, upper_latex), (lower, lower_latex) = reader.level("upper"), reader.level("lower")
-    values = (parameters_latex(reader.parameters),) if reader.parameters else ()
+    names = Names(document)
+    parts = _parts(document)
+    # Every variable is declared first, since each level's formulas may use the others'.
+    declared = [read_variables(names, part.section, part.key, part.owner) for part in parts]
+    leader, *followers = (_player(names, *both) for both in zip(parts, declared, strict=True))
+    with located(("upper", "variables")):
+        upper = _level(names, [leader], "leader")
+    with located(("lower", "variables")):
+        lower = _level(names, followers, "follower")
+    symbols = ["f"] if len(followers) == 1 else [f"f_{{{number + 1}}}" for number in range(len(followers))]
+    latex = [leader.latex("F"), *map(_Player.latex, followers, symbols)]
+    if names.parameters or names.scope.sets:
+        latex.append(parameters_latex(names.scope.sets, names.parameters))
     with located(("optimum",)):
-        return Problem(
+        optimum = _optimum(document["optimum"], upper, lower) if "optimum" in document else None
+        Problem(upper, lower, optimum=optimum)
+    with located(("ties",)):
+        problem = Problem(
             upper,
             lower,
             name=name or "Untitled problem",
-            optimum=_optimum(document["optimum"], upper, lower) if "optimum" in document else None,
+            optimum=optimum,
             vectorized=True,
-            about=About(description=story.strip(), latex=(upper_latex, lower_latex, *values)),
+            about=About(description=story.strip(), latex=tuple(latex)),
+            ties=document.get("ties", "optimistic"),
         )
-
-
-class _Reader:
-    """Declares every name first, since each level's formulas may use the other's variables."""
-
-    def __init__(self, document: Mapping[str, Any]) -> None:
-        self._length = 0
-        with located(("parameters",)):
-            read = fields.read_parameters(document.get("parameters", {}))
-        self.parameters = {name: parameter.value for name, parameter in read.items()}
-        self._declared = dict.fromkeys(self.parameters)
-        self._sections = {key: _level_section(document, key) for key in OWNERS}
-        self._bounds = {key: self._variables(key) for key in OWNERS}
-        variables = {
-            name: (level, index)
-            for level, bounds in enumerate(self._bounds.values())
-            for index, name in enumerate(bounds)
-        }
-        self._scope = Scope(variables, self.parameters)
-
-    def level(self, key: str) -> tuple[Level, str]:
-        """A level, and its LaTeX."""
-        sense, objective = self._objective(key)
-        inequalities, equalities = Formulas(self._scope, rows=True), Formulas(self._scope, rows=True)
-        chains = self._constraints(key, inequalities, equalities)
-        bounds = self._bounds[key]
-        level = Level(
-            objective,
-            list(bounds.values()),
-            inequalities=inequalities if inequalities.trees else None,
-            equalities=equalities if equalities.trees else None,
-            maximize=sense == "maximize",
-            names=list(bounds),
+    if len(followers) > 1:
+        problem.followers = tuple(
+            Follower(part.name, _level(names, [follower], "follower"), follower.variables.columns)
+            for part, follower in zip(parts[1:], followers, strict=True)
         )
-        return level, level_latex("F" if key == "upper" else "f", sense, objective.trees[0], chains, bounds)
-
-    def _variables(self, key: str) -> Bounds:
-        place, owner = (key, "variables"), OWNERS[key]
-        bounds: Bounds = {}
-        with located(place):
-            given = self._sections[key].get("variables", {})
-            entries = fields.table(f"The {owner}'s variables", given, "{ x = [0, 10] }")
-            if not entries:
-                raise InputError(f"The {owner} has no variables. Give at least one, with its bounds.")
-            fields.require_at_most(f"variables of the {owner}", entries, limits.MAX_VARIABLES)
-            for written, pair in entries.items():
-                name = fields.new_name(written, self._declared)
-                self._declared[name] = None
-                bounds[name] = self._range(place, name, pair)
-        return bounds
-
-    def _range(self, place: tuple[str, ...], name: str, pair: object) -> tuple[float, float]:
-        if not isinstance(pair, list | tuple) or len(pair) != 2:
-            raise InputError(
-                f"{name} needs a low and a high bound, as in [0, 10] or [0, inf], not {brief(pair)}."
-            )
-        low, high = (
-            infinity_in(end, side, self.parameters) or self._bound(place, f"A bound of {name}", end)
-            for side, end in enumerate(pair)
+        owned = [{variable.name for variable in each.variables.declared} for each in followers]
+        everybodys = set().union(*owned)
+        problem.is_game = any(
+            each.reads() & everybodys - own for each, own in zip(followers, owned, strict=True)
         )
-        require_range(name, low, high, f"{name} a parameter")
-        return low, high
-
-    def _bound(self, place: tuple[str, ...], title: str, end: object) -> float:
-        if not isinstance(end, str):
-            return fields.number(title, end)
-        formula = self._text(title, end)
-        with located(place, f"{title}, which may use numbers and parameters", formula):
-            value = Formulas(Scope({}, self.parameters)).add(parse_formula(formula, self.parameters))
-        return math.nan if value is None else value
-
-    def _objective(self, key: str) -> tuple[Sense, Formulas]:
-        place, title = (key, "objective"), f"The {OWNERS[key]}'s objective"
-        senses = [sense for sense in SENSES if sense in self._sections[key]]
-        with located(place):
-            if len(senses) != 1:
-                fault = "both" if senses else "neither"
-                raise InputError(f"[{key}] needs either minimize or maximize, and has {fault}.")
-            formula = self._text(title, self._sections[key][senses[0]])
-        objective = Formulas(self._scope)
-        with located(place, title, formula):
-            objective.add(parse_formula(formula, self._declared))
-        return senses[0], objective
-
-    def _constraints(self, key: str, inequalities: Formulas, equalities: Formulas) -> list[Chain]:
-        """A level's constraints, each compiled into one of the two functions as it is read."""
-        place, owner = (key, "subject_to"), OWNERS[key]
-        given = self._sections[key].get("subject_to", [])
-        listed = [given] if isinstance(given, str) else given
-        with located(place):
-            if not isinstance(listed, list | tuple):
-                raise InputError(f'subject_to must be a list such as ["y <= x"], not {brief(given)}.')
-            fields.require_at_most(f"constraints of the {owner}", listed, limits.MAX_CONSTRAINTS)
-            chains = []
-            for number, entry in enumerate(listed, start=1):
-                title = f"The {owner}'s constraint {number}"
-                formula = self._text(title, entry)
-                with located(place, title, formula):
-                    chains.append(parse_constraint(formula, self._declared))
-                    _add_residuals(chains[-1], inequalities, equalities)
-            links = inequalities.trees + equalities.trees
-            fields.require_at_most(f"comparisons of the {owner}", links, limits.MAX_CONSTRAINTS)
-        return chains
-
-    def _text(self, title: str, formula: object) -> str:
-        if isinstance(formula, int | float) and not isinstance(formula, bool):
-            formula = repr(fields.number(title, formula))
-        checked = fields.text(title, formula, limits.MAX_FORMULA_LENGTH)
-        self._length += len(checked)
-        if self._length > limits.MAX_TOTAL_LENGTH:
-            raise InputError(
-                f"The formulas together pass the limit of {limits.MAX_TOTAL_LENGTH:,} characters."
-            )
-        return unicodedata.normalize("NFC", checked)
+    return problem
 
 
-def _add_residuals(chain: Chain, inequalities: Formulas, equalities: Formulas) -> None:
-    """For each link of a chain, the difference that is ≤ 0, or = 0, where it holds."""
-    constants = []
-    for left, comparison, right in zip(chain.sides, chain.comparisons, chain.sides[1:], strict=False):
-        lesser, greater = (right, left) if comparison == ">=" else (left, right)
-        function = equalities if comparison == "==" else inequalities
-        constants.append(function.add(Sum(left.at, (("+", lesser), ("-", greater)))))
-    if None not in constants:
-        raise FormulaError("It has no variable in it, so it constrains nothing.")
+def _parts(document: Mapping[str, Any]) -> list[_Part]:
+    for key, owner in OWNERS.items():
+        with located((key,)):
+            if key not in document or document[key] == []:
+                raise InputError(f"The {owner} is missing. Add [{key}], with variables and an objective.")
+    with located(("upper",)):
+        parts = [_Part("upper", "leader", _section("upper", "under [upper]", document["upper"], _LEVEL_KEYS))]
+    several = isinstance(document["lower"], list)
+    sections = document["lower"] if several else [document["lower"]]
+    with located(("lower",)):
+        fields.require_at_most("followers", sections, limits.MAX_FOLLOWERS)
+    for number, given in enumerate(sections, start=1):
+        key, where = f"lower{number}" if number > 1 else "lower", "[[lower]]" if several else "[lower]"
+        with located((key,)):
+            section = _section("lower", f"under {where}", given, (*_LEVEL_KEYS, *["name"] * several))
+            name = fields.text("A follower's name", section.get("name", ""), limits.MAX_NAME_LENGTH).strip()
+        owner = "follower" if len(sections) == 1 else f"follower {brief(name) if name else number}"
+        parts.append(_Part(key, owner, section, name or f"Follower {number}"))
+    return parts
+
+
+def _player(names: Names, part: _Part, variables: Variables) -> _Player:
+    place, title = (part.key, "objective"), _title(part, "objective")
+    senses = [sense for sense in SENSES if sense in part.section]
+    with located(place):
+        if len(senses) != 1:
+            fault = "both" if senses else "neither"
+            raise InputError(f"The {part.owner} needs either minimize or maximize, and has {fault}.")
+        formula = names.formula(title, part.section[senses[0]])
+    with located(place, title, formula):
+        objective = objective_statement(formula, parse_formula(formula, names.scope), names.scope)
+    player = _Player(variables, senses[0], objective, [], [*variables.fixed], [])
+
+    place, given = (part.key, "subject_to"), part.section.get("subject_to", [])
+    listed = [given] if isinstance(given, str) else given
+    with located(place):
+        if not isinstance(listed, list | tuple):
+            raise InputError(f'subject_to must be a list such as ["y <= x"], not {brief(given)}.')
+        fields.require_at_most(f"constraints of the {part.owner}", listed, limits.MAX_CONSTRAINTS)
+        for number, entry in enumerate(listed, start=1):
+            title = _title(part, f"constraint {number}")
+            formula = names.formula(title, entry)
+            with located(place, title, formula):
+                player.chains.append(parse_constraint(formula, names.scope))
+                found = constraint_statements(formula, player.chains[-1], names.scope)
+            for statements, statement in zip((player.inequalities, player.equalities), found, strict=True):
+                statements += [statement] if len(statement) else []
+        count = sum(map(len, player.inequalities + player.equalities))
+        fields.require_at_most(f"comparisons of the {part.owner}", range(count), limits.MAX_CONSTRAINTS)
+    return player
+
+
+def _title(part: _Part, what: str) -> str:
+    return (
+        f"The {part.owner}'s {what}" if part.owner in OWNERS.values() else f"The {what} of the {part.owner}"
+    )
+
+
+def _level(names: Names, players: Sequence[_Player], owner: str) -> Level:
+    """Several followers make one level, whose objective is the sum of theirs, each in its own direction."""
+    maximize, objective = all(player.sense == "maximize" for player in players), players[0].objective
+    if len(players) > 1:
+        signed = [
+            ("+" if (each.sense == "maximize") == maximize else "-", each.objective) for each in players
+        ]
+        tree = Sum(0, tuple((sign, statement.trees[0]) for sign, statement in signed))
+        term = Operations(tuple((sign, statement.terms[0]) for sign, statement in signed))
+        objective = Statement("", (tree,), (term,), Rows())
+    inequalities = Formulas(names.scope, (s for each in players for s in each.inequalities), rows=True)
+    equalities = Formulas(names.scope, (s for each in players for s in each.equalities), rows=True)
+    rows = range(inequalities.size + equalities.size)
+    fields.require_at_most(f"comparisons at the {owner}'s level", rows, limits.MAX_CONSTRAINTS)
+    return Level(
+        Formulas(names.scope, [objective]),
+        np.vstack([player.variables.bounds for player in players]),
+        inequalities=inequalities if inequalities.size else None,
+        equalities=equalities if equalities.size else None,
+        maximize=maximize,
+        names=[name for player in players for name in player.variables.names],
+        integrality=np.concatenate([player.variables.integrality for player in players]),
+    )
 
 
 def _section(what: str, where: str, value: object, keys: tuple[str, ...]) -> Mapping[str, Any]:
@@ -206,13 +224,6 @@ def _section(what: str, where: str, value: object, keys: tuple[str, ...]) -> Map
     return section
 
 
-def _level_section(document: Mapping[str, Any], key: str) -> Mapping[str, Any]:
-    with located((key,)):
-        if key not in document:
-            raise InputError(f"The {OWNERS[key]} is missing. Add [{key}], with variables and an objective.")
-        return _section(key, f"under [{key}]", document[key], _LEVEL_KEYS)
-
-
 def _optimum(value: object, upper: Level, lower: Level) -> dict[str, Any]:
     section = _section("optimum", "under [optimum]", value, _OPTIMUM_KEYS)
     if "F" not in section:
@@ -222,13 +233,27 @@ def _optimum(value: object, upper: Level, lower: Level) -> dict[str, Any]:
         title = f"The optimum's {key}"
         if key in ("x", "y") and isinstance(entry, Mapping):
             names = (upper if key == "x" else lower).names or ()
-            named = {
-                plain_name(name): part for name, part in fields.table(title, entry, "{ x1 = 0 }").items()
-            }
-            fields.require_known_keys(f"in the optimum's {key}", named, names)
+            named = _by_entry(fields.table(title, entry, "{ x1 = 0 }"), names)
+            fields.require_known_keys(f"in the optimum's {key}", named, dict.fromkeys(names))
             optimum[key] = [fields.number(f"The optimum's {name}", named.get(name)) for name in names]
         elif key in ("x", "y") and isinstance(entry, list | tuple):
             optimum[key] = [fields.number(title, part) for part in entry]
         else:
             optimum[key] = fields.number(title, entry)
     return optimum
+
+
+def _by_entry(given: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
+    """Values by variable name. An indexed variable's are given one by one, or as a list."""
+    named, known = {}, set(names)
+    for written, value in given.items():
+        name = written if written in known else plain_name(written).replace(", ", ",")
+        if not isinstance(value, list) or not (entries := [n for n in names if n.startswith(f"{name}[")]):
+            named[name] = value
+            continue
+        for _ in range(limits.MAX_AXES):
+            value = [each for part in value for each in (part if isinstance(part, list) else [part])]
+        if len(value) != len(entries):
+            raise InputError(f"The optimum's {name} has {len(value)} values, and needs {len(entries)}.")
+        named |= dict(zip(entries, value, strict=True))
+    return named

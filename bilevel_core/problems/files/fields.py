@@ -65,7 +65,7 @@ def new_name(written: str, taken: Collection[str]) -> str:
             f"up to {MAX_NAME_LENGTH} characters: for example x1 or unit_cost."
         )
     if name in taken:
-        raise InputError(f"The name {name!r} is used twice. Each variable and parameter needs its own.")
+        raise InputError(f"The name {name!r} is used twice. Each variable, parameter and set needs its own.")
     return name
 
 
@@ -75,11 +75,11 @@ def read_parameters(section: object) -> dict[str, Parameter]:
     parameters: dict[str, Parameter] = {}
     for written, entry in entries.items():
         name = new_name(written, parameters)
-        parameters[name] = _parameter(name, entry)
+        parameters[name] = single_parameter(name, entry)
     return parameters
 
 
-def _parameter(name: str, entry: object) -> Parameter:
+def single_parameter(name: str, entry: object) -> Parameter:
     if not isinstance(entry, Mapping):
         return Parameter(number(f"The parameter {name}", entry))
     keys = ("value", "min", "max")

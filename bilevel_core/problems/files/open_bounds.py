@@ -33,12 +33,14 @@ def with_plain_bounds(document: Mapping[str, Any]) -> dict[str, Any]:
         ends = [(end, infinity_in(end, side, parameters)) for side, end in enumerate(pair)]
         return [end if infinity is None else "-" * (infinity < 0) + word for end, infinity in ends]
 
-    levels = {
-        key: {**document[key], "variables": {name: plain(pair) for name, pair in variables.items()}}
-        for key in ("upper", "lower")
-        if (variables := _table(_table(document.get(key)).get("variables")))
-    }
-    return {**document, **levels}
+    def plain_level(level: object) -> object:
+        if isinstance(level, list):  # several followers
+            return [plain_level(each) if isinstance(each, Mapping) else each for each in level]
+        if not (variables := _table(_table(level).get("variables"))):
+            return level
+        return {**_table(level), "variables": {name: plain(pair) for name, pair in variables.items()}}
+
+    return {key: plain_level(part) if key in ("upper", "lower") else part for key, part in document.items()}
 
 
 def _table(value: object) -> Mapping[str, Any]:

@@ -8,7 +8,7 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from bilevel_core.errors import InputError
-from bilevel_core.formulas.evaluation import FUNCTIONS
+from bilevel_core.formulas.functions import FUNCTIONS
 from bilevel_core.problems.files import DocumentError
 from bilevel_core.problems.files.document import OWNERS, SENSES
 from bilevel_core.problems.files.draft import parameters_section, parameters_text
