@@ -10,8 +10,19 @@ from tests.support.paths import ROOT
 
 # From the bottom up. A module may import its own layer and those below.
 LAYERS = [
-    {"arrays", "blackbox", "errors", "evaluator", "paths", "problem", "settings", "stopping", "values"},
-    {"events", "formats", "formulas", "search"},
+    {
+        "algebra",
+        "arrays",
+        "blackbox",
+        "errors",
+        "evaluator",
+        "paths",
+        "problem",
+        "settings",
+        "stopping",
+        "values",
+    },
+    {"events", "formats", "formulas", "mip", "search"},
     {"boxes", "edge_pricing", "follower"},
     {"follower_check", "grouping", "landscape", "problems"},
     {"algorithms"},

@@ -98,7 +98,7 @@ def _kinds(section: Mapping[str, Any], variables: Mapping[str, Any]) -> dict[str
         if not isinstance(listed, list | tuple) or not all(isinstance(name, str) for name in listed):
             raise InputError(f'{kind} must be a list of names, such as ["x"], not {brief(given)}.')
         for name in listed:
-            meant = declared.get(name.replace(" ", ""), name)
+            meant = declared.get(name.replace(" ", "")) or name
             kinds[plain_name(meant[:200].strip()).replace(", ", ",")] = kind
     return kinds
 

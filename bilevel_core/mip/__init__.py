@@ -1,0 +1,1 @@
+"""SCIP, in a process of its own."""
