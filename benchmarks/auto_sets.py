@@ -68,7 +68,7 @@ SETS: dict[str, Callable[[], Iterator[Case]]] = {
 def attempt(case: Case, seed: int) -> tuple[bool, float, int]:
     """Whether the run succeeded, its relative error in F, and its evaluations."""
     problem = case.problem_for_seed(seed)
-    result = bl.solve(problem, "auto", seed=seed)
+    result = bl.solve(problem, "auto", seed=seed, options={"use_formulas": False})
     assert problem.optimum is not None and result.check is not None
     error = abs(result.F - problem.optimum.F) / max(1.0, abs(problem.optimum.F))
     success = error <= case.tolerance and result.check.verdict == "passed"

@@ -1,8 +1,10 @@
 """All that an algorithm may know of a problem."""
 
+from collections.abc import Callable
 from typing import Protocol
 
-from bilevel_core.arrays import Array, Matrix, Vector
+from bilevel_core.algebra.model import Model
+from bilevel_core.arrays import Array, Mask, Matrix, Vector
 from bilevel_core.stopping import Budget
 from bilevel_core.values import Values
 
@@ -41,3 +43,16 @@ class BlackBox(Protocol):
     def checkpoint(self) -> None:
         """Honour pause and stop during long work that evaluates nothing."""
         ...
+
+
+class WholeProblem(BlackBox, Protocol):
+    """What `solve` hands to an algorithm. A part of a problem, as GO makes them, is a `BlackBox` only."""
+
+    upper_integrality: Mask
+    lower_integrality: Mask
+    pessimistic: bool
+    is_game: bool
+    formulas: Callable[[], Model] | None
+    """For an algorithm that takes them. An InputError's message is a clause on what cannot be read."""
+    is_benchmark: bool
+    """A built-in problem or an experiment's, where the formulas are read only if that is asked for."""

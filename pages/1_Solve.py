@@ -8,7 +8,7 @@ from bilevel_core.algorithms.registry import DEFAULT_ALGORITHM, algorithm_names,
 from bilevel_core.events import Best
 from bilevel_core.runs.live import WatchedRun
 from pages.views.problem_card import show_problem
-from pages.widgets import answer, convergence, fields, pickers
+from pages.widgets import answer, convergence, fields, pickers, proof
 from pages.widgets.frame import open_page
 from pages.widgets.landscape.view import show_landscape
 from pages.widgets.problem_keys import problem_label
@@ -49,14 +49,17 @@ def show_progress(run: WatchedRun, earlier: list[WatchedRun]) -> None:
     if (latest := run.trace.latest(Best)) is None:
         answer.show_verdict(run)
         return
-    leader, follower = st.columns(2)
+    leader, beside = st.columns(2)
     with leader:
         convergence.show_objective(traces, "F", log_x)
-    with follower:
-        convergence.show_objective(traces, "f", log_x)
+    with beside:
+        if not proof.show_gap(run):
+            convergence.show_objective(traces, "f", log_x)
     with st.container():  # below the curves, so that they stay put when the run ends
         answer.show_verdict(run)
+        proof.show_prove_button(run)
         answer.show_findings(run)
+        proof.show_single_level(run)
         answer.show_answer(run)
     if latest.index or run.ended:  # one point has no costs to show, and appears sooner without them
         convergence.show_costs(traces, log_x)

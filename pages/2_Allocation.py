@@ -5,6 +5,7 @@ import streamlit as st
 from pages.views.allocation.view import show_allocation
 from pages.widgets import pickers
 from pages.widgets.frame import open_page
+from pages.widgets.proof import offer_proof
 from pages.widgets.running import keep_drawing, run_buttons, show_status, with_algorithm
 
 open_page(
@@ -29,3 +30,4 @@ if runs:
     keep_drawing(runs, draw)
 else:
     st.markdown("Press **Run** to watch three algorithms share out the follower's evaluations.")
+offer_proof()

@@ -10,6 +10,7 @@ from pages.views.grouping.links import show_links
 from pages.widgets import fields, pickers
 from pages.widgets.answer import show_findings, show_verdict
 from pages.widgets.frame import open_page
+from pages.widgets.proof import offer_proof
 from pages.widgets.running import keep_drawing, run_buttons, show_status, with_algorithm
 
 open_page(
@@ -62,3 +63,4 @@ def draw() -> None:
 
 
 keep_drawing(runs, draw)
+offer_proof()

@@ -37,6 +37,8 @@ class Feature(StrEnum):
     INTEGERS = "whole numbers"
     SEVERAL_FOLLOWERS = "followers in equilibrium"
     """Without one of these three, a problem that has it is refused. Independent followers count as one."""
+    FORMULAS = "formulas"
+    """It may read them, where the problem has any."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,6 +26,7 @@ NAME = re.compile(r"[a-z0-9][a-z0-9_-]{0,59}")
 # name: "module under bilevel_core.algorithms:attribute"
 BUILT_IN = {
     "auto": "auto:ALGORITHM",
+    "exact": "exact:ALGORITHM",
     "bl-cma-es": "cma_family.bl:ALGORITHM",
     "tlea-cma-es": "cma_family.tlea:ALGORITHM",
     "drc-cma-es": "cma_family.drc:ALGORITHM",
@@ -50,7 +51,7 @@ def algorithm_names() -> list[str]:
     True
     """
     names = [*BUILT_IN, *(_installed() | from_files)]
-    return [*names, *(GO_PREFIX + name for name in names if name != "auto")]
+    return [*names, *(GO_PREFIX + name for name in names if name not in ("auto", "exact"))]
 
 
 def get_algorithm(name: str) -> Algorithm[Any]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bilevel_core.algebra.model import Model
 from bilevel_core.arrays import Array, Matrix, Vector
 from bilevel_core.errors import InputError
 from bilevel_core.evaluator.calling import FunctionFailed, LevelCaller, WrongReturn, WrongShape
@@ -116,6 +117,9 @@ class Evaluator:
     After that it is an `EvaluationFailed`, as an exception always is.
     """
 
+    formulas: Callable[[], Model] | None = None
+    is_benchmark = False
+
     def __init__(
         self,
         problem: Problem,
@@ -128,6 +132,8 @@ class Evaluator:
         self.upper_start, self.lower_start = problem.upper.start, problem.lower.start
         self.upper_has_equalities = problem.upper.equalities is not None
         self.lower_has_equalities = problem.lower.equalities is not None
+        self.upper_integrality, self.lower_integrality = problem.upper.integrality, problem.lower.integrality
+        self.pessimistic, self.is_game = problem.ties == "pessimistic", problem.is_game
         self.budget = budget or Budget()
         self._checkpoint = checkpoint
         leader, follower = LevelCaller(problem.upper, "leader's"), LevelCaller(problem.lower, "follower's")

@@ -40,6 +40,10 @@ class Formulas:
     def __call__(self, x: ArrayLike, y: ArrayLike) -> Any:
         return self._compiled(x, y)
 
+    def compute_by(self, function: Any) -> None:
+        """Use a quicker function of the same values."""
+        self._compiled = function
+
     def outputs(self) -> Iterator[tuple[Term, int | slice]]:
         """Each term, and the entry or the entries that it gives."""
         start = 0

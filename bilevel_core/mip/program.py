@@ -30,6 +30,8 @@ class Program:
         """Variables of which at least one is zero."""
         self.switches: list[tuple[int, int]] = []
         """A binary variable, and a slack that is zero where it is 1."""
+        self.slacks: dict[int, Expression] = {}
+        """What each slack of an inequality equals."""
         self.margin = self.variable("epsilon", margin, margin)
         self._lifted: dict[tuple[Atom, bool], Expression] = {}
 
@@ -64,6 +66,7 @@ class Program:
                 return only
         slack = self.variable("s", 0.0, max(-interval(inequality, self.bounds)[0], 0.0))
         self.require([], [inequality + symbol(slack)])
+        self.slacks[slack] = symbol(slack) - self.equalities[-1]
         return slack
 
     def any_of(self, inequalities: Sequence[Expression]) -> None:

@@ -9,7 +9,7 @@ from pyscipopt.scip import Term, buildGenExprObj
 
 _ITERATIONS_PER_WORK = 15  # simplex iterations that take about as long as a node
 _WORK_PER_CANDIDATE = 10
-_FIRST_REPORT, _LONGEST_SILENCE = 300, 1500  # in work; each report may cost the parent a follower's solve
+_LONGEST_SILENCE = 1500  # in work; each report may cost the parent a follower's solve
 _LAST = -9_999_999  # a priority below that of every other constraint
 _SOLUTIONS = 3
 _FUNCTIONS = {"exp": scip.exp, "log": scip.log, "sin": scip.sin, "cos": scip.cos}
@@ -27,7 +27,7 @@ def minimize(ask: Callable[..., Any], task: dict[str, Any]) -> tuple[Any, ...]:
 class _Search:
     def __init__(self, ask: Callable[..., Any], task: dict[str, Any]) -> None:
         self._ask, self._limit = ask, task["limit"]
-        self._candidates, self._due = 0, float(_FIRST_REPORT)
+        self._candidates, self._due = 0, task["quiet"]
         self.model = model = scip.Model()
         model.hideOutput()
         model.setParams(task["parameters"])

@@ -15,6 +15,7 @@ Status: TypeAlias = Literal["running", "solved", "infeasible", "unbounded", "unf
 TOLERANCE = 1e-8
 """On constraints of about unit size. Less makes the simplex method fail, and more loosens the bounds."""
 _WORK_PER_SOLVE = 15
+_WORK_BETWEEN_CHECKS = 1000
 _STATUSES: dict[str, Status] = {
     "optimal": "solved",
     "gaplimit": "solved",
@@ -57,18 +58,19 @@ class Solver:
         gaps: tuple[float, float],
         cutoff: float = math.inf,
         floor: float = -math.inf,
+        quiet: float = _WORK_BETWEEN_CHECKS,
         lazy: Callable[[Point], list[Expression]] | None = None,
     ) -> Generator[Outcome, None, None]:
         """Outcomes that are "running", and then the last. Raises `SolverFailed`.
 
-        `gaps` are relative and absolute. An objective below `floor` counts as `floor`. `lazy` gives the
-        linear inequalities, valid everywhere, that a would-be solution breaks.
+        `gaps` are relative and absolute. An objective below `floor` counts as `floor`. The first outcome
+        comes after `quiet` work. `lazy` gives the linear cuts that a would-be solution breaks.
         """
         self.work += _WORK_PER_SOLVE
         if (task := _task(program, everything=lazy is not None)) is None:
             yield Outcome("infeasible", cutoff, [])
             return
-        task |= {"limit": limit, "cutoff": cutoff, "floor": floor, "lazy": lazy is not None}
+        task |= {"limit": limit, "cutoff": cutoff, "floor": floor, "quiet": quiet, "lazy": lazy is not None}
         task["parameters"] = _PARAMETERS | (_FOR_LAZY_CUTS if lazy else {})
         task["parameters"] |= {"limits/gap": gaps[0], "limits/absgap": gaps[1]}
         task["parameters"] |= {"randomization/randomseedshift": self._seed}

@@ -9,6 +9,7 @@ from bilevel_core.events.allocation import Allocation
 from bilevel_core.events.clusters import ClusterGeneration
 from bilevel_core.events.grouping import Probes
 from bilevel_core.events.mappings import MappingChoice, MappingMiss, MappingModels
+from bilevel_core.events.proof import Bound
 from bilevel_core.events.trace import Trace
 from bilevel_core.plots import convergence, style
 from bilevel_core.plots.allocation import generation
@@ -18,6 +19,7 @@ from bilevel_core.plots.bayesian.surfaces import SURFACE_READINGS, surface_figur
 from bilevel_core.plots.grouping import groups
 from bilevel_core.plots.grouping.matrix import matrix_figure
 from bilevel_core.plots.mappings import clusters, history, models
+from bilevel_core.plots.proof.gap import PROOF_READING, proof_figure
 
 
 class Chart(NamedTuple):
@@ -42,6 +44,11 @@ def _curves(trace: Trace) -> Iterator[Chart]:
         yield Chart(level, convergence.objective_figure([trace], level), how)
     yield Chart("evaluations", convergence.evaluations_figure(trace), convergence.EVALUATIONS_READING)
     yield Chart("violation", convergence.violation_figure([trace]), convergence.VIOLATION_READING)
+
+
+def _proof(trace: Trace) -> Iterator[Chart]:
+    if trace.latest(Bound):
+        yield Chart("proof", proof_figure(trace), PROOF_READING)
 
 
 def _allocation(trace: Trace) -> Iterator[Chart]:
@@ -150,4 +157,4 @@ def _titled(figure: go.Figure, title: str) -> go.Figure:
     return figure.update_layout(title_text=title, margin_t=(figure.layout.margin.t or 0) + 24)
 
 
-_FAMILIES = (_curves, _allocation, _grouping, _bayesian, _mappings, _clusters)
+_FAMILIES = (_curves, _proof, _allocation, _grouping, _bayesian, _mappings, _clusters)

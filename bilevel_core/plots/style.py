@@ -28,6 +28,7 @@ SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross", "x", "star", "
 _TITLE_PLACE = {"x": 0, "xref": "container", "y": 1, "yanchor": "top", "pad": {"t": 8}}
 _ALGORITHM_COLOURS = {
     "auto": GREEN,
+    "exact": "#b03a2e",
     "bl-cma-es": BLUE,
     "tlea-cma-es": ORANGE,
     "drc-cma-es": RED,

@@ -78,7 +78,7 @@ class Contract:
             Feature.OPEN_BOUNDS: self.searches_open_boxes,
             Feature.OPTIMISTIC_TIES: self.breaks_ties,
         }
-        return common + [by_feature[feature] for feature in self.algorithm.takes]
+        return common + [by_feature[feature] for feature in self.algorithm.takes if feature in by_feature]
 
     def run(self, problem: Problem, supervisor: Supervisor | None = None, **given: Any) -> Result:
         arguments: dict[str, Any] = {"seed": 3, "budget": self.budget, "check": False} | given

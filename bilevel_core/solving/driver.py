@@ -7,6 +7,7 @@ import time
 from collections.abc import Generator, Mapping
 from contextlib import closing, suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,10 +21,12 @@ from bilevel_core.boxes.joint import JointBox
 from bilevel_core.errors import InputError, brief, positive_number, whole_number
 from bilevel_core.evaluator import EvaluationFailed, Evaluator, Failure
 from bilevel_core.events import Best, Event, Finding
+from bilevel_core.events.proof import PROOF_TOLERANCE, Bound
 from bilevel_core.events.trace import RunInfo, Trace
-from bilevel_core.follower_check import Check, check_pair
+from bilevel_core.follower_check import Check, Verdict, check_pair
+from bilevel_core.formulas.scalars import has_formulas, model_of
 from bilevel_core.problem import Level, Problem, require_problem
-from bilevel_core.result import Progress, Result
+from bilevel_core.result import Optimality, Progress, Result
 from bilevel_core.search.base import uniform_points
 from bilevel_core.search.blas import one_blas_thread
 from bilevel_core.search.outward import is_wide, origin_of, window_around
@@ -83,6 +86,9 @@ class Run:
         self._lower_target = _checked_target(lower_target, self.trace.info.optimum_f, "f")
         self._check = check
         self.box = Evaluator(problem, budget, self._checkpoint)
+        if Feature.FORMULAS in self._algorithm.takes and has_formulas(problem):
+            self.box.formulas = partial(model_of, problem)
+        self.box.is_benchmark = not self.trace.info.own_problem
         self._supervisor = Supervisor()
         self._started = 0.0
         self._last_active = 0.0
@@ -102,7 +108,7 @@ class Run:
             except SearchStopped as stop:
                 reason = stop.reason
                 self._failure = stop.failure if isinstance(stop, EvaluationFailed) else None
-            if Feature.OPTIMISTIC_TIES not in self._algorithm.takes:
+            if Feature.OPTIMISTIC_TIES not in self._algorithm.takes and not self.box.pessimistic:
                 self._record(TIES_NOT_BROKEN)
             final, verdict = self._progress(self._answer, self._seconds()), None
             if self._check:
@@ -122,6 +128,7 @@ class Run:
         return self._result(self._progress(best.event.pair, self._last_active), reason, None, trace)
 
     def _result(self, final: Progress, reason: StopReason, verdict: Check | None, trace: Trace) -> Result:
+        optimality, bound = _proved(final, verdict, trace, self._check)
         return Result(
             **vars(final),
             algorithm=self._algorithm.name,
@@ -130,6 +137,8 @@ class Run:
             check=verdict,
             error=self._failure,
             findings=tuple(record.event.text for record in trace.records(Finding)),
+            optimality=optimality,
+            bound=bound,
             _trace=trace,
         )
 
@@ -258,7 +267,26 @@ def _first_point(level: Level, rng: np.random.Generator) -> Vector:
     """Its start, or a random point that in a wide range is near the origin."""
     radii = np.where(is_wide(level.bounds), 1.0, np.inf)
     drawn: Vector = uniform_points(window_around(origin_of(level.bounds), radii, level.bounds), 1, rng)[0]
-    return drawn if level.start is None else level.start.copy()
+    whole = np.clip(np.round(drawn), np.ceil(level.bounds[:, 0]), np.floor(level.bounds[:, 1])) + 0.0
+    return np.where(level.integrality, whole, drawn) if level.start is None else level.start.copy()
+
+
+def _proved(
+    final: Progress, check: Check | None, trace: Trace, wants_check: bool
+) -> tuple[Optimality, float | None]:
+    """What the latest bound says of the answer. Without a check, the algorithm's own replies are trusted."""
+    latest, best = trace.latest(Bound), trace.latest(Best)
+    if latest and latest.event.unbounded:
+        return Optimality.UNBOUNDED, None
+    if latest is None or not latest.event.value > -math.inf:
+        return Optimality.UNKNOWN, None
+    if latest.event.value == math.inf:
+        return Optimality.INFEASIBLE, None
+    bound = trace.info.upper_sign * latest.event.value
+    is_solved = not wants_check and final.feasible and best is not None and not best.event.provisional
+    is_pair = check.verdict is Verdict.PASSED if check else is_solved
+    is_near = abs(final.F - bound) <= PROOF_TOLERANCE * max(1.0, abs(final.F))
+    return Optimality.PROVED if is_pair and is_near else Optimality.BOUNDED, bound
 
 
 def features_of(problem: Problem) -> list[Feature]:

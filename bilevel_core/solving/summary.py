@@ -38,15 +38,11 @@ def features_in_words(algorithm: Algorithm[Any]) -> str:
     """
     >>> from bilevel_core.algorithms.registry import get_algorithm
     >>> features_in_words(get_algorithm("bide"))
-    'Handles equality constraints. Does not handle open bounds or optimistic ties.'
+    'Handles equality constraints.'
     """
-    parts = {
-        "Handles": " and ".join(feature for feature in Feature if feature in algorithm.takes),
-        "Does not handle": " or ".join(
-            feature for feature in list(Feature)[:3] if feature not in algorithm.takes
-        ),
-    }
-    return " ".join(f"{verb} {features}." for verb, features in parts.items() if features)
+    taken = [str(feature) for feature in Feature if feature in algorithm.takes]
+    listed = " and ".join(filter(None, (", ".join(taken[:-1]), *taken[-1:])))
+    return f"Handles {listed or 'boxes and inequality constraints only'}."
 
 
 def thinning_note(stride: int) -> str:

@@ -29,13 +29,15 @@ CHECKS = {
 _ICONS = {Tone.GOOD: "verified", Tone.NEUTRAL: "info", Tone.CAUTION: "warning", Tone.BAD: "report"}
 
 
-def show_assessment(assessment: Assessment, whose: str = "") -> None:
+def show_alert(tone: Tone, lines: Sequence[str]) -> None:
     alerts = {Tone.GOOD: st.success, Tone.NEUTRAL: st.info, Tone.CAUTION: st.warning, Tone.BAD: st.error}
+    alerts[tone]("  \n".join(lines), icon=f":material/{_ICONS[tone]}:")
+
+
+def show_assessment(assessment: Assessment, whose: str = "") -> None:
     headline = f"{literal(whose)} · {assessment.headline}" if whose else assessment.headline
     lines = [f"*{asked}* {literal(said)}" for asked, said in assessment.lines.items()]
-    alerts[assessment.tone](
-        "  \n".join([f"**{headline}**", *lines]), icon=f":material/{_ICONS[assessment.tone]}:"
-    )
+    show_alert(assessment.tone, [f"**{headline}**", *lines])
 
 
 def show_verdict(run: WatchedRun) -> None:

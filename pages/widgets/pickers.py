@@ -147,6 +147,8 @@ def _option_field(option: Option) -> object:
     if option.choices:
         choices = (None, *option.choices) if option.default is None else option.choices
         return fields.choice(label, name, choices, option.default, **look)
+    if option.type is bool and option.default is None:
+        return fields.choice(label, name, {None: "automatic", True: "yes", False: "no"}, None, **look)
     if option.type is bool:
         return fields.switch(label, name, option.default, **look)
     field = fields.optional_integer if option.type is int else fields.optional_real

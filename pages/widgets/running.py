@@ -129,10 +129,10 @@ def keep_drawing(runs: Sequence[WatchedRun], draw: Callable[[], None]) -> None:
     redraw()
 
 
-def show_status(runs: Sequence[WatchedRun], labels: Sequence[str] = ()) -> None:
+def show_status(runs: Sequence[WatchedRun], labels: Sequence[str] = (), key: str = "") -> None:
     """One line per run: its state or place in the queue, and its cost. Call it from `draw`."""
     labels = labels or [literal(algorithm_label(run.spec.algorithm)) for run in runs]
-    with st.container(horizontal=True, gap="medium", key=f"status-{len(runs)}"):
+    with st.container(horizontal=True, gap="medium", key=key or f"status-{len(runs)}"):
         for run, label in zip(runs, labels, strict=True):
             upper, lower = run.evaluations
             cost = f"{upper:,} leader and {lower:,} follower evaluations"

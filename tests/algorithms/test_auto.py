@@ -22,7 +22,8 @@ BOLIB = {case.label: case.problem_for_seed for case in bolib()}
 
 
 def solve(problem, seed=1, **arguments):
-    return bl.solve(problem, "auto", seed=seed, **{"check": False, **arguments})
+    options = {"use_formulas": False, **arguments.pop("options", {})}
+    return bl.solve(problem, "auto", seed=seed, options=options, **{"check": False, **arguments})
 
 
 def assert_optimal(result, F, tolerance=1e-6):
@@ -314,7 +315,7 @@ def test_a_run_paused_inside_an_evaluation_blocks_no_other():
     "file", [DATA / "cases" / "outlier.toml", EXAMPLES / "tax.toml"], ids=["valley", "tax"]
 )
 def test_one_optimum_is_not_reported_as_several(file, seed):
-    findings = bl.solve(bl.load_problem(file), seed=seed, check=False).findings
+    findings = solve(bl.load_problem(file), seed).findings
     assert [finding for finding in findings if "several" in finding] == []
 
 
@@ -324,7 +325,7 @@ def test_one_optimum_is_not_reported_as_several(file, seed):
 def test_several_optima_of_the_leader_are_reported_as_far_as_they_were_seen(size, said):
     upper = bl.Level(lambda x, y: ((x**2 - 1) ** 2).sum() + (x.sum() + x.prod()) / 5 + y[0], [(-2, 2)] * size)
     problem = bl.Problem(upper, bl.Level(lambda x, y: (y[0] - x[0] / 9) ** 2, [(-1, 1)]))
-    findings = bl.solve(problem, seed=1, check=False).findings
+    findings = solve(problem).findings
     assert any(said in finding for finding in findings)
 
 
@@ -332,5 +333,5 @@ def test_several_optima_of_the_leader_are_reported_as_far_as_they_were_seen(size
 def test_it_says_nothing_of_the_followers_minima_before_it_has_looked(lower):
     rugged = bl.Level(lambda x, y: (y[0] - x[0]) ** 2 - 3 * np.cos(6 * y[0]), [(-4, 4)])
     problem = bl.Problem(bl.Level(lambda x, y: (x[0] - 1) ** 2 + y[0] ** 2, [(-2, 2)]), rugged)
-    findings = bl.solve(problem, seed=1, budget=bl.Budget(lower=lower), check=False).findings
+    findings = solve(problem, budget=bl.Budget(lower=lower)).findings
     assert [finding for finding in findings if "no worse" in finding] == []

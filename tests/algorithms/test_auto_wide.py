@@ -15,7 +15,7 @@ PROBLEMS = dict(rows())
 
 def solved(F, f, x_box, y_box, g=None, start=None, **more):
     problem = bl.Problem(bl.Level(F, x_box, start=start), bl.Level(f, y_box, inequalities=g))
-    return bl.solve(problem, seed=1, check=False, **more)
+    return bl.solve(problem, seed=1, check=False, options={"use_formulas": False}, **more)
 
 
 def copies(x, y):
@@ -28,7 +28,7 @@ def copies(x, y):
 )
 def test_problems_as_their_authors_wrote_them_are_solved_and_pass(name):
     problem = PROBLEMS[name][-1]
-    result = bl.solve(problem, seed=2)
+    result = bl.solve(problem, seed=2, options={"use_formulas": False})
     assert pytest.approx(problem.optimum.F, abs=1e-4) == result.F
     assert (result.stop_reason, result.check.verdict) == ("converged", "passed")
 

@@ -11,7 +11,8 @@ from bilevel_core.algorithms.registry import BUILT_IN, get_algorithm
 from bilevel_core.solving.contract import SHORT, Contract, Spy, outcome
 from tests.support.paths import ROOT
 
-NAMES = [name for name in bl.algorithm_names() if name.removeprefix("go-") in BUILT_IN]
+NAMES = [name for name in bl.algorithm_names() if name.removeprefix("go-") in BUILT_IN.keys() - {"exact"}]
+"""`exact` cannot take the contract's problems, which are functions. Its own tests hold it to the same."""
 SHORTER_FOR_MODELS = bl.Budget(upper=45, lower=12_000)
 
 

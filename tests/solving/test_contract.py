@@ -128,6 +128,6 @@ def test_equalities_are_refused_with_the_algorithms_that_take_them(level):
     levels = {name: bl.Level(lambda x, y: 1 / 0, [(0, 1)]) for name in ("upper", "lower")}
     levels[level].equalities = lambda x, y: x - y
     with pytest.raises(
-        bl.InputError, match=r"random does not take equality constraints.* do: auto, bl-cma-es"
+        bl.InputError, match=r"random does not take equality constraints.* do: auto, exact, bl-cma-es"
     ):
         bl.solve(bl.Problem(**levels), RANDOM)

@@ -46,6 +46,11 @@ class Settings:
         minimum=0,
         maximum=10,
     )
+    use_formulas: bool | None = option(
+        None,
+        "Read the formulas, and prove the answer as exact does. Unless set, that is done for problems from "
+        "files and the editor, but not for built-in ones or in experiments.",
+    )
 
 
 class Solver:

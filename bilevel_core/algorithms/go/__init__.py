@@ -32,5 +32,7 @@ def grouped(inner: Algorithm[Any]) -> Algorithm[Any]:
         settings=settings,
         search=search,
         single_level=inner.single_level,
-        takes=[feature for feature in inner.takes if feature != Feature.OPEN_BOUNDS],
+        takes=[
+            feature for feature in inner.takes if feature in (Feature.EQUALITIES, Feature.OPTIMISTIC_TIES)
+        ],
     )

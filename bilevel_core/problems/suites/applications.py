@@ -1,13 +1,13 @@
 """Gold mining, decision making and the Mersha-Dempe example.
 
-The first two are functions: as formulas they are several times slower on a batch, and too long to read.
+The first two are evaluated by functions, which are several times quicker on a batch than their formulas.
 """
 
 import numpy as np
 
 from bilevel_core.arrays import Array
 from bilevel_core.problem import About, Level, Problem
-from bilevel_core.problems.suites.formula_problem import FormulaProblem
+from bilevel_core.problems.suites.formula_problem import FormulaProblem, with_formulas
 
 _PBI_LATEX = (
     r"\mathrm{PBI}(u, v) = D + 5 \sqrt{(u - wD)^2 + (v - (1 - w) D)^2},"
@@ -23,12 +23,17 @@ def boundary_intersection(u: Array, v: Array, weight: Array) -> Array:
     return penalised
 
 
+def _intersection_formula(u: str, v: str) -> str:
+    along = f"(abs(weight*({u}) + (1 - weight)*({v})) / hypot(weight, 1 - weight))"
+    return f"{along} + 5 hypot({u} - weight*{along}, {v} - (1 - weight)*{along})"
+
+
 def gold_mining() -> Problem:
     def profit(x: Array, y: Array) -> Array:
         mined = y[..., 0]
         return (99 - 2 * mined - x[..., 0]) * mined
 
-    return Problem(
+    problem = Problem(
         upper=Level(
             lambda x, y: 0.5 * y[..., 0] * (1 - x[..., 0]), [(0, 100), (0, 1)], names=("tax", "weight")
         ),
@@ -59,6 +64,9 @@ def gold_mining() -> Problem:
             note="The optimum was found numerically. Near it f moves far more than F does, so judge by F.",
         ),
     )
+    earned = "(99 - 2 mined - tax) mined"
+    f = _intersection_formula(f"1300 - {earned}", "mined + 1")
+    return with_formulas(problem, "0.5 mined (1 - tax)", f, g=[f"{earned} >= 0"])
 
 
 # Rows are linear forms in (x1, x2, y1, y2, y3); a constraint's last entry is its limit.
@@ -89,6 +97,10 @@ def _forms(rows: Array, x: Array, y: Array) -> Array:
     return values
 
 
+def _form(row: Array) -> str:
+    return f"({row[0]}x1 {row[1]:+}x2 {row[2]:+}y1 {row[3]:+}y2 {row[4]:+}y3)"
+
+
 def _latex_matrix(rows: Array) -> str:
     body = r" \\ ".join(" & ".join(f"{entry:g}" for entry in row) for row in rows)
     return rf"\left(\begin{{smallmatrix}} {body} \end{{smallmatrix}}\right)"
@@ -103,7 +115,7 @@ def decision_making() -> Problem:
         shortfall = 3000 - _forms(_FOLLOWER_GAINS, x, y)
         return boundary_intersection(shortfall[..., 0], shortfall[..., 1], x[..., 2])
 
-    return Problem(
+    problem = Problem(
         upper=Level(
             lambda x, y: -0.5 * _forms(_LEADER_GAINS, x, y).sum(axis=-1),
             [(0, 250), (0, 250), (0, 1)],
@@ -137,6 +149,12 @@ def decision_making() -> Problem:
             source="As scalarised by He, Zhou and Chen (2019)",
             note="Every weight from 0 to 0.55 is optimal, with f from 13,031 down to 6,966, so judge by F.",
         ),
+    )
+    return with_formulas(
+        problem,
+        f"-0.5({' + '.join(map(_form, _LEADER_GAINS))})",
+        _intersection_formula(*(f"3000 - {_form(row)}" for row in _FOLLOWER_GAINS)),
+        *([f"{_form(row)} <= {row[5]}" for row in rows] for rows in (_LEADER_LIMITS, _FOLLOWER_LIMITS)),
     )
 
 

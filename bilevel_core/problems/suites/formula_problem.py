@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from bilevel_core.problem import Problem
+from bilevel_core.formulas.stated import Formulas
+from bilevel_core.problem import Problem, variable_names
 from bilevel_core.problems.files import problem_from_document
 
 
@@ -32,6 +33,26 @@ class FormulaProblem:
         problem.upper.names = problem.lower.names = None  # x1… and y1… are the default
         problem.about = replace(problem.about, description=self.description, source=source, note=self.note)
         return problem
+
+
+def with_formulas(problem: Problem, F: str, f: str, G: Sequence[str] = (), g: Sequence[str] = ()) -> Problem:
+    """For a problem whose functions are several times quicker than its formulas, which `exact` needs."""
+    levels, stated = (problem.upper, problem.lower), ((F, G), (f, g))
+    upper, lower = (
+        {
+            "variables": dict(zip(names, level.bounds.tolist(), strict=True)),
+            "minimize": goal,
+            "subject_to": rows,
+        }
+        for level, names, (goal, rows) in zip(levels, variable_names(problem), stated, strict=True)
+    )
+    twin = problem_from_document({"upper": upper, "lower": lower})
+    for level, written in zip(levels, (twin.upper, twin.lower), strict=True):
+        for role in ("objective", "inequalities"):
+            if isinstance(formulas := getattr(written, role), Formulas):
+                formulas.compute_by(getattr(level, role))
+                setattr(level, role, formulas)
+    return problem
 
 
 def _level(

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bilevel_core.problem import About, Function, Level, Problem
-from bilevel_core.problems.suites.formula_problem import FormulaProblem
+from bilevel_core.problems.suites.formula_problem import FormulaProblem, with_formulas
 from bilevel_core.problems.suites.smd_text import BLEAQ2_PAPER
 from bilevel_core.problems.terms import griewank, squares, total
 
@@ -98,7 +98,7 @@ DEFINITIONS = {
         F=f"|{_TP2.F}|",
     ),
 }
-"""TP9 and TP10 are functions: written out term by term, they are slower and too long to read."""
+"""TP9 and TP10 are evaluated by functions, which are quicker than their formulas."""
 
 
 def tp(number: int) -> Problem:
@@ -130,6 +130,7 @@ def tp9() -> Problem:
         size=5,
         f=lambda x, y: np.exp(griewank(y, 4000) * squares(x)),
         f_latex=r"\exp\left(W(y)\, \|x\|^2\right)",
+        f_formula=f"exp({_griewank('y{0}', 5)} * ({' + '.join(f'x{i}^2' for i in range(1, 6))}))",
     )
 
 
@@ -140,16 +141,25 @@ def tp10() -> Problem:
         size=10,
         f=lambda x, y: np.exp(griewank(x * y, 4000)),
         f_latex=r"\exp W(x_1 y_1, \dots, x_{10} y_{10})",
+        f_formula=f"exp({_griewank('(x{0} y{0})', 10)})",
     )
 
 
-def _griewank_follower(name: str, description: str, size: int, f: Function, f_latex: str) -> Problem:
+def _griewank(entry: str, size: int) -> str:
+    entries = [entry.format(i + 1) for i in range(size)]
+    waves = " * ".join(f"cos({v} / sqrt({i + 1}))" for i, v in enumerate(entries))
+    return f"(1 + ({' + '.join(f'{v}^2' for v in entries)}) / 4000 - {waves})"
+
+
+def _griewank_follower(
+    name: str, description: str, size: int, f: Function, f_latex: str, f_formula: str
+) -> Problem:
     latex = (
         r"\min_x\; F = \sum_i |x_i - 1| + \sum_i |y_i|",
         rf"\min_y\; f = {f_latex}",
         r"W(v) = 1 + \frac{\|v\|^2}{4000} - \prod_i \cos\frac{v_i}{\sqrt i}",
     )
-    return Problem(
+    problem = Problem(
         upper=Level(lambda x, y: total(np.abs(x - 1)) + total(np.abs(y)), [(-1, 1)] * size),
         lower=Level(f, [(-np.pi, np.pi)] * size),
         name=name,
@@ -157,3 +167,5 @@ def _griewank_follower(name: str, description: str, size: int, f: Function, f_la
         vectorized=True,
         about=About(description, latex, SOURCE),
     )
+    F = " + ".join(f"abs(x{i} - 1) + abs(y{i})" for i in range(1, size + 1))
+    return with_formulas(problem, F, f_formula)

@@ -91,6 +91,7 @@ class _CpuClock(Supervisor):
 
 
 def _run_row(spec: RunSpec, run: Run) -> Row:
+    run.box.is_benchmark = True
     started, clock = time.monotonic(), _CpuClock()
     result = run.execute(clock)
     check, info = result.check, run.trace.info

@@ -1,0 +1,1 @@
+"""How a proof closes, and the single-level problem behind it."""
