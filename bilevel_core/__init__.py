@@ -11,6 +11,7 @@ from bilevel_core.grouping.finding import find_groups
 from bilevel_core.problem import Level, Optimum, Problem
 from bilevel_core.problems import get_problem, problem_names
 from bilevel_core.problems.files import load_problem
+from bilevel_core.problems.files.mps import write_mps
 from bilevel_core.result import Optimality, Result
 from bilevel_core.solving import solve
 from bilevel_core.stopping import Budget, StopReason
@@ -35,4 +36,5 @@ __all__ = [
     "load_problem",
     "problem_names",
     "solve",
+    "write_mps",
 ]

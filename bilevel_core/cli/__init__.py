@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from bilevel_core.cli import app, compare, contract, listing, solve
+from bilevel_core.cli import app, compare, contract, export, listing, solve
 from bilevel_core.errors import EXIT_BAD_INPUT, EXIT_STOPPED, InputError, unknown_name
 from bilevel_core.runs.python_files import load_python_file
 from bilevel_core.runs.store.database import StoreError
@@ -19,6 +19,7 @@ _COMMANDS = {
     "solve": (solve, "solve one problem and check the answer"),
     "list": (listing, "list the problems and algorithms, or describe one"),
     "compare": (compare, "run many seeds of an experiment and print its tables"),
+    "export": (export, "write a linear problem as MPS and aux files"),
     "test": (contract, "test whether an algorithm keeps the contract"),
 }
 _EXAMPLES = """\
@@ -65,7 +66,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     parser.add_argument("--version", action="version", version=installed_version() or "not installed")
     commands = parser.add_subparsers(dest="command", title="commands", metavar="COMMAND")
     for name, (module, summary) in _COMMANDS.items():
-        sentence = f"{summary.capitalize()}."
+        sentence = f"{summary[0].upper()}{summary[1:]}."
         command = commands.add_parser(name, help=summary, description=sentence, allow_abbrev=False)
         module.add_arguments(command)
         command.add_argument(

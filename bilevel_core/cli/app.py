@@ -8,6 +8,7 @@ import signal
 import sys
 from pathlib import Path
 
+from bilevel_core.cli.encodings import add_encoding_flag, encodings_offered
 from bilevel_core.errors import whole_number
 from bilevel_core.paths import DASHBOARD
 from bilevel_core.runs.given import give_files
@@ -22,8 +23,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="*",
         type=Path,
         metavar="FILE",
-        help="problems (.py, .toml or .json) and algorithms (.py) to offer on every page",
+        help="problems (.py, .toml, .json or .mps) and algorithms (.py) to offer on every page",
     )
+    add_encoding_flag(parser.add_argument)
     parser.add_argument("--port", type=int, metavar="N", help="default: 8501, or the next that is free")
     parser.add_argument(
         "--host",
@@ -42,7 +44,8 @@ def run(arguments: argparse.Namespace) -> int:
     flags = streamlit_flags(arguments.host, arguments.port, arguments.shared)
     if is_shared(arguments.host, arguments.shared):
         os.environ[SHARED_VARIABLE] = "1"
-    give_files([*arguments.load, *arguments.files])
+    with encodings_offered():
+        give_files([*arguments.load, *arguments.files], arguments.encoding)
     # In this process, so that the pages find the problems just loaded and never load code themselves.
     sys.argv = ["streamlit", "run", str(DASHBOARD / "app.py"), *flags]
     # Streamlit stops at Ctrl-C and at a terminate signal, but leaves a closed terminal to kill the process.

@@ -1,10 +1,31 @@
-"""Adds `--encoding` to the remedies for a file whose code page is not known."""
+"""The flag `--encoding`, for a file whose code page is not known."""
 
-from collections.abc import Iterator
+import sys
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from bilevel_core.errors import InputError
+from bilevel_core.formats.sheets import needs_code_page
 from bilevel_core.formats.text import CODE_PAGES, CodePageError, code_page_samples
+
+
+def add_encoding_flag(add: Callable[..., object]) -> None:
+    add(
+        "--encoding",
+        default="",
+        metavar="E",
+        help="of text files that are not Unicode, such as cp1251 or gbk",
+    )
+
+
+def warn_of_code_page(path: Path, encoding: str, how: str = "in UTF-8") -> None:
+    if not encoding and path.is_file() and needs_code_page(path.read_bytes()):  # a pipe cannot be read twice
+        print(
+            f"{path.name} does not name its encoding, so it is read as Western European. "
+            f"If names look wrong, give --encoding or save it {how}.",
+            file=sys.stderr,
+        )
 
 
 @contextmanager

@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from bilevel_core.algorithms.registry import DEFAULT_ALGORITHM
-from bilevel_core.cli.encodings import encodings_offered
+from bilevel_core.cli.encodings import add_encoding_flag, encodings_offered, warn_of_code_page
 from bilevel_core.cli.progress import ProgressLine
 from bilevel_core.cli.report import json_report, text_report
 from bilevel_core.cli.watching import Watcher
 from bilevel_core.edge_pricing import users_from_file
 from bilevel_core.errors import InputError, unknown_name
-from bilevel_core.formats.sheets import needs_code_page
 from bilevel_core.problems.catalog import CATALOG
+from bilevel_core.problems.files.reading import is_instance
 from bilevel_core.result import Result
 from bilevel_core.runs.given import problems_in
 from bilevel_core.runs.interrupts import before_termination, on_interrupt
@@ -31,19 +31,16 @@ from bilevel_core.stopping import Budget, StopReason
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "problem", metavar="PROBLEM_OR_FILE", help="a name from `bilevel list`, or a .toml, .json or .py file"
+        "problem",
+        metavar="PROBLEM_OR_FILE",
+        help="a name from `bilevel list`, or a .toml, .json, .mps or .py file",
     )
     add = parser.add_argument_group("the problem").add_argument
     add("--upper", type=int, metavar="N", help="leader variables of a scalable problem")
     add("--lower", type=int, metavar="N", help="follower variables of a scalable problem")
     add("--parameter", action="append", default=[], metavar="NAME=VALUE", help="see `bilevel list PROBLEM`")
     add("--users", type=Path, metavar="FILE", help="a CSV or Excel table of users, for mec")
-    add(
-        "--encoding",
-        default="",
-        metavar="E",
-        help="of a text file that is not Unicode, such as cp1251 or gbk",
-    )
+    add_encoding_flag(add)
     add("--name", help="which problem to take from a .py file that defines several")
 
     add = parser.add_argument_group("the search").add_argument
@@ -118,16 +115,15 @@ def _problem(arguments: argparse.Namespace) -> ProblemSpec:
         return _builtin_problem(arguments)
     if (path := Path(word)).suffix or (path.name and path.exists()):
         return _problem_in_file(path, arguments)
-    files = [word + suffix for suffix in (".toml", ".json", ".py") if Path(word + suffix).is_file()]
+    files = [word + suffix for suffix in (".toml", ".json", ".mps", ".py") if Path(word + suffix).is_file()]
     raise unknown_name("problem", word, files or CATALOG)
 
 
 def _problem_in_file(path: Path, arguments: argparse.Namespace) -> ProblemSpec:
     if _sizes(arguments) or arguments.parameter or arguments.users:
         raise InputError("--upper, --lower, --parameter and --users are for built-in problems, not files.")
-    if arguments.encoding:
-        raise InputError("--encoding is for the table of --users. Save a problem file in UTF-8.")
-    problems = {spec.name: spec for spec in problems_in(path)}
+    with encodings_offered():
+        problems = {spec.name: spec for spec in problems_in(path, arguments.encoding)}
     if not problems:
         raise InputError(f"{path.name} defines no Problem. Name one, and give this file to --load.")
     if arguments.name is None and len(problems) > 1:
@@ -135,6 +131,10 @@ def _problem_in_file(path: Path, arguments: argparse.Namespace) -> ProblemSpec:
     name = arguments.name or next(iter(problems))
     if name not in problems and (name := str(_value(name))) not in problems:
         raise unknown_name("problem", name, problems)
+    if is_instance(path.name):  # it says how the files were read
+        print(problems[name].build().description, file=sys.stderr)
+    elif problems[name].kind == "formula":
+        warn_of_code_page(path, arguments.encoding)
     return problems[name]
 
 
@@ -157,12 +157,7 @@ def _builtin_problem(arguments: argparse.Namespace) -> ProblemSpec:
 def _users(path: Path, encoding: str) -> dict[str, Any]:
     with encodings_offered():
         users = users_from_file(path, encoding)
-    if not encoding and path.is_file() and needs_code_page(path.read_bytes()):  # a pipe cannot be read twice
-        print(
-            f"{path.name} does not name its encoding, so it is read as Western European. "
-            'If names look wrong, give --encoding or save it as "CSV UTF-8".',
-            file=sys.stderr,
-        )
+    warn_of_code_page(path, encoding, 'as "CSV UTF-8"')
     return users
 
 

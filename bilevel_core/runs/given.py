@@ -11,18 +11,18 @@ from bilevel_core.runs.spec import ProblemSpec
 _given: dict[str, ProblemSpec] = {}
 
 
-def problems_in(path: Path) -> list[ProblemSpec]:
+def problems_in(path: Path, encoding: str = "") -> list[ProblemSpec]:
     if is_python(path):
         return [ProblemSpec(name, kind="python") for name in load_python_file(path).problems]
-    document = read_document(path)
+    document = read_document(path, encoding)
     if "algorithms" in document:
         raise InputError(f"{path.name} is an experiment file. Give it to `bilevel compare`.")
     return [ProblemSpec.of_document(document)]
 
 
-def give_files(paths: Sequence[Path]) -> None:
+def give_files(paths: Sequence[Path], encoding: str = "") -> None:
     """Offer the files' problems and algorithms on every page."""
-    for spec in (spec for path in paths for spec in problems_in(path)):
+    for spec in (spec for path in paths for spec in problems_in(path, encoding)):
         if _given.setdefault(spec.name, spec) != spec:
             raise InputError(f"Two of these files have a problem named {spec.name!r}. Rename one.")
 

@@ -2,11 +2,18 @@
 
 from bilevel_core.formulas.faults import DocumentError
 from bilevel_core.problems.files.document import Document, problem_from_document
-from bilevel_core.problems.files.reading import document_text, load_problem, parse_document, read_document
+from bilevel_core.problems.files.reading import (
+    document_from_files,
+    document_text,
+    load_problem,
+    parse_document,
+    read_document,
+)
 
 __all__ = [
     "Document",
     "DocumentError",
+    "document_from_files",
     "document_text",
     "load_problem",
     "parse_document",

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from bilevel_core.errors import InputError, brief, finite_number, unknown_name
+from bilevel_core.formats.toml_json import unquoted_value
 from bilevel_core.formulas.limits import MAX_NAME_LENGTH, MAX_PARAMETERS
 from bilevel_core.formulas.tokens import NAME, plain_name
 
@@ -45,9 +46,10 @@ def text(what: str, value: object, longest: int) -> str:
 
 
 def number(what: str, value: object) -> float:
+    value = unquoted_value(value)
     if isinstance(value, str | list | Mapping) or (isinstance(value, int) and value.bit_length() > 1000):
-        unquoted = ", with a decimal point and no quotes" if isinstance(value, str) else ""
-        raise InputError(f"{what} must be a finite number{unquoted}, not {brief(value)}.")
+        advice = " with a decimal point" if isinstance(value, str) else ""
+        raise InputError(f"{what} must be a finite number{advice}, not {brief(value)}.")
     return finite_number(what, value)
 
 

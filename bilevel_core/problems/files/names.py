@@ -147,6 +147,8 @@ class Names:
 
     def _parameter(self, name: str, loops: Sequence[Loop], shape: Shape, entry: object) -> Symbol:
         place, title = ("parameters",), f"The parameter {name}"
+        if isinstance(entry, Mapping) and isinstance(entry.get("file"), str) and "values" not in entry:
+            raise InputError(f"{title} takes its numbers from {brief(entry['file'])}, which was not given.")
         if isinstance(entry, Mapping) and not shape and entry.keys() & set(_TABLE_KEYS):
             loops, shape, entry = self._table(name, entry)
         elif isinstance(entry, Mapping) and not shape:
@@ -167,8 +169,6 @@ class Names:
         fields.require_known_keys(
             f"in the parameter {name}", fields.table(title, entry, example), _TABLE_KEYS
         )
-        if "file" in entry and "values" not in entry:
-            raise InputError(f"{title} takes its numbers from {brief(entry['file'])}, which was not given.")
         if entry.keys() != {"over", "values"}:
             raise InputError(f"{title} needs over, and either values or file, as in {example}.")
         return *self.over(name, entry["over"]), entry["values"]

@@ -8,7 +8,7 @@ from typing import Any
 
 from bilevel_core.algorithms.registry import algorithm_names, revision
 from bilevel_core.errors import InputError, unknown_name, whole_number
-from bilevel_core.formats.toml_json import parse_file
+from bilevel_core.formats.toml_json import parse_file, unquoted
 from bilevel_core.paths import ASSETS
 from bilevel_core.runs.experiments.cases import cases_of, without_file
 from bilevel_core.runs.experiments.plan import (
@@ -35,6 +35,7 @@ _TOP = (
     *("format", "name", "description", "problems", "algorithms", *_PROTOCOL),
     *("statistic", "accuracy_floor", "baseline", "quick", "published"),
 )
+_NUMERIC = ("format", *_PROTOCOL, "accuracy_floor", "sizes", "options", "parameters")
 _ENTRANT = ("name", "label", "options")
 _SOURCES = ("names", "file", "formula", "python")
 _PROBLEM_ENTRY = (*_SOURCES, "label", "sizes", "parameters", "algorithms", "options", *_PROTOCOL)
@@ -64,7 +65,7 @@ def load_experiment(path: Path, *, run_python: bool = False) -> Experiment:
         raise InputError(
             f"Cannot read {path}: {error.strerror}. Give an experiment file, or one of: {ready}."
         ) from None
-    document = parse_file(content, path.name)
+    document = unquoted(parse_file(content, path.name), _NUMERIC, but=("user_names", "published"))
     if "upper" in document:
         raise InputError(
             f"{path.name} is a problem file. Give it to `bilevel solve`, or name it in an experiment file: "
