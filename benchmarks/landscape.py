@@ -11,7 +11,7 @@ import numpy as np
 
 from bilevel_core.arrays import Matrix, Rng, Vector
 from bilevel_core.evaluator import Evaluator
-from bilevel_core.follower_check.verdict import GAP_TOLERANCE
+from bilevel_core.follower_check.gain import GAP_TOLERANCE
 from bilevel_core.landscape import solve_follower
 from bilevel_core.problem import Problem
 from bilevel_core.problems import get_problem

@@ -70,6 +70,10 @@ class Values:
         """The objective, inequalities and equalities side by side."""
         return np.concatenate([self.objective[:, None], self.inequalities, self.equalities], axis=1)
 
+    def one_sided(self) -> Matrix:
+        """The constraints as inequalities: each equality counts once in each direction."""
+        return np.hstack([self.inequalities, self.equalities, -self.equalities])
+
     def ranking(self) -> Indices:
         return ranking(self.objective, self.violation)
 

@@ -72,11 +72,11 @@ class _Linear:
         size = len(joint.bounds)
         near = joint.window(np.ones(size))
         base = from_unit(rng.uniform(0.3, 0.5, size), near)
-        if not (here := _one_sided(level(base[None]))).size:
+        if not (here := level(base[None]).one_sided()).size:
             return cls(np.empty((0, size)), np.empty(0), whole=True)
         steps = (near[:, 1] - base) / 2
         tests = [from_unit(rng.random(size), joint.window(np.full(size, radius))) for radius in _TEST_RADII]
-        rows = _one_sided(level(np.vstack([base + np.diag(steps), *tests])))
+        rows = level(np.vstack([base + np.diag(steps), *tests])).one_sided()
         with np.errstate(all="ignore"):
             slopes, moves = (rows[:size] - here) / steps[:, None], np.array(tests) - base
             # A slope's rounding error grows with the constraint's value and with the way that it is carried.
@@ -86,10 +86,6 @@ class _Linear:
         linear = np.isfinite(slopes).all(axis=0) & (holds | ~defined).all(axis=0) & (defined.sum(axis=0) > 2)
         slopes = np.where(np.abs(slopes * steps[:, None]) > 1e-14 * np.abs(here), slopes, 0.0).T[linear]
         return cls(slopes, slopes @ base - here[0, linear], whole=bool(linear.all()))
-
-
-def _one_sided(values: Values) -> Matrix:
-    return np.hstack([values.inequalities, values.equalities, -values.equalities])
 
 
 def _linear_extreme(fits: tuple[_Linear, ...], weights: Vector, bounds: Matrix) -> float:

@@ -13,6 +13,7 @@ import numpy as np
 
 from bilevel_core.arrays import Mask, Matrix, Vector
 from bilevel_core.follower.gains import rounding
+from bilevel_core.follower_check.slack import only_moving
 from bilevel_core.search.base import clip, widths
 from bilevel_core.search.sqp import sqp
 from bilevel_core.values import EQUALITY_TOLERANCE, INEQUALITY_TOLERANCE, Objective, Values
@@ -65,9 +66,7 @@ def _solve(follower: Objective, start: Vector, box: Matrix, free: Mask) -> tuple
     point = clip(start, box)
 
     def reduced(points: Matrix) -> Values:
-        whole = np.tile(point, (len(points), 1))
-        whole[:, free] = points
-        values = follower(whole)
+        values = only_moving(follower, point, free)(points)
         # As pairs of inequalities, since SLSQP gives up if the fixed variables leave too many equalities.
         held = values.equalities * (INEQUALITY_TOLERANCE / EQUALITY_TOLERANCE)
         pairs = np.hstack([held, -held]) - INEQUALITY_TOLERANCE / 1000

@@ -11,6 +11,7 @@ import numpy as np
 
 from bilevel_core.arrays import Mask, Matrix, Vector
 from bilevel_core.follower.gains import real_changes, rounding
+from bilevel_core.problem import Level
 from bilevel_core.search.base import clip, widths
 from bilevel_core.search.outward import window_around
 from bilevel_core.values import Objective
@@ -22,6 +23,7 @@ _BISECTIONS = 7  # each costs two evaluations per variable; seven leave a factor
 _SUDDEN = 0.01  # of F's size: a change that rises from less than this within that factor is a jump
 _ZERO = 1e-7  # of F's length: a smaller size is a solver's zero
 _LONGEST_AT_ZERO = 1e6  # so that a variable which F hardly feels does not count as zero at any size
+_NEARBY = 0.25  # of a length, as in the algorithms' own measure of a tie
 _NEAR = 1 / 16  # of a typical move
 _MOST_OVER_NEAR = 1000  # lets a quadratic f through, and holds back a steeper one
 
@@ -33,11 +35,13 @@ class Lengths:
     bounds: Matrix
     of_F: Vector
     """How far each variable must move to change F by max(1, |F|); infinite if that is not known."""
+    whole: Mask
+    """The integer variables, whose small move is always 1."""
 
     @classmethod
-    def around(cls, point: Vector, bounds: Matrix, leader: Objective, F: float) -> "Lengths":
+    def around(cls, point: Vector, level: Level, leader: Objective, F: float) -> "Lengths":
         """`leader` gives F as this level's variables move, and `F` is its value at `point`."""
-        directions = np.vstack([np.eye(len(point)), -np.eye(len(point))])
+        bounds, directions = level.bounds, np.vstack([np.eye(len(point)), -np.eye(len(point))])
 
         def change(exponents: Vector) -> Vector:
             moved = clip(point + 10 ** exponents[:, None] * directions, bounds)
@@ -48,7 +52,10 @@ class Lengths:
         of_F, unfelt = distances.min(axis=0), ~felt.any(axis=0)
         if (known := np.isfinite(of_F)).any():  # the best guess for the others is that units are shared
             of_F[unfelt] = np.maximum(of_F, np.abs(point))[known].max()
-        return cls(bounds, of_F)
+        return cls(bounds, of_F, level.integrality)
+
+    def __getitem__(self, variables: slice | Mask) -> "Lengths":
+        return Lengths(self.bounds[variables], self.of_F[variables], self.whole[variables])
 
     def at(self, point: Vector) -> Vector:
         """Each variable's size, but at least F's length or 1, whichever is less. At zero it is F's length."""
@@ -61,21 +68,30 @@ class Lengths:
         """The length by which the algorithms judge a tie, or F's length if that is less."""
         return np.minimum(np.minimum(np.maximum(np.abs(point), 1.0), self.of_F), widths(self.bounds))
 
+    def steps(self, point: Vector) -> Vector:
+        """How far each variable moves to a neighbour."""
+        return np.where(self.whole, 1.0, _NEARBY * self.finest_at(point))
+
+    def neighbours(self, point: Vector) -> Matrix:
+        return _moves(point, self.steps(point), self.bounds)
+
     def window(self, point: Vector) -> Matrix:
         return window_around(point, REACH * self.at(point), self.bounds)
 
 
-def moves(point: Vector, steps: Vector, bounds: Matrix) -> Matrix:
+def _moves(point: Vector, steps: Vector, bounds: Matrix) -> Matrix:
     """`point` with one variable at a time moved up or down by its step, where the box has room."""
     points = point + np.vstack([np.diag(steps), -np.diag(steps)])
     inside: Matrix = points[(points == clip(points, bounds)).all(axis=1)]
     return inside
 
 
-def typical_change(follower: Objective, y: Vector, lengths: Vector, bounds: Matrix) -> float:
-    """How much f changes when one variable moves by twice its length."""
+def typical_change(
+    follower: Objective, y: Vector, lengths: Vector, bounds: Matrix, whole: Mask | bool = False
+) -> float:
+    """How much f changes when one variable moves by twice its length, or by 1 if it is `whole`."""
     steps = np.minimum(2 * lengths, widths(bounds) / 4)
-    far, near = moves(y, steps, bounds), moves(y, _NEAR * steps, bounds)
+    far, near = (_moves(y, np.where(whole, 1.0, share * steps), bounds) for share in (1, _NEAR))
     f, *others = np.split(follower(np.vstack([y, far, near])).objective, [1, 1 + len(far)])
     # The lower quartile, so that a few steep variables cannot hide a miss in the others; and an f that
     # explodes far from the reply must not excuse a miss near it.

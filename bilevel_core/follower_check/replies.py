@@ -16,12 +16,13 @@ from bilevel_core.search.outward import FARTHEST, is_wide, window_around
 from bilevel_core.search.sqp import sqp
 from bilevel_core.values import Objective, Values
 
-_NEGLIGIBLE = 1e-11  # of f's typical change: slack that is worth less is not taken back
+NEGLIGIBLE = 1e-11  # of f's typical change: slack that is worth less is not taken back
 _SCAN_POINTS = 8000  # in a sweep of all variables, of which none gets more than 200
 _LADDER_DECADES = 9  # below a window's width; more leaves fewer rungs for each
-_MAX_SQP_VARIABLES = 300  # SLSQP's work grows with the cube of the size
+MAX_SQP_VARIABLES = 300  # SLSQP's work grows with the cube of the size
 _WIDE = 1000  # lengths: samples of a wider range miss what happens near the reply
 _GROWTH = 30  # from one window to the next: more saves evaluations, and leaves scales unseen
+_LIGHT_GROWTH = 30_000  # the same in a light search
 _ZOOMS = 1e-3, 1e-6, 1e-9  # of the given reply's lengths, for a best reply that is far smaller
 _FAR = 100  # lengths from the given reply, beyond which large terms may cancel in f
 _LAST_DIGITS = np.geomspace(3e-15, 1e-13, 6)  # relative moves that change how f rounds, and little else
@@ -32,7 +33,10 @@ _OVERFLOWING = 1e100  # an f on its way to overflow, which comes long before the
 class ReplySearch:
     """Looks for replies better than `given`. `finalists` holds the best feasible point of each attempt."""
 
-    def __init__(self, follower: Objective, given: Vector, lengths: Lengths, rng: Rng) -> None:
+    def __init__(
+        self, follower: Objective, given: Vector, lengths: Lengths, rng: Rng, thorough: bool = True
+    ) -> None:
+        self._thorough = thorough
         self._follower, self._given, self._lengths, self._rng = follower, given, lengths, rng
         self._bounds, self._near = lengths.bounds, lengths.at(given)
         self._farthest = FARTHEST * np.maximum(self._near, 1.0)
@@ -59,7 +63,7 @@ class ReplySearch:
             return self._is_beyond(reply, np.zeros(len(reply)))
         if self._is_beyond(reply, self._farthest / 2):
             return True
-        if not self._is_beyond(reply, _EXACT * self._near) or len(reply) > _MAX_SQP_VARIABLES:
+        if not self._is_beyond(reply, _EXACT * self._near) or len(reply) > MAX_SQP_VARIABLES:
             return False
 
         def loosely(points: Matrix) -> Values:
@@ -83,12 +87,15 @@ class ReplySearch:
             if (4 * widths(window) >= widths(self._whole)).all():
                 break
             yield window
-            radii = _GROWTH * radii
+            radii = (_GROWTH if self._thorough else _LIGHT_GROWTH) * radii
         yield self._whole
 
     def _search(self, window: Matrix) -> None:
         size = len(window)
         self._polish(self._given, window)
+        if not self._thorough:
+            self._survey(window)
+            return
         self._polish(self._scan_lines(self._given, window, ladders=True), window)
         self._polish_samples(window, 3 if size <= 10 else 1 if size <= 60 else 0)
         self._polish(self._evolve(self._best[1], window, sigma=1e-3, population=12, generations=40), window)
@@ -114,7 +121,7 @@ class ReplySearch:
             self._polish(starts[row], window)
 
     def _cross_jumps(self, window: Matrix) -> None:
-        if len(window) <= _MAX_SQP_VARIABLES:
+        if len(window) <= MAX_SQP_VARIABLES:
             found = behind_jumps(self._evaluate, clip(self._best[1], window), window)
             if found is not None:
                 self._enter(found, self._evaluate(found[None]))
@@ -131,7 +138,7 @@ class ReplySearch:
         given = self._follower(self._given[None])
         if (given.inequalities.size or given.equalities.size) and np.isfinite(given.violation[0]):
             finest = self._lengths.finest_at(self._given)
-            negligible = _NEGLIGIBLE * typical_change(self._follower, self._given, finest, self._bounds)
+            negligible = NEGLIGIBLE * typical_change(self._follower, self._given, finest, self._bounds)
             self.finalists = [
                 without_slack(self._follower, y, given, self._lengths.window(y), negligible)
                 if f < given.objective[0]
@@ -148,7 +155,7 @@ class ReplySearch:
         return values
 
     def _polish(self, start: Vector, window: Matrix) -> None:
-        if len(start) > _MAX_SQP_VARIABLES:
+        if len(start) > MAX_SQP_VARIABLES:
             self._enter(start, self._evaluate(start[None]))
         else:
             steps = 100 if len(start) <= 60 else 30

@@ -6,7 +6,7 @@ But a reply that leans on it gains the tolerance times the multipliers, and woul
 
 import numpy as np
 
-from bilevel_core.arrays import Matrix, Vector
+from bilevel_core.arrays import Mask, Matrix, Vector
 from bilevel_core.search.base import from_unit, to_unit, widths
 from bilevel_core.search.differences import central_slopes
 from bilevel_core.search.qp import QuadraticProgram
@@ -14,6 +14,7 @@ from bilevel_core.values import EQUALITY_TOLERANCE, INEQUALITY_TOLERANCE, Object
 
 _LONGEST_MOVE = 1e-3
 _LEFT_OVER = 1e-4  # of the excess, so that limits which pinch the feasible set stay consistent
+_ROUNDING = 1e-12  # of room on either side of an equality, so that SLSQP finds the pair consistent
 _LOPSIDED = 0.01
 _MAX_STEPS = 20  # one or two do, but where a constraint has no slope each only halves the distance
 
@@ -26,6 +27,36 @@ def strictly(values: Values) -> Values:
     return Values.of(values.objective, values.inequalities, strictness * values.equalities)
 
 
+def as_strict_as(follower: Objective, given: Vector) -> Objective:
+    """`follower` with only inequalities, each of which may be broken as far as a feasible `given` breaks it.
+
+    SLSQP gives up on equalities that fixed variables leave without a slope.
+    """
+    values = follower(given[None])
+    broken = values.one_sided()[0]
+    allowed = np.where(broken <= 2 * EQUALITY_TOLERANCE, np.maximum(broken, 0.0), 0.0)
+    allowed[values.inequalities.shape[1] :] += _ROUNDING
+
+    def limited(points: Matrix) -> Values:
+        values = follower(points)
+        # Before its first defined point, a function's constraints are not known.
+        rows = values.one_sided()
+        return Values.of(values.objective, rows - allowed if rows.shape[1] == len(allowed) else rows)
+
+    return limited
+
+
+def only_moving(objective: Objective, point: Vector, free: Mask) -> Objective:
+    """`objective` as a function of the `free` variables, with the others as in `point`."""
+
+    def reduced(points: Matrix) -> Values:
+        whole = np.tile(point, (len(points), 1))
+        whole[:, free] = points
+        return objective(whole)
+
+    return reduced
+
+
 def without_slack(
     follower: Objective, rival: Vector, given: Values, bounds: Matrix, negligible: float
 ) -> tuple[float, Vector]:
@@ -33,15 +64,15 @@ def without_slack(
 
     It stops when a step changes f by a `negligible` amount. A rival that cannot be moved stands as it is.
     """
-    allowed = np.maximum(_one_sided(given)[0], 0.0)
+    allowed = np.maximum(given.one_sided()[0], 0.0)
     values = follower(rival[None])
     for _ in range(_MAX_STEPS):
-        excess = _one_sided(values)[0] - allowed
+        excess = values.one_sided()[0] - allowed
         worst = excess.max(initial=0.0)
         if worst == 0 or (moved := _step(follower, rival, _LEFT_OVER * worst - excess, bounds)) is None:
             break
         reached = follower(moved[None])
-        if not (_one_sided(reached)[0] - allowed).max() < worst:
+        if not (reached.one_sided()[0] - allowed).max() < worst:
             break
         change = abs(reached.objective[0] - values.objective[0])
         if change > negligible and _jumps(follower, rival, moved, values.objective[0], change):
@@ -58,15 +89,11 @@ def _jumps(follower: Objective, start: Vector, end: Vector, f: float, change: fl
     return not _LOPSIDED < abs(halfway - f) / change < 1 - _LOPSIDED
 
 
-def _one_sided(values: Values) -> Matrix:
-    return np.hstack([values.inequalities, values.equalities, -values.equalities])
-
-
 def _step(follower: Objective, point: Vector, room: Vector, bounds: Matrix) -> Vector | None:
     """The nearest point at which no linearised constraint has risen by more than its `room`."""
     unit, identity = to_unit(point, bounds), np.eye(len(point))
     with np.errstate(invalid="ignore"):
-        slopes = central_slopes(lambda probes: _one_sided(follower(from_unit(probes, bounds))), unit).T
+        slopes = central_slopes(lambda probes: follower(from_unit(probes, bounds)).one_sided(), unit).T
     lengths = np.linalg.norm(slopes, axis=1)
     movable = lengths > 0
     normals = np.vstack([slopes[movable] / lengths[movable, None], -identity, identity])

@@ -7,7 +7,7 @@ import numpy as np
 from bilevel_core.arrays import Mask, Matrix, Vector
 from bilevel_core.events import Best, Population
 from bilevel_core.events.trace import Trace
-from bilevel_core.follower_check.verdict import GAP_TOLERANCE
+from bilevel_core.follower_check.gain import GAP_TOLERANCE
 from bilevel_core.landscape.follower import solve_follower
 from bilevel_core.landscape.probe import Probe, Report, effort, feasible, silent
 from bilevel_core.problem import Problem

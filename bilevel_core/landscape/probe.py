@@ -9,7 +9,7 @@ import numpy as np
 
 from bilevel_core.arrays import Array, Indices, Mask, Matrix
 from bilevel_core.evaluator import Evaluator, Forgiving
-from bilevel_core.follower_check.verdict import FEASIBILITY_TOLERANCE
+from bilevel_core.follower_check.answer import FEASIBILITY_TOLERANCE
 from bilevel_core.problem import Problem
 from bilevel_core.search.base import from_unit
 from bilevel_core.values import Values

@@ -10,7 +10,7 @@ from bilevel_core.arrays import Vector
 from bilevel_core.evaluator import Evaluator, Forgiving
 from bilevel_core.events.trace import RunInfo
 from bilevel_core.follower_check import Check, Verdict
-from bilevel_core.follower_check.verdict import BREAKS_CONSTRAINTS
+from bilevel_core.follower_check.answer import nearest_allowed
 from bilevel_core.problem import Problem
 from bilevel_core.problems.catalog import CATALOG
 from bilevel_core.result import Optimality, Result
@@ -88,6 +88,7 @@ def assess_pair(problem: Problem, x: Vector, y: Vector, check: Check) -> Assessm
     """What is said of a pair that no run found. Only the follower's half is known, so it is never good."""
     F = check.F
     if check.verdict is Verdict.FOLLOWER_NOT_OPTIMAL:
+        x, y = nearest_allowed(x, problem.upper), nearest_allowed(y, problem.lower)
         minimised = float(Forgiving(Evaluator(problem).upper)(x, y[None]).objective[0])
         F = -minimised if problem.upper.maximize else minimised
     tone, headline, follower = _follower_half(check, F)
@@ -115,7 +116,7 @@ def _follower_half(check: Check | None, F: float) -> _Half:
     is_slight = (
         abs(check.F - F) <= _NEAR * max(1.0, abs(F))
         and check.follower_gap <= _NEAR * max(1.0, abs(check.f))
-        and BREAKS_CONSTRAINTS not in check.message
+        and not check.breaks_leader_constraints
     )
     if is_slight:
         return _Half(Tone.CAUTION, "The reply is slightly off", f"Not quite. {check}")

@@ -10,7 +10,8 @@ import numpy as np
 from bilevel_core.arrays import Indices, Vector
 from bilevel_core.events import Best
 from bilevel_core.events.trace import Trace
-from bilevel_core.follower_check.verdict import FEASIBILITY_TOLERANCE, Verdict
+from bilevel_core.follower_check import Verdict
+from bilevel_core.follower_check.answer import FEASIBILITY_TOLERANCE
 from bilevel_core.result import Result
 from bilevel_core.runs.experiments.statistics import worst_from_here
 from bilevel_core.runs.spec import RunSpec

@@ -1,0 +1,114 @@
+"""Judges one follower's reply by what it could gain, and by what that gain does to F."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bilevel_core.arrays import Matrix, Vector
+from bilevel_core.follower.gains import rounding, tie_tolerance
+from bilevel_core.follower_check.answer import View
+from bilevel_core.follower_check.integers import Search
+from bilevel_core.follower_check.lengths import REACH, typical_change
+from bilevel_core.follower_check.slack import only_moving, strictly
+from bilevel_core.search.base import to_unit
+from bilevel_core.search.outward import window_around
+from bilevel_core.search.sqp import sqp
+from bilevel_core.values import Values
+
+GAP_TOLERANCE = 1e-4
+"""Of the typical change in f when one follower variable moves."""
+_BROKEN_BY_REPLY = 1e-2  # a better reply may break the leader's constraints by this much
+_NEARLY_ALL = 0.99  # of the gap
+_BREAKS = "breaks the leader's constraints"
+
+
+@dataclass(frozen=True, eq=False)
+class Gain:
+    """The reply to report. An `objection` fails the answer; the report fills in its braces."""
+
+    view: View
+    reply: Vector
+    objection: str = ""
+    breaks_constraints: bool = False
+
+
+def best_found(view: View, search: Search) -> tuple[float, Vector]:
+    return min(search.finalists, key=lambda finalist: finalist[0], default=(view.f, view.y))
+
+
+def judge(view: View, search: Search) -> Gain:
+    """Of a feasible answer, once the search has run."""
+    best_f, _ = best_found(view, search)
+    if (gap := view.f - best_f) <= rounding(best_f):
+        return Gain(view, view.y)
+
+    # Among tied replies the search may have drifted far, and f's scale out there says nothing.
+    rivals = np.array([y for f, y in search.finalists if view.f - f >= _NEARLY_ALL * gap])
+    closest = rivals[(np.abs(rivals - view.y) / view.lengths.at(view.y)).max(axis=1).argmin()]
+    if search.runs_away(closest, best_f, gap):
+        objection = (
+            "{who} would not reply this way: it runs away, and has gained {gap} where the search "
+            "stops. A bound or a constraint may be missing."
+        )
+        return Gain(view, closest, objection)
+    bounds, excused = view.lengths.bounds, view.gap_within_precision(closest)
+    f_nearby = view.replies(np.vstack([closest, view.lengths.neighbours(closest)])).objective
+    if gap <= tie_tolerance(f_nearby[0], f_nearby[1:]) + excused:
+        return Gain(view, view.y)
+
+    lengths = view.lengths.at(np.maximum(np.abs(view.y), np.abs(closest)))
+    scale = typical_change(view.replies, closest, lengths, bounds, view.lengths.whole)
+    best = np.array([y for f, y in search.finalists if f <= best_f + rounding(gap)])
+    best_reply, _ = _least_harmful(view, best)
+    broken = bool(view.leader(best_reply[None]).violation[0] > _BROKEN_BY_REPLY)
+    if gap > GAP_TOLERANCE * scale + rounding(best_f) + excused:
+        objection = "{who} would not reply this way: it can gain {gap}, and F is then {after}, not {F}."
+        return Gain(view, best_reply, objection + f" That reply {_BREAKS}." * broken, broken)
+    reply, harm = _least_harmful(view, rivals)
+    if harm > 1:  # the nearest of the tied replies is the fair rival
+        window = window_around(view.y, REACH * lengths, bounds)
+        reply, harm = _least_harmful(view, _nearest_reply(view, reply, window, gap, scale))
+    if harm > 1:
+        effect = _BREAKS if broken else "moves F from {F} to {after}"
+        return Gain(
+            view, best_reply, f"{{who}} can gain only {{gap}}, but its better reply {effect}.", broken
+        )
+    return Gain(view, reply)
+
+
+def _least_harmful(view: View, replies: Matrix) -> tuple[Vector, float]:
+    """The reply that changes the leader's outcome least, and that change as a multiple of what passes."""
+    values, tolerance = view.leader(replies), view.answer.shift_tolerance()
+    harm = np.maximum(
+        np.abs(values.objective - view.answer.F) / tolerance, values.violation / _BROKEN_BY_REPLY
+    )
+    row = int(harm.argmin())
+    return replies[row], float(harm[row])
+
+
+def _nearest_reply(view: View, start: Vector, bounds: Matrix, gap: float, scale: float) -> Matrix:
+    """Replies that gain nearly all of the gap and lie closer to the given one than `start` does."""
+    ceiling = view.f - _NEARLY_ALL * gap
+    # In this unit f has a slope of about 1, and the tolerance on constraints is a small part of the gap.
+    unit = gap * min(math.sqrt(max(scale / gap, 1.0)), 1e6)
+
+    def distance(points: Matrix) -> Values:
+        values = strictly(view.replies(points))
+        offsets = to_unit(points, bounds) - to_unit(view.y, bounds)
+        limits = np.column_stack([values.inequalities, (values.objective - ceiling) / unit])
+        return Values.of((offsets**2).sum(axis=1), limits, values.equalities)
+
+    point, free = start.copy(), ~view.lengths.whole
+    for variable in range(len(point)):
+        trial = point.copy()
+        trial[variable] = view.y[variable]
+        if distance(trial[None]).violation[0] == 0:
+            point = trial
+    nearer = [point]
+    for origin in (point.copy(), view.y.copy()) if free.any() else ():
+        reduced = only_moving(distance, origin, free)
+        found = sqp(reduced, origin[free], bounds[free], max_iterations=30, central=True)
+        origin[free] = found.point
+        nearer += [origin] if found.violation == 0 else []
+    return np.array(nearer)
