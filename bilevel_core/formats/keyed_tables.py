@@ -11,13 +11,13 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from bilevel_core.errors import InputError, brief, unknown_name
-from bilevel_core.formats.numerals import decimal_mark, number_from
+from bilevel_core.formats.numerals import decimal_mark, narrowed, number_from
 from bilevel_core.formats.sheets import Sheet, cell_text, column_letters, needs_code_page, sheets_of
 from bilevel_core.formats.text import CodePageError
 
@@ -26,7 +26,8 @@ Cell: TypeAlias = tuple[int, int]
 _HEADER_ROWS = 50  # filled rows among which the headings are sought
 _MEMBERS_SHOWN = 6
 _AMOUNT = re.compile(r"([-−+]?)(?:([$€£¥₹]) ?)?([-−+]?[.,]?\d[-−+.,\d '’eE]*?) ?([$€£¥₹%]?)")
-_WHOLE = re.compile(r"([-+]?[0-9]{1,15})(?:[.,]0{1,2})?")
+_ACCOUNTED = re.compile(r"\(([$€£¥₹]?[\d.,' ]+[$€£¥₹]?)\)|([\d.,' ]*\d)-")
+_WHOLE = re.compile(r"[-+]?(?:[0-9]{1,15}(?:[.,]0{1,2})?|[0-9](?:[.,][0-9]{1,15})?e\+?[0-9]{1,2})")
 
 
 class Members:
@@ -37,12 +38,14 @@ class Members:
         folded = Counter(map(str.casefold, self.texts))
         self._positions = {t.casefold(): at for at, t in enumerate(self.texts) if folded[t.casefold()] == 1}
         self._positions |= {text: at for at, text in enumerate(self.texts)}
+        self.find = cache(self._find)
 
-    def find(self, text: str) -> int | None:
+    def _find(self, text: str) -> int | None:
         if (position := self._positions.get(text)) is not None:
             return position
-        whole = _WHOLE.fullmatch(text.replace("−", "-"))
-        return self._positions.get(str(int(whole[1])) if whole else text.casefold())
+        if _WHOLE.fullmatch(plain := narrowed(text).casefold()):
+            plain = f"{float(plain.replace(',', '.')):.15g}"
+        return self._positions.get(plain)
 
     def __str__(self) -> str:
         some = ", ".join(self.texts[:_MEMBERS_SHOWN]) + ", …" * (len(self.texts) > _MEMBERS_SHOWN)
@@ -76,12 +79,19 @@ class _Layout:
     """The cell of each key, and that of the value."""
     fault: str = ""
 
-    def key(self, places: Sequence[Cell]) -> tuple[int | None, ...]:
-        return tuple(members.find(self.cells[cell]) for members, cell in zip(self.sets, places, strict=True))
+    @cached_property
+    def keys(self) -> list[tuple[int | None, ...]]:
+        """Of each entry, as positions in the sets."""
+        rows, entries = self.cells.rows, [places for places, _ in self.entries]
+        each = (
+            [members.find(rows[row].get(column, "")) for row, column in places]
+            for members, places in zip(self.sets, zip(*entries, strict=True), strict=False)
+        )
+        return list(zip(*each, strict=True))
 
     @cached_property
     def found(self) -> int:
-        return sum(None not in key for key in {self.key(places) for places, _ in self.entries})
+        return sum(None not in key for key in set(self.keys))
 
 
 def keyed_numbers(data: bytes, name: str, sets: Sequence[Members], encoding: str = "") -> list[Any]:
@@ -235,8 +245,7 @@ def _numbers(layout: _Layout) -> list[Any]:
         raise InputError(layout.fault)
     cells, sets = layout.cells, layout.sets
     places: dict[tuple[int | None, ...], Cell] = {}
-    for keys, cell in layout.entries:
-        key = layout.key(keys)
+    for (keys, cell), key in zip(layout.entries, layout.keys, strict=True):
         for members, place in ((m, p) for m, p, at in zip(sets, keys, key, strict=True) if at is None):
             if not cells[place]:
                 raise InputError(f"{cells.place(place)} is empty. It needs a member of {members}.")
@@ -271,11 +280,12 @@ def _values(cells: _Cells, places: Sequence[Cell]) -> list[float]:
         amounts[place] = amount[1] + amount[3], amount[2] or amount[4]
     typed = [numeral for (r, c), (numeral, _) in amounts.items() if isinstance(cells.sheet.rows[r][c], str)]
     plain_csv = cells.sheet.separator == "," and not any("," in numeral for numeral in typed)
-    mark, values = decimal_mark(typed, "." if plain_csv else None), []
+    mark, values = decimal_mark(set(typed), "." if plain_csv else None), []
+    number = cache(number_from)
     currency = next((sign for _, sign in amounts.values() if sign not in "%"), "")
     for (row, column), (numeral, sign) in amounts.items():
         try:
-            value = number_from(numeral, mark if isinstance(cells.sheet.rows[row][column], str) else ".")
+            value = number(numeral, mark if isinstance(cells.sheet.rows[row][column], str) else ".")
             if not math.isfinite(value) or sign not in ("", "%", currency):
                 raise InputError(
                     f"is not in {currency}, as others are" if math.isfinite(value) else "is too large"
@@ -288,10 +298,11 @@ def _values(cells: _Cells, places: Sequence[Cell]) -> list[float]:
 
 
 def _text(cell: object) -> str:
-    """A spreadsheet turns 08:00 and 2024-01-31 into times, whose text has more zeros."""
+    """A spreadsheet makes times of 08:00 and 2024-01-31, and an accountant writes -6 as (6) or 6-."""
     if isinstance(cell, datetime.datetime | datetime.time):
         return str(cell).removesuffix(":00").removesuffix(" 00:00")
-    return cell_text(cell)
+    negative = _ACCOUNTED.fullmatch(text := cell_text(cell))
+    return f"-{negative[1] or negative[2]}" if negative else text
 
 
 def _names(heading: str, name: str) -> bool:

@@ -13,6 +13,8 @@ _SECTIONS = ("NAME", "OBJSENSE", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 _NUMBER = re.compile(r"[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)([ed][-+]?[0-9]+)?|inf|infinity)", re.IGNORECASE)
 _VALUED_BOUNDS, _BARE_BOUNDS = ("UP", "LO", "FX", "UI", "LI"), ("FR", "MI", "PL", "BV")
+MAX_NUMBERS = 150_000
+"""In COLUMNS, RHS and RANGES together."""
 SMALLEST, INFINITE = 1e-20, 1e20
 """SCIP takes a number of this size for zero, and for infinity."""
 
@@ -34,6 +36,10 @@ class Outline:
         self._seen: set[tuple[str, str, str]] = set()
         self._sets: dict[str, str] = {}
         self._between_markers = False
+
+    @property
+    def is_too_large(self) -> bool:
+        return len(self._seen) > MAX_NUMBERS
 
     @property
     def text(self) -> str:
@@ -114,6 +120,8 @@ class Outline:
             if (section, owner, row) in self._seen:
                 raise InputError(f"{brief(owner)} has a second value in the row {brief(row)}.")
             self._seen.add((section, owner, row))
+            if self.is_too_large:
+                raise InputError(f"The model passes the limit of {MAX_NUMBERS:,} coefficients.")
             records.append(record("", name, f"R{number}", value))
 
     def _bound(self, words: list[str]) -> None:
@@ -150,6 +158,8 @@ def outline_of(text: str) -> Outline:
             (outline := Outline()).read(text, split)
         except InputError as error:
             faults.append((outline.line, error))
+            if outline.is_too_large:
+                break
         else:
             return outline
     line, fault = max(faults, key=lambda each: each[0])

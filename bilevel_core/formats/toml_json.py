@@ -1,18 +1,21 @@
-"""Reads the TOML and JSON that people type, and says how to mend a line that is not valid."""
+"""Reads the TOML and JSON that people type, says how to mend a line that is not valid, and writes TOML."""
 
 import json
 import math
 import re
 import tomllib
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
 from typing import Any
+
+import tomli_w
 
 from bilevel_core.errors import InputError, brief
 from bilevel_core.formats.text import decode_text
 
 _MAX_KEY_PARTS = 20  # tomllib's time grows with the square of the parts in a dotted key
+_LINE_LENGTH = 100  # beyond which a list is written with an entry on each line
 _KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
 _ENDLESS_KEY = re.compile(rf"(?:\.[ \t]*+{_KEY_PART}[ \t]*+){{{_MAX_KEY_PARTS}}}")
 _TEXT_KEYS = "m(in|ax)imize|name|description|label|file|baseline|statistic|source|algorithm"
@@ -61,6 +64,50 @@ def parse_file(data: bytes, file_name: str, *, json_too: bool = False, encoding:
     except ValueError as error:
         kind, fault = "JSON" if is_json else "TOML", str(error).removesuffix(".")
         raise InputError(f"{file_name} is not valid {kind}: {fault}.{_advice(text, fault)}") from None
+
+
+def toml_text(data: Mapping[str, Any]) -> str:
+    """As one would type it. Keys keep their order within a section, where tomli_w would put tables last.
+
+    >>> print(toml_text({"a": {"n": {"value": 1}, "q[1..n]": [0, "n"]}, "name": "b"}), end="")
+    name = "b"
+    <BLANKLINE>
+    [a]
+    n = { value = 1 }
+    "q[1..n]" = [0, "n"]
+    """
+
+    def lines(table: Mapping[str, Any]) -> Iterator[str]:
+        for key, value in table.items():
+            text = _inline(value)
+            if len(text) > _LINE_LENGTH and isinstance(value, list | tuple):
+                text = "".join(["[\n", *(f"    {_inline(entry)},\n" for entry in value), "]"])
+            is_prose = isinstance(value, str) and "\n" in value
+            yield (
+                tomli_w.dumps({key: value}, multiline_strings=True) if is_prose else f"{_key(key)} = {text}\n"
+            )
+
+    plain, sections = {}, []
+    for key, value in data.items():
+        if isinstance(value, Mapping):
+            sections += [f"\n[{_key(key)}]\n", *lines(value)]
+        elif isinstance(value, list) and value and all(isinstance(each, Mapping) for each in value):
+            sections += [line for each in value for line in (f"\n[[{_key(key)}]]\n", *lines(each))]
+        else:
+            plain[key] = value
+    return "".join([*lines(plain), *sections]).lstrip()
+
+
+def _inline(value: object) -> str:
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{_key(key)} = {_inline(part)}" for key, part in value.items()) + " }"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_inline, value))}]"
+    return repr(value) if type(value) in (int, float) else tomli_w.dumps({"a": value})[len("a = ") : -1]
+
+
+def _key(key: str) -> str:
+    return tomli_w.dumps({key: 0}).removesuffix(" = 0\n")
 
 
 def without_repeats(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:

@@ -13,13 +13,38 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from bilevel_core.arrays import Indices
+from bilevel_core.formulas.factoring import (
+    Distinct,
+    distinct,
+    factored,
+    halves,
+    is_polynomial,
+    length_of,
+    product,
+    restricted,
+)
 from bilevel_core.formulas.functions import FUNCTIONS, OPERATORS
-from bilevel_core.formulas.terms import Applied, Operations, Reduced, Taken, Term, Variable, reduce_entries
+from bilevel_core.formulas.terms import (
+    Applied,
+    Operations,
+    Reduced,
+    Taken,
+    Term,
+    Variable,
+    is_array,
+    reduce_entries,
+)
 
 _MOST_CELLS = 2_000_000  # entries times points in one array; a larger batch is split, to bound the memory
 _DENSE_SHARE = 0.03  # of a matrix's entries; with fewer, a sparse product is quicker
 _SMALL_MATRIX = 5000  # entries, below which a sparse product's overhead outweighs its saving
-_REPEATS = 4  # of each variable in a sum, from which a matrix product is quicker than gathering the terms
+_LARGE_ARRAY = 10_000  # cells, from which new memory costs more than checking whether old will do
+_UFUNCS: dict[object, np.ufunc] = {
+    operator.add: np.add,
+    operator.sub: np.subtract,
+    operator.mul: np.multiply,
+    operator.truediv: np.divide,
+}
 
 
 class Compiled:
@@ -37,6 +62,9 @@ class Compiled:
         self._unread: set[int] = set()
         self._free: list[int] = []
         self._outputs = [(self._compile(term), place) for term, place in outputs]
+        self._only = (
+            self._outputs[0][0] if len(outputs) == 1 and self._outputs[0][0] in self._unread else None
+        )
 
     @np.errstate(all="ignore")
     def __call__(self, x: ArrayLike, y: ArrayLike) -> Any:
@@ -53,7 +81,8 @@ class Compiled:
             registers[register] = levels[level][columns]
         for register, function, arguments in self._steps:
             registers[register] = function(*arguments(registers))
-        if not self._rows and self._steps and (value := registers[self._outputs[0][0]]).shape == points:
+        shape = (self._size, *points) if self._rows else points
+        if self._only is not None and (value := registers[self._only]).shape == shape:
             return value.T  # newly computed, so it needs no copy
         values = np.empty((self._size, *points), order="F" if self._longest > 1 else "C")
         flat = values.reshape(-1) if points == (1,) else values
@@ -79,16 +108,18 @@ class Compiled:
                 span, places = self._span(level, columns)
                 return span if np.array_equal(places, np.arange(len(places))) else self._taken(span, places)
             case Operations(parts=((sign, first), *rest)):
-                total = (
-                    self._compile(first) if sign != "-" else self._apply(operator.neg, self._compile(first))
-                )
+                total, whole = self._compile(first), is_array(term)
+                total = self._apply(operator.neg, total) if sign == "-" else total
                 for symbol, part in rest:
-                    total = self._apply(OPERATORS[symbol], total, self._compile(part))
+                    total = self._apply(OPERATORS[symbol], total, self._compile(part), overwrite=whole)
                 return total
             case Applied(function="pow", arguments=(base, np.float64() as exponent)) if exponent == 2:
-                return self._apply(operator.mul, *[self._compile(base)] * 2)
+                return self._apply(operator.mul, *[self._compile(base)] * 2, overwrite=is_array(base))
+            case Applied() if (count := length_of(term)) and (kinds := distinct([term], count)).pays:
+                return self._taken(self._compile(restricted(term, kinds.firsts)), kinds.places)
             case Applied():
-                return self._apply(FUNCTIONS[term.function].apply, *map(self._compile, term.arguments))
+                arguments = map(self._compile, term.arguments)
+                return self._apply(FUNCTIONS[term.function].apply, *arguments, overwrite=is_array(term))
             case Taken():
                 return self._taken(self._compile(term.array), term.entries)
             case Reduced():
@@ -96,20 +127,56 @@ class Compiled:
         return self._new_register(term)
 
     def _reduced(self, term: Reduced) -> int:
-        """Sums of linear and bilinear terms are matrix products, as one would write them in NumPy."""
-        array, owners, size = term.array, term.owners, term.size
-        if term.function == "sum":
-            weights, variables = _monomial(array, len(owners))
-            if len(variables) == 1:
-                span, places = self._span(*variables[0])
-                product = self._apply(partial(_times, _matrix(weights, owners, places, size or 1)), span)
-                return self._apply(operator.itemgetter(0), product) if size is None else product
-            if len(variables) == 2 and size is None and all(_is_repeated(each[1]) for each in variables):
-                (left, rows), (right, places) = (self._span(*each) for each in variables)
-                product = self._apply(partial(_times, _matrix(weights, rows, places, rows.max() + 1)), right)
-                return self._apply(partial(np.sum, axis=0), self._apply(operator.mul, left, product))
-        self._longest = max(self._longest, len(owners))
-        return self._apply(partial(reduce_entries, term.function, owners, size), self._compile(array))
+        if (
+            term.function == "sum"
+            and (total := self._by_matrix(term.array, term.owners, term.size)) is not None
+        ):
+            return total
+        self._longest = max(self._longest, len(term.owners))
+        combine = partial(reduce_entries, term.function, term.owners, term.size)
+        return self._apply(combine, self._compile(term.array))
+
+    def _by_matrix(self, array: Term, owners: Indices, size: int | None) -> int | None:
+        """A sum as one would write it in NumPy, A @ g(y) or g(x) @ Q @ h(y), where that is quicker."""
+        weights, factors = factored(array, len(owners))
+        body = product(factors)
+        if not is_array(body):
+            return None
+        if (kinds := distinct([body], len(owners))).pays or isinstance(body, Variable):
+            return self._weighted(weights, owners, size, body, kinds)
+        if isinstance(body, Operations) and body.parts[0][0] in "+-":
+            parts = [(sign, Operations((("*", weights), ("*", part)))) for sign, part in body.parts]
+            each = (factor for _, part in parts for _, factor in factored(part, len(owners))[1])
+            if all(distinct([factor], len(owners)).pays for factor in each):
+                sums = ((sign, Reduced("sum", part, owners, size)) for sign, part in parts)
+                return self._compile(Operations(tuple(sums)))
+        if len(factors) > 1 and (split := halves(factors, owners)):
+            left, rows, right, columns = split
+            inner = self._weighted(weights, rows.places, len(rows.firsts), right, columns)
+            outer = self._apply(
+                operator.mul, self._compile(restricted(left, rows.firsts)), inner, overwrite=True
+            )
+            return self._apply(partial(reduce_entries, "sum", owners[rows.firsts], size), outer)
+        every = Distinct(*[np.arange(len(owners))] * 2)
+        return self._weighted(weights, owners, size, body, every) if size is None else None
+
+    def _weighted(self, weights: Any, rows: Indices, size: int | None, body: Term, kinds: Distinct) -> int:
+        if isinstance(body, Variable) and not isinstance(body.columns, int):
+            register, places = self._span(body.level, body.columns)
+        else:
+            is_whole = len(kinds.firsts) == len(rows)
+            register, places = (
+                self._compile(body if is_whole else restricted(body, kinds.firsts)),
+                kinds.places,
+            )
+        matrix = sparse.csr_array((weights, (rows, places)), shape=(size or 1, places.max() + 1))
+        cells = matrix.shape[0] * matrix.shape[1]
+        is_dense = cells <= _SMALL_MATRIX or matrix.nnz >= _DENSE_SHARE * cells
+        # A dense zero times a value that is not finite would spoil the other rows.
+        matrix = matrix.toarray() if matrix.nnz == cells or (is_dense and is_polynomial(body)) else matrix
+        self._longest = max(self._longest, *matrix.shape)
+        total = self._apply(partial(_times, matrix), register)
+        return self._apply(operator.itemgetter(0), total) if size is None else total
 
     def _span(self, level: int, columns: Indices) -> tuple[int, Indices]:
         """A register with the variables from the first of `columns` to the last, and their places in it."""
@@ -127,7 +194,11 @@ class Compiled:
             self._inputs.append((register, level, slice(*ends) if len(ends) > 1 else ends[0]))
         return self._input_registers[key]
 
-    def _apply(self, function: Callable[..., Any], *sources: int) -> int:
+    def _apply(self, function: Callable[..., Any], *sources: int, overwrite: bool = False) -> int:
+        """With `overwrite`, the result may go into the memory of an intermediate one."""
+        spare = [at for at, source in enumerate(sources) if source in self._unread]
+        if overwrite and spare and isinstance(ufunc := _UFUNCS.get(function, function), np.ufunc):
+            function = partial(_overwriting, ufunc, spare[-1])
         self._free += self._unread.intersection(sources)
         self._unread.difference_update(sources)
         target = self._free.pop() if self._free else self._new_register()
@@ -144,27 +215,11 @@ class Compiled:
         return len(self._point_registers) - 1
 
 
-def _monomial(term: Term, count: int) -> tuple[Any, list[tuple[int, Indices]]]:
-    """The weights and the variables of a product of constants and variables. No variables if it is none."""
-    weights, variables = np.ones(count), []
-    for symbol, part in term.parts if isinstance(term, Operations) else (("*", term),):
-        if isinstance(part, Variable) and symbol == "*":
-            variables.append((part.level, np.broadcast_to(part.columns, count)))
-        elif isinstance(part, np.float64 | np.ndarray) and symbol in "*/":
-            weights = OPERATORS[symbol](weights, part)
-        else:
-            return weights, []
-    return weights, variables
-
-
-def _is_repeated(columns: Indices) -> bool:
-    return bool(len(columns) >= _REPEATS * (np.ptp(columns) + 1))
-
-
-def _matrix(weights: Any, rows: Indices, columns: Indices, height: int) -> Any:
-    matrix = sparse.csr_array((weights, (rows, columns)), shape=(height, columns.max() + 1))
-    cells = matrix.shape[0] * matrix.shape[1]
-    return matrix.toarray() if cells <= _SMALL_MATRIX or matrix.nnz >= _DENSE_SHARE * cells else matrix
+def _overwriting(function: np.ufunc, target: int, *arrays: Any) -> Any:
+    """Into one of the arrays, if it is large and has the result's shape."""
+    out = arrays[target]
+    fits = out.size >= _LARGE_ARRAY and out.shape == np.broadcast(*arrays).shape
+    return function(*arrays, out=out if fits else None)
 
 
 def _times(matrix: Any, array: Any) -> Any:

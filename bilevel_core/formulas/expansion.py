@@ -22,6 +22,7 @@ from bilevel_core.formulas.terms import (
     is_array,
     reduce_entries,
 )
+from bilevel_core.formulas.tokens import plain_name
 from bilevel_core.formulas.tree import (
     Call,
     Clause,
@@ -227,9 +228,11 @@ class Expander:
 
     def _keys(self, node: Node, rows: Rows) -> Keys:
         if isinstance(node, Label):
-            if node.text not in self._scope.labels:
+            labels = self._scope.labels  # a formula has plain signs, such as - for a member's dash
+            alike = (label for label in labels if plain_name(label) == node.text)
+            if (member := node.text if node.text in labels else next(alike, None)) is None:
                 raise FormulaError(f"No set has the member {node.text!r}.", node.at)
-            return np.array(self._scope.labels[node.text])
+            return np.array(labels[member])
         if isinstance(node, Name) and node.name in rows.indices:
             return rows.indices[node.name]
         return np.asarray(self.constant(node, rows, "An index or a condition"))

@@ -108,7 +108,9 @@ class _Parser:
         self._indices = {*indices} | {
             token.text
             for before, token, after in zip([tokens[-1], *tokens], tokens, tokens[1:], strict=False)
-            if after.text == "in" and (before.kind == "end" or before.text in ("for", ","))
+            if after.text == "in"
+            and token.text not in scope.symbols
+            and (before.kind == "end" or before.text in ("for", ","))
         }
         self._keywords = {word for word in _KEYWORDS if word not in scope.symbols}
         self._takes_labels = False
@@ -145,7 +147,7 @@ class _Parser:
 
     def clauses(self) -> tuple[Clause, ...]:
         found: list[Clause] = []
-        if self.next.text == "," and self._ahead(1).text == "for":
+        if self.next.text == "," and self._ahead(1).text == "for" and "for" in self._keywords:
             self.take()
         while self.next.text == "for" or (found and self.next.text in ("if", ",")):
             if len(found) == MAX_NESTING:

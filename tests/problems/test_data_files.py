@@ -72,12 +72,13 @@ def workbook(**sheets):
         "".join(",".join(line.split(",")[::-1]) + "\n" for line in LONG.split()),
         "".join(f"{line},{at or 'stock'},note\n" for at, line in enumerate(LONG.split())),
         GRID,
+        GRID.replace("-6", "(6)").replace(",2,3\nbread", ",2.00E+00,3\nｂｒｅａｄ"),
         "sep=;\n;Appeal\n;\n" + "".join(f";{line.replace(',', ';')};\n" for line in GRID.split()),
         GRID.replace("1200", '"$1,200.00"').replace("2.5", "250%"),
         "day\tcrème\tbread\n3\t−6\t3\n1\t2\t1\n2\t1200\t2.5",
         workbook(notes=[["about"]], data=[[None, 1, 2, 3], ["bread", *APPEAL[0]], ["crème", *APPEAL[1]]]),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_a_table_is_read_however_it_was_laid_out_and_saved(table):
     assert appeal(table) == APPEAL

@@ -278,6 +278,12 @@ def test_uploads_that_are_no_pair(files, message):
         document_from_files(files)
 
 
+def test_a_model_past_the_limit_is_refused_where_it_passes_it(monkeypatch):
+    monkeypatch.setattr("bilevel_core.formats.mps.MAX_NUMBERS", 4)
+    with pytest.raises(bl.InputError, match="Line 12: The model passes the limit of 4 coefficients"):
+        read()
+
+
 def test_damaged_instances_give_a_problem_or_an_input_error():
     rng, outcomes = random.Random(1), set()
     words = [

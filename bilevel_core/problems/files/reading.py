@@ -9,12 +9,10 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-import tomli_w
-
 from bilevel_core.errors import InputError, brief
 from bilevel_core.formats.aux_files import model_file
 from bilevel_core.formats.text import decode_text
-from bilevel_core.formats.toml_json import parse_file, unquoted
+from bilevel_core.formats.toml_json import parse_file, toml_text, unquoted
 from bilevel_core.formulas.faults import located
 from bilevel_core.formulas.limits import MAX_FILE_BYTES, MAX_TITLE_LENGTH
 from bilevel_core.problem import Problem
@@ -94,7 +92,7 @@ def parse_document(data: bytes, file_name: str, encoding: str = "") -> Document:
 
 def document_text(document: Mapping[str, Any]) -> str:
     """A document as a TOML file."""
-    return tomli_w.dumps(document, multiline_strings=True)
+    return toml_text(document)
 
 
 def is_instance(file_name: str) -> bool:
