@@ -11,9 +11,29 @@ from bilevel_core.errors import InputError, finite_number, unknown_name, whole_n
 T = TypeVar("T")
 
 
-def option(default: T, help: str, *, minimum: float = -math.inf, maximum: float = math.inf) -> T:
-    """Declare a setting of type bool, int, float or Literal["…"]. With `| None`, None means "by size"."""
-    return field(default=default, metadata={"help": help, "minimum": minimum, "maximum": maximum})
+def option(
+    default: T,
+    help: str,
+    *,
+    minimum: float = -math.inf,
+    maximum: float = math.inf,
+    published: T | None = None,
+) -> T:
+    """Declare a setting of type bool, int, float or Literal["…"]. With `| None`, None means "by size".
+
+    In a subclass of `PaperSettings`, `published` replaces the default when `as_published` is on.
+    """
+    metadata = {"help": help, "minimum": minimum, "maximum": maximum, "published": published}
+    return field(default=default, metadata=metadata)
+
+
+@dataclass(frozen=True)
+class PaperSettings:
+    """The settings of an algorithm from the literature. `build_settings` gives the switch its effect."""
+
+    as_published: bool = option(
+        False, "Turn off all that we added to the source. Other settings still apply."
+    )
 
 
 @dataclass(frozen=True)
@@ -27,6 +47,7 @@ class Option:
     minimum: float
     maximum: float
     choices: tuple[str, ...]
+    published: Any = None
 
     def checked(self, value: object) -> object:
         name = f"The option {self.name}"
@@ -44,7 +65,8 @@ class Option:
         return check(name, value, self.minimum, self.maximum)
 
 
-def options_of(settings_type: type[Any]) -> list[Option]:
+def options_of(settings_type: type[Any], as_published: bool = False) -> list[Option]:
+    """Each setting, with the default of our form or of the published one."""
     hints = get_type_hints(settings_type)
     described = []
     for declared in fields(settings_type):
@@ -58,7 +80,9 @@ def options_of(settings_type: type[Any]) -> list[Option]:
                 f"{settings_type.__name__}.{declared.name} must be a bool, int, float or Literal, "
                 "declared with option(default, help)."
             )
-        described.append(Option(declared.name, kind, declared.default, choices=choices, **declared.metadata))
+        published = declared.metadata.get("published") if as_published else None
+        default = declared.default if published is None else published
+        described.append(Option(declared.name, kind, default, choices=choices, **declared.metadata))
     return described
 
 
@@ -72,4 +96,21 @@ def build_settings(settings_type: type[T], given: Mapping[str, object] | None) -
     for name in given:
         if name not in known:
             raise unknown_name("option", name, known)
-    return settings_type(**{name: known[name].checked(value) for name, value in given.items()})
+    chosen = {name: known[name].checked(value) for name, value in given.items()}
+    if chosen.get("as_published"):
+        chosen = {name: one.published for name, one in known.items() if one.published is not None} | chosen
+    return settings_type(**chosen)
+
+
+def form_in_words(settings: PaperSettings) -> str:
+    """Whether these settings are the published form, judged by their values and not by the switch."""
+    ours = [
+        one.name
+        for one in options_of(type(settings))
+        if one.published is not None and getattr(settings, one.name) != one.published
+    ]
+    if not ours:
+        return "Published form: none of our additions is on. Gaps in the source are filled by our readings."
+    if settings.as_published:
+        return f"Published form, except in {', '.join(ours)}."
+    return f"Our form, which differs from the published one (as_published) in {', '.join(ours)}."

@@ -21,7 +21,7 @@ def _search(box: BlackBox, settings: DeSettings, rng: Rng) -> Search:
     while True:
         yield Population.of(pairs)
         yield Best(leaders.best)
-        if collapsed(leaders.x, box.upper_bounds):
+        if settings.stop_early and collapsed(leaders.x, box.upper_bounds):
             return StopReason.CONVERGED
         if leaders.stalled():
             return StopReason.STAGNATED

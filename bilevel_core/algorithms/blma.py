@@ -12,6 +12,7 @@ import numpy as np
 
 from bilevel_core.algorithms.base import Algorithm, Feature, Search
 from bilevel_core.algorithms.nested_de import (
+    STOP_EARLY_HELP,
     DeSettings,
     Leaders,
     evolved_replies,
@@ -51,6 +52,8 @@ class BlmaSettings(DeSettings):
         "Leader generations in which the follower is solved by DE, before local search takes over.",
         minimum=0,
     )
+    stop_early: bool = option(True, STOP_EARLY_HELP)
+    confirm_best: bool = option(True, "Solve each new best pair's follower afresh.", published=False)
 
 
 class _Follower:
@@ -71,6 +74,8 @@ class _Follower:
 
     def confirmed(self, pair: Pair) -> Pair:
         """Solve afresh with both solvers, and take the new reply if the follower prefers it."""
+        if not self._settings.confirm_best:
+            return pair
         (fresh,) = self.evolved(pair.x[None])
         held, rival = (self.exact_reply(pair.x, start) for start in (pair.y, fresh.y))
         follower, bounds = partial(self._box.lower, pair.x), self._box.lower_bounds

@@ -20,10 +20,11 @@ from bilevel_core.search.convergence import (
     spread,
 )
 from bilevel_core.search.de import CROSSOVER, SCALE, SMALLEST_POPULATION, DeStack, trial_points
-from bilevel_core.settings import option
+from bilevel_core.settings import PaperSettings, option
 from bilevel_core.values import Pair, Values
 
 _LARGEST_POPULATION = 500
+STOP_EARLY_HELP = "End a DE before its limit when it has collapsed or stalled."
 
 
 def population_option(default: int, owner: str) -> int:
@@ -36,7 +37,7 @@ def population_option(default: int, owner: str) -> int:
 
 
 @dataclass(frozen=True)
-class DeSettings:
+class DeSettings(PaperSettings):
     upper_population: int = population_option(30, "leader")
     lower_population: int = population_option(30, "follower")
     upper_limit: int | None = option(
@@ -51,6 +52,7 @@ class DeSettings:
     )
     scale: float = option(SCALE, "The weight of the differences in a mutant.", minimum=0.01, maximum=2)
     crossover: float = option(CROSSOVER, "The chance of each mutant coordinate.", minimum=0, maximum=1)
+    stop_early: bool = option(True, STOP_EARLY_HELP, published=False)
 
 
 def evolved_replies(box: BlackBox, x: Matrix, settings: DeSettings, limit: int, rng: Rng) -> list[Pair]:
@@ -63,6 +65,8 @@ def evolved_replies(box: BlackBox, x: Matrix, settings: DeSettings, limit: int, 
     for _ in range(limit // size - 1):
         trials = trial_points(stack.members[running], bounds, rng, settings.scale, settings.crossover)
         stack.select(running, *evaluate_populations(box, x[running], trials))
+        if not settings.stop_early:
+            continue
         standing = _better_half(stack)
         going = spread(stack.members[running], bounds) >= COLLAPSED
         if len(history) == history.maxlen:
@@ -116,7 +120,7 @@ class Leaders:
 
     def stalled(self) -> bool:
         """To be asked once per generation."""
-        return self._stall.after(self._box.upper_evaluations, *self.best.rank)
+        return self._settings.stop_early and self._stall.after(self._box.upper_evaluations, *self.best.rank)
 
 
 def first_pairs(

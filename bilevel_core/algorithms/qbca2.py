@@ -21,7 +21,7 @@ from bilevel_core.search import eca
 from bilevel_core.search.base import clip, uniform_points, widths
 from bilevel_core.search.merit import merit
 from bilevel_core.search.quasi_newton import iteration_cost
-from bilevel_core.settings import option
+from bilevel_core.settings import PaperSettings, option
 from bilevel_core.stopping import StopReason
 from bilevel_core.values import Pair, Values
 
@@ -37,16 +37,23 @@ _COLLAPSED = 1e-4
 
 
 @dataclass(frozen=True)
-class Qbca2Settings:
+class Qbca2Settings(PaperSettings):
     upper_population: int | None = option(
         None,
-        "Members. By default 6 per leader variable, and at least 12.",
+        "Members. By default 6 per leader variable, and at least least_population.",
         minimum=_GROUP_SIZE,
         maximum=10_000,
     )
     lower_limit: int = option(
         1000, "Evaluations that a child's local follower solve may take.", minimum=10, maximum=1_000_000
     )
+    least_population: int = option(
+        12, "The fewest members that the default population has.", minimum=6, maximum=10_000, published=6
+    )
+    end_collapsed: bool = option(
+        True, "End a full follower solve when its members have collapsed.", published=False
+    )
+    final_review: bool = option(True, "Solve the best member's follower in full at the end.", published=False)
 
 
 def looks_pseudo_feasible(one: Pair, other: Pair) -> bool:
@@ -61,12 +68,8 @@ def _search(box: BlackBox, settings: Qbca2Settings, rng: Rng) -> Search:
     yield from state.start()
     for generation in count(1):
         children = state.advance()
-        if (
-            generation == 1
-            or generation % _REVIEW_PERIOD == 0
-            or state.converged
-            or box.upper_evaluations >= cap
-        ):
+        ending = state.converged or box.upper_evaluations >= cap
+        if generation == 1 or generation % _REVIEW_PERIOD == 0 or (ending and settings.final_review):
             state.review()
         yield children.event()
         yield Best(state.members.pair(0))
@@ -80,8 +83,8 @@ class _Evolution:
     """Best first."""
 
     def __init__(self, box: BlackBox, settings: Qbca2Settings, rng: Rng) -> None:
-        self._box, self._rng = box, rng
-        self._size = settings.upper_population or 6 * max(len(box.upper_bounds), 2)
+        self._box, self._rng, self._end_collapsed = box, rng, settings.end_collapsed
+        self._size = settings.upper_population or max(6 * len(box.upper_bounds), settings.least_population)
         self._iterations = max(1, settings.lower_limit // iteration_cost(len(box.lower_bounds)))
 
     @property
@@ -163,7 +166,10 @@ class _Evolution:
         generations = eca.eca_populations(evaluate, len(x), box.lower_bounds, self._rng)
         for members, _ in islice(generations, _EVALUATIONS_PER_VARIABLE // eca.MEMBERS_PER_VARIABLE):
             best = members[:, 0]
-            if (np.ptp(members, axis=1) < _COLLAPSED * widths(box.lower_bounds)).all():
+            if (
+                self._end_collapsed
+                and (np.ptp(members, axis=1) < _COLLAPSED * widths(box.lower_bounds)).all()
+            ):
                 break
         starts = np.array([self._simplex(choice, start) for choice, start in zip(x, best, strict=True)])
         return polished(box, x, starts, self._iterations)

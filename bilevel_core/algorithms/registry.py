@@ -39,6 +39,8 @@ BUILT_IN = {
     "tcea": "tcea:ALGORITHM",
     "qbca2": "qbca2:ALGORITHM",
     "bobp": "bobp:ALGORITHM",
+    "sa-bl-imode": "imode:ALGORITHM",
+    "ura-cma-es": "ura:ALGORITHM",
 }
 from_files: dict[str, tuple[Algorithm[Any], str]] = {}
 """By name, each with the digest of its file."""

@@ -12,7 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "file",
         nargs="?",
         metavar="FILE",
-        help="an experiment file, or a ready one: drc, go, bleaq2, tcea or bobp",
+        help="an experiment file, or a ready one, such as drc, go, bleaq2, tcea or bobp",
     )
     source.add_argument("--resume", metavar="ID", help="a stored experiment, by the id on the Compare page")
 
@@ -44,6 +44,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=list(MEASURES),
         metavar="M",
         help="a narrow table of one measure, with a column per algorithm: %(choices)s",
+    )
+    output.add_argument(
+        "--statistic", choices=("median", "mean", "best", "worst"), help="in place of the file's statistic"
     )
     output.add_argument("--holm", action="store_true", help="apply Holm's correction to the rank-sum tests")
     output.add_argument("--rows", type=Path, metavar="PATH", help="also write every run to a .json or .csv")

@@ -35,6 +35,7 @@ def compare(arguments: argparse.Namespace) -> int:
         raise InputError(f"--rows needs a .json or .csv file in a folder that exists, not {path}.")
     experiment, stored, owner = chosen_experiment(arguments)
     complete = arguments.stored or _run(experiment, stored, owner, arguments)
+    experiment = replace(experiment, statistic=arguments.statistic or experiment.statistic)
     results = Results(experiment, stored.rows(experiment), holm=arguments.holm)
     try:
         _print_tables(results, arguments)

@@ -12,7 +12,7 @@ from bilevel_core.arrays import Array, Vector
 from bilevel_core.plots import layers, style
 from bilevel_core.plots.layers import Layer, line, step_line, symbol
 from bilevel_core.runs.experiments import statistics
-from bilevel_core.runs.experiments.measures import ERRORS, MEASURES
+from bilevel_core.runs.experiments.measures import ERRORS, MEASURES, NORMALISED
 from bilevel_core.runs.experiments.plan import Case
 from bilevel_core.runs.experiments.results import Results, Sample
 
@@ -167,7 +167,7 @@ def _measure_series(
     results: Results, measure: str, cases: Sequence[Case], place: Callable[[str, Case], float], mode: str
 ) -> list[Layer]:
     """Each algorithm's own series and its published one, each if it has any point."""
-    floor = _SMALLEST_ERROR if measure in ERRORS else -np.inf
+    floor = _SMALLEST_ERROR if measure in (*ERRORS, NORMALISED) else -np.inf
     traces = []
     for label, look in _looks(results).items():
         ours = {case: one.centre for case in cases if (one := results.figure(case, label, measure))}
@@ -229,6 +229,8 @@ def _measure_axis(measure: str) -> Layer:
         return style.axis(measure)
     if measure in ERRORS:
         return style.axis("distance from the optimum", type="log")
+    if measure == NORMALISED:
+        return style.axis("0 for the best run, up to 2", type="log")
     unit = "seconds" if measure == "seconds" else "evaluations"
     return style.axis(unit, type="log") | _PLAIN_DIGITS
 

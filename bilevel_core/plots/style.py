@@ -41,6 +41,8 @@ _ALGORITHM_COLOURS = {
     "tcea": "#44aa99",
     "qbca2": "#cc6677",
     "bobp": PURPLE,
+    "sa-bl-imode": "#b8860b",
+    "ura-cma-es": "#5577aa",
 }
 _OUTSIDE_COLOURS = ("#ee3377", "#6f6fe0", "#8c564b", "#66a61e")
 

@@ -5,10 +5,12 @@ from dataclasses import asdict, dataclass, field
 from functools import lru_cache
 from typing import Any, Literal
 
+from bilevel_core.errors import require_known
 from bilevel_core.problem import Problem
 from bilevel_core.problems import get_problem
 from bilevel_core.problems.files import Document, problem_from_document
 from bilevel_core.problems.files.open_bounds import with_plain_bounds
+from bilevel_core.runs.disguises import DISGUISES, disguised
 from bilevel_core.runs.python_files import python_problem
 from bilevel_core.solving.driver import Run
 from bilevel_core.stopping import Budget
@@ -73,11 +75,15 @@ class RunSpec:
     lower_target: float | None = None
     """With `target`, f must also be this close to its optimum, as in BLEAQ-II's protocol."""
     check: bool = True
+    disguise: tuple[str, ...] = ()
+    """In an experiment: how the problem's coordinates are changed, differently for each seed."""
 
     def prepare(self) -> Run:
         """Validate the spec and return its run, not yet executed."""
+        require_known("disguise", self.disguise, DISGUISES)
+        problem = self.problem.build()
         return Run(
-            self.problem.build(),
+            disguised(problem, self.seed, self.disguise) if self.disguise else problem,
             self.algorithm,
             seed=self.seed,
             budget=self.budget,
@@ -88,8 +94,10 @@ class RunSpec:
         )
 
     def to_data(self) -> dict[str, Any]:
-        return asdict(self)
+        """Without a disguise, the data are those that every release can read."""
+        return {name: part for name, part in asdict(self).items() if name != "disguise" or part}
 
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> "RunSpec":
-        return cls(**{**data, "problem": ProblemSpec(**data["problem"]), "budget": Budget(**data["budget"])})
+        parts = {"problem": ProblemSpec(**data["problem"]), "budget": Budget(**data["budget"])}
+        return cls(**{**data, **parts, "disguise": tuple(data.get("disguise", ()))})

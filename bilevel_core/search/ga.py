@@ -24,6 +24,10 @@ MUTATION_INDEX = 20
 OUTWARD_DEVIATION = 0.5
 ACROSS_DEVIATION = 1.0
 
+Omegas: TypeAlias = tuple[float, float]
+"""ω_ξ and ω_η of eq. 3, as the deviations of normal draws."""
+OMEGAS = OUTWARD_DEVIATION, ACROSS_DEVIATION
+
 Evaluate: TypeAlias = Callable[[Matrix], Generation]
 """Takes every search's points, search after search. Returns them, perhaps repaired, and their values."""
 
@@ -45,7 +49,9 @@ def replaced_ranks(shape: tuple[int, ...], population: int, rng: Rng) -> Indices
     return _distinct(shape, population, REPLACED, rng)
 
 
-def variation(shape: tuple[int, ...], bounds: Matrix, rng: Rng) -> tuple[Array, Array]:
+def variation(
+    shape: tuple[int, ...], bounds: Matrix, rng: Rng, omegas: Omegas = OMEGAS
+) -> tuple[Array, Array]:
     """Weights and steps for an array of offspring, each of which is `weights @ parents + step`."""
     size = len(bounds)
     crossed = rng.random((*shape, 1)) < CROSSOVER_PROBABILITY
@@ -54,13 +60,13 @@ def variation(shape: tuple[int, ...], bounds: Matrix, rng: Rng) -> tuple[Array, 
     mutated |= ~crossed & (chance == chance.min(axis=-1, keepdims=True))  # a clone would waste an evaluation
     steps = np.zeros(mutated.shape)
     steps[mutated] = polynomial_steps(int(mutated.sum()), rng)
-    return crossover_weights(rng.standard_normal((*shape, 2)) * crossed), steps * widths(bounds)
+    return crossover_weights(rng.standard_normal((*shape, 2)) * crossed, omegas), steps * widths(bounds)
 
 
-def crossover_weights(normal: Array) -> Array:
+def crossover_weights(normal: Array, omegas: Omegas = OMEGAS) -> Array:
     """Parent-centric crossover (eq. 3), z + ω_ξ (z − g) + ω_η (p2 − p1) / 2, as weights of (z, p1, p2)."""
-    outward = OUTWARD_DEVIATION * np.array([2, -1, -1]) / 3
-    across = ACROSS_DEVIATION * np.array([0, -1, 1]) / 2
+    outward = omegas[0] * np.array([2, -1, -1]) / 3
+    across = omegas[1] * np.array([0, -1, 1]) / 2
     weights: Array = np.array([1, 0, 0]) + normal @ np.array([outward, across])
     return weights
 
@@ -80,8 +86,8 @@ def total_variance(points: Array, bounds: Matrix) -> Array:
 class GaStack:
     """Searches that share a box. `points` has the shape (searches, members, dimension)."""
 
-    def __init__(self, bounds: Matrix, points: Array, values: Values) -> None:
-        self._bounds = bounds
+    def __init__(self, bounds: Matrix, points: Array, values: Values, omegas: Omegas = OMEGAS) -> None:
+        self._bounds, self._omegas = bounds, omegas
         searches, self._members, size = points.shape
         # A row is a point, its objective and its violation. The last rows hold the offspring.
         self._table = np.full((searches, self._members + OFFSPRING, size + 2), np.nan)
@@ -107,7 +113,7 @@ class GaStack:
         shape, newborn = (generations, len(self._table)), slice(self._members, None)
         searches = np.arange(len(self._table))[:, None]
         parents = parent_ranks(shape, self._members, rng)
-        weights, steps = variation((*shape, OFFSPRING), self._bounds, rng)
+        weights, steps = variation((*shape, OFFSPRING), self._bounds, rng, self._omegas)
         pools = np.empty((*shape, OFFSPRING + REPLACED), dtype=np.intp)
         pools[..., :-REPLACED] = self._members + np.arange(OFFSPRING)
         pools[..., -REPLACED:] = replaced_ranks(shape, self._members, rng)

@@ -30,11 +30,16 @@ from bilevel_core.result import Optimality, Progress, Result
 from bilevel_core.search.base import uniform_points
 from bilevel_core.search.blas import one_blas_thread
 from bilevel_core.search.outward import is_wide, origin_of, window_around
-from bilevel_core.settings import build_settings
+from bilevel_core.settings import PaperSettings, build_settings, form_in_words
 from bilevel_core.stopping import Budget, SearchStopped, StopReason
 from bilevel_core.values import Pair
 
 _RANGES_NAMED = 4
+_CHOSEN_BY_OPTIMUM = Finding(
+    "target",
+    "The last iteration's best pair met the target and is the answer, though the algorithm preferred "
+    "another. That choice used the known optimum.",
+)
 
 
 class Supervisor:
@@ -110,6 +115,8 @@ class Run:
                 self._failure = stop.failure if isinstance(stop, EvaluationFailed) else None
             if Feature.OPTIMISTIC_TIES not in self._algorithm.takes and not self.box.pessimistic:
                 self._record(TIES_NOT_BROKEN)
+            if isinstance(self._settings, PaperSettings):
+                self._record(Finding("form", form_in_words(self._settings)))
             final, verdict = self._progress(self._answer, self._seconds()), None
             if self._check:
                 self._supervisor.on_check()
@@ -191,6 +198,8 @@ class Run:
                 self._answer = self._copied(event.pair)
                 if hit := self._pair_on_target(event):
                     self._answer = self._copied(hit)
+                    if hit is not event.pair:
+                        self._record(_CHOSEN_BY_OPTIMUM)
                 self._record(Best(self._answer, provisional=bool(event.provisional)))
                 self._supervisor.on_iteration(self._progress(self._answer, self._seconds()))
                 if hit:

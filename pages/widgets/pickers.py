@@ -123,7 +123,9 @@ def pick_options(algorithm: str) -> dict[str, Any]:
     st.markdown(f"**{literal(described.label)}**")
     st.caption(literal(f"{described.summary} {described.source}. {features_in_words(described)}"), width=525)
     with st.container(horizontal=True, vertical_alignment="bottom", width=530):
-        chosen = {option.name: _option_field(option) for option in options}
+        chosen = {option.name: _option_field(option) for option in options if option.name == "as_published"}
+        options = options_of(described.settings, any(chosen.values()))  # the switch moves the other defaults
+        chosen |= {option.name: _option_field(option) for option in options if option.name not in chosen}
     return {option.name: chosen[option.name] for option in options if chosen[option.name] != option.default}
 
 

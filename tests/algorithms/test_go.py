@@ -9,7 +9,7 @@ import bilevel_core as bl
 from benchmarks.grouping import scaled
 from bilevel_core.algorithms.bide import ALGORITHM as BIDE
 from bilevel_core.algorithms.go.many_optima import aggregated, has_many_optima
-from bilevel_core.algorithms.go.settings import GroupLimits, inner_settings, last_evaluations
+from bilevel_core.algorithms.go.settings import GoSettings, GroupLimits, inner_settings, last_evaluations
 from bilevel_core.algorithms.registry import get_algorithm
 from bilevel_core.events import Best
 from bilevel_core.events.grouping import GroupPlan, GroupProgress, Probes
@@ -201,9 +201,13 @@ def test_a_budget_too_small_for_probes_goes_to_the_inner_algorithm():
 def test_eq_7_tells_a_valley_from_a_random_or_a_converged_population():
     rng, bounds = np.random.default_rng(0), np.array([[-5.0, 10.0]] * 5)
     points = rng.uniform(-5, 10, (100, 5))
-    assert has_many_optima(points, Values.of(1e-7 * rng.random(100)), bounds)
-    assert not has_many_optima(points, Values.of((points**2).sum(axis=1)), bounds)
-    assert not has_many_optima(1e-4 * points, Values.of(1e-7 * rng.random(100)), bounds)
+    flat, bowl = Values.of(1e-7 * rng.random(100)), Values.of((points**2).sum(axis=1))
+    assert has_many_optima(points, flat, bounds, GoSettings())
+    assert not has_many_optima(points, bowl, bounds, GoSettings())
+    assert not has_many_optima(1e-4 * points, flat, bounds, GoSettings())
+    assert has_many_optima(points, bowl, bounds, GoSettings(require_equal_f=False))  # as printed
+    assert not has_many_optima(points, flat, bounds, GoSettings(theta_1=0.5))
+    assert not has_many_optima(points, flat, bounds, GoSettings(theta_2=0))
 
 
 def test_eq_10_and_11():

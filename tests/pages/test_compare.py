@@ -47,7 +47,7 @@ def test_an_own_experiment_takes_settings_and_explains_a_bad_size(dashboard):
     dashboard.open("Compare", **link, sizes="*ten*")
     dashboard.see("not '*ten*'")
     dashboard.open("Compare", experiment="go", size="full", seeds=1000)
-    dashboard.see("this choice has 336,000")
+    dashboard.see("this choice has 384,000")
 
 
 @pytest.fixture

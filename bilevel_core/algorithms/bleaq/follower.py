@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from bilevel_core.algorithms.bleaq.replies import Reply, evolve_replies, solve_if_convex_quadratic
-from bilevel_core.algorithms.bleaq.settings import FollowerGaSettings, NbleaSettings
+from bilevel_core.algorithms.bleaq.settings import BleaqSettings, NbleaSettings
 from bilevel_core.arrays import Array, Matrix, Rng, Vector
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.follower.gains import really_better
@@ -189,7 +189,7 @@ class AdaptiveFollower(Follower):
     matched the GA at every x tried, and no later cold solve has found a better reply.
     """
 
-    def __init__(self, box: BlackBox, settings: FollowerGaSettings, rng: Rng) -> None:
+    def __init__(self, box: BlackBox, settings: BleaqSettings, rng: Rng) -> None:
         super().__init__(box, rng, settings.quadratic_try)
         self._settings = settings
         self._population = settings.lower_population or default_population(len(self._bounds))
@@ -201,7 +201,9 @@ class AdaptiveFollower(Follower):
         """How replies are being found, in words."""
         if self.seems_quadratic:
             return "as a convex quadratic program"
-        return "by SQP, which matched the GA wherever tried" if self._sqp_suffices else "by the GA, then SQP"
+        if self._sqp_suffices:
+            return "by SQP, which matched the GA wherever tried"
+        return "by the GA, then SQP" if self._settings.polish_replies else "by the GA"
 
     @property
     def _sqp_suffices(self) -> bool:
@@ -244,4 +246,7 @@ class AdaptiveFollower(Follower):
 
     def _evolve(self, x: Matrix, members: Array) -> list[Reply]:
         found = evolve_replies(self._box, x, members, self._settings, 1e-4, self._rng)
+        if not self._settings.polish_replies:  # the models need the constraint values, which the GA drops
+            values = self._box.lower(x, np.array([reply.point for reply in found]))
+            return [Reply(reply.point, values[[row]], reply.converged) for row, reply in enumerate(found)]
         return [self._descend(choice, reply.point) for choice, reply in zip(x, found, strict=True)]

@@ -22,8 +22,8 @@ from bilevel_core.search.base import clip, to_unit, uniform_points, widths
 from bilevel_core.search.models.fitting import richest_form, term_count
 
 _REDUCTIONS = {MappingKind.PSI: psi_reduction, MappingKind.PHI: phi_reduction}
-_STEPS = 10
-_FIRST_RADIUS = 0.1  # of the box, like the next three
+_FIRST_RADIUS = 0.1  # of the box, like the next four
+_SINGLE_STEP_RADIUS = 0.05  # that of the authors' code
 _LEAST_STEP = 1e-6
 _UNEXPLORED = 0.15
 _SAME_BASIN = 0.02
@@ -36,6 +36,8 @@ class _Descent:
 
     member: Member
     radius: float = _FIRST_RADIUS
+    failed: bool = False
+    """Its last step brought nothing."""
 
 
 class MappedGa(NestedGa):
@@ -51,7 +53,7 @@ class MappedGa(NestedGa):
         self.allowed = allowed
         self.archive = Archive(box.upper_bounds, box.lower_bounds)
         self.solves = self.predictions = 0
-        self._period = settings.local_search_period
+        self._local = settings
         self._bounds = np.vstack([box.upper_bounds, box.lower_bounds])
         self._models: list[LevelModels] = []
         self._regressions = LastRegression()
@@ -113,7 +115,7 @@ class MappedGa(NestedGa):
             for level in (self.box.upper, self.box.lower)
         ]
         starts = uniform_points(self._bounds, count, self.rng)
-        for start in starts[: self._size // 2]:
+        for start in starts[: self._size // 2 if self._local.feasible_start else 0]:
             self.box.checkpoint()
             programs = self.programs_around(start[:n_upper], start[n_upper:])
             if programs is None or len(programs[0].values) == len(programs[1].values) == 1:
@@ -123,9 +125,9 @@ class MappedGa(NestedGa):
 
     def _next_generation(self) -> Iterator[Event]:
         yield from super()._next_generation()
-        if (self.generation - 1) % self._period == 0:
+        if (self.generation - 1) % self._local.local_search_period == 0:
             yield from self._search_from_best()
-            if (start := self._unexplored_start()) is not None:
+            if self._local.second_start and (start := self._unexplored_start()) is not None:
                 yield from self._local_search(_Descent(start))
 
     def _finish(self) -> Iterator[Event]:
@@ -137,6 +139,10 @@ class MappedGa(NestedGa):
         best, last = self.members.best, self._last_descent
         radius = _FIRST_RADIUS if last is None else max(last.radius, 10 * self._distance(best, last.member))
         self._last_descent = _Descent(best, min(radius, _FIRST_RADIUS))
+        if self._local.local_search_steps == 1:
+            # Section VI-G: a search that follows a failed one uses the true functions.
+            failed = last is not None and last.failed
+            self._last_descent = _Descent(best, _SINGLE_STEP_RADIUS, failed)
         if best.origin is Origin.SOLVED:
             yield from self._local_search(self._last_descent)
 
@@ -156,8 +162,8 @@ class MappedGa(NestedGa):
 
     def _local_search(self, descent: _Descent) -> Iterator[Event]:
         """Solve reduced problems while that pays: on models, then on the true functions, by each mapping."""
-        failures, width = 0, widths(self.box.upper_bounds)
-        for _ in range(_STEPS):
+        failures, width = int(descent.failed), widths(self.box.upper_bounds)
+        for _ in range(self._local.local_search_steps):
             start = descent.member
             self._explored.append(start.x)
             mappings = self.archive.mappings_near(start.x)
@@ -171,13 +177,14 @@ class MappedGa(NestedGa):
             x, y = self._propose(descent, mappings, kind, exact)
             step = float(np.abs((x - start.x) / width).max())
             moved = max(step, np.abs((y - start.y) / widths(self.box.lower_bounds)).max()) > _LEAST_STEP
+            descent.failed = True
             if not moved:
                 failures += 1
                 descent.radius /= 10 if failures == _FAILURES else 1
                 continue
             found = self._solve_proposal(x, y, start)
             if found.rank < start.rank:
-                descent.member = found
+                descent.member, descent.failed = found, False
                 descent.radius = max(descent.radius, 2 * step) if exact else descent.radius
                 # An improved point takes its start's place in the population, or else the worst member's.
                 rival = start if start in self.members.ranked else self.members.ranked[-1]
@@ -208,8 +215,7 @@ class MappedGa(NestedGa):
         hints = self.members.replies_near(x[None], HINTS)
         hints[0, :2] = y, start.y
         (found,) = self.solve(x[None], hints)
-        if found.rank < self.members.best.rank and (
-            reply := self.follower.second_opinion(found.x, found.reply)
-        ):
+        doubted = self._local.second_opinion and found.rank < self.members.best.rank
+        if doubted and (reply := self.follower.second_opinion(found.x, found.reply)):
             (found,) = self._paired(found.x[None], [reply])
         return found

@@ -7,7 +7,7 @@ import numpy as np
 
 from bilevel_core.arrays import Matrix, Rng, Vector
 from bilevel_core.search.base import clip, widths
-from bilevel_core.search.ga import REPLACED, parent_ranks, replaced_ranks, variation
+from bilevel_core.search.ga import OMEGAS, REPLACED, Omegas, parent_ranks, replaced_ranks, variation
 from bilevel_core.search.models.fitting import nearest
 from bilevel_core.search.sqp import LocalResult
 from bilevel_core.values import Pair, Values
@@ -57,8 +57,8 @@ class Member:
 class Members:
     """Kept sorted, best first."""
 
-    def __init__(self, bounds: Matrix) -> None:
-        self._bounds = bounds
+    def __init__(self, bounds: Matrix, omegas: Omegas = OMEGAS) -> None:
+        self._bounds, self._omegas = bounds, omegas
         self.ranked: list[Member] = []
 
     @property
@@ -79,15 +79,19 @@ class Members:
 
     def breed(self, count: int, rng: Rng) -> Matrix:
         """The x of `count` offspring of one mating."""
-        weights, steps = variation((count,), self._bounds, rng)
+        weights, steps = variation((count,), self._bounds, rng, self._omegas)
         return clip(weights @ self.x[parent_ranks((), len(self.ranked), rng)] + steps, self._bounds)
 
     def admit(self, offspring: list[Member], rng: Rng) -> None:
         """Table VI, step 3: random members compete with the offspring for their places."""
+        best = self.best
         rivals = [self.ranked[rank] for rank in replaced_ranks((), len(self.ranked), rng)]
         self.ranked = [member for member in self.ranked if member not in rivals]
         # The sort is stable: on a tie a solved member stays ahead of a predicted one.
-        self.add(sorted(offspring + rivals, key=lambda member: (member.rank, member.predicted))[:REPLACED])
+        kept = sorted(offspring + rivals, key=lambda member: (member.rank, member.predicted))[:REPLACED]
+        if best in rivals and all(member.predicted for member in kept):
+            kept[-1] = best  # predictions alone never push out the answer
+        self.add(kept)
 
     def replies_near(self, x: Matrix, count: int) -> Matrix:
         """For each row of x, the y of the nearest members, repeated if there are too few."""

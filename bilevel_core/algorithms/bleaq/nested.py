@@ -34,7 +34,7 @@ class NestedGa:
 
     def __init__(self, box: BlackBox, settings: NestedSettings, follower: Follower, rng: Rng) -> None:
         self.box, self.follower, self.rng = box, follower, rng
-        self.members = Members(box.upper_bounds)
+        self.members = Members(box.upper_bounds, settings.omegas)
         self.generation = 0
         self._settings = settings
         self._size = settings.upper_population or default_population(len(box.upper_bounds))
@@ -126,7 +126,7 @@ class NestedGa:
 
     def _audit(self, limit: int) -> Iterator[Event]:
         """Selection favours badly solved followers, so solve the best member's again, until one stands."""
-        for _ in range(limit):
+        for _ in range(limit if self._settings.audit else 0):
             if (best := self.members.best) is self._audited:
                 return
             reply = self.follower.better_reply(best.x, best.reply, distrust_try=self._audited is None)

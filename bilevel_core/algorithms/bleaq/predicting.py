@@ -31,6 +31,7 @@ class PredictingGa(MappedGa):
         self._adaptive = AdaptiveFollower(box, settings, rng)
         super().__init__(box, settings, self._adaptive, rng, allowed)
         self._solve_probability = settings.solve_probability
+        self._solve_new_best = settings.solve_new_best
         self._misses: list[MappingMiss] = []
 
     def solve(self, x: Matrix, hints: Array | None = None) -> list[Member]:
@@ -72,7 +73,8 @@ class PredictingGa(MappedGa):
                     origin = Origin.TRUSTED if self._trusted(x, lower, kind, mappings) else Origin.PREDICTED
                     self.learn_from(child := Member(x, y, self.box.upper(x, y), lower, origin))
                     # A wrong reply can flatter the leader, so no child takes the lead on a prediction.
-                    if self.members.best.rank <= child.rank and child.rank[0] < np.inf:
+                    leads = self._solve_new_best and child.rank < self.members.best.rank
+                    if not leads and child.rank[0] < np.inf:
                         self.predictions += 1
                         offspring.append(child)
                         continue

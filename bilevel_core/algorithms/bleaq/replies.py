@@ -33,7 +33,7 @@ def evolve_replies(
     latest generations made that share of all its progress. Replies carry no constraint values.
     """
     bounds = box.lower_bounds
-    stack = GaStack(bounds, *evaluate_populations(box, x, members))
+    stack = GaStack(bounds, *evaluate_populations(box, x, members), settings.omegas)
     running, replies = np.arange(len(x)), {}
 
     def standing() -> Matrix:

@@ -36,6 +36,7 @@ class Sampler:
 
     def __init__(self, box: BlackBox, settings: BobpSettings, rng: Rng) -> None:
         self._box, self._restarts, self._rng = box, settings.restarts, rng
+        self._feasible_restart = settings.feasible_restart
         self.samples: list[Sample] = []
 
     @property
@@ -76,7 +77,7 @@ class Sampler:
             reply = self._restarted(x, reply)
         if reply.violation > 0:
             safest, margin = self._safest_reply(x, reply.point)
-            if margin <= 0:
+            if margin <= 0 and self._feasible_restart:
                 reply = self._solve(x, safest)
         sample = self._judged(x, reply, margin)
         # A follower stuck in a local optimum can flatter F, so a new best pair has to earn its place.

@@ -58,6 +58,8 @@ def bobp(box: BlackBox, settings: BobpSettings, rng: Rng) -> Search:
             verdict = StopReason.CONVERGED
         elif idle >= patience:
             verdict = StopReason.STAGNATED
+        if verdict and not settings.second_look:
+            return verdict
     return StopReason.UPPER_BUDGET
 
 

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from bilevel_core.settings import option
+from bilevel_core.settings import PaperSettings, option
 
 
 @dataclass(frozen=True)
-class BobpSettings:
+class BobpSettings(PaperSettings):
     acquisition: Literal["lcb", "ei", "mpi"] = option(
         "lcb",
         "How the next x is chosen: lower confidence bound, expected improvement or maximum probability "
@@ -20,7 +20,7 @@ class BobpSettings:
         maximum=100,
     )
     kernel: Literal["matern52", "squared-exponential"] = option(
-        "matern52", "The covariance function of the Gaussian processes."
+        "matern52", "The covariance function of the Gaussian processes.", published="squared-exponential"
     )
     initial_samples: int | None = option(
         None,
@@ -35,4 +35,11 @@ class BobpSettings:
         "best pair.",
         minimum=0,
         maximum=100,
+        published=0,
     )
+    feasible_restart: bool = option(
+        True,
+        "If SLSQP ends infeasible, start it again from the follower's most feasible point.",
+        published=False,
+    )
+    second_look: bool = option(True, "Before the run ends, take 12 steps that explore more.", published=False)

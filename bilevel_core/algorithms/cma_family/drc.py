@@ -1,6 +1,7 @@
 """DRC-CMA-ES: follower tasks compete for executions until half have finished (Xu et al. 2024, Alg. 2)."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -14,7 +15,13 @@ from bilevel_core.algorithms.cma_family.selection import (
     performance_probability,
     potential_probability,
 )
-from bilevel_core.algorithms.cma_family.settings import CmaSettings
+from bilevel_core.algorithms.cma_family.settings import (
+    KEEP_HELP,
+    REFINE_HELP,
+    RELATIVE_HELP,
+    TARGET_HELP,
+    CmaSettings,
+)
 from bilevel_core.algorithms.cma_family.tasks import Tasks
 from bilevel_core.arrays import Matrix, Rng, Vector
 from bilevel_core.blackbox import BlackBox
@@ -25,6 +32,11 @@ from bilevel_core.settings import option
 
 @dataclass(frozen=True)
 class DrcSettings(CmaSettings):
+    # These four are BL-CMA-ES's, and DRC's paper lacks them.
+    keep_elite: bool = option(True, KEEP_HELP, published=False)
+    refine_elite: bool = option(True, REFINE_HELP, published=False)
+    relative_stops: bool = option(True, RELATIVE_HELP, published=False)
+    target_any_best: bool = option(True, TARGET_HELP, published=False)
     basic_weight: float = option(0.1, "Weight of the chance that every task has.", minimum=0, maximum=1)
     performance_weight: float = option(0.7, "Weight of how good a task's F is.", minimum=0, maximum=1)
     potential_weight: float = option(0.2, "Weight of how fast a task's F improves.", minimum=0, maximum=1)
@@ -33,6 +45,11 @@ class DrcSettings(CmaSettings):
     cooperation: bool = option(True, "Let a task borrow from near tasks that have settled more.")
     cooperation_balance: float = option(
         0.5, "α: 1 weighs a lender by how settled it is, 0 by how near it is.", minimum=0, maximum=1
+    )
+    infeasible_score: Literal["worst", "own"] = option(
+        "worst",
+        "An infeasible task competes with its violation plus the worst feasible F, or plus its own F.",
+        published="own",
     )
 
     def __post_init__(self) -> None:
@@ -43,7 +60,7 @@ class DrcSettings(CmaSettings):
 class _Competition:
     def __init__(self, tasks: Tasks, settings: DrcSettings) -> None:
         self._tasks, self._settings = tasks, settings
-        self._standings = Standings(len(tasks.all), settings.discount)
+        self._standings = Standings(len(tasks.all), settings.discount, settings.infeasible_score == "own")
         self._cooperation = Cooperation(tasks, settings.cooperation_balance) if settings.cooperation else None
         weights = np.array([settings.basic_weight, settings.performance_weight, settings.potential_weight])
         self._weights = weights / weights.sum()

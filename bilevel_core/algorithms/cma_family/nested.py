@@ -38,6 +38,8 @@ def nested_search(
 
     def refine(task: Task) -> None:
         """Solve the follower afresh. A reply that is no worse for it is adopted, even if F suffers."""
+        if not settings.refine_elite:
+            return
         again = Tasks(box, task.x[None], joint, limits, rng)
         again.run_to_end()
         found = again.all[0]
@@ -54,6 +56,7 @@ def nested_search(
         champion = min([task for task in finished if task.converged] or finished, key=lambda task: task.rank)
         if elite is None:
             yield Best(champion.pair, provisional=True)  # an answer, should the budget end in refinement
+        elite = elite if settings.keep_elite else None
 
         if elite is None or champion.rank <= elite.rank or rng.random() < 0.5:
             refine(champion)
@@ -78,7 +81,7 @@ def nested_search(
             roulette=roulette,
         )
         yield Population.of([task.pair for task in tasks.all])
-        yield Best(elite.pair, contender=champion.pair)
+        yield Best(elite.pair, contender=champion.pair if settings.target_any_best else None)
 
         history.append(elite.rank)
         if box.upper_evaluations >= limits.upper_limit:

@@ -68,11 +68,11 @@ class DiscountedMean:
 class Standings:
     """Each task's competing fitness (eq. 3) and competing potential (eq. 6), from the archive of pairs.
 
-    An infeasible pair counts as the worst feasible F so far, plus its violation.
+    An infeasible pair counts as the worst feasible F so far, or with `own_F` as its own, plus its violation.
     """
 
-    def __init__(self, count: int, discount: float) -> None:
-        self._count, self._discount = count, discount
+    def __init__(self, count: int, discount: float, own_F: bool = False) -> None:
+        self._count, self._discount, self._own_F = count, discount, own_F
         self._archive: list[Execution] = []
         self._worst_feasible: float | None = None
         self._reset()
@@ -102,9 +102,9 @@ class Standings:
 
     def _score(self, execution: Execution) -> None:
         task, F, violation, finished = execution
-        fitness = (
-            -F if violation == 0 else -(self._worst_feasible or 0.0) - min(violation, _LARGEST_VIOLATION)
-        )
+        if violation > 0 and not (self._own_F and math.isfinite(F)):
+            F = self._worst_feasible or 0.0
+        fitness = -F - min(violation, _LARGEST_VIOLATION)
         self._fitness[task].add(fitness)
         if (previous := self._competing.get(task)) is not None:
             current = self._competing.values()

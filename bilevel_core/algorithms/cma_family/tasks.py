@@ -74,6 +74,7 @@ class Tasks:
         population = self.searches.constants.population
         self.window = max(2, math.ceil(limits.lower_window / population))
         self.most_executions = math.ceil(limits.lower_limit / population)
+        self._relative_stops = limits.relative_stops
         self.executed: list[int] = []
         self.helpers: list[int] = []
         """For each execution in turn: its task, and the task that it borrowed from or −1."""
@@ -132,11 +133,12 @@ class Tasks:
         return changed
 
     def _has_converged(self, task: Task, sigma: float) -> bool:
-        if not _SIGMA_RANGE[0] <= sigma <= _SIGMA_RANGE[1]:
+        if self._relative_stops and not _SIGMA_RANGE[0] <= sigma <= _SIGMA_RANGE[1]:
             return True
         history = task.history
         return len(history) > self.window and (
-            abs(history[-1] - history[-self.window]) < _FLAT or task.stalled(self.window - 1)
+            abs(history[-1] - history[-self.window]) < _FLAT
+            or (self._relative_stops and task.stalled(self.window - 1))
         )
 
 

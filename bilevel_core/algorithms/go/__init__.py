@@ -13,7 +13,8 @@ from bilevel_core.errors import InputError
 
 def grouped(inner: Algorithm[Any]) -> Algorithm[Any]:
     """GO around `inner`. Its settings are GO's followed by the inner algorithm's, in one flat dataclass."""
-    if taken := {part.name for part in fields(inner.settings)} & {part.name for part in fields(GoSettings)}:
+    own = {part.name for part in fields(GoSettings)} - {"as_published"}  # one switch serves both
+    if taken := own & {part.name for part in fields(inner.settings)}:
         raise InputError(f"GO has a setting {min(taken)} of its own. Rename that of {inner.name}.")
     settings = make_dataclass(
         f"Go{inner.settings.__name__}", [], bases=(inner.settings, GoSettings), frozen=True

@@ -36,7 +36,7 @@ class BilevelGroup(GroupSolver):
 
     def _solve(self) -> Turns:
         try:
-            if not self.box.is_whole:
+            if self._settings.normalise_groups and not self.box.is_whole:
                 self._remove_other_groups_terms()
             reason = yield from self._search()
         except ShareSpent as spent:

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from bilevel_core.algorithms.go.settings import GoSettings
 from bilevel_core.algorithms.go.subproblem import SubProblem
 from bilevel_core.arrays import Matrix, Vector
 from bilevel_core.follower.gains import neighbours, rounding, tie_tolerance
@@ -14,11 +15,11 @@ from bilevel_core.search.convergence import unit_spread
 from bilevel_core.search.sqp import LocalResult, polish, sqp
 from bilevel_core.values import Values, with_constraints_of
 
-THETA_SPREAD = 1.6e-3
-THETA_FLAT = 1.2
 PHI = 1e-6
 _NEARLY_EQUAL = 1e-4
 _WEIGHTS = ((1e1, 1.0), (1e3, 1.0), (1e5, 1.0))  # of f and F
+_BELOW_ANY_SCORE = 100
+"""Eq. 10 adds two logarithms. Lowered by this, it displaces the values of f that a search has stored."""
 
 
 def log_normalised(values: Vector, least: float) -> Vector:
@@ -26,18 +27,18 @@ def log_normalised(values: Vector, least: float) -> Vector:
     return np.log10(np.maximum(values - least, 0.0) + PHI)
 
 
-def has_many_optima(points: Matrix, values: Values, bounds: Matrix) -> bool:
+def has_many_optima(points: Matrix, values: Values, bounds: Matrix, settings: GoSettings) -> bool:
     """Eq. 7 and 8: the points lie far apart, but their values do not.
 
-    As printed, a large random population passes, so the better half must also be nearly equal in f.
+    As printed, a large random population passes, which `require_equal_f` prevents.
     """
     if len(points) < 2 or values.violation.any():
         return False
     f = np.sort(values.objective)
     return bool(
-        f[len(f) // 2] - f[0] <= _NEARLY_EQUAL
-        and unit_spread(points, bounds) > THETA_SPREAD
-        and log_normalised(f, f[0]).std() < THETA_FLAT
+        (f[len(f) // 2] - f[0] <= _NEARLY_EQUAL or not settings.require_equal_f)
+        and unit_spread(points, bounds) > settings.theta_1
+        and log_normalised(f, f[0]).std() < settings.theta_2
     )
 
 
@@ -51,6 +52,29 @@ def aggregated(follower: Values, leader: Values, least_f: float, least_F: float)
         both.equalities,
         np.where(both.violation > 0, violation - 2 * math.log10(PHI), 0.0),
     )
+
+
+class RunningAggregation:
+    """Eq. 10 and 11 as an objective, with the least f and F evaluated so far, as the paper has them."""
+
+    def __init__(self, box: SubProblem, x: Vector, optimum: LocalResult) -> None:
+        self._box, self._x, self.best = box, x, optimum
+        self._leader = box.upper(x, optimum.point)
+        self._least_f, self._least_F = optimum.objective, min(float(self._leader.objective[0]), 1e300)
+        self._offset = optimum.objective - _BELOW_ANY_SCORE
+
+    def __call__(self, y: Matrix) -> Values:
+        """The best point so far is scored again with each batch, since the minima move."""
+        follower = Values.joined([self.best.values, self._box.lower(self._x, y)])
+        leader = Values.joined([self._leader, self._box.upper(self._x, y)])
+        feasible = follower.violation == 0
+        self._least_f = follower.objective[feasible].min(initial=self._least_f)
+        self._least_F = leader.objective[feasible].min(initial=self._least_F)
+        scores = aggregated(follower, leader, self._least_f, self._least_F)
+        if row := scores.best():
+            self.best, self._leader = LocalResult(y[row - 1].copy(), follower[[row]], False), leader[[row]]
+        scores.objective += self._offset
+        return scores[1:]
 
 
 def ties(box: SubProblem, x: Vector, reply: LocalResult, optimum: LocalResult) -> bool:

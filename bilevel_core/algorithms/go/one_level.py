@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
 
 from bilevel_core.algorithms.go.settings import GoSettings
 from bilevel_core.arrays import Matrix, Rng
-from bilevel_core.search.base import SingleLevelSearch, from_unit
+from bilevel_core.search.base import SingleLevelSearch, from_unit, uniform_points
 from bilevel_core.search.convergence import Stall, collapsed, unchanged, unit_spread
 from bilevel_core.search.equalities import onto_equalities
 from bilevel_core.search.sqp import LocalResult, polish, sqp
@@ -51,13 +52,17 @@ class OneLevelSearch:
     ends: list[LocalResult] = field(default_factory=list)
     """Where each start or restart ended."""
 
+    @property
+    def _by_sqp(self) -> bool:
+        return len(self.bounds) == 1 and self.settings.use_sqp
+
     def run(self, enough: Callable[[Matrix, Values], bool] = lambda *_: False) -> Turns:
         """`enough` sees the best points of the current evolutionary search, and may end that search."""
-        return self._multi_start() if len(self.bounds) == 1 else self._restarts(enough)
+        return self._multi_start() if self._by_sqp else self._restarts(enough)
 
     def run_once(self) -> Turns:
         """One round of starts, or one evolutionary search until it has chosen a basin."""
-        if len(self.bounds) == 1:
+        if self._by_sqp:
             self._round_of_starts()
             return StopReason.CONVERGED
         end, reason = yield from self._evolve(lambda kept, _: unit_spread(kept, self.bounds) < _ONE_BASIN)
@@ -73,7 +78,8 @@ class OneLevelSearch:
         return values
 
     def _round_of_starts(self) -> None:
-        for start in spread_starts(self._evaluate, self.bounds, self.settings.sqp_starts, self.rng):
+        draw = partial(spread_starts, self._evaluate) if self.settings.screen_starts else uniform_points
+        for start in draw(self.bounds, self.settings.sqp_starts, self.rng):
             self.ends.append(sqp(self._evaluate, start, self.bounds, max_iterations=30, tolerance=1e-8))
 
     def _multi_start(self) -> Turns:

@@ -76,7 +76,7 @@ def _solve_groups(
         if math.isinf(rounds.assembled.violation):
             groups = (whole,)
             yield Finding("undefined", "The groups' answers were undefined together, so all were joined.")
-        elif rounds.context_swamps_answer():
+        elif settings.normalise_groups and rounds.context_swamps_answer():
             rounds.start_again_from_answer()
             yield Finding("context", "A steep term had rounded others away, so the groups were solved again.")
         elif probes.test == "safe":
@@ -115,6 +115,8 @@ class _Rounds:
             numbered = {}
             for group, rng in zip(groups, self._rng.spawn(len(groups)), strict=True):
                 part, limits = SubProblem(box, group, probes, context), GroupLimits.of(group, box, settings)
+                if not settings.normalise_groups:
+                    part.upper_view.unit = part.lower_view.unit = 1.0
                 _ration(part, box, groups)
                 solver = _SOLVERS[group.type](part, self._inner, settings, limits, rng)
                 self.solvers[group] = numbered[self._planned] = running.enter_context(closing(solver))

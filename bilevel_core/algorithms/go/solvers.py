@@ -8,6 +8,7 @@ import numpy as np
 
 from bilevel_core.algorithms.base import Algorithm
 from bilevel_core.algorithms.go.many_optima import (
+    RunningAggregation,
     aggregated,
     has_many_optima,
     leaders_favourite,
@@ -40,7 +41,8 @@ class GroupSolver(ABC):
 
     @property
     def label(self) -> str:
-        return "multi-start SQP" if len(self.x) + len(self.y) == 1 else f"{self._inner.label}, one level"
+        by_sqp = len(self.x) + len(self.y) == 1 and self._settings.use_sqp
+        return "multi-start SQP" if by_sqp else f"{self._inner.label}, one level"
 
     def take_turn(self) -> None:
         start = self._evaluations()
@@ -103,10 +105,16 @@ class LeaderGroup(GroupSolver):
 class FollowerGroup(GroupSolver):
     """Type II (Algorithm 6)."""
 
+    _favourite: LocalResult | None = None
+    _scores: RunningAggregation | None = None
+    """Eq. 10 and 11, once they have replaced f in the running search."""
+
     def _solve(self) -> Turns:
-        self._search = self._new_search(lambda y: self.box.lower(self.x, y), self._limits.lower)
-        self._favourite: LocalResult | None = None
-        reason = yield from self._search.run(self._look_for_many_optima)
+        self._search = self._new_search(lambda y: (self._scores or self._follower)(y), self._limits.lower)
+        restoring = self._settings.restore_replies
+        reason = yield from self._search.run(self._look_for_many_optima if restoring else self._switch_scores)
+        if self._scores:
+            return reason
         ends = sorted(self._search.ends, key=lambda end: end.rank)
         tied = [ends[0], *(end for end in ends[1:] if unchanged(end.objective, ends[0].objective))]
         self._look_for_many_optima(
@@ -117,35 +125,50 @@ class FollowerGroup(GroupSolver):
             reason = yield from self._break_ties(tied)
         return reason
 
+    def _follower(self, y: Matrix) -> Values:
+        return self.box.lower(self.x, y)
+
     def _new_search(self, objective: Objective, most_evaluations: int) -> OneLevelSearch:
         return self._one_level(objective, self.box.lower_bounds, self._limits.lower_window, most_evaluations)
 
     def _look_for_many_optima(self, points: Matrix, values: Values) -> bool:
-        found = self._settings.optimistic_groups and has_many_optima(points, values, self.box.lower_bounds)
+        settings, bounds = self._settings, self.box.lower_bounds
+        found = settings.optimistic_groups and has_many_optima(points, values, bounds, settings)
         self.many_optima |= found
         return found
 
+    def _switch_scores(self, points: Matrix, values: Values) -> bool:
+        """Lines 15 to 18: the same population goes on under eq. 10 and 11. This never ends the search."""
+        if not self.many_optima and self._look_for_many_optima(points, values):
+            self._scores = RunningAggregation(self.box, self.x, LocalResult(points[0], values[:1], False))
+            self._search.most_evaluations = self._search.evaluations + self._limits.upper
+        return False
+
     def _break_ties(self, optima: list[LocalResult]) -> Turns:
-        """Search on eq. 10 and 11. Their minima are recorded first, so that no stored score goes stale."""
-        box, x, bounds = self.box, self.x, self.box.lower_bounds
-        optima = [polish(lambda y: box.lower(x, y), optimum.point, bounds) for optimum in optima]
-        first = leaders_favourite(box, x, optima)
-        slid = slide_towards_leader(box, x, first.point)
-        self._favourite = leaders_favourite(box, x, [first, slid])
-        least_F = sqp(lambda y: box.upper(x, y), first.point, bounds).objective
+        """A fresh search on eq. 10 and 11. Their minima are recorded first, so no stored score goes stale."""
+        box, x, restoring = self.box, self.x, self._settings.restore_replies
+        first = leaders_favourite(
+            box, x, [polish(self._follower, end.point, box.lower_bounds) for end in optima]
+        )
+        found = [first, slide_towards_leader(box, x, first.point)] if restoring else [first]
+        self._favourite = leaders_favourite(box, x, found)
+        least_F = sqp(lambda y: box.upper(x, y), first.point, box.lower_bounds).objective
         if not math.isfinite(least_F):
             return StopReason.CONVERGED
         search = self._new_search(
             lambda y: aggregated(box.lower(x, y), box.upper(x, y), first.objective, least_F),
             self._limits.upper,
         )
-        reason = yield from search.run_once()
-        end = min(search.ends, key=lambda end: end.rank)
-        self._favourite = leaders_favourite(box, x, [first, slid, slide_towards_leader(box, x, end.point)])
+        reason = yield from search.run_once() if restoring else search.run()
+        end = min(search.ends, key=lambda end: end.rank).point
+        if restoring:
+            self._favourite = leaders_favourite(box, x, [*found, slide_towards_leader(box, x, end)])
+        else:
+            self._favourite = LocalResult(end, box.lower(x, end), converged=True)
         return reason
 
     def _after_turn(self) -> None:
         self.follower_solved = self.stop is not None or self._favourite is not None
-        if best := self._favourite or self._search.best:
+        if best := self._scores.best if self._scores else self._favourite or self._search.best:
             self.y, self.violation = best.point, best.violation
             self.value = self.box.lower_view.true_value(best.objective)

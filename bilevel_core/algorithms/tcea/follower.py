@@ -8,7 +8,7 @@ from bilevel_core.algorithms.repair import evaluate_populations
 from bilevel_core.arrays import Array, Matrix, Rng, Vector
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.follower.gains import really_better
-from bilevel_core.follower.local_replies import polished
+from bilevel_core.follower.local_replies import batches, polished
 from bilevel_core.follower.pairs import Pairs
 from bilevel_core.search.base import clip, from_unit, to_unit, uniform_points, widths
 from bilevel_core.search.de import DeStack, trial_points
@@ -35,8 +35,16 @@ def guesses(box: BlackBox, archive: Pairs, best: Pairs, x: Matrix) -> Array:
     return np.stack([polynomial, best.y.repeat(len(x), axis=0), neighbours], axis=1)
 
 
-def predicted_replies(box: BlackBox, x: Matrix, guessed: Array) -> Matrix:
-    """The guess that the follower likes best, since a local polynomial goes wild far from its nodes."""
+def predicted_replies(box: BlackBox, x: Matrix, guessed: Array, steps: int) -> Matrix:
+    """The follower's favourite guess after some local steps, since F can magnify a small error in y."""
+    y = _favourites(box, x, guessed) if guessed.shape[1] > 1 else guessed[:, 0]
+    if not steps:
+        return y
+    return np.vstack([polished(box, x[rows], y[rows], steps)[0] for rows in batches(len(x), box, len(x))])
+
+
+def _favourites(box: BlackBox, x: Matrix, guessed: Array) -> Matrix:
+    """A local polynomial goes wild far from its nodes, so it competes on f with the other guesses."""
     count, each, size = guessed.shape
     values = box.lower(x.repeat(each, axis=0), guessed.reshape(-1, size))
     violation = np.maximum(values.violation, _NEARLY_FEASIBLE).reshape(count, each)

@@ -42,7 +42,9 @@ def refinement_probability(predicted: Vector, threshold: float) -> Vector:
     return lead / lead.max() if lead.any() else lead
 
 
-def solve_chances(predicted: Vector, threshold: float, correlation: Vector, strong: float) -> Vector:
+def solve_chances(
+    predicted: Vector, threshold: float, correlation: Vector, strong: float, solve_best: bool = True
+) -> Vector:
     """Each offspring's chance of a solve, given its predicted F and its cluster's ρ."""
     promising = predicted < threshold
     chances = np.select(
@@ -50,6 +52,6 @@ def solve_chances(predicted: Vector, threshold: float, correlation: Vector, stro
         [promising, refinement_probability(predicted, threshold)],
         np.where(promising, 1.0, _CHANCE_WHEN_UNCLEAR),
     )
-    # Without one solve in every generation, a surrogate that is too gloomy would never be corrected.
-    chances[predicted.argmin()] = 1.0
+    if solve_best:  # or a surrogate that is too gloomy would never be corrected
+        chances[predicted.argmin()] = 1.0
     return chances

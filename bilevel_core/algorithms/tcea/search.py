@@ -97,23 +97,29 @@ class _Evolution:
             predicted_violation=predicted.violation,
             threshold_violation=float(population.violation[bar]),
         )
-        yield from self._solve_and_select(x[solved], guessed[solved])
+        if solved.any():
+            yield from self._solve_and_select(x[solved], guessed[solved])
+        else:
+            yield SolveTally(self._solves, self._skipped)
+            yield Best(self.archive.pair(0))
 
     def _with_guesses(self, x: Matrix) -> tuple[Matrix, Array]:
         box, defined = self._box, np.isfinite(self.archive.f)
         nodes, best = self.archive[defined] if defined.any() else self.archive, self.archive[:1]
         x = repair_choices(box, x, best.y[0])
-        return x, follower.guesses(box, nodes, best, x)
+        guessed = follower.guesses(box, nodes, best, x)
+        return x, guessed if self._settings.rival_guesses else guessed[:, :1]
 
     def _screened(self, x: Matrix, guessed: Array, bar: int, correlation: Vector) -> tuple[Values, Vector]:
         """The leader's predicted values, and each chance of a solve when member `bar` sets the threshold."""
-        leader = self._box.upper(x, follower.predicted_replies(self._box, x, guessed))
+        box, settings = self._box, self._settings
+        leader = box.upper(x, follower.predicted_replies(box, x, guessed, settings.prediction_steps))
         scores = merit(
             np.append(leader.objective, self.archive.F[bar]),
             np.append(leader.violation, self.archive.violation[bar]),
         )
-        strong = self._settings.correlation_threshold
-        return leader, solve_chances(scores[:-1], scores[-1], correlation, strong)
+        strong, solve_best = settings.correlation_threshold, settings.solve_best_prediction
+        return leader, solve_chances(scores[:-1], scores[-1], correlation, strong, solve_best)
 
     def _solve_and_select(self, x: Matrix, guessed: Array) -> Iterator[Event]:
         box, found = self._box, []
@@ -131,7 +137,7 @@ class _Evolution:
 
     def _confirm_best(self) -> None:
         """Selection favours followers that were badly solved, so no pair leads until it is solved again."""
-        while not self._confirmed[0]:
+        while self._settings.confirm_best and not self._confirmed[0]:
             self._confirmed[0] = True
             self._solves += 1
             x = self.archive.x[:1]

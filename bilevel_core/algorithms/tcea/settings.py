@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from bilevel_core.settings import option
+from bilevel_core.settings import PaperSettings, option
 
 
 @dataclass(frozen=True)
-class TceaSettings:
+class TceaSettings(PaperSettings):
     solve_all: bool = option(False, "Solve every offspring's follower, in place of only the promising ones.")
     upper_population: int | None = option(
         None,
@@ -22,7 +22,28 @@ class TceaSettings:
     )
     mutation: float = option(0.1, "Each member's chance of a Gaussian mutant.", minimum=0, maximum=1)
     partial_share: float = option(
-        0.5, "The share of those children that move in only one or two variables.", minimum=0, maximum=1
+        0.5,
+        "The share of those children that move in only one or two variables.",
+        minimum=0,
+        maximum=1,
+        published=0.0,
+    )
+    partial_mutation: bool = option(True, "A mutant moves in one variable, and not in all.", published=False)
+    rival_guesses: bool = option(
+        True, "The polynomial competes with the replies of the best pair and of the nearest.", published=False
+    )
+    prediction_steps: int = option(
+        4,
+        "BFGS steps, or under constraints SQP steps, on each predicted reply.",
+        minimum=0,
+        maximum=100,
+        published=0,
+    )
+    solve_best_prediction: bool = option(
+        True, "Always solve the offspring with a generation's best prediction.", published=False
+    )
+    confirm_best: bool = option(
+        True, "Look for a better reply before a pair becomes the best one.", published=False
     )
     correlation_threshold: float = option(
         0.5,

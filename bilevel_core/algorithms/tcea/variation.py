@@ -32,8 +32,10 @@ def spherical_crossover(best: Vector, radius: Vector, rng: Rng) -> Matrix:
     return best + steps * radius[:, None] / math.sqrt(size)
 
 
-def gaussian_mutation(parents: Matrix, rng: Rng) -> Matrix:
-    """Eq. 10, in one variable of each parent."""
+def gaussian_mutation(parents: Matrix, partial: bool, rng: Rng) -> Matrix:
+    """Eq. 10, if `partial` in one variable of each parent."""
+    if not partial:
+        return parents + rng.normal(0, _MUTATION_DEVIATION, parents.shape)
     mutants = parents.copy()
     variables = rng.integers(parents.shape[1], size=len(parents))
     mutants[np.arange(len(parents)), variables] += rng.normal(0, _MUTATION_DEVIATION, len(parents))
@@ -42,7 +44,9 @@ def gaussian_mutation(parents: Matrix, rng: Rng) -> Matrix:
 
 def offspring(members: Matrix, progress: float, settings: TceaSettings, rng: Rng) -> Matrix:
     """At least one child of `members`, which are sorted best first."""
-    mutants = gaussian_mutation(members[rng.random(len(members)) < settings.mutation], rng)
+    mutants = gaussian_mutation(
+        members[rng.random(len(members)) < settings.mutation], settings.partial_mutation, rng
+    )
     count = max(int(rng.binomial(len(members), settings.crossover)), 1 - len(mutants))
     best = members[0]
     children = spherical_crossover(best, radii(best, progress, count, rng), rng)

@@ -6,6 +6,7 @@ from bilevel_core.errors import InputError, require_known
 from bilevel_core.problems.catalog import SIZES, catalog_entry
 from bilevel_core.problems.files import read_document
 from bilevel_core.problems.files.open_bounds import with_plain_bounds
+from bilevel_core.runs.disguises import DISGUISES
 from bilevel_core.runs.experiments.plan import Case
 from bilevel_core.runs.experiments.sections import Section, size_of
 from bilevel_core.runs.python_files import is_python, load_python_file, python_problem
@@ -32,7 +33,8 @@ def without_file(entry: object, folder: Path, run_python: bool) -> object:
     return rest | {"python": names or defined}
 
 
-def cases_of(entry: Section) -> list[Case]:
+def cases_of(entry: Section, disguise: list[str]) -> list[Case]:
+    require_known("disguise", disguise, DISGUISES)
     names, python, label = entry.texts("names"), entry.texts("python"), entry.text("label", "")
     if "file" in entry or [bool(names), bool(python), "formula" in entry].count(True) != 1:
         raise InputError('Give one of names = ["smd1"] and file = "problem.toml".')
@@ -49,7 +51,8 @@ def cases_of(entry: Section) -> list[Case]:
         ]
     else:
         specs = [_python_spec(name) for name in python] or [_formula_spec(entry)]
-    return [_case(spec, label, parameters) for spec in specs]
+    kinds = tuple(kind for kind in DISGUISES if kind in disguise)
+    return [_case(spec, label, parameters, kinds) for spec in specs]
 
 
 def _sizes(entry: Section) -> list[dict[str, int]]:
@@ -77,9 +80,10 @@ def _python_spec(name: str) -> ProblemSpec:
     return ProblemSpec(name, {"digest": python_problem(name)[1].digest}, "python")
 
 
-def _case(spec: ProblemSpec, label: str, parameters: dict[str, object]) -> Case:
+def _case(spec: ProblemSpec, label: str, parameters: dict[str, object], disguise: tuple[str, ...]) -> Case:
     problem = spec.build()
     stated = ", ".join(f"{key}={value}" for key, value in parameters.items() if key not in SIZES)
+    stated = f"{stated} {'+'.join(disguise)}".strip()
     title = catalog_entry(spec.name).label if spec.kind == "builtin" else spec.name
     return Case(
         title=label or f"{title} {stated}".strip(),
@@ -90,4 +94,5 @@ def _case(spec: ProblemSpec, label: str, parameters: dict[str, object]) -> Case:
         optimum_f=problem.optimum.f if problem.optimum else None,
         upper_maximizes=problem.upper.maximize,
         lower_maximizes=problem.lower.maximize,
+        disguise=disguise,
     )

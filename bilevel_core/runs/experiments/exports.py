@@ -29,6 +29,8 @@ _LATEX = {
     "Ψ": r"$\Psi$",
     "ψ": r"$\psi$",
     "φ": r"$\varphi$",
+    "θ": r"$\theta$",
+    "ε": r"$\epsilon$",
     "σ": r"$\sigma$",
     "ρ": r"$\rho$",
     # After a line's \\, LaTeX would read a bare [ or * as part of that command.

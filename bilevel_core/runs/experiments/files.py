@@ -13,6 +13,7 @@ from bilevel_core.paths import ASSETS
 from bilevel_core.runs.experiments.cases import cases_of, without_file
 from bilevel_core.runs.experiments.plan import (
     MAX_SEEDS,
+    STATISTICS,
     Cell,
     Experiment,
     Published,
@@ -30,7 +31,7 @@ FORMAT = 1
 DEFAULT_SEEDS = 11
 DEFAULT_TOLERANCE = 1e-2
 
-_PROTOCOL = ("seeds", "budget", "target", "lower_target", "check", "success")
+_PROTOCOL = ("seeds", "budget", "target", "lower_target", "check", "success", "disguise")
 _TOP = (
     *("format", "name", "description", "problems", "algorithms", *_PROTOCOL),
     *("statistic", "accuracy_floor", "baseline", "quick", "published"),
@@ -88,20 +89,18 @@ def parse_experiment(document: dict[str, Any], revisions: Mapping[str, str] | No
     top = Section("the experiment", document, _TOP)
     entrants = _entrants(top, revisions or {})
     cells = _cells(top, entrants)
+    statistic = top.choice("statistic", STATISTICS, "median")
     published: list[Published] = []
     for number, table in enumerate(top.items("published"), start=1):
         with located(f"[[published]] number {number}"):
-            published += published_figures(table, cells)
-    statistic = top.text("statistic", "median")
-    if statistic not in ("median", "mean"):
-        raise unknown_name("statistic", statistic, ("median", "mean"))
+            published += published_figures(table, cells, statistic)
     experiment = Experiment(
         name=top.text("name"),
         description=top.text("description", ""),
         document=document,
         all_cells=tuple(cells),
         quick=_quick(top.section("quick", ("seeds", "only")), cells),
-        statistic="mean" if statistic == "mean" else "median",
+        statistic=statistic,
         accuracy_floor=top.positive("accuracy_floor") or 0.0,
         baseline=_named(top.text("baseline"), entrants)[0].label if "baseline" in top else None,
         published=tuple(published),
@@ -172,12 +171,20 @@ def _cells_of_entry(entry: Section, top: Section, entrants: list[_Entrant]) -> I
         for entrant in _named(pattern, entrants):
             options[entrant.label] |= overrides.section(pattern).data
     chosen = [entrant for pattern in entry.texts("algorithms") for entrant in _named(pattern, entrants)]
-    for case in cases_of(entry):
+    for case in cases_of(entry, protocol.texts("disguise")):
         for entrant in entrants:
             if entrant in chosen or not chosen:
                 settings = options[entrant.label]
                 spec = RunSpec(
-                    case.spec, entrant.name, seeds[0], settings, budget, target, lower_target, check
+                    case.spec,
+                    entrant.name,
+                    seeds[0],
+                    settings,
+                    budget,
+                    target,
+                    lower_target,
+                    check,
+                    case.disguise,
                 )
                 yield Cell(case, entrant.label, spec, seeds, success, entrant.revision)
 

@@ -1,4 +1,4 @@
-"""What tables can say of a run. Each name is an attribute of `Row` and a column of published figures."""
+"""What tables can say of a run. Each name is a column of published figures, and all but one are in `Row`."""
 
 from dataclasses import dataclass
 
@@ -9,9 +9,11 @@ class Measure:
     format: str
 
 
+NORMALISED = "normalised_error"
 MEASURES = {
     "F_error": Measure("Error in F", ".2e"),
     "f_error": Measure("Error in f", ".2e"),
+    NORMALISED: Measure("Normalised error", ".2e"),
     "F": Measure("F", ".6g"),
     "f": Measure("f", ".6g"),
     "upper_evaluations": Measure("Upper evaluations", ",.0f"),

@@ -6,12 +6,18 @@ from bilevel_core.runs.experiments.statistics import ALIKE, BETTER, SIGNIFICANCE
 from bilevel_core.runs.version import installed_version
 
 _DAMAGED_NAMED = 5
+_ANSWERED = "of the runs that gave an answer, whatever its check said."
+_STATISTICS = {
+    "median": f"Median (interquartile range) {_ANSWERED}",
+    "mean": f"Mean (standard deviation) {_ANSWERED}",
+    "best": "Best of the runs that were feasible and did not fail the check. f is that of the best F.",
+    "worst": f"Worst {_ANSWERED} f is that of the worst F.",
+}
 
 
 def legend(results: Results) -> list[str]:
     experiment = results.experiment
-    spread = "Mean (standard deviation)" if experiment.statistic == "mean" else "Median (interquartile range)"
-    notes = [f"{spread} of the runs that gave an answer, whatever its check said."]
+    notes = [_STATISTICS[experiment.statistic]]
     if experiment.accuracy_floor:
         notes.append(f"Errors below {experiment.accuracy_floor:g} count as {experiment.accuracy_floor:g}.")
     if len(results.labels) > 1:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import astuple, dataclass, field, replace
 from fnmatch import fnmatchcase
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 from bilevel_core.algorithms.registry import needs_file
 from bilevel_core.errors import InputError, unknown_name
@@ -15,6 +15,7 @@ from bilevel_core.runs.python_files import PythonFile, loaded
 from bilevel_core.runs.spec import ProblemSpec, RunSpec
 
 MAX_SEEDS = 10_000
+STATISTICS = ("median", "mean", "best", "worst")
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Case:
     optimum_f: float | None = field(compare=False)
     upper_maximizes: bool = field(compare=False)
     lower_maximizes: bool = field(compare=False)
+    disguise: tuple[str, ...] = field(default=(), compare=False)
 
     @property
     def size_text(self) -> str:
@@ -79,6 +81,7 @@ class Published:
     label: str
     source: str
     figures: dict[str, float]
+    statistic: str
 
     def describes(self, case: Case) -> bool:
         return self.problem == case.problem and self.size in (None, case.size)
@@ -101,7 +104,7 @@ class Experiment:
     """The file's content, with formulas written into it and Python problems named. It holds no path."""
     all_cells: tuple[Cell, ...]
     quick: Selection
-    statistic: Literal["median", "mean"]
+    statistic: str
     accuracy_floor: float
     baseline: str | None
     published: tuple[Published, ...]
@@ -193,11 +196,13 @@ def row_key(spec: RunSpec, revision: str = "") -> str:
     problem = spec.problem
     # The order of a formula's variables matters; that of keyword arguments does not.
     parameters = problem.parameters if problem.kind == "formula" else sorted(problem.parameters.items())
-    parts = [
+    parts: list[object] = [
         [problem.kind, problem.name, parameters],
         [f"{spec.algorithm} {revision}".strip(), sorted(spec.options.items())],
         [spec.seed, astuple(spec.budget), spec.target, spec.lower_target, spec.check],
     ]
+    if spec.disguise:
+        parts.append(list(spec.disguise))
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:24]
 
 

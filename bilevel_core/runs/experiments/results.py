@@ -1,7 +1,7 @@
 """An experiment's cells joined with the rows stored so far, and what can be said of them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,14 +9,14 @@ from bilevel_core.algorithms.registry import GO_PREFIX
 from bilevel_core.arrays import Matrix, Vector
 from bilevel_core.runs.experiments import statistics
 from bilevel_core.runs.experiments.damage import Damaged, StoredRows, sound
-from bilevel_core.runs.experiments.measures import ERRORS
+from bilevel_core.runs.experiments.measures import ERRORS, NORMALISED
 from bilevel_core.runs.experiments.plan import Case, Cell, Experiment
 from bilevel_core.runs.experiments.rows import Row
 
 
 @dataclass(frozen=True)
 class Figure:
-    """A median with its interquartile range, or a mean with its standard deviation."""
+    """A median with its interquartile range, a mean with its standard deviation, or one run's value."""
 
     centre: float
     spread: float | None = None
@@ -29,6 +29,8 @@ class Sample:
     cell: Cell
     rows: list[Row]
     experiment: Experiment
+    compared: list["Sample"] = field(default_factory=list, repr=False)
+    """The samples among which its errors are normalised, itself included."""
 
     @property
     def answered(self) -> list[Row]:
@@ -41,12 +43,26 @@ class Sample:
         return None if optimum is None else self.cell.success.distance(optimum)
 
     def values(self, measure: str) -> list[float]:
+        if measure == NORMALISED:
+            return self._normalised_errors()
         values = [getattr(row, measure) for row in self.answered]
         floor = self.experiment.accuracy_floor if measure in ERRORS else -math.inf
         if all(value is None for value in values):
             return []
         # An answer at which the functions are undefined is the worst, not a missing one.
         return [self.sign(measure) * math.inf if value is None else max(value, floor) for value in values]
+
+    def _normalised_errors(self) -> list[float]:
+        """Huang and Wang's eq. 14 plus eq. 15, for each run."""
+        if not all(map(self.values, ERRORS)):
+            return []
+        upper, lower = (
+            statistics.normalised(
+                self.values(name), [e for other in self.compared for e in other.values(name)]
+            )
+            for name in ERRORS
+        )
+        return list(map(float, upper + lower))
 
     def sign(self, measure: str) -> float:
         """−1 if more of this measure is better."""
@@ -59,6 +75,8 @@ class Sample:
     def figure(self, measure: str) -> Figure | None:
         if not (values := self.values(measure)):
             return None
+        if self.experiment.statistic in ("best", "worst"):
+            return self._extreme(measure, values)
         with np.errstate(invalid="ignore"):
             if self.experiment.statistic == "mean":
                 centre, spread = np.mean(values), np.std(values, ddof=1) if len(values) > 1 else math.nan
@@ -66,6 +84,15 @@ class Sample:
                 low, centre, high = statistics.quartiles(values)
                 spread = high - low if len(values) > 1 else math.nan
         return Figure(float(centre), float(spread) if math.isfinite(spread) else None)
+
+    def _extreme(self, measure: str, values: list[float]) -> Figure | None:
+        """f is that of the run with that F. A wrong reply can flatter F, so the best must be trusted."""
+        losses = self.losses("F" if measure == "f" else measure) or self.losses(measure)
+        runs = list(zip(losses, values, self.answered, strict=True))
+        if self.experiment.statistic == "worst":
+            return Figure(max(runs, key=lambda run: run[0])[1])
+        trusted = [run for run in runs if run[2].trusted]
+        return Figure(min(trusted, key=lambda run: run[0])[1]) if trusted else None
 
     def is_close(self, row: Row) -> bool:
         """Whether the answer's values are within the tolerances, whatever the check says."""
@@ -102,6 +129,15 @@ class Sample:
         return statistics.expected_running_time(np.where(successes, times, np.inf), self.spent)
 
 
+def _compare_in_pairs(samples: list[Sample]) -> None:
+    """X and GO-X are normalised together, as in GO's tables. Any other is normalised among all."""
+    for sample in samples:
+        inner = sample.cell.spec.algorithm.removeprefix(GO_PREFIX)
+        family = [other for other in samples if other.cell.spec.algorithm.removeprefix(GO_PREFIX) == inner]
+        is_pair = len({other.cell.spec.algorithm for other in family}) == 2
+        sample.compared.extend(family if is_pair else samples)
+
+
 class Results:
     """`baseline` is the label that the others are tested against."""
 
@@ -118,6 +154,8 @@ class Results:
         }
         self.cases = list(dict.fromkeys(cell.case for cell in experiment.cells))
         self.labels = list(dict.fromkeys(cell.label for cell in experiment.cells))
+        for case in self.cases:
+            _compare_in_pairs(self.of_case(case))
         wanted = baseline or experiment.baseline
         self.baseline = wanted if wanted in self.labels else self.labels[0]
         self.done = sum(key in rows for key in experiment.runs)
@@ -125,6 +163,7 @@ class Results:
         quoted = [
             (case, entry)
             for entry in experiment.published
+            if entry.statistic == experiment.statistic
             for case in self.cases
             if entry.describes(case) and entry.label not in unselected
         ]

@@ -49,6 +49,7 @@ class Row:
     y: list[float] = field(default_factory=list)
     curve: list[list[Any]] = field(default_factory=list)
     """[evaluations, F] of the answer as the run went; F is None while it is infeasible."""
+    findings: list[str] = field(default_factory=list)
     version: str = field(default_factory=installed_version)
 
     @property
@@ -116,6 +117,7 @@ def _run_row(spec: RunSpec, run: Run) -> Row:
         x=result.x.tolist(),
         y=result.y.tolist(),
         curve=_curve(run.trace, result),
+        findings=list(result.findings),
     )
 
 

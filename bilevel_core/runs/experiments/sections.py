@@ -38,6 +38,10 @@ class Section:
             raise InputError(f'{key} is missing. Add {key} = "…".')
         return _text(key, self.data.get(key, default))
 
+    def choice(self, key: str, choices: Sequence[str], default: str) -> str:
+        require_known(key, [chosen := self.text(key, default)], choices)
+        return chosen
+
     def texts(self, key: str) -> list[str]:
         return [_text(f"Each of {key}", item) for item in self.items(key)]
 

@@ -63,6 +63,17 @@ def acceleration_rate(baseline_evaluations: float, evaluations: float) -> float:
     return (baseline_evaluations - evaluations) / baseline_evaluations
 
 
+def normalised(errors: Sequence[float], among: Sequence[float]) -> Vector:
+    """0 for the least finite error of `among`, and 1 for the largest (Huang and Wang, eq. 14 and 15).
+
+    >>> normalised([2, 3, math.inf], among=[1, 2, 3, 5, math.inf]).tolist()
+    [0.25, 0.5, 1.0]
+    """
+    finite = [error for error in among if math.isfinite(error)] or [0.0]
+    shares: Vector = (np.array(errors) - min(finite)) / (max(finite) - min(finite) or 1.0)
+    return np.minimum(shares, 1.0)
+
+
 def worst_from_here(errors: Vector) -> Vector:
     """At each point of a curve, the largest error that is still to come. NaN counts as infinite."""
     return np.maximum.accumulate(np.where(np.isnan(errors), np.inf, errors)[::-1])[::-1]

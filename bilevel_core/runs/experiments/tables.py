@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from statistics import fmean
 from typing import TypeAlias
 
-from bilevel_core.runs.experiments.measures import ERRORS, MEASURES
+from bilevel_core.runs.experiments.measures import ERRORS, MEASURES, NORMALISED
 from bilevel_core.runs.experiments.notes import (
     acceleration_note,
     credit_note,
@@ -58,13 +58,20 @@ class Table:
 
 def shown_measures(results: Results) -> list[str]:
     """Errors where an optimum is known, and values where it is not or where the paper prints values."""
-    values = any(
-        case.optimum_F is None or results.published(case, label, "F")
-        for case in results.cases
-        for label in results.labels
-    )
-    errors = any(case.optimum_F is not None for case in results.cases)
-    return [*(ERRORS if errors else ()), *(("F", "f") if values else ()), *_COUNTS, "seconds"]
+
+    def quoted(measure: str) -> bool:
+        return any(
+            results.published(case, label, measure) for case in results.cases for label in results.labels
+        )
+
+    known = [case.optimum_F is not None for case in results.cases]
+    return [
+        *(ERRORS if any(known) else ()),
+        *((NORMALISED,) if quoted(NORMALISED) else ()),
+        *(("F", "f") if not all(known) or quoted("F") else ()),
+        *_COUNTS,
+        "seconds",
+    ]
 
 
 def full_table(results: Results) -> Table:

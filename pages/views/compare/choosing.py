@@ -25,7 +25,10 @@ _NARROWING = ("size", "only", "seeds", "baseline")
 def pick_experiment(row: DeltaGenerator) -> Experiment:
     """Draw the pickers in `row`, and the form of an own experiment below it."""
     ready, saved = _ready(), _saved()
-    names = {key: f"Paper: {experiment.name}" for key, experiment in ready.items()}
+    names = {
+        key: f"Paper: {experiment.name}" if experiment.published else experiment.name
+        for key, experiment in ready.items()
+    }
     names |= {OWN: "Build your own"} | {key: f"Stored: {one.name}" for key, one in saved.items()}
     with row:
         key = fields.choice("Experiment", "experiment", names, _DEFAULT, width=320)

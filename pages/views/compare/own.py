@@ -10,7 +10,7 @@ from bilevel_core.algorithms.registry import algorithm_label, algorithm_names
 from bilevel_core.errors import InputError
 from bilevel_core.problems.catalog import SIZES, catalog_entry
 from bilevel_core.runs.experiments.files import DEFAULT_TOLERANCE, parse_experiment
-from bilevel_core.runs.experiments.plan import Experiment
+from bilevel_core.runs.experiments.plan import STATISTICS, Experiment
 from bilevel_core.runs.limits import current_limits
 from bilevel_core.runs.spec import ProblemSpec
 from pages.widgets import fields, memory, pickers
@@ -111,7 +111,7 @@ def _protocol() -> dict[str, Any]:
     with pickers.control_row():
         tolerance = fields.real("Success: F within", "tolerance", DEFAULT_TOLERANCE, 1e-15, 1e15, width=165)
         relative = fields.switch("× max(1, |F*|)", "relative")
-        statistic = fields.choice("Statistic", "statistic", ("median", "mean"), "median", buttons=True)
+        statistic = fields.choice("Statistic", "statistic", STATISTICS, "median", buttons=True)
     return {
         "name": name,
         "statistic": statistic,

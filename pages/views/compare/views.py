@@ -1,5 +1,6 @@
 """The charts and tables of an experiment's results."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Literal
 
@@ -21,6 +22,12 @@ from pages.widgets.text import literal
 
 _DOWNLOADS = {"CSV": ("csv", "csv"), "Markdown": ("markdown", "md"), "LaTeX": ("latex", "tex")}
 _HOLLOW = " Hollow marks are published figures."
+_CENTRES = {
+    "median": "medians, with a bar over the middle half",
+    "mean": "means",
+    "best": "best runs",
+    "worst": "worst runs",
+}
 _FAILURES_SHOWN = 50
 _CASES_PER_CHART = 15
 _LINES_WITHOUT_SCROLLING = 16
@@ -57,7 +64,21 @@ def _with_tests(row: DeltaGenerator, results: Results) -> Results:
     return Results(results.experiment, results.stored, baseline, holm)
 
 
+def _with_statistic(row: DeltaGenerator, results: Results) -> Results:
+    """Offered where the paper prints several."""
+    experiment = results.experiment
+    offered = list(
+        dict.fromkeys([experiment.statistic, *(entry.statistic for entry in experiment.published)])
+    )
+    if len(offered) < 2:
+        return results
+    with row:
+        statistic = fields.choice("Statistic", "shown", offered, offered[0], drop_stale=True, width=110)
+    return Results(replace(experiment, statistic=statistic), results.stored)
+
+
 def _overview(row: DeltaGenerator, results: Results) -> None:
+    results = _with_statistic(row, results)
     measures = tables.shown_measures(results)
     quoted = [
         name
@@ -81,7 +102,7 @@ def _overview(row: DeltaGenerator, results: Results) -> None:
         with row:
             size = fields.choice("Chart of", "charted", sizes, sizes[0], drop_stale=True, width=105)
         cases = [case for case in cases if case.size_text == size]
-    centre = "means" if results.experiment.statistic == "mean" else "medians, with a bar over the middle half"
+    centre = _CENTRES[results.experiment.statistic]
     chart(
         compare.measure_figure(results, measure, cases),
         "measure",
@@ -101,7 +122,7 @@ def _overview(row: DeltaGenerator, results: Results) -> None:
 
 
 def _full_table(row: DeltaGenerator, results: Results) -> None:
-    results = _with_tests(row, results)
+    results = _with_tests(row, _with_statistic(row, results))
     if results.done:
         _show_table(tables.summary_table(results), "summary")
     _show_table(tables.full_table(results), "comparison")

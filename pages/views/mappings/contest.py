@@ -30,7 +30,9 @@ def show_contest() -> None:
         with pickers.settings_popover():
             pickers.pick_pace()
         specs = [
-            RunSpec(_PROBLEMS[name], "nested-sqp", seed, {"mapping": kind.value}, _BUDGET)
+            RunSpec(
+                _PROBLEMS[name], "nested-sqp", seed, {"mapping": kind.value, "as_published": True}, _BUDGET
+            )
             for kind in MappingKind
         ]
         runs = view_runs(specs, _suits)

@@ -20,7 +20,7 @@ _ALGORITHMS = ("bleaq2", "bleaq", "nested-sqp")
 def show_mappings() -> None:
     """The pickers, one run and its charts."""
     with pickers.control_row():
-        problem = pickers.pick_problem("smd13")
+        problem = pickers.pick_problem("smd14")
         seed = pickers.pick_seed()
         with pickers.settings_popover():
             spec = pickers.pick_settings(problem, pickers.pick_algorithm(_ALGORITHMS, "bleaq2"), seed)

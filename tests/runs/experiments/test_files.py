@@ -136,7 +136,7 @@ def test_an_unreadable_file_is_named(tmp_path):
         load_experiment(tmp_path / "bad.toml")
 
 
-@pytest.mark.parametrize("name", ["drc", "go", "bleaq2", "tcea", "bobp"])
+@pytest.mark.parametrize("name", ready_experiments())
 def test_every_run_of_a_ready_experiment_can_start(name):
     quick = load_experiment(ready_experiments()[name])
     full = quick.selecting(Selection(full=True))
@@ -147,7 +147,7 @@ def test_every_run_of_a_ready_experiment_can_start(name):
     )
     results = Results(full, {})
     unmatched = set(results.all_labels) - set(results.labels)
-    assert unmatched == ({"MFBLA", "SA-BL-IMODE"} if name == "drc" else set())
+    assert unmatched == ({"MFBLA"} if name == "drc" else set())
 
 
 @pytest.mark.parametrize(
@@ -157,6 +157,11 @@ def test_every_run_of_a_ready_experiment_can_start(name):
         ("drc", "SMD1 (10+10)", "BL-CMA-ES", "evaluations", Figure(2.05e5)),
         ("drc", "Decision making (3+3)", "NBLEA", "F", Figure(-935)),
         ("go", "SMD8 (50+50)", "GO-BL-CMA-ES", "evaluations", Figure(1.14e4 + 1.54e5)),
+        ("go", "SMD2 (10+10)", "GO-BL-CMA-ES", "normalised_error", Figure(0.0684)),
+        ("go-starts", "SMD4 (50+50)", "2 starts", "f_error", Figure(6.28)),
+        ("go-parts", "SMD6 (25+25)", "WoJA", "F_error", Figure(148)),
+        ("go-parts", "SMD11 (10+10)", "WoS", "lower_evaluations", Figure(1.53e5)),
+        ("bleaq2-mappings", "TP4 (2+3)", "Ψ", "lower_evaluations", Figure(6347)),
         ("bleaq2", "SMD11 (2+3)", "BLEAQ-II", "lower_evaluations", Figure(134_916)),
         ("bleaq2", "SMD6 (2+3)", "BLEAQ", "evaluations", None),
         ("tcea", "PMM4 (5+5)", "BL-CMA-ES", "success_rate", Figure(0.36)),
