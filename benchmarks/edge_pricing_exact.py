@@ -1,4 +1,4 @@
-"""The cost of the exact edge-pricing solution: against the number of users, and against a slider's rerun."""
+"""The cost of the exact edge-pricing solution, with and without a capacity, against a slider's rerun."""
 
 import os
 import tempfile
@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 from statistics import median
+from typing import Any
 
 from streamlit.testing.v1 import AppTest
 
@@ -13,8 +14,15 @@ from bilevel_core.edge_pricing import build_scenario, equilibrium
 from bilevel_core.edge_pricing.scenario import Scenario
 from bilevel_core.edge_pricing.sweep import Axis, Sweep
 from bilevel_core.paths import DASHBOARD
+from tests.support.markets import device_types, unlike_users, with_capacity
 
-CAPACITANCE = 1e-27
+MARKETS: dict[str, Callable[[int, int], dict[str, Any]]] = {
+    "Unlike users": unlike_users,
+    "Unlike users in 5 segments": partial(unlike_users, segments=5),
+    "Three types of device": partial(device_types, types=3),
+    "One type of device": partial(device_types, types=1),
+}
+CAPACITY_SHARES = (0.15, 0.4, 0.6, 0.85)
 
 
 def cpu_seconds(work: Callable[[], object], repeats: int) -> float:
@@ -45,29 +53,49 @@ def slider_rerun_seconds() -> float:
     return cpu_seconds(move, 9)
 
 
-def main() -> None:
-    print("| Users | A price per user | One price for all |\n|---|---|---|")
-    for count in (20, 100, 250, 500):
-        scenarios = [
-            build_scenario(n_users=count, capacitance=CAPACITANCE, uniform_price=uniform)
-            for uniform in (False, True)
-        ]
-        per_user, uniform = (cpu_seconds(partial(solve_afresh, each), 200) for each in scenarios)
-        print(f"| {count} | {1e3 * per_user:.2f} ms | {1e3 * uniform:.2f} ms |")
+def capacity_row(name: str, count: int, seeds: int, rerun: float) -> str:
+    times, gaps = [], []
+    for seed in range(100, 100 + seeds):
+        for share in CAPACITY_SHARES:
+            scenario = build_scenario(**with_capacity(MARKETS[name](count, seed), share))
+            began = time.process_time()
+            best = equilibrium(scenario)
+            times.append(time.process_time() - began)
+            gaps += [] if best.exact else [best.gap]
+    return (
+        f"| {name} | {count} | {len(times) - len(gaps)} of {len(times)} | {median(times) / rerun:.2f} "
+        f"| {max(times) / rerun:.2f} | {f'{max(gaps):.3%}' if gaps else ''} |"
+    )
 
-    exact = cpu_seconds(lambda: equilibrium(build_scenario(capacitance=CAPACITANCE)), 200)
+
+def main() -> None:
     with tempfile.TemporaryDirectory() as home:
         os.environ["BILEVEL_HOME"] = home
         rerun = slider_rerun_seconds()
+    print(f"A slider's rerun, with 20 users: {1e3 * rerun:.0f} ms.\n")
+
+    print("| Unlike users | A price per user | 5 segments | One price for all |\n|---|---|---|---|")
+    for count in (20, 500):
+        pricings = [
+            unlike_users(count, 0),
+            unlike_users(count, 0, 5),
+            unlike_users(count, 0, uniform_price=True),
+        ]
+        times = [cpu_seconds(partial(solve_afresh, build_scenario(**each)), 100) for each in pricings]
+        print(f"| {count} | {' | '.join(f'{1e3 * each:.2f} ms, {each / rerun:.1%}' for each in times)} |")
+
     print(
-        f"\nDrawing 20 users and solving: {1e3 * exact:.2f} ms, {exact / rerun:.1%} of a slider's rerun",
-        end="",
+        "\n| Under a capacity | Users | Proved | Median, in reruns | Longest | Largest gap |\n"
+        + "|---" * 6
+        + "|"
     )
-    print(f" ({1e3 * rerun:.0f} ms).")
+    for count, seeds in ((20, 25), (100, 5), (500, 2)):
+        for name in MARKETS:
+            print(capacity_row(name, count, seeds, rerun), flush=True)
 
     axes = [Axis.over("deadline_s", 0.2, 3, 30), Axis.over("capacitance", 1e-28, 1e-25, 30)]
-    sweep = Sweep(build_scenario(capacitance=CAPACITANCE), axes)
-    print(f"A 30×30 sweep under both pricings: {cpu_seconds(sweep.advance, 1):.2f} s.")
+    sweep = Sweep(build_scenario(capacitance=1e-27), axes)
+    print(f"\nA 30×30 sweep under both pricings: {cpu_seconds(sweep.advance, 1):.2f} s.")
 
 
 if __name__ == "__main__":

@@ -3,11 +3,14 @@
 import streamlit as st
 
 from pages.views.pricing.equilibrium import show_equilibrium
+from pages.views.pricing.gains import show_gains
 from pages.views.pricing.market import chosen_scenario
+from pages.views.pricing.own_users import show_table_notes
 from pages.views.pricing.panel import adopt_linked_problem, pick_parameters
 from pages.views.pricing.single_price import show_single_price
 from pages.views.pricing.solvers import follow_link_to_runs, show_solvers
 from pages.views.pricing.sweeps import show_sweep
+from pages.views.pricing.uncertainty import show_uncertainty
 from pages.views.pricing.users import show_users
 from pages.widgets import fields
 from pages.widgets.frame import open_page
@@ -16,6 +19,8 @@ from pages.widgets.static import asset
 # By their names in a link.
 VIEWS = {
     "Equilibrium": "What to charge",
+    "Gains": "What it gains",
+    "Unsure": "If unsure",
     "Demand": "Who stops when",
     "Sweep": "What changes it",
     "Solvers": "Solvers",
@@ -32,16 +37,21 @@ adopt_linked_problem()
 
 panel, main = st.columns([1, 3.1])
 with panel, st.container(gap="xsmall", key="pricing-panel"):
-    parameters = pick_parameters()
+    settings, users = pick_parameters()
 
 with main, st.container(gap="xsmall"):
     view = fields.tabs("View", "view", VIEWS)
-    chosen = chosen_scenario(parameters)
+    show_table_notes()
+    chosen = chosen_scenario(settings, users)
     with st.container(gap="xsmall", key=None if view == "Users" else "pricing-answer"):
         if view == "Users":
             show_users(chosen)
         elif chosen and view == "Equilibrium":
-            show_equilibrium(chosen.scenario)
+            show_equilibrium(chosen)
+        elif chosen and view == "Gains":
+            show_gains(chosen)
+        elif chosen and view == "Unsure":
+            show_uncertainty(chosen)
         elif chosen and view == "Demand":
             show_single_price(chosen.scenario)
         elif chosen and view == "Sweep":

@@ -7,6 +7,7 @@ import shutil
 import textwrap
 
 from bilevel_core.algorithms.registry import DEFAULT_ALGORITHM, GO_PREFIX, algorithm_names, get_algorithm
+from bilevel_core.edge_pricing.user_table import EXPECTED, OPTIONAL_COLUMNS
 from bilevel_core.errors import InputError, unknown_name
 from bilevel_core.problems import problem_names
 from bilevel_core.problems.catalog import catalog_entry
@@ -64,6 +65,9 @@ def _describe_problem(name: str) -> None:
     if entry.keywords:
         print("\nParameters (--parameter NAME=VALUE)")
         _print_wrapped(", ".join(entry.keywords), indent=2)
+    if name == "mec":
+        print("\nColumns of a table of users (--users FILE)")
+        _print_wrapped(f"{EXPECTED}; if users differ in them, {', '.join(OPTIONAL_COLUMNS)}", indent=2)
 
 
 def _describe_algorithm(name: str) -> None:

@@ -13,11 +13,12 @@ from bilevel_core.solving.assessment import assess, optimum_kind
 from bilevel_core.solving.summary import cost_and_end
 
 
-def json_report(result: Result) -> str:
-    return json.dumps(_plain(result) | {"feasible": result.feasible}, indent=2)
+def json_report(result: Result, **more: object) -> str:
+    return json.dumps(_plain(result) | {"feasible": result.feasible} | more, indent=2)
 
 
-def text_report(problem: Problem, result: Result) -> str:
+def text_report(problem: Problem, result: Result, details: str = "") -> str:
+    """`details` follow the variables."""
     lines = [f"{problem.name}, by {result.algorithm} with seed {result.seed}", *result.findings, ""]
     assessment = assess(result)
     if not assessment.is_answer:
@@ -28,6 +29,7 @@ def text_report(problem: Problem, result: Result) -> str:
         ("Leader", "Follower"), variable_names(problem), (result.x, result.y), strict=True
     ):
         lines.append(f"{owner}: " + ", ".join(f"{n} = {v:.8g}" for n, v in zip(names, values, strict=True)))
+    lines += ["", details] if details else []
     lines += ["", cost_and_end(result)]
     if result.error:
         lines.append(str(result.error))

@@ -11,8 +11,8 @@ from bilevel_core.algorithms.registry import DEFAULT_ALGORITHM
 from bilevel_core.cli.encodings import add_encoding_flag, encodings_offered, warn_of_code_page
 from bilevel_core.cli.progress import ProgressLine
 from bilevel_core.cli.report import json_report, text_report
+from bilevel_core.cli.users import users_report, with_table
 from bilevel_core.cli.watching import Watcher
-from bilevel_core.edge_pricing import users_from_file
 from bilevel_core.errors import InputError, unknown_name
 from bilevel_core.problems.catalog import CATALOG
 from bilevel_core.problems.files.reading import is_instance
@@ -40,6 +40,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--lower", type=int, metavar="N", help="follower variables of a scalable problem")
     add("--parameter", action="append", default=[], metavar="NAME=VALUE", help="see `bilevel list PROBLEM`")
     add("--users", type=Path, metavar="FILE", help="a CSV or Excel table of users, for mec")
+    add(
+        "--server",
+        type=float,
+        nargs=2,
+        metavar=("LAT", "LON"),
+        help="for a table that places users in degrees",
+    )
     add_encoding_flag(add)
     add("--name", help="which problem to take from a .py file that defines several")
 
@@ -70,7 +77,12 @@ def run(arguments: argparse.Namespace) -> int:
         prepared = spec.prepare()
         print(f"Solving {prepared.problem.name} with {spec.algorithm}. Ctrl-C stops, and keeps the answer.")
         result = _execute_and_save(spec, prepared)
-    print(json_report(result) if arguments.json else text_report(prepared.problem, result), flush=True)
+    names = spec.problem.parameters.get("user_names") if spec.problem.kind == "builtin" else None
+    if arguments.json:
+        print(json_report(result, **({"user_names": names} if names else {})), flush=True)
+    else:
+        by_user = users_report(spec.problem.parameters, result) if names else ""
+        print(text_report(prepared.problem, result, by_user), flush=True)
     return 1 if result.error else 0
 
 
@@ -111,6 +123,8 @@ def _run_spec(arguments: argparse.Namespace) -> RunSpec:
 
 def _problem(arguments: argparse.Namespace) -> ProblemSpec:
     word = arguments.problem
+    if arguments.server and not arguments.users:
+        raise InputError("--server is for the table of --users.")
     if word.lower() in CATALOG:
         return _builtin_problem(arguments)
     if (path := Path(word)).suffix or (path.name and path.exists()):
@@ -144,21 +158,14 @@ def _builtin_problem(arguments: argparse.Namespace) -> ProblemSpec:
         raise InputError("--name chooses among the problems of a .py file.")
     if arguments.users and name != "mec":
         raise InputError("--users is for the problem mec.")
-    users = _users(arguments.users, arguments.encoding) if arguments.users else {}
-    spec = ProblemSpec(name, users | _pairs("--parameter", arguments.parameter) | _sizes(arguments))
+    parameters = _pairs("--parameter", arguments.parameter) | _sizes(arguments)
+    spec = ProblemSpec(name, with_table(parameters, arguments) if arguments.users else parameters)
     try:
         spec.build()
     except InputError as error:
         flags = [f"{flag} sets {size}" for size, flag in SIZE_FLAGS.items() if size in str(error)]
         raise InputError(f"{error} ({', '.join(flags)}.)" if flags else str(error)) from None
     return spec
-
-
-def _users(path: Path, encoding: str) -> dict[str, Any]:
-    with encodings_offered():
-        users = users_from_file(path, encoding)
-    warn_of_code_page(path, encoding, 'as "CSV UTF-8"')
-    return users
 
 
 def _sizes(arguments: argparse.Namespace) -> dict[str, int]:

@@ -98,7 +98,7 @@ class Market:
         20.0, "Radio", "Bandwidth", "MHz", "More bandwidth shortens uploads.",
         (1e-6, 10**6), (1, 100), 1).field()
     power_w: float = Parameter(
-        0.1, "Radio", "Transmit power", "W", "Every device uses it, so it raises the interference too.",
+        0.1, "Radio", "Transmit power", "W", "More power raises the interference for others too.",
         (1e-9, 10**4), (0.01, 2), 0.01).field()
     path_loss: float = Parameter(
         4.0, "Radio", "Path-loss exponent", "", "The higher it is, the more near users drown far ones.",
@@ -107,7 +107,7 @@ class Market:
         -174.0, "Radio", "Noise density", "dBm/Hz", "Background noise; −174 is thermal noise at 17 °C.",
         (-300, 0), (-180, -120), 1).field()
     uniform_price: bool = False
-    """One price for all users, instead of one each."""
+    """One price for all users, instead of one each or one per segment."""
 
     def __post_init__(self) -> None:
         for name, parameter in PARAMETERS.items():
@@ -125,6 +125,9 @@ class Market:
 PARAMETERS: dict[str, Parameter] = {
     each.name: replace(each.metadata["parameter"], name=each.name) for each in fields(Market) if each.metadata
 }
+
+PER_USER = (*(name for name, each in PARAMETERS.items() if each.group in ("Tasks", "Devices")), "power_w")
+"""These may differ by user. The market's value is then that of the users who have none of their own."""
 
 PRESETS: dict[str, dict[str, float]] = {
     "Prices below the cap": {"capacitance": 1e-27},

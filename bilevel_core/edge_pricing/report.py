@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bilevel_core.arrays import Indices, Vector
+from bilevel_core.edge_pricing.quotes import quoted_prices
 from bilevel_core.edge_pricing.scenario import Outcome, Scenario
 
 _SAME_SHARE = 1e-6
@@ -39,7 +40,9 @@ def positions(scenario: Scenario, outcome: Outcome) -> list[Position]:
 
 
 def user_table(scenario: Scenario, outcome: Outcome) -> dict[str, Any]:
-    """Columns with an entry per user. The first three make it a valid table of users."""
+    """Columns with an entry per user. They read back as a table of these users."""
+    users = scenario.users
+    own = {name: values for name, values in users.own.items() if name != "deadline_s"}
     return {
         "name": list(scenario.users.names),
         "distance_m": scenario.users.distances_m,
@@ -49,7 +52,7 @@ def user_table(scenario: Scenario, outcome: Outcome) -> dict[str, Any]:
         "purchase_ghz": outcome.purchases_ghz,
         "server_time_s": outcome.server_seconds,
         "local_time_s": outcome.local_seconds,
-        "deadline_s": np.full(len(scenario.users), scenario.market.deadline_s),
+        "deadline_s": scenario.deadline_s,
         "energy_j": outcome.energy_j,
         "user_profit": outcome.user_profits,
         "provider_profit": outcome.provider_profits,
@@ -57,6 +60,9 @@ def user_table(scenario: Scenario, outcome: Outcome) -> dict[str, Any]:
         "cuts_back_above_price": scenario.cutback_prices,
         "stops_at_price": scenario.stop_prices,
         "must_offload_share": scenario.least_share,
+        "quoted_price": quoted_prices(scenario, outcome.prices),
+        **({"segment": list(users.segments)} if users.segments else {}),
+        **own,
     }
 
 

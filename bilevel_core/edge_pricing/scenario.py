@@ -1,6 +1,9 @@
 """A market with its users, and how they truly respond to prices. Equations are those of the GO paper."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from enum import StrEnum
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +12,7 @@ from numpy.typing import ArrayLike
 from bilevel_core.arrays import Array, Indices, Vector
 from bilevel_core.edge_pricing.parameters import PARAMETERS, Market
 from bilevel_core.edge_pricing.rounding import rounded_up
-from bilevel_core.edge_pricing.users import USER_KEYWORDS, GivenUsers, Users
+from bilevel_core.edge_pricing.users import USER_KEYWORDS, GivenUsers, Users, of_users
 from bilevel_core.errors import InputError, require_known
 from bilevel_core.problem import checked_point
 
@@ -21,16 +24,30 @@ _MOST_NAMED = 5
 _TINY = 1e-300
 
 
-def upload_rates(market: Market, distances_m: Vector) -> Vector:
+class Pricing(StrEnum):
+    """Who shares a price, from the coarsest to the finest."""
+
+    UNIFORM = "uniform"
+    SEGMENTS = "segments"
+    PER_USER = "per_user"
+
+    @property
+    def label(self) -> str:
+        return {"uniform": "One price for all", "segments": "A price per segment"}.get(
+            self, "A price per user"
+        )
+
+
+def upload_rates(market: Market, distances_m: Array, power_w: Array) -> Array:
     """Each user's rate in bit/s, with everybody else as interference (eq. 19)."""
     bandwidth = 1e6 * market.bandwidth_mhz
     noise = 10 ** ((market.noise_dbm_hz - 30) / 10) * bandwidth
-    received = market.power_w * distances_m**-market.path_loss
+    received = power_w * distances_m**-market.path_loss
     # Summed from both ends: the total less its own signal would lose the digits of a dominant user.
     others = np.zeros_like(received)
-    others[1:] += np.cumsum(received[:-1])
-    others[:-1] += np.cumsum(received[:0:-1])[::-1]
-    rates: Vector = bandwidth * np.log1p(received / (noise + others)) / np.log(2)
+    others[..., 1:] += np.cumsum(received[..., :-1], axis=-1)
+    others[..., :-1] += np.cumsum(received[..., :0:-1], axis=-1)[..., ::-1]
+    rates: Array = bandwidth * np.log1p(received / (noise + others)) / np.log(2)
     return rates
 
 
@@ -74,24 +91,72 @@ class Scenario:
         self.market, self.users = market, users
         self.redrawn = redrawn
         """How many drawn users could not be served and were drawn again."""
-        bits, deadline = 1e3 * users.data_kbit, market.deadline_s
-        self.work = bits * market.cycles_per_bit / 1e9
-        """W, in Gcycles."""
-        self.upload_s = bits / upload_rates(market, users.distances_m)
-        """a, the time to upload the whole task (eq. 20)."""
-        self.local_energy_j = market.capacitance * market.local_ghz**2 * 1e27 * self.work
-        """To compute the whole task on the device (eq. 27)."""
-        self.upload_energy_j = market.power_w * self.upload_s
-        self.saving = market.user_energy_price * (self.local_energy_j - self.upload_energy_j)
-        """s, the money saved on energy by offloading the whole task."""
-        self.least_share = np.maximum(0.0, 1 - deadline * market.local_ghz / self.work)
-        self.most_share = np.minimum(
-            1.0, deadline * market.max_ghz / (self.work + market.max_ghz * self.upload_s)
+        self.deadline_s, self.local_ghz, self.max_ghz = map(
+            self.values, ("deadline_s", "local_ghz", "max_ghz")
         )
+        bits, power_w = 1e3 * users.data_kbit, self.values("power_w")
+        self.work = bits * self.values("cycles_per_bit") / 1e9
+        """W, in Gcycles."""
+        self.upload_s = bits / upload_rates(market, users.distances_m, power_w)
+        """a, the time to upload the whole task (eq. 20)."""
+        self.local_energy_j = self.values("capacitance") * self.local_ghz**2 * 1e27 * self.work
+        """To compute the whole task on the device (eq. 27)."""
+        self.upload_energy_j = power_w * self.upload_s
+        self.saving = self.values("user_energy_price") * (self.local_energy_j - self.upload_energy_j)
+        """s, the money saved on energy by offloading the whole task."""
+        self.least_share = np.maximum(0.0, 1 - self.deadline_s * self.local_ghz / self.work)
+        self.most_share = np.minimum(
+            1.0, self.deadline_s * self.max_ghz / (self.work + self.max_ghz * self.upload_s)
+        )
+
+    def values(self, name: str) -> Array:
+        """Each user's value of a parameter: its own, or else the market's."""
+        common, own = getattr(self.market, name), self.users.own.get(name)
+        return np.full(len(self.users), common) if own is None else np.where(np.isnan(own), common, own)
 
     def changed(self, **parameters: Any) -> "Scenario":
         """The same users in a market with other parameters."""
         return Scenario(replace(self.market, **parameters), self.users)
+
+    @property
+    def pricings(self) -> list[Pricing]:
+        """Those that these users allow."""
+        return [pricing for pricing in Pricing if self.users.segments or pricing is not Pricing.SEGMENTS]
+
+    @property
+    def pricing(self) -> Pricing:
+        return Pricing.UNIFORM if self.market.uniform_price else self.pricings[1]
+
+    def priced(self, pricing: Pricing) -> "Scenario":
+        if pricing is self.pricing:
+            return self
+        users = replace(self.users, segments=None) if pricing is Pricing.PER_USER else self.users
+        uniform = pricing is Pricing.UNIFORM
+        market = (
+            self.market
+            if uniform == self.market.uniform_price
+            else replace(self.market, uniform_price=uniform)
+        )
+        return Scenario(market, users)
+
+    @cached_property
+    def groups(self) -> Indices:
+        """Which of the provider's prices each user pays. Segments come in the order of their first users."""
+        if self.market.uniform_price:
+            return np.zeros(len(self.users), dtype=int)
+        if not self.users.segments:
+            return np.arange(len(self.users))
+        numbers: dict[str, int] = {}
+        return np.array([numbers.setdefault(label, len(numbers)) for label in self.users.segments])
+
+    @cached_property
+    def first_users(self) -> Indices:
+        """A user of each group."""
+        return np.unique(self.groups, return_index=True)[1]
+
+    def by_group(self, values: Array) -> Vector:
+        """The sum of the users' values in each group. Over a batch, its mean."""
+        return np.bincount(self.groups, values.reshape(-1, len(self.users)).mean(axis=0)).astype(float)
 
     @property
     def cutback_prices(self) -> Vector:
@@ -105,19 +170,19 @@ class Scenario:
 
     def shares(self, prices: Array | float) -> Array:
         """The share that each user offloads at these prices."""
-        deadline = self.market.deadline_s
+        deadline = self.deadline_s
         computing_s = np.sqrt(prices * self.work * deadline) / np.sqrt(np.maximum(self.saving, _TINY))
         wanted = np.where(self.saving > 0, (deadline - computing_s) / self.upload_s, 0.0)
         return np.minimum(np.maximum(wanted, self.least_share), self.most_share)
 
     def purchases(self, shares: Array) -> Array:
         """The server speed that just meets the deadline."""
-        time_left = np.maximum(self.market.deadline_s - self.upload_s * shares, 1e-100)
-        return np.minimum(shares * self.work / time_left, self.market.max_ghz)
+        time_left = np.maximum(self.deadline_s - self.upload_s * shares, 1e-100)
+        return np.minimum(shares * self.work / time_left, self.max_ghz)
 
     def asking_prices(self, shares: Array) -> Array:
         """The price at which each user would freely choose this share: the inverse of `shares`."""
-        deadline = self.market.deadline_s
+        deadline = self.deadline_s
         return np.maximum(self.saving, 0) * (deadline - self.upload_s * shares) ** 2 / (self.work * deadline)
 
     def provider_profits(self, prices: Array | float, shares: Array, purchases: Array) -> Array:
@@ -136,7 +201,8 @@ class Scenario:
 
     def user_profits(self, prices: Array | float, shares: Array, purchases: Array) -> Array:
         """The terms of eq. 28."""
-        return self.market.reward - prices * purchases - self.market.user_energy_price * self.energy(shares)
+        energy_costs = self.values("user_energy_price") * self.energy(shares)
+        return self.values("reward") - prices * purchases - energy_costs
 
     def outcome(self, prices: ArrayLike) -> Outcome:
         """The users' true response to one price each, or to one price for all."""
@@ -151,8 +217,8 @@ class Scenario:
             prices=each,
             shares=shares,
             purchases_ghz=purchases,
-            server_seconds=np.where(shares > 0, market.deadline_s, 0.0),
-            local_seconds=(1 - shares) * self.work / market.local_ghz,
+            server_seconds=np.where(shares > 0, self.deadline_s, 0.0),
+            local_seconds=(1 - shares) * self.work / self.local_ghz,
             energy_j=self.energy(shares),
             user_profits=self.user_profits(each, shares, purchases),
             provider_profits=self.provider_profits(each, shares, purchases),
@@ -167,11 +233,10 @@ class Scenario:
         """The users who miss the deadline whatever they do."""
         return np.flatnonzero(self.least_share > self.most_share)
 
-    def sufficient_deadline(self) -> float:
-        """The shortest in which all can finish, on device and server side by side, rounded up to 3 digits."""
-        market = self.market
-        on_server_s = self.upload_s + self.work / market.max_ghz
-        shortest = (1 / (market.local_ghz / self.work + 1 / on_server_s)).max()
+    def sufficient_deadline(self, users: Indices | slice = slice(None)) -> float:
+        """The shortest in which these finish, on device and server side by side, rounded up to 3 digits."""
+        on_server_s = self.upload_s + self.work / self.max_ghz
+        shortest = (1 / (self.local_ghz / self.work + 1 / on_server_s))[users].max()
         return rounded_up(shortest * (1 + 1e-12), 3)
 
     def overloaded(self) -> bool:
@@ -185,8 +250,12 @@ class Scenario:
             if others := [self.users.names[index] for index in unserved[_MOST_NAMED:]]:
                 more = f" and {len(others) - 20} more" if len(others) > 20 else ""
                 lines.append(f"Nor can {', '.join(others[:20])}{more}.")
+            whose = (
+                "the deadline" if self.users.lacking("deadline_s")[unserved].all() else "their own deadlines"
+            )
             remedy = (
-                f"Lengthen the deadline to {self.sufficient_deadline():g} s, or shrink or remove these tasks."
+                f"Lengthen {whose} to {self.sufficient_deadline(unserved):g} s, lower the work per bit, "
+                "or shrink or remove these tasks."
             )
             raise InputError("\n".join([*lines, remedy]))
         if self.overloaded():
@@ -197,16 +266,18 @@ class Scenario:
             )
 
     def why_unserved(self, index: int) -> str:
-        market, share = self.market, self.least_share[index]
+        deadline, share = self.deadline_s[index], self.least_share[index]
         upload_s, work = share * self.upload_s[index], share * self.work[index]
-        if upload_s >= market.deadline_s:
+        if upload_s >= deadline:
             distance = self.users.distances_m[index]
             cause = f"uploading that from {distance:,.0f} m takes {upload_s:.3g} s"
         else:
-            needed = work / (market.deadline_s - upload_s)
-            cause = f"that needs {needed:.3g} Gcycles/s, above the largest purchase of {market.max_ghz:g}"
+            needed = work / (deadline - upload_s)
+            cause = (
+                f"that needs {needed:.3g} Gcycles/s, above the largest purchase of {self.max_ghz[index]:g}"
+            )
         return (
-            f"{self.users.names[index]} cannot be served: to finish in {market.deadline_s:g} s the device "
+            f"{self.users.names[index]} cannot be served: to finish in {deadline:g} s the device "
             f"must offload {100 * share:.3g}% of the task, and {cause}."
         )
 
@@ -223,11 +294,16 @@ def build_scenario(**parameters: Any) -> Scenario:
     return scenario
 
 
-def unchecked_scenario(**parameters: Any) -> Scenario:
-    """As `build_scenario`, but it may hold users who cannot be served, or more demand than capacity."""
+def unchecked_scenario(users: Mapping[str, Any] | None = None, /, **parameters: Any) -> Scenario:
+    """As `build_scenario`, but it may hold users who cannot be served, or more demand than capacity.
+
+    `users` holds lists apart from the parameters, so that one name can have both a list and a common value.
+    """
     require_known("parameter of mec", parameters, KEYWORDS)
-    given = GivenUsers(**{name: parameters.pop(name, None) for name in USER_KEYWORDS})
-    market = Market(**parameters)
+    listed = of_users(parameters)
+    given = GivenUsers(**{**(users or {}), **listed})
+    common = parameters.keys() - listed.keys() - set(USER_KEYWORDS)
+    market = Market(**{name: parameters[name] for name in common})
     if given.count is not None:
         if "n_users" in parameters and market.n_users != given.count:
             raise InputError(f"n_users is {market.n_users}, but {given.count} users are given. Leave it out.")

@@ -16,6 +16,7 @@ class Scores:
 
     evaluations: Vector
     prices: Matrix
+    """With a column per user."""
     claimed: Vector
     """The profit under the solver's own reply; NaN where that pair is not feasible."""
     true: Vector
@@ -31,6 +32,7 @@ def score(scenario: Scenario, trace: Trace) -> Scores:
     records = trace.records(Best)
     pairs = [record.event.pair for record in records]
     prices = np.array([pair.x for pair in pairs]).reshape(-1, len(trace.info.upper_bounds))
+    prices = prices[:, scenario.groups]
     purchases, profits = scenario.sales(prices)
     capacity = scenario.market.capacity_ghz or np.inf
     return Scores(

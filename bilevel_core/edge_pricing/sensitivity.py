@@ -1,10 +1,10 @@
 """How the equilibrium moves when one parameter of the market is a tenth lower or higher."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bilevel_core.edge_pricing.exact import equilibrium
+from bilevel_core.edge_pricing.exact import BRIEF_EFFORT, equilibrium
 from bilevel_core.edge_pricing.parameters import PARAMETERS, Parameter
 from bilevel_core.edge_pricing.scenario import Scenario
 from bilevel_core.errors import InputError
@@ -19,7 +19,8 @@ class Effect:
     """Each pair is for the lower and the higher value, with NaN where there is no equilibrium."""
 
     parameter: Parameter
-    value: float
+    span: tuple[float, float]
+    """The least and the largest value among the users. Every user's is changed."""
     mean_prices: tuple[float, float]
     provider_profits: tuple[float, float]
 
@@ -28,11 +29,13 @@ def effects(scenario: Scenario) -> list[Effect]:
     """Of every parameter that is set and not zero, on the present users. The largest on profit is first."""
     found = []
     for name, parameter in PARAMETERS.items():
-        value = getattr(scenario.market, name)
-        if value and parameter.group != "Users" and name not in _LEFT_OUT:
-            lower, higher = (_solved(scenario, name, value * factor) for factor in (1 - STEP, 1 + STEP))
-            found.append(Effect(parameter, value, (lower[0], higher[0]), (lower[1], higher[1])))
-    profit = equilibrium(scenario).outcome.provider_profit
+        if parameter.group == "Users" or name in _LEFT_OUT or getattr(scenario.market, name) is None:
+            continue
+        if (values := scenario.values(name)).any():
+            lower, higher = (_solved(scenario, name, factor) for factor in (1 - STEP, 1 + STEP))
+            span = float(values.min()), float(values.max())
+            found.append(Effect(parameter, span, (lower[0], higher[0]), (lower[1], higher[1])))
+    profit = equilibrium(scenario, BRIEF_EFFORT).outcome.provider_profit
     return sorted(found, key=lambda effect: -largest_change(effect.provider_profits, profit))
 
 
@@ -40,11 +43,13 @@ def largest_change(values: tuple[float, float], present: float) -> float:
     return float(np.nan_to_num(np.abs(np.subtract(values, present))).max())
 
 
-def _solved(scenario: Scenario, name: str, value: float) -> tuple[float, float]:
+def _solved(scenario: Scenario, name: str, factor: float) -> tuple[float, float]:
+    own = {key: factor * each if key == name else each for key, each in scenario.users.own.items()}
     try:
-        changed = scenario.changed(**{name: value})
+        market = replace(scenario.market, **{name: factor * getattr(scenario.market, name)})
+        changed = Scenario(market, replace(scenario.users, own=own))
         changed.require_servable()
     except InputError:
         return np.nan, np.nan
-    outcome = equilibrium(changed).outcome
+    outcome = equilibrium(changed, BRIEF_EFFORT).outcome
     return outcome.mean_price, outcome.provider_profit

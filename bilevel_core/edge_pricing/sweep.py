@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from bilevel_core.arrays import Vector
-from bilevel_core.edge_pricing.exact import equilibrium
-from bilevel_core.edge_pricing.parameters import PARAMETERS, Market, Parameter
-from bilevel_core.edge_pricing.scenario import Scenario, drawn_scenario
+from bilevel_core.edge_pricing.exact import BRIEF_EFFORT, equilibrium
+from bilevel_core.edge_pricing.parameters import PARAMETERS, Parameter
+from bilevel_core.edge_pricing.scenario import Pricing, Scenario, drawn_scenario
 from bilevel_core.edge_pricing.users import GivenUsers, Users
 from bilevel_core.errors import InputError, require_known, whole_number
 from bilevel_core.formats.spreadsheet import to_csv
@@ -23,7 +23,6 @@ MEASURES = {
     "offloaded_share": "Share of work offloaded",
     "sold_ghz": "Speed sold (Gcycles/s)",
 }
-PRICINGS = ("per_user", "uniform")
 
 
 class Cell(IntEnum):
@@ -70,14 +69,15 @@ class Sweep:
         self.scenario, self.axes = scenario, tuple(axes)
         if len({axis.parameter.name for axis in axes}) < len(axes):
             raise InputError("Choose two different parameters to sweep.")
+        self.pricings = [Pricing.PER_USER, Pricing.UNIFORM, Pricing.SEGMENTS][: len(scenario.pricings)]
         shape = tuple(len(axis.values) for axis in axes)
         self.cells = np.full(shape, Cell.PENDING)
-        self._measures = np.full((*shape, len(PRICINGS), len(MEASURES)), np.nan)
+        self._measures = np.full((*shape, len(self.pricings), len(MEASURES)), np.nan)
         self._layouts: dict[tuple[Any, ...], Users] = {}
         """Users drawn for the values of one axis, which the cells along the other share."""
         self.done = 0
         self.exact = True
-        """False once a capacity has bound the prices per user."""
+        """False once some cell's prices under a capacity are not proved best."""
 
     @property
     def finished(self) -> bool:
@@ -96,12 +96,12 @@ class Sweep:
                 return
 
     def measure(self, name: str, pricing: str) -> Vector:
-        """One of `MEASURES` under one of `PRICINGS`, over the grid; NaN where unsolved."""
-        return self._measures[..., PRICINGS.index(pricing), list(MEASURES).index(name)]
+        """One of `MEASURES` under one of `pricings`, over the grid; NaN where unsolved."""
+        return self._measures[..., self.pricings.index(Pricing(pricing)), list(MEASURES).index(name)]
 
     def to_csv(self) -> str:
         header = [axis.parameter.name for axis in self.axes]
-        header += [f"{name}_{pricing}" for pricing in PRICINGS for name in MEASURES]
+        header += [f"{name}_{pricing}" for pricing in self.pricings for name in MEASURES]
         rows = (
             [*self._changes(index).values(), *self._measures[index].ravel(), OBSTACLES.get(Cell(int(cell)))]
             for index, cell in np.ndenumerate(self.cells)
@@ -117,14 +117,13 @@ class Sweep:
             market = replace(self.scenario.market, **changes)
         except InputError:  # the axes have checked each value by itself
             return Cell.NO_PRICE_RANGE
-        users = self._users(changes)
-        for column, pricing in enumerate(PRICINGS):
-            scenario = Scenario(_priced(market, pricing), users)
-            if len(scenario.unserved()):
-                return Cell.UNSERVED
-            if scenario.overloaded():
-                return Cell.OVERLOADED
-            best = equilibrium(scenario)
+        scenario = Scenario(market, self._users(changes))
+        if len(scenario.unserved()):
+            return Cell.UNSERVED
+        if scenario.overloaded():
+            return Cell.OVERLOADED
+        for column, pricing in enumerate(self.pricings):
+            best = equilibrium(scenario.priced(pricing), BRIEF_EFFORT)
             self.exact &= best.exact
             outcome = best.outcome
             self._measures[index][column] = (
@@ -147,8 +146,3 @@ class Sweep:
         if len(layout) < len(self.axes):
             self._layouts[key] = users
         return users
-
-
-def _priced(market: Market, pricing: str) -> Market:
-    uniform = pricing == "uniform"
-    return market if market.uniform_price == uniform else replace(market, uniform_price=uniform)

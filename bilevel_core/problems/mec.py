@@ -6,7 +6,7 @@ import numpy as np
 
 from bilevel_core.arrays import Array
 from bilevel_core.edge_pricing.exact import equilibrium
-from bilevel_core.edge_pricing.scenario import Scenario, build_scenario
+from bilevel_core.edge_pricing.scenario import Pricing, Scenario, build_scenario
 from bilevel_core.problem import About, Level, Optimum, Problem
 from bilevel_core.problems.terms import dot, total
 
@@ -14,17 +14,19 @@ SOURCE = "Huang and Wang, A framework for scalable bilevel optimization, section
 
 
 def mec(**parameters: Any) -> Problem:
-    """x holds the prices (one, with `uniform_price`); y the offloaded shares, then the purchases."""
+    """x holds a price per user, per segment or for all; y the offloaded shares, then the purchases."""
     scenario = build_scenario(**parameters)
     market, work, upload_s = scenario.market, scenario.work, scenario.upload_s
-    count, deadline, capacity = len(work), market.deadline_s, market.capacity_ghz
+    count, deadline, capacity = len(work), scenario.deadline_s, market.capacity_ghz
     shares, purchases = np.s_[..., :count], np.s_[..., count:]
     server_costs = market.server_cost * work
     all_local = float(scenario.user_profits(0.0, np.zeros(count), np.zeros(count)).sum())
-    beyond_device = work - deadline * market.local_ghz
+    beyond_device = work - deadline * scenario.local_ghz
 
     def payments(x: Array, y: Array) -> Array:
-        return x[..., 0] * total(y[purchases]) if market.uniform_price else dot(x, y[purchases])
+        if market.uniform_price:
+            return x[..., 0] * total(y[purchases])
+        return dot(x[..., scenario.groups] if scenario.users.segments else x, y[purchases])
 
     def deadlines(x: Array, y: Array) -> Array:
         """Eq. 24 and 25, multiplied out so that nothing is divided by a purchase of zero."""
@@ -33,7 +35,7 @@ def mec(**parameters: Any) -> Problem:
         return np.concatenate((on_server, beyond_device - offloaded), axis=-1)
 
     numbers = range(1, count + 1)
-    price_names = ["v"] if market.uniform_price else [f"v{i}" for i in numbers]
+    price_names = ["v"] if market.uniform_price else [f"v{i}" for i in numbers[: len(scenario.first_users)]]
     return Problem(
         upper=Level(
             lambda x, y: payments(x, y) - dot(y[shares], server_costs),
@@ -44,7 +46,7 @@ def mec(**parameters: Any) -> Problem:
         ),
         lower=Level(
             lambda x, y: all_local + (dot(y[shares], scenario.saving) - payments(x, y)),
-            [(0, 1)] * count + [(0, market.max_ghz)] * count,
+            [(0, 1)] * count + [(0, most) for most in scenario.max_ghz],
             inequalities=deadlines,
             maximize=True,
             names=[f"{symbol}{i}" for symbol in "or" for i in numbers],
@@ -62,7 +64,7 @@ def _optimum(scenario: Scenario) -> Optimum | None:
         return None
     outcome = best.outcome
     return Optimum(
-        x=outcome.prices[:1] if scenario.market.uniform_price else outcome.prices,
+        x=outcome.prices[scenario.first_users],
         y=np.concatenate((outcome.shares, outcome.purchases_ghz)),
         F=outcome.provider_profit,
         f=outcome.users_profit,
@@ -71,7 +73,7 @@ def _optimum(scenario: Scenario) -> Optimum | None:
 
 def _about(scenario: Scenario, optimum: Optimum | None) -> About:
     market = scenario.market
-    v = "v" if market.uniform_price else "v_i"
+    v = {Pricing.UNIFORM: "v", Pricing.SEGMENTS: "v_{s(i)}", Pricing.PER_USER: "v_i"}[scenario.pricing]
     capacity = (
         () if market.capacity_ghz is None else (rf"\text{{leader: }} \sum_i r_i \le {market.capacity_ghz:g}",)
     )
@@ -89,5 +91,5 @@ def _about(scenario: Scenario, optimum: Optimum | None) -> About:
             r" W \text{ work, } a \text{ upload time}",
         ),
         source=SOURCE,
-        note="" if optimum else "The capacity ties the users together, so no exact optimum is known.",
+        note="" if optimum else "The capacity ties so many users together that no optimum has been proved.",
     )

@@ -155,7 +155,20 @@ def test_a_table_in_another_script_is_read_with_the_encoding_offered(bilevel, tm
     status, _, err = bilevel(command)
     assert status == 2 and f"--encoding {encoding} {name}" in " ".join(err.split())
     assert "Did you mean 'cp1251'" in bilevel(f"{command} --encoding cp12511")[2]
-    assert bilevel(f"{command} --encoding {encoding}")[0] == 0
+    assert name in bilevel(f"{command} --encoding {encoding}")[1]
+
+
+def test_users_are_named_and_so_is_what_their_table_leaves_unused(bilevel, tmp_path):
+    rows = "name,lat,lon,data_kbit,deadline_s,current_price,colour\n"
+    rows += "Ada,-33.9,151.2,4,0.8,3,red\nBo,-33.901,151.2,4,,3,"
+    (file := tmp_path / "users.csv").write_text(rows)
+    command = f"solve mec --users {file} --upper-budget 1 --no-check --parameter capacitance=1e-27"
+    assert "--server LATITUDE LONGITUDE" in bilevel(command)[2]
+    command += " --server -33.9 151.201 --parameter deadline_s=1.5"
+    _, out, err = bilevel(command)
+    assert "Columns not used: colour." in err
+    assert "7.99  Ada" in out and "14.98  Bo" in out and "move most is that of Bo, from 3 to 14.98" in out
+    assert json.loads(bilevel(command + " --json")[1])["user_names"] == ["Ada", "Bo"]
 
 
 def test_a_python_file_is_solved_and_its_output_stays_out_of_the_json(bilevel, tmp_path):

@@ -7,23 +7,23 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from scipy.optimize import minimize
 
 from bilevel_core import InputError
 from bilevel_core.edge_pricing import build_scenario, equilibrium
 from bilevel_core.edge_pricing.advice import (
     explanation,
     quoted_price,
-    quoted_prices,
     summary,
     what_to_charge,
     who_offloads,
 )
+from bilevel_core.edge_pricing.quotes import PROFIT_GIVEN_UP, quoted_prices
 from bilevel_core.edge_pricing.report import demand_curve, positions, scan_prices
 from bilevel_core.edge_pricing.scenario import unchecked_scenario
 from bilevel_core.edge_pricing.sensitivity import effects
 from bilevel_core.edge_pricing.sweep import Axis, Cell, Sweep
 from bilevel_core.problems import get_problem
+from tests.support.markets import numerical_reply
 from tests.support.paths import DATA
 
 CASES = json.loads((DATA / "mec_cases.json").read_text(encoding="utf-8"))["cases"]
@@ -80,16 +80,8 @@ def test_the_closed_form_response_agrees_with_a_numerical_follower_solve(paramet
     assert follower.objective(prices, reply) == pytest.approx(outcome.users_profit)
     assert problem.upper.objective(prices, reply) == pytest.approx(outcome.provider_profit)
 
-    solved = minimize(
-        lambda y: -follower.objective(prices, y) / 100,
-        follower.bounds.mean(axis=1),
-        method="SLSQP",
-        bounds=follower.bounds,
-        constraints={"type": "ineq", "fun": lambda y: -follower.inequalities(prices, y)},
-        options={"ftol": 1e-12, "maxiter": 300},
-    )
-    assert follower.inequalities(prices, solved.x).max() <= 1e-6
-    assert -100 * solved.fun == pytest.approx(outcome.users_profit, abs=1e-4)
+    solved = numerical_reply(problem, prices)
+    assert follower.objective(prices, solved) == pytest.approx(outcome.users_profit, abs=1e-4)
 
 
 @quick
@@ -114,7 +106,7 @@ def test_no_scanned_price_beats_the_exact_uniform_one(parameters, capacity):
 
 @quick
 @given(markets, st.floats(0.05, 0.95))
-def test_under_a_capacity_no_scanned_pair_of_prices_beats_the_bound(parameters, fraction):
+def test_under_a_capacity_no_scanned_pair_of_prices_beats_the_optimum(parameters, fraction):
     free = servable(**{**parameters, "n_users": 2, **CHEAP_DEVICES})
     least, most = free.demand(free.market.max_price), equilibrium(free).outcome.sold_ghz
     assume(most > least + 1e-3)
@@ -123,22 +115,17 @@ def test_under_a_capacity_no_scanned_pair_of_prices_beats_the_bound(parameters, 
     best = equilibrium(scenario)
     purchases, profits = scanned(scenario, 300)
     fits = np.add.outer(*purchases.T) <= capacity
-    assert not best.exact and best.outcome.sold_ghz <= capacity
-    assert best.bound >= np.add.outer(*profits.T)[fits].max() - 1e-7
+    assert best.exact and best.outcome.sold_ghz <= capacity
+    assert best.outcome.provider_profit >= np.add.outer(*profits.T)[fits].max() - 1e-7
 
 
-def test_a_binding_capacity_is_a_leaders_constraint_with_no_claimed_optimum():
+def test_a_binding_capacity_is_a_leaders_constraint():
     problem = get_problem("mec", **TWO_USERS, capacity_ghz=1)
-    assert problem.optimum is None
+    assert problem.optimum.y[2:].sum() <= 1
     assert problem.upper.inequalities(np.ones(2), np.array([1, 1, 0.5, 2])).tolist() == [1.5]
     assert (
         get_problem("mec", **TWO_USERS, capacity_ghz=9).optimum.F == get_problem("mec", **TWO_USERS).optimum.F
     )
-
-
-def test_the_best_known_prices_under_a_capacity_come_close_to_the_bound():
-    best = equilibrium(build_scenario(**CHEAP_DEVICES, capacity_ghz=12))
-    assert 0.99 * best.bound < best.outcome.provider_profit <= best.bound
 
 
 def test_a_uniform_price_is_one_variable_and_earns_less():
@@ -158,6 +145,12 @@ def test_drawn_users_can_all_be_served_and_repeat_with_the_seed(count):
         build_scenario(n_users=count, layout_seed=3).users.data_kbit, scenario.users.data_kbit
     )
     assert not np.array_equal(build_scenario(n_users=count).users.data_kbit, scenario.users.data_kbit)
+
+
+def test_made_up_bearings_stay_known_as_such():
+    users = build_scenario(**TWO_USERS).users
+    assert users.bearings_made_up and build_scenario(**users.as_parameters()).users.bearings_made_up
+    assert not build_scenario(**build_scenario().users.as_parameters()).users.bearings_made_up
 
 
 def test_given_distances_stay_while_data_sizes_are_drawn():
@@ -231,33 +224,38 @@ def test_the_quoted_single_price_can_be_charged_as_it_is_written(parameters, cap
     best, price = equilibrium(scenario).outcome.provider_profit, quoted_price(scenario)
     charged = scenario.outcome(float(f"{price:.15g}"))
     assert charged.within_capacity and scenario.market.min_price <= price <= scenario.market.max_price
-    assert charged.provider_profit == pytest.approx(best, rel=1e-4, abs=1e-9)
-    assert "nan" not in summary(scenario) + summary(scenario.changed(uniform_price=False))
+    assert charged.provider_profit == pytest.approx(best, rel=PROFIT_GIVEN_UP, abs=1e-9)
+    for each in (scenario, scenario.changed(uniform_price=False)):
+        assert "nan" not in summary(each, equilibrium(each))
 
 
 def test_prices_as_shown_keep_the_profit_that_rounding_to_the_nearest_would_lose():
     scenario = build_scenario(**CHEAP_DEVICES)
     best = equilibrium(scenario).outcome
-    shown = scenario.outcome(quoted_prices(scenario, best))
-    assert shown.provider_profit == pytest.approx(best.provider_profit, rel=1e-4)
-    assert scenario.outcome(best.prices.round(3)).provider_profit < 0.999 * best.provider_profit
+    shown = scenario.outcome(quoted_prices(scenario, best.prices))
+    assert shown.provider_profit == pytest.approx(best.provider_profit, rel=PROFIT_GIVEN_UP)
+    assert scenario.outcome(best.prices.round(2)).provider_profit < 0.99 * best.provider_profit
+    assert shown.prices.tolist() == shown.prices.round(2).tolist()
 
 
 def test_prices_as_shown_fit_a_capacity_that_binds():
     weak_radio = {"capacitance": 2e-27, "noise_dbm_hz": -150, "cycles_per_bit": 260_000}
     scenario = build_scenario(n_users=5, capacity_ghz=4, **weak_radio)
     best = equilibrium(scenario).outcome
-    shown = scenario.outcome(quoted_prices(scenario, best))
+    shown = scenario.outcome(quoted_prices(scenario, best.prices))
     assert shown.within_capacity
-    assert shown.provider_profit == pytest.approx(best.provider_profit, rel=1e-4)
+    assert shown.provider_profit == pytest.approx(best.provider_profit, rel=PROFIT_GIVEN_UP)
 
 
 def test_the_answers_in_words():
-    assert "Every allowed price loses money" in what_to_charge(build_scenario(server_cost=20, max_price=5))
+    def advice(scenario):
+        return what_to_charge(scenario, equilibrium(scenario))
+
+    assert "Every allowed price loses money" in advice(build_scenario(server_cost=20, max_price=5))
     scenario = build_scenario(**TWO_USERS)
-    assert "**charge 9.905 per" in what_to_charge(scenario)
-    assert "everybody 20 per Gcycle/s, the cap" in what_to_charge(scenario.changed(capacitance=1e-26))
-    assert "No allowed price" in what_to_charge(scenario.changed(deadline_s=2, user_energy_price=0))
+    assert "**charge 9.9 per" in advice(scenario)
+    assert "everybody 20 per Gcycle/s, the cap" in advice(scenario.changed(capacitance=1e-26))
+    assert "No allowed price" in advice(scenario.changed(deadline_s=2, user_energy_price=0))
     # At 15 the first user computes locally, and the second buys 0.44 Gcycles/s to offload 0.44 Gcycles.
     assert "earns 6.17" in (text := who_offloads(scenario, 15))
     assert "Of 2 users, 1 buys only what the deadline forces, 1 buys nothing." in text

@@ -7,10 +7,11 @@ import pytest
 from bilevel_core import InputError
 from bilevel_core.edge_pricing import build_scenario, equilibrium, users_from_file
 from bilevel_core.edge_pricing.report import user_table
-from bilevel_core.edge_pricing.user_table import body, users_from_bytes
+from bilevel_core.edge_pricing.user_table import body, read_table, table_columns, users_from_bytes
 from bilevel_core.formats.spreadsheet import columns_to_csv
 from bilevel_core.paths import ASSETS
 from bilevel_core.problems import get_problem
+from tests.support.paths import DATA
 
 CLEAN = "name,distance_m,data_kbit\nZoë,1200,4.5\nBo,340.25,8\n"
 USERS = {"user_names": ["Zoë", "Bo"], "distances_m": [1200, 340.25], "data_kbit": [4.5, 8]}
@@ -43,6 +44,8 @@ def workbook(**sheets):
             CLEAN.replace("name", heading)
             for heading in ("Customer name", "DeviceName", "Name (optional)", "Name of the user", "Site")
         ),
+        "name,distance,data\nunit,[km],(bits)\nZoë,1.2,4500\nBo,0.34025,8000\n",
+        "name,distance,data (kB)\nZoë,1200,0.5625\nBo,340.25,1\n",
         "id,customer,distance,data\n7,Zoë,1200,4.5\n9,Bo,340.25,8\n",
         "host name,name,unit,distance,data\nh1,Zoë,Sales,1200,4.5\nh2,Bo,Sales,340.25,8\n",
         "name,distance,unit,data,unit\nZoë,1.2,km,0.0045,Mbit\nBo,340.25,m,1000,bytes\n",
@@ -111,6 +114,15 @@ def test_cells_are_cleaned_once_and_only_up_to_the_limit(monkeypatch):
         (HEADER + b"A,1,2\nA,3,4\n", "Row 3, column A.*also in row 2"),
         (HEADER + b"A,1,2\nTotal,1,2\n", "Row 3, column A.*summary"),
         (HEADER + b"A,1,2" + b"\n" * 20_000 + b"B,3,4", "Row 20002: .*end by row 20,000"),
+        (b"name,distance,data (Mb)\nA,1,2\n", "Row 1, column C.*bits or bytes"),
+        (b"name,distance_m,data\n,km,-\nA,1,2\n", "Row 2, column B.*unlike the heading"),
+        (HEADER + b",m,KB\nA,1,2\n", "Row 2, column C.*bits or bytes"),
+        (b"distance,data,deadline\n1,2,soon\n", "Row 2, column C.*not a number"),
+        (b"distance,data,deadline (days)\n1,2,3\n", "Row 1, column C.*Use s, ms or min"),
+        (b"distance,data,local_ghz\n1,2,0\n", "Row 2, column C.*not 0"),
+        (b"distance,data,deadline\n1,2,500 ms\n3,5,800\n", "Row 3, column C.*no unit.*ms"),
+        (b"lat,data\n1,2\n", "no column for longitude"),
+        (b"lat,lon,data\n1,2,3\n", "the server's own are needed"),
         (b"x,y,data\n0,0,1\n", "Row 2, column A.*from the server"),
         (b"x,y,distance,data\n30,40,90,1\n", "Row 2, column C.*give 50.0 m"),
         (b"distance,data\n" + b"1,2\n" * 501, "Row 502: .*more than 500 users"),
@@ -160,17 +172,78 @@ def test_every_faulty_cell_is_reported_at_once():
         users_from_bytes(b"distance,data\n" + b"far,1\n" * 300)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "distance,data,deadline_s,local_ghz,power_w,current_price,segment\n1,2,0.5,1.2,0.1,9.5,Gold\n3,5,,2,1,,Gold",
+        "Distance;Data;Deadline (ms);Device speed (MHz);Tx power (dBm);Today's price (€);Customer segment\n"
+        "1;2;500;1200;20;9,50 €;Gold\n3;5;n/a;2000;30;-;GOLD",
+        "distance,data,deadline,Device speed (Gcycles/s),power (mW),currentPrice,segment\n"
+        "m,kbit,ms,,,USD,\n1,2,500,1.2,100,$9.50,Gold\n3,5,,2,1000,,gold",
+    ],
+)
+def test_what_sets_users_apart_is_read_in_its_units(text):
+    table = read_table(text.encode())
+    expected = {"deadline_s": [0.5, None], "local_ghz": [1.2, 2], "power_w": [0.1, 1]}
+    expected |= {"current_price": [9.5, None], "segments": ["Gold", "Gold"]}
+    assert {name: table.users[name] for name in expected} == expected
+    assert not table.notes
+
+
+def test_columns_that_are_not_used_are_named(tmp_path):
+    text = "id,name,distance,data,lat,lon,bandwidth_mhz,power,note,reward\n7,A,1,2,50,8,5,mains,new,\n"
+    (file := tmp_path / "users.csv").write_text(text)
+    with pytest.warns(UserWarning, match=r"^Columns not used: id, lat, lon, bandwidth_mhz, power, note\.$"):
+        assert users_from_file(file) == {"user_names": ["A"], "distances_m": [1], "data_kbit": [2]}
+
+
+def as_saved(name, *more):
+    return read_table((DATA / "cases/as-saved" / f"users-{name}.csv").read_bytes(), *more)
+
+
+def test_the_forms_that_people_save_are_read():
+    clean = as_saved("units-row").users
+    assert clean["distances_m"][0] == 210.5 and as_saved("fullwidth-digits").users == clean
+    assert as_saved("cp1251", "cp1251").users["user_names"][0] == "Нубу Мигосу"
+    assert as_saved("gbk", "gbk").users["user_names"][0].startswith("叫课")
+    unlike = as_saved("ignored-columns").users
+    assert (unlike["deadline_s"], unlike["local_ghz"]) == ([0.1, 10], [0.1, 5])
+
+
+def test_megabytes_are_read_as_such_with_a_note_and_miss_the_deadline():
+    table = as_saved("MB")
+    assert table.users["data_kbit"] == [12_000, 6400, 1600]
+    assert table.notes == ["Task sizes are read as megabytes of 8,000 kbit."]
+    with pytest.raises(InputError, match=r"(?s)Cam A cannot be served.*Lengthen the deadline"):
+        build_scenario(**table.users)
+
+
+def test_degrees_become_metres_from_the_server():
+    # A thousandth of a degree is 111.2 m northwards, and cos 51.5° times that eastwards.
+    first, second = as_saved("latlon", "", (51.499, -0.12)).users["positions_m"]
+    assert (*first, *second) == pytest.approx((0, 111.2, -69.2, 222.4), abs=0.05)
+    spelt = read_table("Latitude;Longitude;Data\n51,501° N;0,121° W;3".encode(), "", (51.499, -0.12))
+    assert spelt.users["positions_m"] == [second]
+
+
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(InputError, match=r"Cannot read .*none\.csv"):
         users_from_file(tmp_path / "none.csv")
 
 
 def test_the_template_is_a_servable_market():
-    assert get_problem("mec", **users_from_file(ASSETS / "users/template.csv")).n_upper == 6
+    assert get_problem("mec", **users_from_file(ASSETS / "users/template.csv")).n_lower == 12
 
 
 def test_exported_results_hold_no_formula_and_read_back_as_the_same_users():
     users = {"user_names": ["=1+1", 'A "b", c'], "distances_m": [200.125, 400], "data_kbit": [4.125, 8]}
+    users |= {
+        "deadline_s": [0.9, 1],
+        "power_w": [None, 0.2],
+        "segments": ["@a", "b"],
+        "current_price": [3, None],
+    }
+    assert users_from_bytes(columns_to_csv(table_columns(users)).encode()) == users
     scenario = build_scenario(**users)
     table = user_table(scenario, equilibrium(scenario).outcome)
     text = columns_to_csv(table)

@@ -63,6 +63,31 @@ def test_the_equilibrium_follows_sliders_presets_and_uploads(dashboard):
     dashboard.see("At 11 the provider earns 3.60")  # 0.36 Gcycles at a margin of 10
 
 
+def test_a_market_of_ones_own_is_pinned_compared_and_hedged(dashboard):
+    page, rows = dashboard.page, "<i>A</i>,51.5,-0.12,5,0.8,Gold,6,red\nB,51.501,-0.121,3,,Plain,6,blue\n"
+    dashboard.open("Edge_pricing", view="Users", deadline_s=1.2)
+    upload(dashboard, f"name,lat,lon,data_kbit,deadline_s,segment,current_price,colour\n{rows}".encode())
+    dashboard.enter("Server's latitude", 51.499)
+    dashboard.enter("Server's longitude", -0.12)
+    dashboard.see("Columns not used: colour.")
+
+    view(dashboard, "What to charge")
+    expect(page.locator(".price-list dd")).to_have_text(["7.99", "7.99", "11.95", "11.95"])
+    dashboard.press("Pin")
+    dashboard.see("Changed since the pin: nothing yet")
+    page.get_by_role("slider", name="Server cost").press("ArrowRight")
+    dashboard.see("Changed since the pin: server cost 1 → 1.25.")
+    page.reload()
+    dashboard.see("Changed since the pin: server cost 1 → 1.25.")
+    dashboard.see("Columns not used: colour.")
+    expect(page.get_by_test_id("stMetricDelta")).to_have_text("-0.36")  # a quarter for each of 1.44 Gcycles
+
+    view(dashboard, "What it gains")
+    dashboard.see("move most is that of B, from 6 to 11.95")
+    view(dashboard, "If unsure")
+    dashboard.see("The hedged prices earn")
+
+
 def test_a_sweep_fills_in_and_solvers_are_scored(dashboard):
     dashboard.open(
         "Edge_pricing",
@@ -84,7 +109,7 @@ def test_a_sweep_fills_in_and_solvers_are_scored(dashboard):
 
     dashboard.open("Edge_pricing", run=",".join(runs.split(",")[::-1]))
     dashboard.see("Download their prices")
-    assert parse_qs(urlparse(dashboard.page.url).query)["algorithm"] == ["go-bl-cma-es,bl-cma-es"]
+    assert parse_qs(urlparse(dashboard.page.url).query)["algorithm"] == ["go-bl-cma-es,bl-cma-es,auto"]
     exact = dashboard.chart("true-profit").evaluate("chart => chart.layout.shapes[0].y0")
     assert exact == get_problem("mec", n_users=3, capacitance=1e-27).optimum.F
     view(dashboard, "What to charge")

@@ -59,7 +59,7 @@ def test_every_style_rule_finds_its_element(browser, tmp_path, monkeypatch):
         ("Solve", {"tour": 1, "seed": "bad"}, '[data-testid="stToast"]'),
         ("Allocation", {"run": run.id}, '[class*="st-key-replay-row-"] label'),
         ("Your_problem", {}, ".katex-display"),
-        ("Edge_pricing", {}, ".st-key-pricing-answer"),
+        ("Edge_pricing", {"table": "true"}, ".st-key-pricing-answer canvas"),
     ]
     unmatched = selectors() - FLEETING.keys()
     with serve(tmp_path) as url, Dashboard(browser, url) as visitor:

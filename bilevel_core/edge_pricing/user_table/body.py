@@ -1,18 +1,21 @@
 """The rows of a table that hold users, with each cell cleaned once."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from bilevel_core.edge_pricing.parameters import MOST_USERS
-from bilevel_core.edge_pricing.user_table.headings import QUANTITIES, Column
+from bilevel_core.edge_pricing.user_table.headings import Column
+from bilevel_core.edge_pricing.user_table.units import PLACE_AND_SIZE_UNITS, QUANTITIES, REQUIRED, unit_named
 from bilevel_core.errors import InputError
 from bilevel_core.formats.sheets import Sheet, cell_text
 
 _MOST_FAULTS = 8
+NO_VALUE = ("", "-", "–", "—", "n/a", "na")
 
 
 class Body:
-    """Empty rows, comments and repeats of the header are left out."""
+    """Empty rows, comments, repeats of the header and a row of units below it are left out."""
 
     def __init__(self, sheet: Sheet, header_row: int, known: Sequence[Column]) -> None:
         self.sheet, self.header_row = sheet, header_row
@@ -20,6 +23,7 @@ class Body:
         """The titles above the header, and the comments below it."""
         headings = list(map(cell_text, sheet.rows[header_row]))
         self._texts: dict[int, list[str]] = {}
+        self._known = {column.index: column for column in known}
         self._read_rows([heading for heading in headings if heading])
         self.rows = list(self._texts)
         if not self.rows:
@@ -27,10 +31,9 @@ class Body:
         if sheet.separator:
             width = max(index for index, heading in enumerate(headings) if heading) + 1
             for row in self.rows:
-                self._require_intact(row, width, sum(column.role in QUANTITIES for column in known))
-        by_index = {column.index: column for column in known}
+                self._require_intact(row, width, sum(column.role in REQUIRED for column in known))
         headings += [""] * (max(map(len, self._texts.values())) - len(headings))
-        self.columns = [by_index.get(at, Column("", at, heading)) for at, heading in enumerate(headings)]
+        self.columns = [self._known.get(at, Column("", at, heading)) for at, heading in enumerate(headings)]
 
     def text(self, row: int, column: Column) -> str:
         texts = self._texts[row]
@@ -65,11 +68,32 @@ class Body:
             filled = [text for text in texts if text]
             if len(filled) == 1 and filled[0].startswith("#"):
                 self.asides += filled
-            elif filled and filled != header:
+            elif filled and filled != header and (self._texts or not self._take_units(row, texts)):
                 if len(self._texts) == MOST_USERS:
                     number = row + self.sheet.first_row
                     raise InputError(f"Row {number}: the table has more than {MOST_USERS} users, the limit.")
                 self._texts[row] = texts
+
+    def _take_units(self, row: int, texts: list[str]) -> bool:
+        """Whether the row holds units where numbers belong. They then count as the headings' own."""
+        stated = {
+            column: unit
+            for column in self._known.values()
+            if column.role in QUANTITIES and column.index < len(texts) and column.units
+            if (unit := unit_named(texts[column.index].replace("°", "deg"))) not in NO_VALUE
+        }
+        known = any(unit in {*PLACE_AND_SIZE_UNITS, *column.units} for column, unit in stated.items())
+        if not known or any(character.isdigit() for unit in stated.values() for character in unit):
+            return False
+        for column, unit in stated.items():
+            if unit not in column.units:
+                raise self.error(row, column, column.unit_advice)
+            if column.unit and column.units.get(column.unit) != column.units[unit]:
+                raise self.error(
+                    row, column, f"it says {texts[column.index]}, unlike the heading. Keep one unit"
+                )
+            self._known[column.index] = replace(column, unit=unit)
+        return True
 
     def _require_intact(self, row: int, width: int, numbers: int) -> None:
         """In a text file, a stray quote joins rows and a stray separator splits a value."""

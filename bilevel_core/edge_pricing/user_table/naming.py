@@ -1,12 +1,13 @@
-"""The names in a table of users, and the rows of totals that must not pass for users."""
+"""The names and segments in a table of users, and the rows of totals that must not pass for users."""
 
 import math
 import re
 from collections.abc import Callable, Collection, Sequence
 
 from bilevel_core.edge_pricing.user_table.body import Body
-from bilevel_core.edge_pricing.user_table.headings import NAMINGS, QUANTITIES, Column
-from bilevel_core.edge_pricing.users import default_name
+from bilevel_core.edge_pricing.user_table.headings import NAMINGS, Column
+from bilevel_core.edge_pricing.user_table.units import REQUIRED
+from bilevel_core.edge_pricing.users import NO_SEGMENT, default_name
 from bilevel_core.errors import InputError
 from bilevel_core.formats.sheets import column_letters
 from bilevel_core.formats.spreadsheet import unguarded
@@ -50,7 +51,7 @@ def name_column(body: Body, taken: Collection[Column]) -> Column | None:
             raise body.error(body.header_row, columns[1], fault)
         if columns:
             return columns[0]
-    first_number = min(column.index for column in body.columns if column.role in QUANTITIES)
+    first_number = min(column.index for column in body.columns if column.role in REQUIRED)
     for column in body.columns:
         if column.role in ("", "unit") and column not in taken and _look_like_names(body.texts(column)):
             if column.index < first_number:
@@ -58,6 +59,20 @@ def name_column(body: Body, taken: Collection[Column]) -> Column | None:
             fault = "are these the users' names? Head the column 'name' if so, and 'note' if not"
             raise body.error(body.header_row, column, fault)
     return None
+
+
+def segment_labels(body: Body) -> tuple[Column | None, list[str]]:
+    """Labels that differ only in their capitals are one segment, spelt as it is first."""
+    columns = [column for column in body.columns if column.role == "segment" and any(body.texts(column))]
+    if not columns:
+        return None, []
+    if len(columns) > 1:
+        fault = f"column {column_letters(columns[0].index)} gives the same thing. Keep one"
+        raise body.error(body.header_row, columns[1], fault)
+    spellings = {"": NO_SEGMENT}
+    return columns[0], [
+        spellings.setdefault(text.casefold(), unguarded(text)) for text in body.texts(columns[0])
+    ]
 
 
 def _look_like_names(texts: Sequence[str]) -> bool:

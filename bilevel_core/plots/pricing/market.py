@@ -6,9 +6,10 @@ from typing import Any, Literal
 import numpy as np
 import plotly.graph_objects as go
 
+from bilevel_core.algorithms.registry import GO_PREFIX
 from bilevel_core.arrays import Array, Indices, Vector
-from bilevel_core.edge_pricing.advice import quoted_prices
 from bilevel_core.edge_pricing.exact import Equilibrium, lowest_uniform_price
+from bilevel_core.edge_pricing.quotes import quoted_prices
 from bilevel_core.edge_pricing.report import Position, demand_curve, positions, scan_prices
 from bilevel_core.edge_pricing.scenario import Outcome, Scenario
 from bilevel_core.edge_pricing.scoring import Scores
@@ -23,7 +24,8 @@ _SYMBOLS = {
     Position.WILLING: "triangle-down",
     Position.LOCAL: "x",
 }
-_HEIGHT = 330
+_HEIGHT = 300
+_MARKERS = 5
 
 
 def user_map(
@@ -51,7 +53,7 @@ def user_map(
         for name, position, price, share, data in zip(
             users.names,
             placed,
-            quoted_prices(scenario, outcome),
+            quoted_prices(scenario, outcome.prices),
             outcome.shares,
             users.data_kbit,
             strict=True,
@@ -74,6 +76,8 @@ def user_map(
         xaxis=style.axis(ticksuffix=" m", nticks=5),
         yaxis=style.axis(ticksuffix=" m", nticks=5, scaleanchor="x"),
         hovermode="closest",
+        legend_entrywidthmode="fraction",
+        legend_entrywidth=0.5,
     )
 
 
@@ -132,7 +136,7 @@ def _against_price(prices: Vector, panels: Mapping[str, Array | Indices], marked
 
 def true_profit_figure(scores: Mapping[str, Scores], best: Equilibrium) -> go.Figure:
     """`scores` is keyed by algorithm."""
-    traces = [_curve(name, scored.evaluations, scored.true) for name, scored in scores.items()]
+    traces = [_curve(at, name, each.evaluations, each.true) for at, (name, each) in enumerate(scores.items())]
     runs = [np.array([each.evaluations, each.true])[:, ~each.within_capacity] for each in scores.values()]
     if any(over.size for over in runs):
         x, y = np.hstack(runs)
@@ -152,7 +156,9 @@ def true_profit_figure(scores: Mapping[str, Scores], best: Equilibrium) -> go.Fi
 
 
 def flattery_figure(scores: Mapping[str, Scores]) -> go.Figure:
-    traces = [_curve(name, scored.evaluations, scored.flattery) for name, scored in scores.items()]
+    traces = [
+        _curve(at, name, each.evaluations, each.flattery) for at, (name, each) in enumerate(scores.items())
+    ]
     return _against_evaluations(
         traces,
         "Claimed profit less true profit",
@@ -166,17 +172,26 @@ def _against_evaluations(traces: list[Layer], title: str, yaxis: Layer, level: L
         traces,
         title=title,
         height=300,
-        xaxis=style.axis("Evaluations at both levels", rangemode="tozero", showticklabels=bool(traces)),
+        xaxis=style.axis("Evaluations at both levels", type="log", dtick=1, showticklabels=bool(traces)),
         yaxis=yaxis,
         shapes=[level],
         annotations=[] if traces else [style.note("No run yet")],
         showlegend=True,
+        legend_itemsizing="constant",
     )
 
 
-def _curve(algorithm: str, x: Vector, y: Vector) -> Layer:
-    look = {"color": style.algorithm_colour(algorithm), "dash": style.algorithm_dash(algorithm), "width": 2.5}
-    return step_line(x, y, style.algorithm_text(algorithm), look, 9 * (np.arange(len(x)) == len(x) - 1))
+def _curve(number: int, algorithm: str, x: Vector, y: Vector) -> Layer:
+    """`go-X` has X's colour, and good solvers end at one height, so each curve has markers of its own."""
+    look = {"color": style.algorithm_colour(algorithm), "dash": style.algorithm_dash(algorithm), "width": 2}
+    sizes = np.zeros(len(x))
+    if len(x):
+        sizes[np.searchsorted(x, np.geomspace(max(x[0], 1), max(x[-1], 1), _MARKERS))[:-1] % len(x)] = 8
+        sizes[-1] = 12
+    shape = style.SYMBOLS[number % len(style.SYMBOLS)] + "-open" * algorithm.startswith(GO_PREFIX)
+    curve = step_line(x, y, style.algorithm_text(algorithm), look, sizes, symbol=shape)
+    curve["marker"]["line"] = {"width": 2 * algorithm.startswith(GO_PREFIX)}
+    return curve
 
 
 def _points(x: Any, y: Any, marker: Layer, name: str = "", **more: Any) -> Layer:

@@ -4,11 +4,12 @@ import numpy as np
 import plotly.graph_objects as go
 
 from bilevel_core.arrays import Vector
+from bilevel_core.edge_pricing.scenario import Pricing
 from bilevel_core.edge_pricing.sweep import MEASURES, OBSTACLES, Axis, Cell, Sweep
 from bilevel_core.plots import style
 from bilevel_core.plots.layers import DOTTED, Layer, band, cross, line, points, rule, stretches, symbol
+from bilevel_core.plots.pricing.gains import PRICING_COLOURS
 
-PRICING_LABELS = {"per_user": "A price per user", "uniform": "One price for all"}
 DIFFERENCE = "difference"
 """In place of a pricing: prices per user less one price for all."""
 
@@ -17,13 +18,16 @@ _HEIGHT = 360
 
 
 def sweep_curves(sweep: Sweep, measure: str) -> go.Figure:
-    """A one-parameter sweep under both pricings."""
+    """A one-parameter sweep under each pricing."""
     (axis,) = sweep.axes
-    looks = {"per_user": (style.BLUE, "solid"), "uniform": (style.ORANGE, "dash")}
     traces = [
-        line(axis.values, sweep.measure(measure, pricing), {"color": colour, "dash": dash, "width": 2.5})
-        | {"name": PRICING_LABELS[pricing], "mode": "lines+markers", "marker": {"size": 5}}
-        for pricing, (colour, dash) in looks.items()
+        line(
+            axis.values,
+            sweep.measure(measure, pricing),
+            {"color": PRICING_COLOURS[pricing], "dash": dash, "width": 2.5},
+        )
+        | {"name": pricing.label, "mode": "lines+markers", "marker": {"size": 5}}
+        for pricing, dash in zip(sweep.pricings, style.DASHES, strict=False)
     ]
     edges, shapes = _edges(axis), []
     for cell, text in OBSTACLES.items():
@@ -51,7 +55,7 @@ def sweep_heat_map(sweep: Sweep, measure: str, pricing: str) -> go.Figure:
         title = f"{MEASURES[measure]}: per user less one for all"
     else:
         values = sweep.measure(measure, pricing)
-        title = f"{MEASURES[measure]} with {PRICING_LABELS[pricing].lower()}"
+        title = f"{MEASURES[measure]} with {Pricing(pricing).label.lower()}"
     hover = f"{across.parameter.label} %{{x:.4g}}, {up.parameter.label.lower()} %{{y:.4g}}<br>"
     traces: list[Layer] = [
         {

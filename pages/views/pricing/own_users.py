@@ -1,6 +1,7 @@
 """Keeps the visitor's own users, in the URL if they fit."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from typing import Any
 
 import streamlit as st
@@ -10,7 +11,7 @@ from bilevel_core.errors import InputError
 from bilevel_core.formats.spreadsheet import columns_to_csv
 from pages.widgets import memory
 from pages.widgets.packing import is_held, pack, unpack
-from pages.widgets.text import warn
+from pages.widgets.text import literal, warn
 
 _KEPT = "pricing users"
 
@@ -32,7 +33,10 @@ def kept_users() -> dict[str, Any]:
     return users
 
 
-def keep_users(users: dict[str, Any]) -> None:
+def keep_users(users: dict[str, Any], notes: Sequence[str] | None = ()) -> None:
+    """`notes` are those of the file that the users came from. With None, the present ones stay."""
+    if notes is not None:
+        memory.remember("notes", pack(" ".join(notes).encode()) if notes else None)
     key = None
     if users:
         key = pack(users_csv(users).encode("utf-8-sig"))
@@ -40,12 +44,19 @@ def keep_users(users: dict[str, Any]) -> None:
     memory.remember("users", key)
 
 
+def show_table_notes() -> None:
+    with st.container(), suppress(InputError):
+        if kept_users() and (token := memory.recall("notes")):
+            st.markdown(f":material/info: {literal(unpack(token).decode(errors='replace'))}")
+
+
 def leave_out(indices: Collection[int]) -> None:
     keep_users(
         {
             name: [value for index, value in enumerate(values) if index not in indices]
             for name, values in kept_users().items()
-        }
+        },
+        None,
     )
 
 

@@ -4,9 +4,10 @@ from typing import Any
 
 import streamlit as st
 
-from bilevel_core.edge_pricing import PRESETS, build_scenario
+from bilevel_core.edge_pricing import PRESETS
 from bilevel_core.edge_pricing.parameters import PARAMETERS, Parameter
-from bilevel_core.edge_pricing.users import USER_KEYWORDS
+from bilevel_core.edge_pricing.scenario import unchecked_scenario
+from bilevel_core.edge_pricing.users import USER_KEYWORDS, of_users
 from pages.views.pricing.market import market_parameters
 from pages.views.pricing.own_users import keep_users, kept_users
 from pages.widgets import fields, memory
@@ -37,14 +38,16 @@ def adopt_linked_problem() -> None:
         return
     _set_fields(parameters)
     with errors_shown():
-        users = {name: parameters[name] for name in USER_KEYWORDS if parameters.get(name) is not None}
-        if 0 < len(users) < 3:  # some of the names, places and sizes are drawn
-            users = build_scenario(**parameters).users.as_parameters()
+        given = of_users(parameters)
+        users = unchecked_scenario(**parameters).users.as_parameters() if given else {}  # some may be drawn
+        if {"user_names", "distances_m", "data_kbit"} <= given.keys():
+            del users["positions_m"]
+            users["distances_m"] = [float(distance) for distance in given["distances_m"]]
         keep_users(users)
 
 
-def pick_parameters() -> dict[str, Any]:
-    """Draw the panel. Returns the keyword arguments that differ from the model's defaults."""
+def pick_parameters() -> tuple[dict[str, Any], dict[str, Any]]:
+    """Draw the panel. Returns the keyword arguments that differ from the model's defaults, and the users'."""
     users = kept_users()
     presets = st.container(gap=None, key="pricing-presets")
     typed = memory.recall("typed") in ("true", "1")
@@ -55,9 +58,11 @@ def pick_parameters() -> dict[str, Any]:
         with st.expander("Random users" if group == "Users" else group, expanded=group == "Market"):
             for parameter in PARAMETERS.values():
                 if parameter.group == group and parameter.name != "capacity_ghz":
-                    values[parameter.name] = _pick(parameter, typed)
+                    values[parameter.name] = _pick_for_the_rest(parameter, typed, users.get(parameter.name))
             if group == "Market":
                 values |= _pick_variants(typed)
+                if "segments" in users and not values["uniform_price"] and not _by_segment():
+                    users = {name: each for name, each in users.items() if name != "segments"}
     if (
         fields.switch("Type the values", "typed", help="Boxes instead of sliders, with a far wider range.")
         != typed
@@ -68,13 +73,32 @@ def pick_parameters() -> dict[str, Any]:
         for name, preset in PRESETS.items():
             icon = f":material/radio_button_{'checked' if changed == preset else 'unchecked'}:"
             st.button(name, icon=icon, on_click=_set_fields, args=(preset,), type="tertiary")
-    return changed | users
+    return changed, users
 
 
 def _set_fields(parameters: dict[str, Any]) -> None:
     limited = parameters.get("capacity_ghz") is not None
-    memory.overwrite(_MODEL_DEFAULTS | {"uniform_price": None, "limit_capacity": limited or None})
-    memory.overwrite({name: value for name, value in parameters.items() if name not in USER_KEYWORDS})
+    memory.overwrite(
+        _MODEL_DEFAULTS | {"uniform_price": None, "by_segment": None, "limit_capacity": limited or None}
+    )
+    own = {*USER_KEYWORDS, *of_users(parameters)}
+    memory.overwrite({name: value for name, value in parameters.items() if name not in own})
+
+
+def _by_segment() -> bool:
+    return fields.switch("A price per segment", "by_segment", True, help="Instead of a price for each user.")
+
+
+def _pick_for_the_rest(parameter: Parameter, typed: bool, own: list[float | None] | None) -> float:
+    """`own` holds the users' own values, if their table has any."""
+    value = _pick(parameter, typed, disabled=own is not None and None not in own)
+    if own and (rest := own.count(None)) < len(own):
+        st.caption(
+            f"For the {rest} of {len(own)} users with none of their own."
+            if rest
+            else "Every user has its own."
+        )
+    return value
 
 
 def _pick_variants(typed: bool) -> dict[str, Any]:
@@ -85,14 +109,14 @@ def _pick_variants(typed: bool) -> dict[str, Any]:
     return {"uniform_price": uniform, "capacity_ghz": _pick(capacity, typed)}
 
 
-def _pick(parameter: Parameter, typed: bool) -> float:
+def _pick(parameter: Parameter, typed: bool, disabled: bool = False) -> float:
     opening = _OPENING[parameter.name]
     default = _FIRST_CAPACITY if opening is None else opening
-    look: dict[str, Any] = {"help": parameter.help}
+    look: dict[str, Any] = {"help": parameter.help, "disabled": disabled}
     if typed:
         low, high = parameter.limits
     elif parameter.step is None:
-        return _pick_on_log_scale(parameter, default)
+        return _pick_on_log_scale(parameter, default, look)
     else:
         # A typed or linked value widens its slider.
         current = _recalled(parameter, default)
@@ -104,12 +128,12 @@ def _pick(parameter: Parameter, typed: bool) -> float:
     return fields.real(parameter.title, parameter.name, default, low, high, step=step, **look)
 
 
-def _pick_on_log_scale(parameter: Parameter, default: float) -> float:
+def _pick_on_log_scale(parameter: Parameter, default: float, look: dict[str, Any]) -> float:
     current = _recalled(parameter, default)
     # As text, since Streamlit takes floats this small to be all the same option.
     options = [str(option) for option in sorted({*_CAPACITANCES, current})]
     key = memory.widget_key(parameter.name) + ":log"
-    value = float(st.select_slider(parameter.title, options, str(current), help=parameter.help, key=key))
+    value = float(st.select_slider(parameter.title, options, str(current), key=key, **look))
     memory.remember(parameter.name, None if value == default else memory.as_text(value))
     return value
 

@@ -3,7 +3,8 @@
 import numpy as np
 import streamlit as st
 
-from bilevel_core.edge_pricing.advice import quoted, quoted_price, who_offloads
+from bilevel_core.edge_pricing.advice import quoted_price, who_offloads
+from bilevel_core.edge_pricing.quotes import quoted_threshold
 from bilevel_core.edge_pricing.report import user_table
 from bilevel_core.edge_pricing.scenario import Scenario
 from bilevel_core.formats.spreadsheet import columns_to_csv
@@ -26,7 +27,7 @@ def show_single_price(scenario: Scenario) -> None:
     allowed = f"Prices may run from {market.min_price:g} to {market.max_price:g}. "
     words = f"{who_offloads(scenario, price)} {_next_to_stop(scenario, price)}"
     st.markdown(words if tried in (None, price) else allowed + words)
-    table = user_table(scenario, scenario.outcome(price))
+    table = user_table(scenario, outcome := scenario.outcome(price)) | {"quoted_price": outcome.prices}
     order = np.lexsort((scenario.stop_prices, scenario.stop_prices <= market.min_price))
     table = {name: [values[index] for index in order] for name, values in table.items()}
     left, right = st.columns(2)
@@ -36,14 +37,14 @@ def show_single_price(scenario: Scenario) -> None:
         )
         clicked = chart(single_price_figure(scenario, price), "single-price", how_to_read, clickable=True)
     with right, st.container(gap="xxsmall"):
-        show_user_table(table, _COLUMNS, height=330)
+        show_user_table(table, _COLUMNS, height=300)
         st.caption(
             "The first to stop comes first, and those whom no price tempts last. A device too slow for "
             "the deadline must offload a part at any price."
         )
     download("Each user at this price (CSV)", lambda: columns_to_csv(table), "one-price.csv")
     if clicked and isinstance(at := clicked.get("x"), int | float):
-        memory.overwrite({"price": quoted(at)})
+        memory.overwrite({"price": quoted_threshold(at)})
         st.rerun()
 
 
@@ -51,4 +52,5 @@ def _next_to_stop(scenario: Scenario, price: float) -> str:
     stops = np.where(scenario.stop_prices > price, scenario.stop_prices, np.inf)
     if stops.min() > scenario.market.max_price:
         return ""
-    return f"The next to stop is {literal(scenario.users.names[stops.argmin()])}, at {quoted(stops.min()):g}."
+    name = literal(scenario.users.names[stops.argmin()])
+    return f"The next to stop is {name}, at {quoted_threshold(stops.min()):g}."

@@ -27,13 +27,16 @@ from pages.widgets.navigation import script_of
 from pages.widgets.running import keep_drawing, page_runs, run_buttons, show_status, with_algorithm
 from pages.widgets.text import show_error
 
-_DEFAULT_ALGORITHMS = ["bl-cma-es", "go-bl-cma-es"]
+_PAPERS_ALGORITHMS = ["bl-cma-es", "go-bl-cma-es"]
+_DEFAULT_ALGORITHMS = ["auto", *_PAPERS_ALGORITHMS]
 _MOST_ALGORITHMS = 6
 _TASK_LIMIT = "lower_limit"
 
 
 def follow_link_to_runs() -> None:
     """A link that asks to start runs, or to reopen some, opens this view with their algorithms."""
+    if memory.from_link() and memory.recall("start") and memory.recall("algorithm") is None:
+        memory.overwrite({"algorithm": ",".join(_PAPERS_ALGORITHMS)})  # what released links start
     reopens = memory.recall("run") and memory.recall("problem")
     if memory.recall("view") or not (reopens or memory.recall("start")):
         return
@@ -81,9 +84,9 @@ def show_solvers(chosen: Chosen) -> None:
     parameters = market_parameters(runs[0].spec.problem) if runs else None
     if parameters is None:
         runs, parameters = [], chosen.parameters
-    scenario = build_scenario(**parameters)
-    best = equilibrium(scenario)
+    scenario, best = chosen.scenario, chosen.best
     if parameters != chosen.parameters:
+        best = equilibrium(scenario := build_scenario(**parameters))
         st.caption("These runs are on the scenario that was chosen before. Press Run to solve the new one.")
     keep_drawing(runs, lambda: _show_runs(runs, scenario, best))
 
@@ -160,7 +163,7 @@ def _offer_downloads(
     rows: list[dict[str, Any]], scores: Mapping[str, Scores], scenario: Scenario, best: Equilibrium
 ) -> None:
     prices = {"name": scenario.users.names, "exact" if best.exact else "best known": best.outcome.prices}
-    prices |= {name: np.broadcast_to(each.prices[-1], len(scenario.users)) for name, each in scores.items()}
+    prices |= {name: each.prices[-1] for name, each in scores.items()}
     with st.container(horizontal=True):
         download("Download the scores", lambda: to_csv(rows[0], map(dict.values, rows)), "solvers.csv")
         download("Download their prices", lambda: columns_to_csv(prices), "solver-prices.csv")

@@ -4,12 +4,11 @@ from collections.abc import Callable
 
 import streamlit as st
 
-from bilevel_core.edge_pricing import equilibrium
 from bilevel_core.edge_pricing.advice import what_matters
 from bilevel_core.edge_pricing.parameters import PARAMETERS
 from bilevel_core.edge_pricing.sensitivity import effects
 from bilevel_core.edge_pricing.sweep import MEASURES, Axis, Sweep
-from bilevel_core.plots.pricing.sweeps import DIFFERENCE, PRICING_LABELS, sweep_curves, sweep_heat_map
+from bilevel_core.plots.pricing.sweeps import DIFFERENCE, sweep_curves, sweep_heat_map
 from pages.views.pricing.effects import show_effects
 from pages.views.pricing.market import Chosen
 from pages.widgets import fields, pickers
@@ -21,13 +20,12 @@ _NOTHING = "none"
 _SLICE_SECONDS = 0.15
 _POLL_SECONDS = 0.4
 _MOST_POINTS = 60
-_PRICING_CHOICES = PRICING_LABELS | {DIFFERENCE: "The difference"}
 
 Range = tuple[str, float, float]
 
 
 def show_sweep(chosen: Chosen) -> None:
-    outcome, found = equilibrium(chosen.scenario).outcome, effects(chosen.scenario)
+    outcome, found = chosen.best.outcome, effects(chosen.scenario)
     st.markdown(what_matters(outcome, found))
     _show_curves_or_map(chosen)
     show_effects(outcome, found)
@@ -35,16 +33,24 @@ def show_sweep(chosen: Chosen) -> None:
 
 def _show_curves_or_map(chosen: Chosen) -> None:
     drawn_users = "data_kbit" not in chosen.parameters
-    labels = {name: each.label for name, each in PARAMETERS.items() if drawn_users or each.group != "Users"}
+    labels = {
+        name: each.label
+        for name, each in PARAMETERS.items()
+        if (drawn_users or each.group != "Users") and chosen.scenario.users.lacking(name).any()
+    }
+    default = "deadline_s" if "deadline_s" in labels else "server_cost"
     or_nothing = {_NOTHING: "Nothing (curves)"} | labels
     with pickers.control_row():
-        first = fields.choice("Sweep", "sweep", labels, "deadline_s", width=170)
-        second = fields.choice("Against", "against", or_nothing, _NOTHING, width=170)
+        first = fields.choice("Sweep", "sweep", labels, default, drop_stale=True, width=170)
+        second = fields.choice("Against", "against", or_nothing, _NOTHING, drop_stale=True, width=170)
         measure = fields.choice("Show", "measure", MEASURES, "provider_profit", width=200)
         with st.popover("Ranges", icon=":material/tune:"):
             ranges = [_pick_range(name) for name in dict.fromkeys((first, second)) if name != _NOTHING]
             points = fields.integer("Points along each", "points", 30, 2, _MOST_POINTS)
-    pricing = fields.tabs("Pricing", "pricing", _PRICING_CHOICES) if len(ranges) == 2 else ""
+    pricings = {str(each): each.label for each in chosen.scenario.pricings[::-1]} | {
+        DIFFERENCE: "The difference"
+    }
+    pricing = fields.tabs("Pricing", "pricing", pricings) if len(ranges) == 2 else ""
     with errors_shown():
         _keep_solving(_sweep_for(chosen, ranges, points), measure, pricing, view=(ranges, measure))
 
@@ -64,7 +70,7 @@ def _pick_range(name: str) -> Range:
 
 def _sweep_for(chosen: Chosen, ranges: list[Range], points: int) -> Sweep:
     """The visitor's one sweep, begun again when what it was asked changes."""
-    request = chosen.parameters, ranges, points
+    request = chosen.settings, chosen.users, ranges, points
     if st.session_state.get("pricing sweep", (None,))[0] != request:
         axes = [Axis.over(*each, points) for each in ranges]
         st.session_state["pricing sweep"] = request, Sweep(chosen.scenario, axes)
@@ -100,4 +106,6 @@ def _how_to_read(sweep: Sweep) -> str:
         text = f"Each point is an equilibrium of {users}. In a shaded band there is none."
     else:
         text = f"Each cell is an equilibrium of {users}; brighter is more. In a marked cell there is none."
-    return text if sweep.exact else f"{text} Where the capacity binds, prices per user are the best known."
+    if any(axis.parameter.name in sweep.scenario.users.own for axis in sweep.axes):
+        text += " Users who have a value of their own keep it."
+    return text if sweep.exact else f"{text} Where the capacity binds, some prices are only the best known."

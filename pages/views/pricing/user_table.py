@@ -1,16 +1,16 @@
-"""Shows columns of the table that says what the prices do to each user."""
+"""Shows tables with a row per user, such as the one that says what the prices do to each."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import streamlit as st
 
-from bilevel_core.edge_pricing.advice import quoted
+from bilevel_core.edge_pricing.quotes import quoted_threshold
 
 _THRESHOLDS = ("cuts_back_above_price", "stops_at_price")
 # column: (heading, format, help)
 _NUMBERS = {
-    "price": ("Price", "%g", "Money per Gcycle/s. Rounded down, since demand can collapse just above it"),
+    "price": ("Price", "%g", "Money per Gcycle/s, rounded wherever that is safe"),
     "offloaded_share": ("Offloads", "percent", "The part of the task that is offloaded"),
     "purchase_ghz": ("Buys", "%.3f", "Server speed, in Gcycles/s"),
     "provider_profit": ("Provider's profit", "%.2f", "The payment, less the server's cost"),
@@ -32,15 +32,26 @@ def show_user_table(
     columns: Sequence[str] = ("position", *_NUMBERS),
     height: int | Literal["auto"] = "auto",
 ) -> None:
-    shown = table | {name: [quoted(price) for price in table[name]] for name in _THRESHOLDS}
+    shown = table | {name: list(map(quoted_threshold, table[name])) for name in _THRESHOLDS}
+    shown["price"] = table["quoted_price"]
+    show_table(
+        {name: shown[name] for name in ("name", "segment", *columns) if name in shown}, _NUMBERS, height
+    )
+
+
+def show_table(
+    table: Mapping[str, Any],
+    numbers: Mapping[str, tuple[str, str, str | None]],
+    height: int | Literal["auto"] = "auto",
+) -> None:
+    """`numbers` gives columns their heading, format and help."""
     config: dict[str, Any] = {
         name: st.column_config.NumberColumn(heading, format=number_format, help=about)
-        for name, (heading, number_format, about) in _NUMBERS.items()
+        for name, (heading, number_format, about) in numbers.items()
     }
-    config |= {"name": st.column_config.TextColumn("User", pinned=True), "position": "Position"}
-    st.dataframe(
-        {name: shown[name] for name in ("name", *columns)},
-        height=height,
-        hide_index=True,
-        column_config=config,
-    )
+    config |= {
+        "name": st.column_config.TextColumn("User", pinned=True),
+        "position": "Position",
+        "segment": "Segment",
+    }
+    st.dataframe(dict(table), height=height, hide_index=True, column_config=config, placeholder="–")
