@@ -1,3 +1,5 @@
+const TYPING_PAUSE_MS = 500; // shorter answers sooner, and reads more half-typed formulas
+
 // Plotly's first chart takes several times as long as later ones, so draw one while nobody waits.
 async function warmUp() {
   if (document.querySelector(".live-chart")) return;
@@ -26,6 +28,21 @@ export default function ({ data }) {
     setTimeout(warmUp, 100);
   };
   document.head.append(script);
+
+  // A box of several lines reports its text on Ctrl+Enter only, so press that when typing pauses.
+  document.addEventListener("input", ({ target }) => {
+    if (!target.matches(".st-key-editor textarea")) return;
+    const press = new KeyboardEvent("keydown", { key: "Enter", keyCode: 13, ctrlKey: true, bubbles: true });
+    clearTimeout(target.pause);
+    target.pause = setTimeout(() => target.dispatchEvent(press), TYPING_PAUSE_MS);
+  });
+
+  // The answer appears under the editor's Solve button, which stays in view when the rest scrolls away.
+  document.addEventListener("click", ({ target }) => {
+    if (target.closest('.st-key-editor-view [class*="st-key-run-"]')) {
+      document.querySelector(".st-key-heading").scrollIntoView({ block: "end" });
+    }
+  });
 
   // Settings live in the URL. A change of settings must not become a step for the Back button.
   const push = history.pushState.bind(history);

@@ -42,12 +42,17 @@ with buttons:
 
 def show_progress(run: WatchedRun, earlier: list[WatchedRun]) -> None:
     traces = [shown.trace for shown in (run, *earlier)]
+    stated = run.spec.problem.kind == "formula"  # of a benchmark, the curves are what one came for
     with st.container(gap="xsmall"):
         show_status([run])
         if run.spec.problem != problem_spec:
             st.caption("This run is on the problem that was chosen before. Press Run to solve the new one.")
+        if stated:
+            answer.show_values(run)
+            answer.show_verdict(run)
     if (latest := run.trace.latest(Best)) is None:
-        answer.show_verdict(run)
+        if not stated:
+            answer.show_verdict(run)
         return
     leader, beside = st.columns(2)
     with leader:
@@ -56,11 +61,12 @@ def show_progress(run: WatchedRun, earlier: list[WatchedRun]) -> None:
         if not proof.show_gap(run):
             convergence.show_objective(traces, "f", log_x)
     with st.container():  # below the curves, so that they stay put when the run ends
-        answer.show_verdict(run)
+        if not stated:
+            answer.show_verdict(run)
         proof.show_prove_button(run)
         answer.show_findings(run)
         proof.show_single_level(run)
-        answer.show_answer(run)
+        answer.show_answer(run, with_values=not stated)
     if latest.index or run.ended:  # one point has no costs to show, and appears sooner without them
         convergence.show_costs(traces, log_x)
     if run.result:

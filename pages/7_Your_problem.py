@@ -32,7 +32,7 @@ with editor:
         story.caption(literal(problem.description))
     show_page_links(state, readable)
 
-with view, st.container(gap="xsmall"):
+with view, st.container(gap="xsmall", key="editor-view"):
     controls, outcome = pickers.control_row(), st.container(gap="xxsmall")
     with controls:
         buttons = st.container(width="content")
@@ -60,5 +60,5 @@ with view, st.container(gap="xsmall"):
     if run and run.result:
         with st.expander("The run in full", icon=":material/table:"):
             answer.show_findings(run)
-            answer.show_answer(run)
+            answer.show_answer(run, with_values=False)
             answer.show_repeat(run)

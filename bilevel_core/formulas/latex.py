@@ -4,10 +4,12 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
-from bilevel_core.formulas.scope import Axis, Symbol
+from bilevel_core.formulas.indexing import Indexer
+from bilevel_core.formulas.scope import Axis, Scope, Symbol
 from bilevel_core.formulas.tree import (
     Call,
     Chain,
@@ -43,6 +45,8 @@ _FENCES = {
 _OPERATOR_NAMES = {"log": r"\ln", "log2": r"\log_{2}", "log10": r"\log_{10}"}
 _LINE_WIDTH = 36
 _MAX_LINES = 12
+_MOST_CONDITIONS = _MAX_LINES * _LINE_WIDTH  # more than fit in those lines
+_LIMITS = re.compile(r"\\(?:sum|prod)_\{(?:[^{}]|\{[^{}]*\})*\}")
 _MOST_LISTED = 6
 _MAX_LINE_SOURCE = 2000
 
@@ -65,17 +69,14 @@ def level_latex(
     objective: Node,
     constraints: Sequence[Chain],
     variables: Sequence[Declaration],
+    scope: Scope,
 ) -> str:
     """One level as an aligned block. Parts too long for a page end in dots."""
     names = [name_latex(variable.name) for variable in variables]
     chosen = r",\,".join(names if len(names) <= 3 else (names[0], r"\dots", names[-1]))
-    first, *rest = _abridged(_wrapped(_terms(objective), " "))
-    boxes = list(map(_declared, variables))
-    conditions = [
-        line
-        for group in ([_chain(chain) for chain in constraints], boxes)
-        for line in _abridged(_wrapped(group, r",\;\; "))
-    ]
+    first, *rest = _abridged(_wrapped(_pieces(Indexer(scope, objective).summed(objective)), " "))
+    conditions = _conditions([_chain(chain, scope) for chain in constraints[:_MOST_CONDITIONS]])
+    conditions += _conditions([_declared(variable, scope) for variable in variables[:_MOST_CONDITIONS]])
     rows = [
         rf"\{sense[:3]}_{{{chosen}}} \;\; & {symbol} = {first}",
         *(rf"& \qquad {{}} {line}" for line in rest),
@@ -203,25 +204,71 @@ def _domain(domain: Domain) -> str:
     return rf"{formula_latex(domain.first)} \mathinner{{..}} {formula_latex(domain.last)}"
 
 
-def _declared(variable: Declaration) -> str:
-    indices = [name_latex(loop.index) if loop.index else _domain(loop.domain) for loop in variable.loops]
-    name = _subscripted(variable.name, ",".join(indices)) if indices else name_latex(variable.name)
-    if variable.kind == "binary":
-        return rf"{name} \in \{{0, 1\}}"
+def _declared(variable: Declaration, scope: Scope) -> list[str]:
+    """With an index for each of its sets, also where it was declared without one."""
+    ends = [end for end in (variable.low, variable.high) if not isinstance(end, float)]
+    indexer = Indexer(scope, *variable.loops, *ends)
+    loops = indexer.named(variable.loops)
+    name = formula_latex(indexer.entry(Name(0, variable.name), loops))
     low, high = (
-        formula_latex(end) if not isinstance(end, float) else "" if math.isinf(end) else number_latex(end)
+        formula_latex(indexer.entry(end, loops))
+        if not isinstance(end, float)
+        else number_latex(end) * math.isfinite(end)
         for end in (variable.low, variable.high)
     )
-    if not low and not high:
-        return rf"{name} \in \mathbb{{{'Z' if variable.kind else 'R'}}}"
-    between = rf"{low} \le {name} \le {high}" if low else rf"{name} \le {high}"
-    return (between if high else rf"{name} \ge {low}") + r"\text{ integer}" * bool(variable.kind)
+    if variable.kind == "binary" and (low, high) == ("0", "1"):
+        text = rf"{name} \in \{{0, 1\}}"
+    elif not low and not high:
+        text = rf"{name} \in \mathbb{{{'Z' if variable.kind else 'R'}}}"
+    else:
+        between = rf"{low} \le {name} \le {high}" if low else rf"{name} \le {high}"
+        text = between if high else rf"{name} \ge {low}"
+        text += rf"\text{{ {variable.kind}}}" * bool(variable.kind)
+    return [text, *_for_all(loops)]
 
 
-def _chain(chain: Chain) -> str:
-    first, *rest = map(formula_latex, chain.sides)
-    links = "".join(f" {_COMPARISONS[c]} {side}" for c, side in zip(chain.comparisons, rest, strict=True))
-    return first + links + (rf"\;\; \forall\, {_clauses(chain.clauses)}" if chain.clauses else "")
+def _chain(chain: Chain, scope: Scope) -> list[str]:
+    """In pieces, between which a line may break."""
+    chain = Indexer(scope, *chain.sides, *chain.clauses).chain(chain)
+    pieces = _pieces(chain.sides[0])
+    for comparison, side in zip(chain.comparisons, chain.sides[1:], strict=True):
+        first, *rest = _pieces(side)
+        pieces += [f"{_COMPARISONS[comparison]} {first}", *rest]
+    return pieces + _for_all(chain.clauses)
+
+
+def _for_all(clauses: Sequence[Clause]) -> list[str]:
+    return [rf"\;\; \forall\, {_clauses(clauses)}"] if clauses else []
+
+
+def _pieces(node: Node) -> list[str]:
+    """Its terms, with a long sum over indices opened up into its own."""
+    pieces = []
+    parts = [term for _, term in node.terms] if isinstance(node, Sum) else [node]
+    for part, text in zip(parts, _terms(node), strict=True):
+        if isinstance(part, Reduction) and isinstance(part.body, Sum) and _width(text) > _LINE_WIDTH:
+            first, *rest = _terms(part.body)
+            opened = [rf"{text.removesuffix(_operand(part.body))}\Bigl({first}", *rest]
+            pieces += [*opened[:-1], rf"{opened[-1]}\Bigr)"]
+        else:
+            pieces.append(text)
+    return pieces
+
+
+def _conditions(conditions: Sequence[list[str]]) -> list[str]:
+    """Short ones share a line. One with indices has its own, and a long one several."""
+    lines = []
+    for short, group in groupby(conditions, _is_short):
+        if short:
+            lines += _wrapped([" ".join(pieces) for pieces in group], r",\;\; ")
+            continue
+        for first, *rest in (_wrapped(pieces, " ") for pieces in group):
+            lines += [first, *(rf"\qquad {{}} {line}" for line in rest)]
+    return _abridged(lines)
+
+
+def _is_short(pieces: list[str]) -> bool:
+    return sum(map(_width, pieces)) <= _LINE_WIDTH and r"\forall" not in pieces[-1]
 
 
 def _subscripted(name: str, indices: str) -> str:
@@ -275,19 +322,19 @@ def _wrapped(parts: list[str], separator: str) -> list[str]:
     lines: list[list[str]] = []
     room = 0
     for part in parts:
-        width = len(
-            re.sub(
-                r"\\(le|ge|ne|in|cdot|sum|prod|forall|dots)(?![a-z])",
-                "..",
-                re.sub(r"\\(left|right|math\w+|text|frac|,|;)|[{}^_ ]", "", part),
-            )
-        )
+        width = _width(part)
         if width > room:
             lines.append([])
             room = _LINE_WIDTH
         lines[-1].append(part)
         room -= width + 1
     return [separator.join(line) for line in lines]
+
+
+def _width(latex: str) -> int:
+    """Roughly, in characters. A sum's limits stand under its sign, in smaller type."""
+    plain = re.sub(r"\\(left|right|math\w+|text|frac|,|;)|[{}^_ ]", "", _LIMITS.sub(r"\\sum..", latex))
+    return len(re.sub(r"\\(le|ge|ne|in|cdot|sum|prod|forall|dots)", "..", plain))
 
 
 def _abridged(lines: list[str]) -> list[str]:

@@ -5,10 +5,11 @@ from html import escape
 from plotly.offline import get_plotlyjs
 
 from bilevel_core.algorithms.registry import algorithm_label
-from bilevel_core.arrays import Vector
 from bilevel_core.events import Best
 from bilevel_core.plots import style
+from bilevel_core.plots.answer import notes_html, tables_html
 from bilevel_core.plots.overview import Chart, overview
+from bilevel_core.problem import Problem
 from bilevel_core.result import Result
 from bilevel_core.solving.assessment import Assessment, assess
 from bilevel_core.solving.summary import cost_and_end, thinning_note
@@ -31,26 +32,28 @@ h2 {{ font-size: 1.2rem; }}
   grid-template-columns: repeat(auto-fill, minmax(min(100%, 440px), 1fr)); }}
 figure {{ margin: 0; min-width: 0; break-inside: avoid; }}
 figcaption {{ font-size: .9rem; color: #555b66; }}
-table {{ border-collapse: collapse; }}
-th, td {{ text-align: left; padding: .2rem .6rem; border-bottom: 1px solid {style.GRID}; }}
 pre {{ padding: 1rem; background: #f3f4f6; white-space: pre-wrap; }}
 """
 
 
-def report_html(result: Result, label: str = "", repeat: str = "") -> str:
-    """The verdict, every chart of `overview` and the answer. `repeat` is code that repeats the run."""
+def report_html(result: Result, label: str = "", repeat: str = "", problem: Problem | None = None) -> str:
+    """The verdict, the answer and every chart of `overview`.
+
+    `repeat` is code that repeats the run. `problem` adds each follower's f and the constraints that bind.
+    """
     info, assessment = result._trace.info, assess(result)
     subject = f"{algorithm_label(result.algorithm)} on {info.problem}, seed {result.seed}"
     parts = [
         f"<h1>{escape(label or subject)}</h1>",
         f"<p>{escape(subject)}</p>" if label else "",
         _verdict(assessment),
+        f"<h2>{'The answer' if assessment.is_answer else 'Where the search ended'}</h2>",
+        f"<p><b>F = {result.F:.8g}, f = {result.f:.8g}</b></p>",
+        tables_html(result),
+        notes_html(problem, result) if problem and assessment.is_answer else "",
+        "<h2>The run</h2>",
         *(f"<p>{escape(sentence)}</p>" for sentence in _account(result)),
         f'<div class="grid">{"".join(map(_figure, overview(result._trace)))}</div>',
-        f'<h2>{"The answer" if assessment.is_answer else "Where the search ended"}</h2><div class="grid">',
-        _level("Leader's F", result.F, info.upper_names, result.x),
-        _level("Follower's f", result.f, info.lower_names, result.y),
-        "</div>",
         f"<h2>Repeat this run</h2><pre>{escape(repeat)}</pre>" if repeat else "",
     ]
     return (
@@ -68,7 +71,7 @@ def _verdict(assessment: Assessment) -> str:
 
 
 def _account(result: Result) -> list[str]:
-    sentences = [f"F = {result.F:.8g} after {cost_and_end(result)}"]
+    sentences = [cost_and_end(result)]
     if result.error:
         sentences.append(str(result.error))
     if (stride := result._trace.stride(Best)) > 1:
@@ -80,8 +83,3 @@ def _figure(chart: Chart) -> str:
     config = {"displaylogo": False, "modeBarButtons": [["zoom2d", "pan2d", "resetViews", "toImage"]]}
     plot = chart.figure.to_html(config, full_html=False, include_plotlyjs=False, div_id=f"chart-{chart.name}")
     return f"<figure>{plot}<figcaption>{escape(chart.how_to_read)}</figcaption></figure>"
-
-
-def _level(objective: str, value: float, names: tuple[str, ...], point: Vector) -> str:
-    rows = (f"<tr><td>{escape(name)}<td>{entry:.8g}" for name, entry in zip(names, point, strict=True))
-    return f"<table><tr><th>{objective}<th>{value:.8g}{''.join(rows)}</table>"

@@ -13,7 +13,9 @@ def show_problem(problem: Problem, label: str) -> None:
     with st.container(gap="xxsmall"):
         for line in about.latex:
             st.latex(line, width="content")
-    facts = []
+    facts = ["Ties go against the leader."] if problem.ties == "pessimistic" else []
+    if names := [follower.name for follower in problem.followers]:
+        facts.append(f"The followers, in order: {', '.join(names)}.")
     if optimum:
         values = f"F* = {optimum.F:.8g}" + ("" if optimum.f is None else f", f* = {optimum.f:.8g}")
         facts.append(f"{'Best known' if about.source else 'Stated optimum'}: {values}.")

@@ -14,6 +14,7 @@ from bilevel_core.runs.store.database import StoreError, data_folder
 _PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
 # Streamlit makes icons, emoji, links and arrows of these even when they are escaped.
 _TRIGGERS = re.compile(r"(?<=[:@])(?=\S)|(?<=www)(?=\.)|(?<=[-<>~])(?=[->=])")
+_NOTHING = ":red[]"  # parts a trigger and, unlike an invisible character, is not copied with the text
 _SIZE_REFUSAL = re.compile(r"\w+ (with n_upper=\d+ )?needs n_(upper|lower) of at ")
 _SIZES_AS_LABELLED = (
     (r"n_upper of (at \w+ \d+)", r"\1 leader variables"),
@@ -25,7 +26,7 @@ _SIZES_AS_LABELLED = (
 
 def literal(text: str) -> str:
     """Markdown that shows `text` as it is: `2*x*y` stays `2*x*y`."""
-    return _PUNCTUATION.sub(lambda mark: "\\" + mark[0], _TRIGGERS.sub("\u2060", text))
+    return _NOTHING.join(_PUNCTUATION.sub(r"\\\g<0>", part) for part in _TRIGGERS.split(text))
 
 
 def show_error(message: str) -> None:

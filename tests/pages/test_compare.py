@@ -70,7 +70,7 @@ def key_of(spec):
 
 
 def plain(elements):
-    return " ".join(element.value for element in elements).replace("\\", "").replace("\u2060", "")
+    return " ".join(element.value for element in elements).replace("\\", "").replace(":red[]", "")
 
 
 def test_a_typed_problem_comes_back_from_a_link_and_follows_its_edits(visit):

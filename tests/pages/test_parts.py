@@ -94,3 +94,18 @@ def test_failed_work_is_repeated_only_on_request():
     app = AppTest.from_function(failing_page, default_timeout=60).run().run()
     assert "ZeroDivisionError" in app.error[0].value and app.session_state["attempts"] == [1]
     assert app.button(key="retry:test").click().run().text[0].value == "6.0"
+
+
+def test_a_stated_optimum_holds_only_for_the_mathematics_that_it_was_stated_for():
+    state = EditorState(DOCUMENTS["example-tax"])
+    edit(state, "name", "Mine")
+    assert state.spec.build().optimum.F == 15.125
+    edit(state, "parameters", "cost = 2")
+    assert state.optimum_is_stale and state.spec.build().optimum is None
+    edit(state, "optimum", "F = 12.5")
+    assert state.spec.build().optimum.F == 12.5
+    edit(state, "ties", "pessimistic")
+    assert state.spec.build().optimum is None
+    state.restate_optimum()
+    state.read()
+    assert state.spec.build().optimum.F == 12.5

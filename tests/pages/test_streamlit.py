@@ -68,6 +68,9 @@ def test_every_style_rule_finds_its_element(browser, tmp_path, monkeypatch):
             visitor.page.evaluate(WATCH, list(unmatched))
             visitor.page.locator(last).first.wait_for(state="attached")
             visitor.settle()
+            if path == "Your_problem":
+                visitor.page.get_by_label("Leader's objective").press("End")  # shows Streamlit's instructions
+                visitor.page.get_by_test_id("InputInstructions").wait_for(state="attached")
             if path == "Edge_pricing":
                 visitor.page.get_by_role("slider", name="Lowest price").press("End")  # not below the cap
                 visitor.page.locator(".st-key-pricing-obstacle").wait_for()

@@ -2,11 +2,14 @@
 
 import re
 import tomllib
+import zipfile
 
 import pytest
 from playwright.sync_api import expect
 
+from bilevel_core.paths import ASSETS
 from bilevel_core.problems.files.gallery import example
+from tests.support.paths import DATA
 
 pytestmark = pytest.mark.browser
 
@@ -23,12 +26,12 @@ def test_type_a_problem_solve_it_and_read_the_answer(dashboard):
     dashboard.see("Unknown name 'yy'")
     expect(objective).to_have_value("(x − 1)² + (yy − 7)²")
     objective.fill("(x − 1)² + (y − 7)²")
-    page.get_by_label("Follower's constraint 1").fill("0 ≤ y ≤ 3")
+    page.get_by_label("Follower's constraints").fill("0 ≤ y ≤ 3")
     expect(page.locator(".katex annotation").last).to_contain_text(r"0 \le y \le 3")
     dashboard.settle()
 
     dashboard.press("Solve")
-    dashboard.see("Best found, not proved")
+    dashboard.see("Proved optimal")
     answer = page.get_by_text("Answer:").locator("..").inner_text().removeprefix("Answer:")
     values = {name.strip(): float(value) for name, value in (part.split("=") for part in answer.split(","))}
     assert values == pytest.approx({"x": 3, "y": 3, "F": 20, "f": 0}, abs=0.01)
@@ -43,13 +46,13 @@ def test_type_a_problem_solve_it_and_read_the_answer(dashboard):
     dashboard.see("The effect of x on the follower's objective f depends on y")
     expect(page.get_by_role("combobox", name="Problem")).to_have_value("Yours: My problem")
     dashboard.go_to("Your problem")
-    expect(page.get_by_label("Follower's constraint 1")).to_have_value("0 ≤ y ≤ 3")
+    expect(page.get_by_label("Follower's constraints")).to_have_value("0 ≤ y ≤ 3")
 
 
 def test_sliders_files_and_examples_lose_nothing(dashboard):
     page = dashboard.page
     dashboard.open("Your_problem")
-    parameters = page.get_by_label("Parameters").first
+    parameters = page.get_by_role("textbox", name="Parameters").first
     page.get_by_role("slider", name="cost").press("ArrowRight")
     expect(parameters).to_have_value("cost = 1.1 in [0, 8]")
     dashboard.see("F = 14.851")  # 10.9² / 8
@@ -63,7 +66,7 @@ def test_sliders_files_and_examples_lose_nothing(dashboard):
 
     def upload(text):
         file = {"name": "mine.toml", "mimeType": "text/plain", "buffer": text.encode("utf-16")}
-        page.locator("input[type=file]").set_input_files(file)
+        page.get_by_test_id("stPopoverBody").locator("input[type=file]").set_input_files(file)
 
     upload(saved.replace("subject_to", "subject_too"))
     dashboard.see("Did you mean 'subject_to'")
@@ -88,7 +91,7 @@ def test_sliders_files_and_examples_lose_nothing(dashboard):
     for owner, name in (("Leader", "a"), ("Follower", "b")):
         page.get_by_label(f"{owner}'s variables", exact=True).fill(f"{name} in [0, 1]")
         page.get_by_label(f"{owner}'s objective").fill("a + b")
-    page.get_by_label("Follower's constraint 1").fill("")
+    page.get_by_label("Follower's constraints").fill("")
     expect(story).to_have_count(0)  # the example's story is not this problem's
 
 
@@ -96,7 +99,7 @@ def test_typed_work_survives_examples_and_reloads(dashboard):
     page = dashboard.page
     objective, parameters = (
         page.get_by_label("Leader's objective").first,
-        page.get_by_label("Parameters").first,
+        page.get_by_role("textbox", name="Parameters").first,
     )
 
     def open_example(key):
@@ -155,7 +158,7 @@ def test_open_ranges_are_drawn_solved_and_kept_in_the_link(dashboard):
 
 def test_boxes_that_load_late_keep_their_text(dashboard):
     page, held = dashboard.page, []
-    page.route(re.compile(r"/(TextInput|Selectbox)\.[^/]*js"), lambda route: held.append(route))
+    page.route(re.compile(r"/(TextArea|Selectbox)\.[^/]*js"), lambda route: held.append(route))
     dashboard.open("Your_problem")
     dashboard.chart("landscape")
     dashboard.press("Solve")  # a second run of the script, before the boxes exist
@@ -164,3 +167,81 @@ def test_boxes_that_load_late_keep_their_text(dashboard):
     page.unroute_all()  # lets them through
     expect(page.get_by_label("Leader's objective").first).to_have_value("tax * output")
     expect(page.get_by_role("combobox", name="Leader's aim")).to_have_value("max")
+
+
+def box(dashboard, name):
+    return dashboard.page.get_by_role("textbox", name=name, exact=True).first
+
+
+def as_file(name, text):
+    return {"name": name, "mimeType": "text/plain", "buffer": text.encode()}
+
+
+def test_type_an_indexed_integer_problem_solve_it_and_read_the_answer(dashboard):
+    page = dashboard.page
+    dashboard.open("Your_problem")
+    dashboard.press("New")
+    expect(box(dashboard, "Leader's variables")).to_have_value("x in [0, 10]")
+    dashboard.settle()
+    box(dashboard, "Leader's variables").fill("x > 0")
+    expect(page.get_by_test_id("stAlert")).to_contain_text("Did you mean x >= 0?")
+    assert page.get_by_test_id("stAlert").text_content().isascii()  # so the fix can be copied
+
+    typed = {
+        "Sets": "goods = gold, silk, tea",
+        "Parameters": "room = 7; weight = [5, 3, 2]; worth[goods]",
+        "Leader's variables": "ban[goods] in {0, 1}",
+        "Leader's objective": "sum(worth * take)",
+        "Leader's constraints": "s.t. sum(ban) <= 1",
+        "Follower's variables": "take[goods] integer in [0, 3]",
+        "Follower's objective": "-sum(worth[g] * take[g] for g in goods)",
+        "Follower's constraints": "sum(weight * take) <= room\ntake[g] <= 3 (1 - ban[g]) for g in goods",
+    }
+    for name, text in typed.items():
+        box(dashboard, name).fill(text)
+    dashboard.see("worth[gold] has no number yet")
+    dashboard.settle()
+    constraints = box(dashboard, "Follower's constraints")
+    assert constraints.bounding_box()["height"] > box(dashboard, "Sets").bounding_box()["height"]
+    upload = page.locator(".st-key-editor-data input[type=file]")
+    upload.set_input_files(as_file("worth.csv", "good;worth\ntea;3\ngold;11\nsilk;4"))
+    expect(page.locator(".katex annotation").first).to_contain_text(r"\sum_{g \in \mathit{goods}}")
+    dashboard.settle()
+
+    dashboard.press("Solve")
+    dashboard.see(
+        "Answer: F = 10, f = -10"
+    )  # without gold, 1 silk and 2 tea; any other ban leaves 11 or more
+    rows = [row.split() for row in page.locator(".answer tr").all_inner_texts()]
+    assert rows == [["ban", "take"], ["gold", "1", "0"], ["silk", "0", "1"], ["tea", "0", "2"]]
+    dashboard.see("sum(weight * take) <= room · take[g] <= 3 (1 - ban[g]) for g in goods (at g = gold)")
+    dashboard.see("Proved optimal")
+
+
+def test_files_are_gathered_until_whole_and_followers_come_and_go(dashboard):
+    page = dashboard.page
+    dashboard.open("Your_problem")
+    dashboard.press("File")
+    dashboard.see("No MPS download")
+    upload = page.get_by_test_id("stPopoverBody").locator("input[type=file]")
+    upload.set_input_files(ASSETS / "examples" / "network.toml")
+    dashboard.see("Add network.csv here too")
+    upload.set_input_files(ASSETS / "examples" / "network.csv")
+    expect(box(dashboard, "Follower's variables")).to_have_value("cars[roads] in [0, 100]")
+    dashboard.settle()
+    upload.set_input_files([DATA / "cases" / f"integer-both.{suffix}" for suffix in ("aux", "mps")])
+    expect(box(dashboard, "Follower's variables")).to_have_value(re.compile("integer in"))
+    dashboard.settle()
+    with page.expect_download() as download:
+        dashboard.press("Download as MPS and aux")
+    assert [name[-4:] for name in zipfile.ZipFile(download.value.path()).namelist()] == [".mps", ".aux"]
+    page.keyboard.press("Escape")
+
+    dashboard.press("Add a follower")
+    dashboard.see("The follower 2 has no variables")
+    box(dashboard, "Follower 2's variables").fill("other binary")
+    box(dashboard, "Follower 2's objective").fill("other")
+    expect(page.locator(".katex annotation").last).to_contain_text("f_{2}")
+    dashboard.settle()
+    dashboard.press("Remove follower 2")
+    expect(box(dashboard, "Follower's variables")).to_have_value(re.compile("integer in"))

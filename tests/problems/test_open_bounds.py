@@ -21,7 +21,7 @@ CASES = DATA / "cases"
 
 def typed(line, parameters="cost = 1"):
     draft = {"upper.variables": line, "upper.objective": "1", "lower.objective": "output"}
-    return document_of(draft_of(example("tax")) | draft | {"parameters": parameters})
+    return document_of(draft_of(example("tax")) | draft | {"parameters": parameters, "optimum": ""})
 
 
 def bounds_of(document):

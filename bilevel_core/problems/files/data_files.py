@@ -38,7 +38,7 @@ def with_data(document: Mapping[str, Any], files: Mapping[str, bytes], encoding:
             fields.require_at_most("parameters", filled["parameters"], MAX_PARAMETERS)
             if "values" in (entry := filled["parameters"][written]):
                 raise InputError(f"The parameter {_name(written)} needs either values or file, not both.")
-            shape = _shape(filled, written)
+            shape = table_shape(filled, written)
         with located(_PLACE, f"{file}, for the parameter {_name(written)}"):
             values = _values(files[given], written, shape, room, encoding)
         rest, room = {key: part for key, part in entry.items() if key != "file"}, room - size_of(shape)
@@ -55,7 +55,7 @@ def table_values(document: Mapping[str, Any], name: str, data: bytes, encoding: 
         declared = {_name(written): written for written in _section(document, "parameters")}
         if _name(name) not in declared:
             raise unknown_name("parameter", name, declared)
-        shape = _shape(document, written := declared[_name(name)])
+        shape = table_shape(document, written := declared[_name(name)])
     with located(_PLACE, f"The table of {_name(name)}"):
         return _values(data, written, shape, MAX_DATA, encoding)
 
@@ -81,7 +81,7 @@ def _from_files(document: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
             yield written, entry["file"]
 
 
-def _shape(document: Mapping[str, Any], written: str) -> Shape:
+def table_shape(document: Mapping[str, Any], written: str) -> Shape:
     """Only what the parameter's indices depend on is read, so the rest may be unfinished."""
     entry, name = document["parameters"][written], _name(written)
     if "[" in written:

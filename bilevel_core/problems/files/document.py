@@ -12,6 +12,7 @@ from bilevel_core.formulas.expansion import Rows
 from bilevel_core.formulas.faults import located
 from bilevel_core.formulas.latex import level_latex, parameters_latex
 from bilevel_core.formulas.parser import parse_constraint, parse_formula
+from bilevel_core.formulas.scope import Scope
 from bilevel_core.formulas.stated import Formulas, Statement, constraint_statements, objective_statement
 from bilevel_core.formulas.terms import Operations
 from bilevel_core.formulas.tokens import plain_name
@@ -69,8 +70,9 @@ class _Player:
     equalities: list[Statement]
     chains: list[Chain]
 
-    def latex(self, symbol: str) -> str:
-        return level_latex(symbol, self.sense, self.objective.trees[0], self.chains, self.variables.declared)
+    def latex(self, symbol: str, scope: Scope) -> str:
+        declared = self.variables.declared
+        return level_latex(symbol, self.sense, self.objective.trees[0], self.chains, declared, scope)
 
     def reads(self) -> set[str]:
         statements = self.objective, *self.inequalities, *self.equalities
@@ -103,7 +105,9 @@ def problem_from_document(document: Mapping[str, Any]) -> Problem:
     with located(("lower", "variables")):
         lower = _level(names, followers, "follower")
     symbols = ["f"] if len(followers) == 1 else [f"f_{{{number + 1}}}" for number in range(len(followers))]
-    latex = [leader.latex("F"), *map(_Player.latex, followers, symbols)]
+    latex = [
+        each.latex(s, names.scope) for each, s in zip([leader, *followers], ["F", *symbols], strict=True)
+    ]
     if names.parameters or names.scope.sets:
         latex.append(parameters_latex(names.scope.sets, names.parameters))
     with located(("optimum",)):

@@ -6,7 +6,7 @@ from typing import Any
 
 from bilevel_core.errors import InputError, brief, finite_number, unknown_name
 from bilevel_core.formats.toml_json import unquoted_value
-from bilevel_core.formulas.limits import MAX_NAME_LENGTH, MAX_PARAMETERS
+from bilevel_core.formulas.limits import MAX_NAME_LENGTH
 from bilevel_core.formulas.tokens import NAME, plain_name
 
 
@@ -69,16 +69,6 @@ def new_name(written: str, taken: Collection[str]) -> str:
     if name in taken:
         raise InputError(f"The name {name!r} is used twice. Each variable, parameter and set needs its own.")
     return name
-
-
-def read_parameters(section: object) -> dict[str, Parameter]:
-    entries = table("parameters", section, "{ cost = 1 }")
-    require_at_most("parameters", entries, MAX_PARAMETERS)
-    parameters: dict[str, Parameter] = {}
-    for written, entry in entries.items():
-        name = new_name(written, parameters)
-        parameters[name] = single_parameter(name, entry)
-    return parameters
 
 
 def single_parameter(name: str, entry: object) -> Parameter:

@@ -4,15 +4,12 @@ import streamlit as st
 
 from bilevel_core.problem import Problem
 from bilevel_core.runs.live import WatchedRun
-from bilevel_core.solving.assessment import assess
 from pages.views.editor.state import EditorState
-from pages.widgets.answer import show_verdict
+from pages.widgets.answer import show_values, show_verdict
 from pages.widgets.navigation import icon_of, script_of
 from pages.widgets.packing import is_held
 from pages.widgets.running import show_status
-from pages.widgets.text import literal
 
-_VALUES_IN_A_LINE = 10
 _STYLE = """<style>
 .st-key-typeset .katex { font-size: 1.05em; }
 .st-key-typeset .katex-display { margin: 0.2rem 0 0.6rem; }
@@ -27,19 +24,14 @@ _LINKED_PAGES = {
 def show_typeset(problem: Problem) -> None:
     st.html(_STYLE)
     with st.container(horizontal=True, gap="medium", key="typeset"):
-        for block in problem.about.latex[:2]:
+        for block in problem.about.latex[: 1 + max(len(problem.followers), 1)]:
             st.latex(block, width="content")
 
 
 def show_short_answer(run: WatchedRun) -> None:
     with st.container(gap="xsmall"):
         show_status([run])
-        if (result := run.result) and assess(result).is_answer:
-            names = [*run.trace.info.upper_names, *run.trace.info.lower_names, "F", "f"]
-            values = zip(names, [*result.x, *result.y, result.F, result.f], strict=True)
-            parts = [f"{name} = {value:.6g}" for name, value in values]
-            shown = parts if len(parts) <= _VALUES_IN_A_LINE else parts[-2:]
-            st.markdown(f"**Answer:** {literal(', '.join(shown))}")
+        show_values(run)
         show_verdict(run)
 
 

@@ -1,5 +1,6 @@
 """What the visitor is working on. It outlives widgets, so neither an error nor another page loses it."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
@@ -8,13 +9,14 @@ from typing import Any
 import streamlit as st
 
 from bilevel_core.problems.files import Document
-from bilevel_core.problems.files.draft import Draft, document_of, draft_of
+from bilevel_core.problems.files.draft import Draft, document_of, draft_of, levels_in, without_follower
 from bilevel_core.runs.given import given_problems
 from bilevel_core.runs.spec import ProblemSpec
 from pages.widgets import memory
 from pages.widgets.problem_keys import gallery_problems, offer_problem, pickable_problems, warn_of_link
 
 TEXT_BOXES = ("name", "description")
+_WORDS = re.compile(r"description|(lower\d*\.)?name")
 _MOST_SET_ASIDE = 20
 BLANK: Document = {
     "name": "My problem",
@@ -34,6 +36,7 @@ class Edits:
     source: Document
     draft: Draft
     spec: ProblemSpec
+    stated: Draft
 
     @property
     def typed(self) -> bool:
@@ -48,6 +51,8 @@ class EditorState:
     draft: Draft = field(init=False)
     spec: ProblemSpec = field(init=False)
     """The last version of the draft that could be read."""
+    stated: Draft = field(init=False)
+    """The draft as it was when its optimum was stated."""
     link: str | None = None
     """The key under which other pages and the URL know `spec`."""
     revision: int = 0
@@ -55,34 +60,53 @@ class EditorState:
     slider_revision: int = 0
     slider_texts: list[str] = field(default_factory=list)
     """The parameters as last typed, then as the sliders have rewritten them since."""
+    uploaded_tables: int = 0
+    """Part of every table's key, so that cells typed earlier do not cover an upload."""
     set_aside: list[Edits] = field(default_factory=list)
     """The latest first, but typed work before examples whose sliders were moved."""
 
     def __post_init__(self) -> None:
-        self.draft, self.spec = draft_of(self.source), ProblemSpec.of_document(self.source)
+        self.spec, self.stated = ProblemSpec.of_document(self.source), draft_of(self.source)
+        self.draft, self._opened = dict(self.stated), self.stated
 
     def open(self, document: Document) -> None:
         """Raises an InputError, and changes nothing, unless the document is a valid problem."""
-        self.restore(Edits(document, draft_of(document), ProblemSpec.of_document(document)))
+        spec, draft = ProblemSpec.of_document(document), draft_of(document)
+        self.restore(Edits(document, draft, spec, draft))
+
+    def remove_follower(self, key: str) -> None:
+        """The version with it is set aside, unless its boxes are empty."""
+        draft = without_follower(self.draft, key)
+        if any(self.draft[f"{key}.{box}"].strip() for box in ("variables", "objective", "subject_to")):
+            self.restore(Edits(self.source, draft, self.spec, self.stated))
+        else:
+            self.draft, self.revision = draft, self.revision + 1
 
     def restore(self, edits: Edits) -> None:
         """The present work is set aside, unless the gallery has it."""
         kept = [other for other in self.set_aside if other.draft != self.draft]
         if self.draft not in _starting_drafts():
-            kept.insert(0, Edits(self.source, self.draft, self.spec))
+            kept.insert(0, Edits(self.source, self.draft, self.spec, self.stated))
         kept = [other for other in kept if other.draft != edits.draft]
         self.set_aside = sorted(kept, key=lambda other: not other.typed)[:_MOST_SET_ASIDE]
         self.source, self.draft, self.spec = edits.source, dict(edits.draft), edits.spec
+        self.stated, self._opened = edits.stated, draft_of(edits.source)
         self.revision += 1
 
     def read(self) -> None:
         """Take the draft as the current problem, or raise a `DocumentError`."""
-        opened = draft_of(self.source)
-        changed = {box for box, text in self.draft.items() if text != opened[box]}
-        document = document_of(self.draft) if changed else self.source
-        if "optimum" in self.source and changed <= set(TEXT_BOXES):  # any other edit may move the optimum
-            document = document | {"optimum": self.source["optimum"]}
-        self.spec = ProblemSpec.of_document(document)
+        if self.draft["optimum"] != self.stated["optimum"]:
+            self.restate_optimum()
+        draft = self.draft | {"optimum": ""} if self.optimum_is_stale else self.draft
+        self.spec = ProblemSpec.of_document(self.source if draft == self._opened else document_of(draft))
+
+    @property
+    def optimum_is_stale(self) -> bool:
+        """Any change of the mathematics may move the optimum."""
+        return bool(self.draft["optimum"].strip()) and _mathematics(self.draft) != _mathematics(self.stated)
+
+    def restate_optimum(self) -> None:
+        self.stated = dict(self.draft)
 
     def drop_example_text(self) -> None:
         """An example that has lost all its variables is a new problem, with no claim to name or story."""
@@ -124,10 +148,18 @@ def editor_state() -> EditorState:
 
 
 @cache
+def example_drafts() -> dict[str, Draft]:
+    return {key: draft_of(document) for key, document in examples().items()}
+
+
 def _starting_drafts() -> list[Draft]:
     """What can be opened again at any time."""
-    return [draft_of(document) for document in (*examples().values(), BLANK)]
+    return [*example_drafts().values(), draft_of(BLANK)]
+
+
+def _mathematics(draft: Draft) -> Draft:
+    return {box: text.strip() for box, text in draft.items() if not _WORDS.fullmatch(box)}
 
 
 def _variables_of(document: Mapping[str, Any]) -> set[str]:
-    return {*document["upper"]["variables"], *document["lower"]["variables"]}
+    return {head for level in levels_in(document) for head in level["variables"]}

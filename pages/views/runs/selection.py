@@ -22,7 +22,7 @@ from bilevel_core.runs.store.saved import SavedRun
 from bilevel_core.solving.assessment import assess
 from pages.views.runs.listing import tick_afresh
 from pages.widgets import pickers
-from pages.widgets.answer import show_assessment
+from pages.widgets.answer import show_assessment, stated_problem
 from pages.widgets.chart import chart
 from pages.widgets.navigation import PAGES, icon_of, script_of
 from pages.widgets.server import manager, owner_filter
@@ -124,7 +124,10 @@ def _export_popover(run: SavedRun) -> None:
     files: dict[str, tuple[str, Callable[[], str | bytes]]] = {
         "json": ("The whole run (JSON)", lambda: export_json(run)),
         "csv": ("Its curves (CSV)", lambda: export_csv(run)),
-        "html": ("Its charts (HTML)", lambda: report_html(run.result, run.label, python_lines(run.spec))),
+        "html": (
+            "Its charts (HTML)",
+            lambda: report_html(run.result, run.label, python_lines(run.spec), stated_problem(run.spec)),
+        ),
     }
     with st.popover("Export", icon=":material/download:"):
         for suffix, (title, make) in files.items():
