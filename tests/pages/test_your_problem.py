@@ -12,6 +12,7 @@ from bilevel_core.problems.files.gallery import example
 from tests.support.paths import DATA
 
 pytestmark = pytest.mark.browser
+MARKUP = ":smile: :material/home: www.a.test a@b.test http://a.test -> -- ::"
 
 
 def test_type_a_problem_solve_it_and_read_the_answer(dashboard):
@@ -183,9 +184,11 @@ def test_type_an_indexed_integer_problem_solve_it_and_read_the_answer(dashboard)
     dashboard.press("New")
     expect(box(dashboard, "Leader's variables")).to_have_value("x in [0, 10]")
     dashboard.settle()
-    box(dashboard, "Leader's variables").fill("x > 0")
-    expect(page.get_by_test_id("stAlert")).to_contain_text("Did you mean x >= 0?")
-    assert page.get_by_test_id("stAlert").text_content().isascii()  # so the fix can be copied
+    for line, words in ((MARKUP, MARKUP), ("x > 0", "Did you mean x >= 0?")):
+        box(dashboard, "Leader's variables").fill(line)
+        expect(page.get_by_test_id("stAlert")).to_contain_text(words)
+        assert page.get_by_test_id("stAlert").text_content().isascii()  # so that a fix can be copied
+        assert not page.get_by_test_id("stAlert").get_by_role("link").count()
 
     typed = {
         "Sets": "goods = gold, silk, tea",

@@ -230,7 +230,7 @@ def test_a_hint_keeps_the_model(line, hint):
 
 def test_sets_lists_and_constraints_as_people_type_them():
     draft = typed(
-        sets="a = rye bread, baker's dozen, b = {1, 2, ..., 4}\nc = ['x, y', 3]; d = {2..n}",
+        sets="a = rye bread,\nbaker's dozen, b = {1, 2, ..., 4}\nc = ['x, y', 3]; d = {2..n}",
         parameters="n = 3, w = [1, −.5]\nhalf = n / 2; v[a] = {rye bread: 1, baker's dozen: 2}",
         lower_subject_to="s.t. output <= 8 +\n  n\n\nSubject to: max(output,\n 1) <= 9; output >= 0",
     )
@@ -248,6 +248,11 @@ def test_sets_lists_and_constraints_as_people_type_them():
         {"rye bread": 1, "baker's dozen": 2},
     ]
     assert document["lower"]["subject_to"] == ["output <= 8 + n", "max(output, 1) <= 9", "output >= 0"]
+
+
+def test_two_sets_never_run_together():
+    with pytest.raises(bl.InputError, match="Cannot read"):
+        document_of(typed(sets="grades = A+, A-\nsizes = s, m"))
 
 
 def test_a_table_keeps_its_numbers_by_member_when_its_set_changes():

@@ -162,8 +162,10 @@ def _sets(text: str) -> dict[str, Any]:
 
 
 def _members(name: str, given: str | None, sets: Mapping[str, object]) -> str | list[Any]:
-    if not given:
-        raise InputError(f"Cannot read {brief(name)}. Write, for example: goods = bread, cake; days = 1..5")
+    if not given or "=" in masked(given):
+        raise InputError(
+            f"Cannot read {brief(given or name)}. Write, for example: goods = bread, cake; days = 1..5"
+        )
     if given in sets and given != name:
         return given
     inside = given[1:-1] if re.fullmatch(r"[\[{]#*+[]}]", masked(given)) else given

@@ -53,8 +53,8 @@ def entries(text: str, also: str = "") -> list[str]:
 
 
 def assignments(text: str) -> list[str]:
-    """Entries such as `a = 1`, between which a comma does as well."""
-    return entries(text, rf"|,(?=\s*+{HEAD} ?=)")
+    """Entries such as `a = 1`, between which a comma does as well. A line that ends in one goes on."""
+    return entries(re.sub(r",[ \t]*+\n", ", ", text), rf"|,(?=\s*+{HEAD} ?=)")
 
 
 def sides(entry: str) -> tuple[str, str | None]:
