@@ -11,8 +11,9 @@ import numpy as np
 
 from bilevel_core.arrays import Matrix, Rng, Vector
 from bilevel_core.evaluator import Evaluator
-from bilevel_core.follower_check.gain import GAP_TOLERANCE
 from bilevel_core.landscape import solve_follower
+from bilevel_core.landscape.playback import tolerated_gaps
+from bilevel_core.landscape.probe import Probe
 from bilevel_core.problem import Problem
 from bilevel_core.problems import get_problem
 from bilevel_core.search.base import uniform_points
@@ -47,7 +48,7 @@ def main() -> None:
             theirs = one_at_a_time(problem, x, rng)
             ratio = (time.process_time() - halfway) / (halfway - started)
         ours = np.where(replies.solvable, -replies.f if problem.lower.maximize else replies.f, np.inf)
-        tolerance = GAP_TOLERANCE * replies.spread
+        tolerance = tolerated_gaps(Probe(problem), replies)
         misses, their_misses = (ours > theirs + tolerance).sum(), (theirs > ours + tolerance).sum()
         print(f"| {name} | {ratio:.1f} | {misses} | {their_misses} |")
 

@@ -165,6 +165,15 @@ def variable_names(problem: Problem) -> tuple[tuple[str, ...], tuple[str, ...]]:
     )
 
 
+def made_whole(points: Array, level: Level) -> Array:
+    """With each integer variable at the nearest whole number within its bounds."""
+    if not level.integrality.any():
+        return points
+    low, high = level.bounds.T
+    whole = np.clip(np.round(points), np.ceil(low), np.floor(high)) + 0.0  # the sum turns -0 into 0
+    return np.where(level.integrality, whole, points)
+
+
 def require_problem(problem: object) -> None:
     if not isinstance(problem, Problem):
         raise InputError(

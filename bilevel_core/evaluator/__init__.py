@@ -10,7 +10,7 @@ from bilevel_core.algebra.model import Model
 from bilevel_core.arrays import Array, Matrix, Vector
 from bilevel_core.errors import InputError
 from bilevel_core.evaluator.calling import FunctionFailed, LevelCaller, WrongReturn, WrongShape
-from bilevel_core.problem import Problem
+from bilevel_core.problem import Problem, made_whole
 from bilevel_core.stopping import Budget, SearchStopped, StopReason
 from bilevel_core.values import Values
 
@@ -194,3 +194,13 @@ class Forgiving:
         self._has_worked = True
         self._constraint_counts = values.inequalities.shape[1], values.equalities.shape[1]
         return values
+
+
+def roaming(
+    evaluate: Callable[[Array, Array], Values], problem: Problem
+) -> Callable[[Array, Matrix], Values]:
+    """One level for a check or a picture: `Forgiving`, and never called at a fraction of an integer."""
+    forgiving = Forgiving(evaluate)
+    if not problem.upper.integrality.any() and not problem.lower.integrality.any():
+        return forgiving
+    return lambda x, y: forgiving(made_whole(x, problem.upper), made_whole(y, problem.lower))

@@ -7,10 +7,10 @@ from typing import TypeAlias
 import numpy as np
 
 from bilevel_core.arrays import Array, Matrix, Rng, Vector
-from bilevel_core.evaluator import Evaluator, Forgiving
+from bilevel_core.evaluator import Evaluator, roaming
 from bilevel_core.follower_check.lengths import Lengths
 from bilevel_core.follower_check.units import Rescaled
-from bilevel_core.problem import Follower, Level, Problem, variable_names
+from bilevel_core.problem import Follower, Problem, made_whole, variable_names
 from bilevel_core.search.base import clip, to_unit, uniform_points, widths
 from bilevel_core.values import Values
 
@@ -23,13 +23,6 @@ _X_PRECISION = 1e-10  # of x's window: more excuses wrong replies, and less blam
 _Evaluate: TypeAlias = Callable[[Array, Matrix], Values]
 
 
-def nearest_allowed(points: Array, level: Level) -> Array:
-    """Within the level's bounds, and whole where they must be."""
-    low, high = level.bounds.T
-    whole = np.clip(np.round(points), np.ceil(low), np.floor(high)) + 0.0  # the sum turns -0 into 0
-    return np.where(level.integrality, whole, clip(points, level.bounds))
-
-
 class Answer:
     """Every evaluation of the check goes through here, where integer variables are made whole."""
 
@@ -38,8 +31,11 @@ class Answer:
     ) -> None:
         self.problem, self._evaluator = problem, evaluator
         self._boxes = [box := evaluator(problem)]
-        upper, lower = self._guarded(box.upper), self._guarded(box.lower)
-        self.x, self.y = nearest_allowed(x, problem.upper), nearest_allowed(y, problem.lower)
+        upper, lower = roaming(box.upper, problem), roaming(box.lower, problem)
+        self.x, self.y = (
+            made_whole(clip(point, level.bounds), level)
+            for point, level in ((x, problem.upper), (y, problem.lower))
+        )
         self._stated = np.r_[x, y]
         self._leader, self._follower = upper(self.x, self.y[None]), lower(self.x, self.y[None])
         self.F = float(self._leader.objective[0])
@@ -95,15 +91,9 @@ class Answer:
     def _view_of(self, follower: Follower) -> "View":
         alone = Problem(self.problem.upper, follower.level, vectorized=self.problem.vectorized)
         self._boxes.append(box := self._evaluator(alone))
-        lower = self._guarded(box.lower)
+        lower = roaming(box.lower, self.problem)
         f = float(lower(self.x, self.y[None]).objective[0])
         return View(self, follower.name, follower.columns, Rescaled(lower, lower(*self._around)), f)
-
-    def _guarded(self, evaluate: Callable[[Array, Array], Values]) -> _Evaluate:
-        forgiving, upper, lower = Forgiving(evaluate), self.problem.upper, self.problem.lower
-        if not upper.integrality.any() and not lower.integrality.any():
-            return forgiving
-        return lambda x, y: forgiving(nearest_allowed(x, upper), nearest_allowed(y, lower))
 
 
 class View:
@@ -114,7 +104,10 @@ class View:
         self.y, self.lengths = answer.y[columns], answer.y_lengths[columns]
 
     def replies(self, points: Matrix) -> Values:
-        return self._lower(self.answer.x, self.among_all(points))
+        return self.replies_at(self.answer.x, points)
+
+    def replies_at(self, x: Vector, points: Matrix) -> Values:
+        return self._lower(x, self.among_all(points))
 
     def leader(self, points: Matrix) -> Values:
         return self.answer.upper(self.answer.x, self.among_all(points))

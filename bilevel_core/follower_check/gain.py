@@ -10,6 +10,7 @@ from bilevel_core.follower.gains import rounding, tie_tolerance
 from bilevel_core.follower_check.answer import View
 from bilevel_core.follower_check.integers import Search
 from bilevel_core.follower_check.lengths import REACH, typical_change
+from bilevel_core.follower_check.own_scale import is_missed_on_own_scale
 from bilevel_core.follower_check.slack import only_moving, strictly
 from bilevel_core.search.base import to_unit
 from bilevel_core.search.outward import window_around
@@ -39,7 +40,7 @@ def best_found(view: View, search: Search) -> tuple[float, Vector]:
 
 def judge(view: View, search: Search) -> Gain:
     """Of a feasible answer, once the search has run."""
-    best_f, _ = best_found(view, search)
+    best_f, best_y = best_found(view, search)
     if (gap := view.f - best_f) <= rounding(best_f):
         return Gain(view, view.y)
 
@@ -54,17 +55,18 @@ def judge(view: View, search: Search) -> Gain:
         return Gain(view, closest, objection)
     bounds, excused = view.lengths.bounds, view.gap_within_precision(closest)
     f_nearby = view.replies(np.vstack([closest, view.lengths.neighbours(closest)])).objective
-    if gap <= tie_tolerance(f_nearby[0], f_nearby[1:]) + excused:
-        return Gain(view, view.y)
+    is_tie = gap <= tie_tolerance(f_nearby[0], f_nearby[1:]) + excused
+    if is_tie and not (gap > excused and _is_flat_minimum(view, best_y, best_f)):
+        is_missed = gap > excused and is_missed_on_own_scale(view, best_y)
+        return _outright(view, best_y) if is_missed else Gain(view, view.y)
 
     lengths = view.lengths.at(np.maximum(np.abs(view.y), np.abs(closest)))
     scale = typical_change(view.replies, closest, lengths, bounds, view.lengths.whole)
     best = np.array([y for f, y in search.finalists if f <= best_f + rounding(gap)])
     best_reply, _ = _least_harmful(view, best)
-    broken = bool(view.leader(best_reply[None]).violation[0] > _BROKEN_BY_REPLY)
     if gap > GAP_TOLERANCE * scale + rounding(best_f) + excused:
-        objection = "{who} would not reply this way: it can gain {gap}, and F is then {after}, not {F}."
-        return Gain(view, best_reply, objection + f" That reply {_BREAKS}." * broken, broken)
+        return _outright(view, best_reply)
+    broken = _breaks_constraints(view, best_reply)
     reply, harm = _least_harmful(view, rivals)
     if harm > 1:  # the nearest of the tied replies is the fair rival
         window = window_around(view.y, REACH * lengths, bounds)
@@ -74,7 +76,29 @@ def judge(view: View, search: Search) -> Gain:
         return Gain(
             view, best_reply, f"{{who}} can gain only {{gap}}, but its better reply {effect}.", broken
         )
-    return Gain(view, reply)
+    return _outright(view, best_reply) if is_missed_on_own_scale(view, best_y) else Gain(view, reply)
+
+
+def _is_flat_minimum(view: View, best: Vector, f: float) -> bool:
+    """Whether F feels the way from `best` to the given reply, and f rises along it faster than a cube.
+
+    The gap is then tiny because the minimum is flat, and not because the replies tie.
+    """
+    if view.lengths.whole.any() or _least_harmful(view, best[None])[1] <= 1:
+        return False
+    shares = np.array([0.5, 0.75])
+    rises = (view.replies(best + shares[:, None] * (view.y - best)).objective - f) / (view.f - f)
+    return bool(0 < rises[0] < rises[1] and (rises < shares**3).all())
+
+
+def _outright(view: View, reply: Vector) -> Gain:
+    objection = "{who} would not reply this way: it can gain {gap}, and F is then {after}, not {F}."
+    broken = _breaks_constraints(view, reply)
+    return Gain(view, reply, objection + f" That reply {_BREAKS}." * broken, broken)
+
+
+def _breaks_constraints(view: View, reply: Vector) -> bool:
+    return bool(view.leader(reply[None]).violation[0] > _BROKEN_BY_REPLY)
 
 
 def _least_harmful(view: View, replies: Matrix) -> tuple[Vector, float]:

@@ -24,11 +24,13 @@ _ENUMERATED = 20_000  # assignments of a follower that has only integers
 _TRIED = 60_000  # assignments in the local searches of such a follower
 _CELLS = 6_000_000  # assignments times variables, which lowers that for a large one
 _SOLVED = 1500  # assignments times (5 + continuous variables), each of which takes a local solve
+_CALL = 80  # assignments that a smaller batch counts as, since a call has a cost of its own
 _LIGHT = 8  # times fewer in a light search, and once an exact fit is solved
 _BATCHES = 30  # into which the assignments are split at least, so that a descent takes several steps
 _RESTARTS = 40
 _FITS = 4
 _FINALISTS = 24
+_MULTIPLES = 2.0 ** np.arange(1, 41)
 _SHORT_STEP = 6  # the longest that is combined with others at random
 
 
@@ -121,17 +123,24 @@ class IntegerSearch:
             self._fit()
 
     def _descend(self, held: _Tried) -> None:
+        earlier = held
         while self._left > 0:
             trials = map(self._try, self._unseen_neighbours(held.point))
             if (found := next((trial for trial in trials if trial.rank < held.rank), None)) is None:
                 return
-            # The same move again and again, which follows a valley or a constraint to its end.
-            move, factor = found.point - held.point, 2.0
-            while (clip(further := held.point + factor * move, self._box) == further).all():
-                if (trial := self._try(further[None])).rank >= found.rank:
-                    break
-                found, factor = trial, 2 * factor
-            held = found
+            # The last move and then the last two are repeated, which follows a constraint or a valley.
+            earlier, held = held, self._extended(earlier.point, self._extended(held.point, found))
+
+    def _extended(self, origin: Vector, found: _Tried) -> _Tried:
+        """The best of `found` and of the points at whole multiples of its way from `origin`."""
+        points = origin + _MULTIPLES[:, None] * (found.point - origin)
+        points = points[(clip(points, self._box) == points).all(axis=1)]
+        # Each point of a mixed follower costs a local solve, so it stops at the first that is no better.
+        for batch in points[:, None] if self._free.any() else [points] * bool(len(points)):
+            if (trial := self._try(batch)).rank >= found.rank:
+                break
+            found = trial
+        return found
 
     def _unseen_neighbours(self, point: Vector) -> Iterator[Matrix]:
         for points in self._neighbours(point):
@@ -147,7 +156,7 @@ class IntegerSearch:
         """Moves of one integer by 1, of two by 1, of one by more, and of two to four at random."""
         units = self._moves(point, 1, 1)
         yield self._moved(point, units, np.arange(len(units))[:, None])
-        if len(units) ** 2 <= 8 * self._batch:
+        if len(units) ** 2 <= max(8 * self._batch, 2 * self._left if self._free.any() else 0):
             yield self._moved(point, units, np.column_stack(np.triu_indices(len(units), 1)))
         else:
             yield self._moved(point, units, self._rng.integers(len(units), size=(4 * self._batch, 2)))
@@ -193,7 +202,7 @@ class IntegerSearch:
 
     def _try(self, points: Matrix) -> _Tried:
         """The best of some assignments."""
-        self._left -= len(points)
+        self._left -= len(points) if self._free.any() else max(len(points), _CALL)
         self._seen.update(self._keys(points))
         if 0 < self._free.sum() <= MAX_SQP_VARIABLES:
             points = np.array([self._completed(point) for point in points])
@@ -226,7 +235,8 @@ class IntegerSearch:
 
     def _solve_continuous(self, point: Vector, thorough: bool) -> None:
         reduced = only_moving(self._follower, point, self._free)
-        search = ReplySearch(reduced, point[self._free], self._lengths[self._free], self._rng, thorough)
+        lengths = self._lengths.within_reach_of(point)[self._free]
+        search = ReplySearch(reduced, point[self._free], lengths, self._rng, thorough)
         search.run()
         best = sorted(search.finalists, key=lambda finalist: finalist[0])[: _FINALISTS // 4]
         self._enter([(f, self._with(point, continuous)) for f, continuous in best])

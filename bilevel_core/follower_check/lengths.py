@@ -5,7 +5,7 @@ y = 1e-9 from y = 1 in other units. F can: it is the one quantity that accuracy 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,11 +18,14 @@ from bilevel_core.values import Objective
 
 REACH = 8
 """A window's radius, in lengths: more takes in more of f, and less resolves it better."""
+WIDE = 1000
+"""In lengths: samples of a wider range miss what happens near the reply."""
 _DECADES = 12  # on either side of 1, in which F's length is looked for
 _BISECTIONS = 7  # each costs two evaluations per variable; seven leave a factor of 1.5
 _SUDDEN = 0.01  # of F's size: a change that rises from less than this within that factor is a jump
 _ZERO = 1e-7  # of F's length: a smaller size is a solver's zero
 _LONGEST_AT_ZERO = 1e6  # so that a variable which F hardly feels does not count as zero at any size
+_LOCAL = 100  # lengths: SLSQP spends all of its iterations in vain in much wider windows
 _NEARBY = 0.25  # of a length, as in the algorithms' own measure of a tie
 _NEAR = 1 / 16  # of a typical move
 _MOST_OVER_NEAR = 1000  # lets a quadratic f through, and holds back a steeper one
@@ -74,6 +77,12 @@ class Lengths:
 
     def neighbours(self, point: Vector) -> Matrix:
         return _moves(point, self.steps(point), self.bounds)
+
+    def within_reach_of(self, point: Vector) -> "Lengths":
+        """With the wide ranges of continuous variables cut to the surroundings of `point`."""
+        cut = (widths(self.bounds) > WIDE * self.at(point)) & ~self.whole
+        radii = np.where(cut, _LOCAL * self.at(point), np.inf)
+        return replace(self, bounds=window_around(point, radii, self.bounds))
 
     def window(self, point: Vector) -> Matrix:
         return window_around(point, REACH * self.at(point), self.bounds)

@@ -8,7 +8,7 @@ import numpy as np
 
 from bilevel_core.arrays import Matrix, Rng, Vector
 from bilevel_core.follower_check.jumps import behind_jumps
-from bilevel_core.follower_check.lengths import REACH, Lengths, typical_change
+from bilevel_core.follower_check.lengths import REACH, WIDE, Lengths, typical_change
 from bilevel_core.follower_check.slack import strictly, without_slack
 from bilevel_core.search.base import clip, from_unit, to_unit, uniform_points, widths
 from bilevel_core.search.libraries import import_library
@@ -20,7 +20,6 @@ NEGLIGIBLE = 1e-11  # of f's typical change: slack that is worth less is not tak
 _SCAN_POINTS = 8000  # in a sweep of all variables, of which none gets more than 200
 _LADDER_DECADES = 9  # below a window's width; more leaves fewer rungs for each
 MAX_SQP_VARIABLES = 300  # SLSQP's work grows with the cube of the size
-_WIDE = 1000  # lengths: samples of a wider range miss what happens near the reply
 _GROWTH = 30  # from one window to the next: more saves evaluations, and leaves scales unseen
 _LIGHT_GROWTH = 30_000  # the same in a light search
 _ZOOMS = 1e-3, 1e-6, 1e-9  # of the given reply's lengths, for a best reply that is far smaller
@@ -47,7 +46,7 @@ class ReplySearch:
 
     def run(self) -> None:
         bounds, near = self._bounds, self._lengths.window(self._given)
-        home = np.where((widths(bounds) > _WIDE * self._near)[:, None], near, bounds)
+        home = np.where((widths(bounds) > WIDE * self._near)[:, None], near, bounds)
         self._search(home)
         if ((narrow := np.where(is_wide(bounds)[:, None], home, bounds)) != home).any():
             self._search(narrow)
@@ -131,7 +130,7 @@ class ReplySearch:
         for zoom in _ZOOMS if self.finalists else ():
             best = min(self.finalists, key=lambda finalist: finalist[0])[1]
             own = self._lengths.at(best)
-            if (zoom * self._near * _WIDE >= REACH * own).any():
+            if (zoom * self._near * WIDE >= REACH * own).any():
                 self._polish(best, window_around(best, np.maximum(zoom * self._near, own), self._bounds))
 
     def _take_back_slack(self) -> None:

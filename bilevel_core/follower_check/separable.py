@@ -16,12 +16,13 @@ from bilevel_core.values import Objective
 _REACH = 1e6  # lengths, or units of an integer: beyond it the solver's tolerances blur whole numbers
 _EVERY_VALUE = 64  # steps: a longer range of integers is probed at geometric distances
 _RUNGS = np.r_[1:8, 8 * 1.5 ** np.arange(64)].round()
-_SHARES = np.r_[4.0 ** np.arange(-3, 0), 0.5, 1, 2, 4.0 ** np.arange(1, 11)]  # of a continuous length
+_SHARES = np.r_[2 ** np.arange(-6, 6, 1 / 3), 4.0 ** np.arange(3, 11)]  # of a continuous length
 _MISFIT = 1e-11  # of the values compared: less takes rounding for curvature
 _TRIALS = 8  # random points at which the fit must hold to count as exact
 _COEFFICIENT = 1e3  # rows are scaled up to this, so that the solver's 1e-6 becomes the evaluator's 1e-9
 _MARGIN = 1e-2  # by which a row so scaled is tightened, once the solver has leant on its tolerance
 _LIMITS = {"node_limit": 2000, "time_limit": 10.0, "mip_rel_gap": 0.0}  # more solves harder followers
+_QUIET = {"presolve": False}  # after a presolve, HiGHS may print a line of its own to standard output
 
 
 def integer_steps(value: float, low: float, high: float) -> Vector:
@@ -129,7 +130,11 @@ class SeparableFit:
             sparse.vstack([rows, one_step]), ub=np.r_[room, [1] * one_step.shape[0]]
         )
         found = milp(
-            cost, constraints=constraints, integrality=whole, bounds=Bounds(low, high), options=dict(_LIMITS)
+            cost,
+            constraints=constraints,
+            integrality=whole,
+            bounds=Bounds(low, high),
+            options=_LIMITS | _QUIET,
         )
         self.is_exact &= found.status == 0
         if found.x is None:

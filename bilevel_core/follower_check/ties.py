@@ -92,7 +92,8 @@ class Ties:
             yield self._polished(self._follower, point)
 
     def _searched(self, objective: Objective, rng: Rng) -> list[Vector]:
-        search = search_replies(objective, self._best, self._lengths, rng, thorough=False)
+        lengths = self._lengths.within_reach_of(self._best)
+        search = search_replies(objective, self._best, lengths, rng, thorough=False)
         return [y for _, y in sorted(search.finalists, key=lambda finalist: finalist[0])[:_STARTS]]
 
     def _distinct(self, points: list[Vector], harm: Objective, count: int) -> list[Vector]:

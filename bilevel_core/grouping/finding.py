@@ -49,6 +49,12 @@ def find_groups(
     II () (0, 1)
     """
     require_problem(problem)
+    if problem.upper.integrality.any() or problem.lower.integrality.any():
+        raise InputError("find_groups probes with fractions, so it does not take integer variables.")
+    if problem.is_game:
+        raise InputError(
+            "find_groups does not take followers who reply to each other: their sum hides links."
+        )
     rng = np.random.default_rng(whole_number("seed", seed, minimum=0))
     if interaction_test not in get_args(InteractionTest):
         raise unknown_name("interaction test", interaction_test, get_args(InteractionTest))

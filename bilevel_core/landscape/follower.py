@@ -6,10 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bilevel_core.arrays import Array, Mask, Matrix
+from bilevel_core.errors import InputError
+from bilevel_core.landscape.lattice import is_small, outer, why_not_drawn
 from bilevel_core.landscape.probe import Probe, Report, part_of, silent
 from bilevel_core.landscape.replies import Replies, solve_within
 from bilevel_core.landscape.window import held_back, near_origin
-from bilevel_core.problem import Problem
+from bilevel_core.problem import Problem, made_whole
 from bilevel_core.search.base import clip, widths
 from bilevel_core.search.blas import one_blas_thread
 from bilevel_core.search.outward import FARTHEST, window_around
@@ -32,8 +34,12 @@ def solve_follower(
     >>> replies.y.round(4).tolist(), replies.allowed.tolist()
     ([[10.0, 5.0], [3.0, 0.0]], [True, False])
     """
-    choices, bounds = np.array(x, dtype=float).reshape(-1, problem.n_upper), problem.lower.bounds
+    if reason := why_not_drawn(problem):
+        raise InputError(reason)
+    choices = made_whole(np.array(x, dtype=float).reshape(-1, problem.n_upper), problem.upper)
+    bounds, whole = problem.lower.bounds, problem.lower.integrality
     window = near_origin(problem.lower) if window is None else window
+    window = bounds if whole.all() and is_small(bounds) else outer(window, whole, bounds)
     with one_blas_thread(), np.errstate(all="ignore"):
         if np.array_equal(window, bounds):
             replies = solve_within(problem, choices, bounds, report)
@@ -41,9 +47,9 @@ def solve_follower(
             replies = solve_within(problem, choices, window, part_of(report, 0, 0.6))
             replies = _widened(Probe(problem, part_of(report, 0.6, 0.6)), replies, window)
             if np.isfinite(bounds).all():  # The box may be meant as it stands, with dips between the rungs.
-                whole = solve_within(problem, choices, bounds, part_of(report, 0.6, 1))
-                rows = np.flatnonzero(_improves(Probe(problem), whole, replies))
-                replies = replies.updated(rows, whole[rows])
+                everywhere = solve_within(problem, choices, bounds, part_of(report, 0.6, 1))
+                rows = np.flatnonzero(_improves(Probe(problem), everywhere, replies))
+                replies = replies.updated(rows, everywhere[rows])
     report(1.0)
     return replies
 
@@ -51,7 +57,7 @@ def solve_follower(
 def _widened(probe: Probe, replies: Replies, window: Matrix) -> Replies:
     """Solve again in ever wider windows, wherever the last may have cut a reply short."""
     bounds, rows = probe.problem.lower.bounds, np.arange(len(replies.x))
-    replies, gained = _without_cut_worst(replies, window, bounds), np.ones(len(rows), dtype=bool)
+    replies, gained = _without_cut_other(replies, window, bounds), np.ones(len(rows), dtype=bool)
     while True:
         held = replies[rows]
         at_face = held_back(held.y, window, bounds) | ~held.solvable[:, None]
@@ -67,7 +73,7 @@ def _widened(probe: Probe, replies: Replies, window: Matrix) -> Replies:
         window = wider
         found = solve_within(probe.problem, held.x, window, probe.report)
         gained = _improves(probe, found, held)
-        found = _without_cut_worst(found, window, bounds)
+        found = _without_cut_other(found, window, bounds)
         replies = replies.updated(rows[gained], found[np.flatnonzero(gained)])
 
 
@@ -89,10 +95,11 @@ def _beaten_outside(probe: Probe, replies: Replies, window: Matrix) -> Mask:
 
 
 def _improves(probe: Probe, found: Replies, held: Replies) -> Mask:
-    """Where `found` is nearer to feasible, better for the follower, or a tie that helps the leader."""
+    """Where `found` is nearer to feasible, better for the follower, or a tie that the leader expects."""
     gain = probe.lower_sign * (held.f - found.f)
-    helps = probe.upper_sign * (held.F - found.F) > _GAIN * np.abs(held.F)
-    helps = np.where(found.allowed == held.allowed, helps, found.allowed)
+    hopeful = probe.problem.ties == "optimistic"
+    helps = (1 if hopeful else -1) * probe.upper_sign * (held.F - found.F) > _GAIN * np.abs(held.F)
+    helps = np.where(found.allowed == held.allowed, helps, found.allowed == hopeful)
     better = (gain > _least_gain(held)) | (held.tied & (gain >= 0) & helps)
     nearer = found.solvable | (found.violation < (1 - _GAIN) * held.violation)
     return np.where(held.solvable, better, nearer)
@@ -103,11 +110,11 @@ def _least_gain(replies: Replies) -> Array:
     return least
 
 
-def _without_cut_worst(replies: Replies, window: Matrix, bounds: Matrix) -> Replies:
-    """A tie that goes on beyond the window has no known worst case."""
-    cut = replies.tied & held_back(replies.worst_y, window, bounds).any(axis=1)
+def _without_cut_other(replies: Replies, window: Matrix, bounds: Matrix) -> Replies:
+    """A tie that goes on beyond the window has no known opposite case."""
+    cut = replies.tied & held_back(replies.other_y, window, bounds).any(axis=1)
     return replace(
         replies,
-        worst_y=np.where(cut[:, None], np.nan, replies.worst_y),
-        worst_F=np.where(cut, np.nan, replies.worst_F),
+        other_y=np.where(cut[:, None], np.nan, replies.other_y),
+        other_F=np.where(cut, np.nan, replies.other_F),
     )

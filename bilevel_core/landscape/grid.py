@@ -12,7 +12,7 @@ from bilevel_core.landscape.window import Window
 from bilevel_core.search.base import from_unit, to_unit
 from bilevel_core.values import Values, ranking, with_constraints_of
 
-COLUMNS, _ROWS = 101, 121
+COLUMNS, ROWS = 101, 121
 _FEWEST_CELLS = 40  # that show a region's shape
 _NARROW = 0.1  # of an axis: a region that spans less is zoomed in on, at the price of its surroundings
 _MOST_ZOOMS = 5
@@ -72,9 +72,9 @@ class Grid:
         return on
 
 
-def grid_of(probe: Probe, window: Window, x: Vector | None = None) -> Grid:
+def grid_of(probe: Probe, window: Window, x: Vector | None = None, y: Vector | None = None) -> Grid:
     x = np.linspace(window.x[0, 0], window.x[0, 1], COLUMNS) if x is None else x
-    y = np.linspace(window.y[0, 0], window.y[0, 1], _ROWS)
+    y = np.linspace(window.y[0, 0], window.y[0, 1], ROWS) if y is None else y
     pairs = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
     upper, lower = probe.upper(pairs[:, :1], pairs[:, 1:]), probe.lower(pairs[:, :1], pairs[:, 1:])
     return Grid(

@@ -1,13 +1,14 @@
 """The whole landscape of a problem with one variable at each level."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bilevel_core.arrays import Indices
 from bilevel_core.landscape.follower import solve_follower
-from bilevel_core.landscape.grid import COLUMNS, Grid, Point, around_feasible, grid_of
+from bilevel_core.landscape.grid import COLUMNS, ROWS, Grid, Point, around_feasible, grid_of
+from bilevel_core.landscape.lattice import outer, relaxation_of, ticks, whole_of
 from bilevel_core.landscape.probe import Probe, Report, part_of, silent
 from bilevel_core.landscape.replies import Replies
 from bilevel_core.landscape.window import Window, window_of
@@ -23,9 +24,13 @@ class Plane(Grid):
     problem: Problem
     window: Window
     replies: Replies
-    """At rising x, more finely than the grid, and at every x of the grid."""
+    """At rising x, with one at each of the `columns`."""
     best: Point | None
     """The best point found in the inducible region, or None if none was."""
+    columns: Indices
+    """Those of the grid that the leader can choose: for an integer, only whole ones."""
+    relaxation: "Plane | None"
+    """Of a problem with integers, the same view if fractions were allowed."""
 
     @property
     def best_is_optimum(self) -> bool:
@@ -37,33 +42,46 @@ class Plane(Grid):
 
     @property
     def dictated(self) -> Point | None:
-        """`single`, unless the window holds it back."""
-        point, window = self.single, self.window
+        """`single`, unless the window holds it back or it need not be whole."""
+        point, window = None if whole_of(self.problem).any() else self.single, self.window
         return (
             None if not point or pressed(np.r_[point.x, point.y], window.ranges, window.box).any() else point
         )
 
 
 def plane_window(problem: Problem, report: Report = silent) -> Window:
-    return around_feasible(Probe(problem, report), window_of(problem, report))
+    window = around_feasible(Probe(relaxation_of(problem) or problem, report), window_of(problem, report))
+    return replace(window, ranges=outer(window.ranges, whole_of(problem), window.box))
 
 
 def plane_of(problem: Problem, report: Report = silent, window: Window | None = None) -> Plane:
     window = window or plane_window(problem, part_of(report, 0, 0))
-    fine = np.linspace(window.x[0, 0], window.x[0, 1], _REPLIES)
+    (whole_x, whole_y), relaxed, relaxation = whole_of(problem), relaxation_of(problem), None
+    if relaxed is not None and relaxed is not problem:
+        relaxation, report = plane_of(relaxed, part_of(report, 0, 0.5), window), part_of(report, 0.5, 1)
+    fine = ticks(window.x[0], _REPLIES, whole_x)
     replies = solve_follower(problem, fine, part_of(report, 0, 0.6), window.y)
     best = _best(problem, window, replies, part_of(report, 0.6, 0.8))
-    x, point = fine[:: (_REPLIES - 1) // (COLUMNS - 1)], None
+    choices, point = fine[:: max(math.ceil((len(fine) - 1) / (COLUMNS - 1)), 1)], None
     if best.allowed[0]:
         point = Point(float(best.x[0, 0]), float(best.y[0, 0]), float(best.F[0]))
         window = window.including(None, best.y[0])
         if point.x not in fine:
-            x, replies = np.union1d(x, point.x), Replies.joined([replies, best])
+            choices, replies = np.union1d(choices, point.x), Replies.joined([replies, best])
         else:
             replies = replies.updated(np.flatnonzero(fine == point.x), best)
-    grid = grid_of(Probe(problem, part_of(report, 0.8, 1)), window, x)
-    rising = replies[np.argsort(replies.x[:, 0])]
-    return Plane(**vars(grid), problem=problem, window=window, replies=rising, best=point)
+    x = np.union1d(choices, ticks(window.x[0], COLUMNS, False)) if whole_x else choices
+    y = np.union1d(ticks(window.y[0], ROWS, False), ticks(window.y[0], ROWS, whole_y))
+    grid = grid_of(Probe(relaxed or problem, part_of(report, 0.8, 1)), window, x, y)
+    return Plane(
+        **vars(grid),
+        problem=problem,
+        window=window,
+        replies=replies[np.argsort(replies.x[:, 0])],
+        best=point,
+        columns=np.flatnonzero(np.isin(x, choices)),
+        relaxation=relaxation,
+    )
 
 
 def _best(problem: Problem, window: Window, replies: Replies, report: Report) -> Replies:

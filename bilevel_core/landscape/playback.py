@@ -1,15 +1,19 @@
 """A run's evaluated pairs, generation by generation, and which of them lie off the reaction set."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from bilevel_core.arrays import Mask, Matrix, Vector
 from bilevel_core.events import Best, Population
 from bilevel_core.events.trace import Trace
+from bilevel_core.follower.gains import rounding
 from bilevel_core.follower_check.gain import GAP_TOLERANCE
+from bilevel_core.follower_check.lengths import Lengths, typical_change
 from bilevel_core.landscape.follower import solve_follower
 from bilevel_core.landscape.probe import Probe, Report, effort, feasible, silent
+from bilevel_core.landscape.replies import Replies
 from bilevel_core.problem import Problem
 
 _MOST_PAIRS = {"light": 200, "medium": 60, "heavy": 12}
@@ -46,4 +50,15 @@ def off_reaction_set(
     given = probe.lower(x, y)
     with np.errstate(invalid="ignore"):
         gap = given.objective - probe.lower_sign * replies.f
-    return ~feasible(given.violation) | replies.runs_away | (gap > GAP_TOLERANCE * replies.spread)
+    return ~feasible(given.violation) | replies.runs_away | (gap > tolerated_gaps(probe, replies))
+
+
+def tolerated_gaps(probe: Probe, replies: Replies) -> Vector:
+    """The check's limit on the follower's gain at each reply, with lengths that F has no part in."""
+    level, gaps = probe.problem.lower, np.zeros(len(replies.x))
+    lengths = Lengths(level.bounds, np.full(len(level.bounds), np.inf), level.integrality)
+    for row in np.flatnonzero(replies.solvable):
+        follower, y = partial(probe.lower, replies.x[row]), replies.y[row]
+        scale = typical_change(follower, y, lengths.at(y), level.bounds, level.integrality)
+        gaps[row] = GAP_TOLERANCE * scale + rounding(replies.f[row])
+    return gaps

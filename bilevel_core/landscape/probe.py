@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from bilevel_core.arrays import Array, Indices, Mask, Matrix
-from bilevel_core.evaluator import Evaluator, Forgiving
+from bilevel_core.evaluator import Evaluator, roaming
 from bilevel_core.follower_check.answer import FEASIBILITY_TOLERANCE
 from bilevel_core.problem import Problem
 from bilevel_core.search.base import from_unit
@@ -44,7 +44,10 @@ def feasible(violation: Array) -> Mask:
 
 
 class Probe:
-    """Both levels as minimisations. A point at which a function raises counts as undefined."""
+    """Both levels as minimisations. A point at which a function raises counts as undefined.
+
+    Integer variables are rounded.
+    """
 
     def __init__(self, problem: Problem, report: Report = silent) -> None:
         self.problem, self.report = problem, report
@@ -52,8 +55,8 @@ class Probe:
         self.upper_sign = -1.0 if problem.upper.maximize else 1.0
         self.lower_sign = -1.0 if problem.lower.maximize else 1.0
         box = Evaluator(problem, checkpoint=lambda: report(self.done))
-        self.upper = partial(self._in_batches, Forgiving(box.upper))
-        self.lower = partial(self._in_batches, Forgiving(box.lower))
+        self.upper = partial(self._in_batches, roaming(box.upper, problem))
+        self.lower = partial(self._in_batches, roaming(box.lower, problem))
         self._batch = min(_LARGEST_BATCH, _LARGEST_BATCH_CELLS // (problem.n_upper + problem.n_lower))
 
     def stacked(self, x: Matrix, bounds: Matrix) -> tuple[Stacked, Stacked]:
@@ -64,7 +67,7 @@ class Probe:
         )
 
     def _in_batches(self, level: Callable[[Array, Matrix], Values], x: Matrix, y: Matrix) -> Values:
-        if len(x) <= self._batch:
+        if x.ndim == 1 or len(x) <= self._batch:
             return level(x, y)
         cuts = [slice(start, start + self._batch) for start in range(0, len(x), self._batch)]
         batches = [level(x[cut], y[cut]) for cut in cuts]

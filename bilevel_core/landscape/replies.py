@@ -5,10 +5,11 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from bilevel_core.arrays import Indices, Mask, Matrix, Rng, Vector
+from bilevel_core.landscape.lattice import is_small, lattice_in
 from bilevel_core.landscape.probe import Probe, Report, feasible
-from bilevel_core.landscape.searches import DISTINCT, search_line, search_space
-from bilevel_core.problem import Problem
-from bilevel_core.search.base import from_unit
+from bilevel_core.landscape.searches import DISTINCT, search_lattice, search_line, search_space
+from bilevel_core.problem import Problem, made_whole
+from bilevel_core.search.base import from_unit, to_unit, widths
 
 _SAME_F = 1e-7
 
@@ -19,12 +20,12 @@ class Replies:
 
     x: Matrix
     y: Matrix
-    """The optimal reply that suits the leader best."""
+    """The optimal reply that the leader expects: its favourite, or for a pessimist its worst."""
     F: Vector
     f: Vector
-    worst_y: Matrix
-    """The optimal reply that suits the leader least; `y` again where there is no tie."""
-    worst_F: Vector
+    other_y: Matrix
+    """The opposite case of a tie; `y` again where there is no tie."""
+    other_F: Vector
     lowest_y: Matrix
     highest_y: Matrix
     """Each variable's extremes over the optimal replies."""
@@ -33,9 +34,9 @@ class Replies:
     solvable: Mask
     """The follower has a best reply."""
     violation: Vector
-    """The least of the leader's over the optimal replies; without a reply, the least of the follower's."""
+    """The leader's least over the ties, or a pessimist's most. Without a reply, the follower's least."""
     spread: Vector
-    """How much f typically varies within the bounds: the yardstick for a gap in f."""
+    """How much f typically varies within the bounds: the yardstick of the searches."""
 
     @classmethod
     def joined(cls, parts: list["Replies"]) -> "Replies":
@@ -52,7 +53,7 @@ class Replies:
 
     def without_reply(self) -> "Replies":
         """For choices at which every reply is beaten by one further out."""
-        names = ("y", "F", "f", "worst_y", "worst_F", "lowest_y", "highest_y")
+        names = ("y", "F", "f", "other_y", "other_F", "lowest_y", "highest_y")
         unknown = {name: np.full_like(getattr(self, name), np.nan) for name in names}
         never, violation = np.zeros(len(self.x), dtype=bool), np.where(self.solvable, 0.0, self.violation)
         return replace(self, **unknown, gapless=never, solvable=never, violation=violation)
@@ -87,11 +88,14 @@ def solve_within(problem: Problem, x: Matrix, bounds: Matrix, report: Report) ->
 def _solve_chunk(probe: Probe, x: Matrix, bounds: Matrix, rng: Rng) -> Replies:
     leader, follower = probe.stacked(x, bounds)
     count, size = len(x), probe.problem.n_lower
-    found = (
-        search_line(leader, follower, count)
-        if size == 1
-        else search_space(leader, follower, count, size, rng)
-    )
+    distinct = DISTINCT
+    if probe.problem.lower.integrality.all() and is_small(bounds):
+        found = search_lattice(follower, count, to_unit(lattice_in(bounds), bounds))
+        distinct = 0.5 / widths(bounds).max()
+    elif size == 1:
+        found = search_line(leader, follower, count)
+    else:
+        found = search_space(leader, follower, count, size, rng)
     points, optimal = found.candidates.points, found.optimal
     solvable, rows = np.asarray(optimal.any(axis=1)), np.arange(count)
 
@@ -101,16 +105,19 @@ def _solve_chunk(probe: Probe, x: Matrix, bounds: Matrix, rng: Rng) -> Replies:
         F[optimal], violation[optimal] = values.objective, values.violation
     lowest = np.where(optimal[:, :, None], points, np.inf).min(axis=1)
     highest = np.where(optimal[:, :, None], points, -np.inf).max(axis=1)
-    tied = (highest - lowest).max(axis=1) > DISTINCT
+    tied = (highest - lowest).max(axis=1) > distinct
     # Without a tie the near misses around the one reply must not be picked over for the leader's gain.
     only = np.where(optimal, found.candidates.objective, np.inf).argmin(axis=1)
     optimistic = _optimistic(F, violation, optimal, points[:, :, 0])
     best = np.where(tied, optimistic, only)
-    worst = np.where(tied, np.where(optimal, F, -np.inf).argmax(axis=1), only)
-    between = (points[:, :, 0] > lowest[:, :1] + DISTINCT) & (points[:, :, 0] < highest[:, :1] - DISTINCT)
+    other = np.where(tied, np.where(optimal, F, -np.inf).argmax(axis=1), only)
+    over_ties = violation.min(axis=1)
+    if probe.problem.ties == "pessimistic":
+        best, other, over_ties = other, best, np.where(optimal, violation, 0.0).max(axis=1)
+    between = (points[:, :, 0] > lowest[:, :1] + distinct) & (points[:, :, 0] < highest[:, :1] - distinct)
 
     def replies(unit: Matrix) -> Matrix:
-        return np.where(solvable[:, None], from_unit(unit, bounds), np.nan)
+        return np.where(solvable[:, None], made_whole(from_unit(unit, bounds), probe.problem.lower), np.nan)
 
     def shown(objective: Vector, sign: float) -> Vector:
         return np.where(solvable & np.isfinite(objective), sign * objective, np.nan)
@@ -120,15 +127,15 @@ def _solve_chunk(probe: Probe, x: Matrix, bounds: Matrix, rng: Rng) -> Replies:
         y=replies(points[rows, best]),
         F=shown(F[rows, best], probe.upper_sign),
         f=shown(found.candidates.objective[rows, best], probe.lower_sign),
-        worst_y=replies(points[rows, worst]),
-        worst_F=shown(F[rows, worst], probe.upper_sign),
+        other_y=replies(points[rows, other]),
+        other_F=shown(F[rows, other], probe.upper_sign),
         lowest_y=replies(np.where(tied[:, None], lowest, points[rows, best])),
         highest_y=replies(np.where(tied[:, None], highest, points[rows, best])),
         gapless=tied & (size == 1) & ~(between & ~optimal).any(axis=1),
         solvable=solvable,
         violation=np.where(
             solvable,
-            np.where(tied, violation.min(axis=1), violation[rows, best]),
+            np.where(tied, over_ties, violation[rows, best]),
             found.candidates.violation.min(axis=1),
         ),
         spread=found.spread,

@@ -31,6 +31,12 @@ class Found:
     spread: Vector
 
 
+def search_lattice(follower: Stacked, count: int, points: Matrix) -> Found:
+    """An integer follower: all of its `points`."""
+    every = Candidates.at(follower, np.broadcast_to(points, (count, *points.shape)))
+    return _judged(every, every.spread())
+
+
 def search_line(leader: Stacked, follower: Stacked, count: int) -> Found:
     """One follower variable: a fine grid, with its dips and the ends of its ties located exactly."""
     step = 1 / (GRID_POINTS - 1)

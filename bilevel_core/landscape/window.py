@@ -8,6 +8,7 @@ from bilevel_core.arrays import Mask, Matrix, Vector
 from bilevel_core.boxes.joint import JointBox
 from bilevel_core.boxes.scout import Scout
 from bilevel_core.evaluator import Evaluator
+from bilevel_core.landscape.lattice import outer, relaxation_of, whole_of
 from bilevel_core.landscape.probe import Report, silent
 from bilevel_core.problem import Level, Problem
 from bilevel_core.search.base import clip, widths
@@ -57,17 +58,19 @@ class Window:
 
 def window_of(problem: Problem, report: Report = silent) -> Window:
     """The whole box, or where things happen in a wide or open one, with the known optimum."""
-    joint = JointBox(Evaluator(problem, checkpoint=lambda: report(0.0)))
+    relaxed = relaxation_of(problem)
+    joint = JointBox(Evaluator(relaxed or problem, checkpoint=lambda: report(0.0)))
     window = Window(joint.bounds, joint.bounds, problem.n_upper)
     if not is_wide(joint.bounds).any():
         return window
-    with one_blas_thread(), np.errstate(all="ignore"):
-        scout = Scout(joint, np.random.default_rng(0))
-        probed = list(scout.survey())
-    if scout.ran_away.any():
-        window = replace(window, ranges=np.vstack([near_origin(problem.upper), near_origin(problem.lower)]))
-    else:
-        window = replace(window, ranges=scout.window, promising=probed[-1].x if probed else None)
+    window = replace(window, ranges=np.vstack([near_origin(problem.upper), near_origin(problem.lower)]))
+    if relaxed is not None:
+        with one_blas_thread(), np.errstate(all="ignore"):
+            scout = Scout(joint, np.random.default_rng(0))
+            probed = list(scout.survey())
+        if not scout.ran_away.any():
+            window = replace(window, ranges=scout.window, promising=probed[-1].x if probed else None)
+    window = replace(window, ranges=outer(window.ranges, whole_of(problem), window.box))
     return window.including(problem.optimum.x, problem.optimum.y) if problem.optimum else window
 
 

@@ -11,6 +11,7 @@ from bilevel_core.events import Best
 from bilevel_core.events.trace import Record, RunInfo, Trace
 from bilevel_core.plots import style
 from bilevel_core.plots.layers import Layer, label, line, padded, step_line
+from bilevel_core.solving.assessment import optimum_name
 
 _SMALLEST_DISTANCE = 1e-12
 _HEIGHT = 270
@@ -27,9 +28,8 @@ def objective_reading(info: RunInfo, level: Literal["F", "f"] = "F") -> str:
     """How to read `objective_figure`."""
     if level == "f":
         return "The same pairs, as the follower sees them. This curve need not improve."
-    what = (
-        "F at the best pair so far." if info.optimum_F is None else "F* is the best known F: lower is nearer."
-    )
+    known = f"F* is {optimum_name(info)}: lower is nearer."
+    what = "F at the best pair so far." if info.optimum_F is None else known
     return f"{what} A setback corrects a badly solved follower."
 
 

@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from bilevel_core.arrays import Vector
-from bilevel_core.evaluator import Evaluator, Forgiving
+from bilevel_core.evaluator import Evaluator, roaming
 from bilevel_core.events.trace import RunInfo
 from bilevel_core.follower_check import Check, Verdict
-from bilevel_core.follower_check.answer import nearest_allowed
 from bilevel_core.problem import Problem
 from bilevel_core.problems.catalog import CATALOG
 from bilevel_core.result import Optimality, Result
+from bilevel_core.search.base import widths
 from bilevel_core.search.outward import is_wide
-from bilevel_core.solving.summary import STOP_REASONS
+from bilevel_core.solving.summary import ENDED_IN_CHECK, STOP_REASONS
 from bilevel_core.stopping import StopReason
 
 _MATCH = 1e-4  # of the optimum's size: the tolerance of a proof
@@ -75,9 +75,9 @@ def assess(result: Result) -> Assessment:
     """
     follower, ending = _follower_half(result.check, result.F), _ending(result)
     if nothing := _no_answer(result):
-        return Assessment(
-            nothing.tone, nothing.headline, follower.text, nothing.text + ending, is_answer=False
-        )
+        is_proved = result.optimality in (Optimality.INFEASIBLE, Optimality.UNBOUNDED)
+        reply = "There is no answer whose reply could be checked." if is_proved else follower.text
+        return Assessment(nothing.tone, nothing.headline, reply, nothing.text + ending, is_answer=False)
     leader = _leader_half(result) if follower.tone is Tone.GOOD else _leader_despite(follower, result)
     note = "" if _matches_optimum(result) else _bounds_note(result)
     text = leader.text + _proved_bound(result) + ending
@@ -88,8 +88,7 @@ def assess_pair(problem: Problem, x: Vector, y: Vector, check: Check) -> Assessm
     """What is said of a pair that no run found. Only the follower's half is known, so it is never good."""
     F = check.F
     if check.verdict is Verdict.FOLLOWER_NOT_OPTIMAL:
-        x, y = nearest_allowed(x, problem.upper), nearest_allowed(y, problem.lower)
-        minimised = float(Forgiving(Evaluator(problem).upper)(x, y[None]).objective[0])
+        minimised = float(roaming(Evaluator(problem).upper, problem)(x, y[None]).objective[0])
         F = -minimised if problem.upper.maximize else minimised
     tone, headline, follower = _follower_half(check, F)
     leader = "Not examined: another x may be better."
@@ -149,7 +148,7 @@ def _leader_half(result: Result) -> _Half:
         text = f"Not proved: another x may beat F = {result.F:.6g}."
         tone = Tone.CAUTION if result.stop_reason in (StopReason.ERROR, StopReason.HUNG) else Tone.NEUTRAL
         return _Half(tone, f"Best found{' so far' if _ending(result) else ''}, not proved", text)
-    optimum, shortfall = _optimum_name(info), _shortfall(result.F, info)
+    optimum, shortfall = optimum_name(info), _shortfall(result.F, info)
     if _matches_optimum(result):
         proviso = "if the stated optimum is right" if _is_users(info) else "as far as is known"
         return _Half(Tone.GOOD, f"Matches {optimum}", f"Yes, {proviso}. {_gap(result)}")
@@ -166,7 +165,7 @@ def _leader_despite(follower: _Half, result: Result) -> _Half:
     info, check = result._trace.info, result.check
     if check is None:
         return follower._replace(text=f"Unknown without the check. {_gap(result)}".rstrip())
-    claimed, true, optimum = _shortfall(result.F, info), _shortfall(check.F, info), _optimum_name(info)
+    claimed, true, optimum = _shortfall(result.F, info), _shortfall(check.F, info), optimum_name(info)
     if claimed < min(true, 0) and true >= -_MATCH:
         text = f"The wrong reply is why F looks better than {optimum}, {info.optimum_F:.6g}."
         return follower._replace(text=f"{'No' if true > _NEAR else 'Unknown'}. {text}")
@@ -176,7 +175,7 @@ def _leader_despite(follower: _Half, result: Result) -> _Half:
     return follower._replace(text="Unknown, since F rests on that reply.")
 
 
-def _optimum_name(info: RunInfo) -> str:
+def optimum_name(info: RunInfo) -> str:
     return "the stated optimum" if _is_users(info) else "the best known value"
 
 
@@ -195,7 +194,7 @@ def _gap(result: Result) -> str:
     info = result._trace.info
     if (optimum := info.optimum_F) is None:
         return ""
-    distance, known = abs(result.F - optimum), f"{_optimum_name(info)}, {optimum:.6g}"
+    distance, known = abs(result.F - optimum), f"{optimum_name(info)}, {optimum:.6g}"
     if _matches_optimum(result):
         return f"F is within {max(distance, 1e-12):.2g} of {known}."
     return f"F is {distance:.3g} {'better' if _shortfall(result.F, info) < 0 else 'worse'} than {known}."
@@ -204,12 +203,20 @@ def _gap(result: Result) -> str:
 def _proved_bound(result: Result) -> str:
     if (bound := result.bound) is None:
         return ""
-    return f" No choice does better than {bound:.6g}, which is {abs(result.F - bound):.3g} from F."
+    limit, gap = f" No choice does better than {bound:.6g}", abs(result.F - bound)
+    if result.optimality is Optimality.PROVED:
+        return f"{limit}, which is {gap:.3g} from F."
+    if result.check is None or result.check.verdict is not Verdict.PASSED:
+        return f"{limit}."
+    share = f", or {100 * gap / abs(result.F):.3g}% of F" if abs(result.F) > _ZERO else ""
+    return f"{limit}, so the gap is still {gap:.3g}{share}."
 
 
 def _ending(result: Result) -> str:
     if result.stop_reason in _OWN_ENDS:
         return ""
+    if ENDED_IN_CHECK in result.findings:
+        return f" {ENDED_IN_CHECK}"
     return f" The search was cut short: {STOP_REASONS[result.stop_reason].partition(';')[0]}."
 
 
@@ -219,16 +226,25 @@ def _bounds_note(result: Result) -> str:
     searched = np.vstack([info.upper_bounds, info.lower_bounds])
     bounds = searched if info.stated_bounds is None else info.stated_bounds
     names, point = info.upper_names + info.lower_names, np.concatenate([result.x, result.y])
+    whole = np.isin(np.arange(len(point)), info.integers)
+    margins = np.where(whole, 0.0, _ON_BOUND)
+    is_binary = whole & (widths(bounds) < 2)
     held = [
         f"{name} = {end:g}"
-        for name, value, (low, high), wide in zip(names, point, bounds.tolist(), is_wide(bounds), strict=True)
+        for at, (name, (low, high), wide) in enumerate(
+            zip(names, bounds.tolist(), is_wide(bounds), strict=True)
+        )
         for end in (low, high)
         if 0 < abs(end) < np.inf
-        and abs(value - end) <= _ON_BOUND * min(abs(end), high - low)
+        and not is_binary[at]
+        and abs(point[at] - end) <= margins[at] * min(abs(end), high - low)
         and (wide or (_is_users(info) and (abs(end) >= _LARGE or end % _ROUND == 0)))
     ]
     if not held:
         return ""
     more = f" and {len(held) - _BOUNDS_NAMED} more" * (len(held) > _BOUNDS_NAMED)
-    where = "lies on its bound. If that is" if len(held) == 1 else "lie on their bounds. If one is"
-    return f"{', '.join(held[:_BOUNDS_NAMED])}{more} {where} no real limit, widen it: the answer may move."
+    where, which = ("lies on its bound.", "that") if len(held) == 1 else ("lie on their bounds.", "one")
+    advice = f"If {which} is no real limit, widen it: the answer may move."
+    if result.optimality is Optimality.PROVED:
+        advice = "The proof holds for the bounds as stated; wider ones would make another problem."
+    return f"{', '.join(held[:_BOUNDS_NAMED])}{more} {where} {advice}"

@@ -31,6 +31,7 @@ from bilevel_core.search.base import uniform_points
 from bilevel_core.search.blas import one_blas_thread
 from bilevel_core.search.outward import is_wide, origin_of, window_around
 from bilevel_core.settings import PaperSettings, build_settings, form_in_words
+from bilevel_core.solving.summary import ENDED_IN_CHECK
 from bilevel_core.stopping import Budget, SearchStopped, StopReason
 from bilevel_core.values import Pair
 
@@ -99,6 +100,8 @@ class Run:
         self._last_active = 0.0
         """The run's seconds at its last evaluation or event, after which it may have paused or hung."""
         self._failure: Failure | None = None
+        self._has_ended = False
+        """Whether the search came to an end of its own."""
 
     def execute(self, supervisor: Supervisor | None = None) -> Result:
         self._supervisor = supervisor or self._supervisor
@@ -110,6 +113,7 @@ class Run:
             try:
                 self._evaluate_start()
                 reason = self._search(self._box_to_search(box_rng), search_rng)
+                self._has_ended = True
             except SearchStopped as stop:
                 reason = stop.reason
                 self._failure = stop.failure if isinstance(stop, EvaluationFailed) else None
@@ -132,7 +136,8 @@ class Run:
         trace = copy.copy(self.trace)
         if (best := trace.latest(Best)) is None:
             return None
-        return self._result(self._progress(best.event.pair, self._last_active), reason, None, trace)
+        result = self._result(self._progress(best.event.pair, self._last_active), reason, None, trace)
+        return replace(result, findings=(*result.findings, ENDED_IN_CHECK)) if self._has_ended else result
 
     def _result(self, final: Progress, reason: StopReason, verdict: Check | None, trace: Trace) -> Result:
         optimality, bound = _proved(final, verdict, trace, self._check)

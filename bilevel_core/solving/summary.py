@@ -6,6 +6,7 @@ from bilevel_core.algorithms.base import Algorithm, Feature
 from bilevel_core.result import Result
 from bilevel_core.stopping import StopReason
 
+ENDED_IN_CHECK = "The search had ended, and only the check was cut short."
 STOP_REASONS = {
     StopReason.TARGET: "F came within the target distance of the known optimum",
     StopReason.CONVERGED: "the search converged",

@@ -131,3 +131,29 @@ def verdicts(family, width, seed):
 def test_the_right_reply_passes_and_one_that_moves_F_does_not(family, width):
     right, wrong = verdicts(family, width, seed=FAMILIES.index(family))
     assert (right.verdict, wrong.verdict) == ("passed", "follower-not-optimal")
+
+
+@pytest.mark.parametrize(("power", "least", "unit", "width"), [(2, 1.2e-3, 1e-6, 1e6), (4, 1.55e-3, 1e6, 1)])
+def test_a_reply_that_moves_F_by_little_more_than_a_thousandth_fails(power, least, unit, width):
+    upper = bl.Level(lambda x, y: x + y / unit, [(0, 10)])
+    lower = bl.Level(lambda x, y: (y / unit - 2 * x) ** power, [(0, 10 * width * unit)])
+    problem = bl.Problem(upper, lower, vectorized=True)
+    found = [bl.check(problem, [1], [(2 + 3 * share) * unit]).verdict for share in (2e-4, least, -5e-3)]
+    assert found == ["passed", "follower-not-optimal", "follower-not-optimal"]
+
+
+@pytest.mark.parametrize(("weight", "unit"), [(0, 1e-6), (1e-7, 1e-6), (1e-7, 1e6)])
+def test_units_do_not_decide_where_F_hardly_depends_on_y(weight, unit):
+    upper = bl.Level(lambda x, y: x + weight * y / unit, [(0, 10)])
+    lower = bl.Level(lambda x, y: (y / unit - 2 * x) ** 2, [(0, 1e7 * unit)])
+    problem = bl.Problem(upper, lower, vectorized=True)
+    assert [bl.check(problem, [1], [y * unit]).verdict for y in (2.001, 2.2)] == [
+        "passed",
+        "follower-not-optimal",
+    ]
+
+
+def test_a_reply_that_is_merely_near_zero_is_not_held_to_its_own_size():
+    upper = bl.Level(lambda x, y: x.sum(axis=1), [(0, 10)] * 2)
+    lower = bl.Level(lambda x, y: (y[:, 0] - x @ [1, -1]) ** 2, [(-5, 5)])
+    assert bl.check(bl.Problem(upper, lower, vectorized=True), [2 + 1e-6, 2], [3e-6]).verdict == "passed"

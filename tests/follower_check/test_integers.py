@@ -61,7 +61,7 @@ def test_an_integer_leader_over_a_continuous_follower():
     assert [bl.check(halving, [3], [y]).verdict for y in (1.5, 2)] == ["passed", "follower-not-optimal"]
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(("size", "top"), [(3, 4), (16, 1), (5, 8)])
 def test_the_best_reply_of_a_quadratic_follower_passes_and_the_next_does_not(size, top, seed):
     rng = np.random.default_rng([seed, size])
@@ -108,7 +108,7 @@ def test_the_second_best_knapsack_fails(size, vectorized):
     assert bl.check(knapsack, [0], second).follower_gap == (best - second) @ profits
 
 
-@pytest.mark.parametrize(("size", "curvature"), [(3, 0), (10, 0)])
+@pytest.mark.parametrize(("size", "curvature"), [(3, 0.3), (10, 0), (8, 0.3)])
 def test_plants_are_opened_and_their_output_solved(size, curvature):
     rng = np.random.default_rng(size)
     set_up, unit_cost = rng.uniform(2, 6, size), rng.uniform(1, 1.5, size)

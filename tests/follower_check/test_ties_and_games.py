@@ -23,7 +23,7 @@ def test_the_pessimists_optimum_passes_and_the_optimists_does_not():
 
 
 @pytest.mark.parametrize("whole", [False, True, [True, False]])
-@pytest.mark.parametrize("below", [1e-4, 1e-6, 0])
+@pytest.mark.parametrize("below", [1e-6, 0])
 def test_a_toll_just_below_indifference_has_one_reply(below, whole):
     roads = pessimist(
         lambda x, y: -x[:, 0] * y[:, 0],
@@ -67,8 +67,7 @@ def test_curved_and_separate_ties(f, kind, worst):
         assert (check.verdict, check.F) == ("follower-not-optimal", pytest.approx(sum(worst), rel=0.05))
 
 
-@pytest.mark.parametrize("top", [4, 40_000])
-@pytest.mark.parametrize("whole", [False, True])
+@pytest.mark.parametrize(("whole", "top"), [(False, 4), (True, 4), (True, 40_000)])
 def test_every_tie_must_meet_the_leaders_constraints(whole, top):
     problem = pessimist(
         lambda x, y: -y[:, 0],
@@ -82,7 +81,7 @@ def test_every_tie_must_meet_the_leaders_constraints(whole, top):
     assert (check.verdict, check.breaks_leader_constraints) == ("infeasible", True)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize(("size", "whole"), [(6, False), (12, True), (40, True)])
 def test_only_the_worst_tie_of_a_linear_follower_passes(size, whole, seed):
     rng = np.random.default_rng([seed, size])

@@ -70,7 +70,7 @@ def test_equalities_are_met():
 
 def test_ties_give_the_leaders_best_and_worst_case():
     band = solve_follower(gallery("ties"), [3.01, 4.5])
-    np.testing.assert_allclose(np.hstack([band.y, band.worst_y]), [[4.01, 2.01], [5, 3.5]], atol=1e-6)
+    np.testing.assert_allclose(np.hstack([band.y, band.other_y]), [[4.01, 2.01], [5, 3.5]], atol=1e-6)
     assert band.tied.all() and band.gapless.all()
 
     branches = solve_follower(BOLIB["MitsosBarton2006Ex317"], [-0.25, 0.5])
@@ -78,7 +78,7 @@ def test_ties_give_the_leaders_best_and_worst_case():
     assert branches.tied.tolist() == [True, False] and not branches.gapless.any()
 
     face = solve_follower(BOLIB["ClarkWesterberg1990b"], [5])  # y1 = 4, and any y2 from 2 to 5.5
-    assert (face.F[0], face.worst_F[0]) == pytest.approx((-13, -6), abs=1e-3)
+    assert (face.F[0], face.other_F[0]) == pytest.approx((-13, -6), abs=1e-3)
 
 
 @pytest.mark.parametrize("name", ["tp1", "tp2"])
@@ -86,7 +86,7 @@ def test_a_valley_of_ties_is_searched_to_both_ends(name):
     """m-TP adds (u − v)² to f and u² + v² to F, so its best case is TP's F and its worst is 2 more."""
     x = uniform_points(get_problem(name).upper.bounds, 20, np.random.default_rng(1))
     plain, tied = solve_follower(get_problem(name), x), solve_follower(get_problem(f"m-{name}"), x)
-    np.testing.assert_allclose([tied.F, tied.worst_F], [plain.F, plain.F + 2], atol=0.05)
+    np.testing.assert_allclose([tied.F, tied.other_F], [plain.F, plain.F + 2], atol=0.05)
 
 
 def test_ties_in_a_larger_follower():
@@ -96,7 +96,7 @@ def test_ties_in_a_larger_follower():
     x[:, 0] = np.linspace(-5, 10, 12)
     replies = solve_follower(problem, x)
     np.testing.assert_allclose(replies.F, x[:, 0] ** 2, atol=1e-2)
-    np.testing.assert_allclose(replies.worst_F, replies.F + 300, atol=1e-2)
+    np.testing.assert_allclose(replies.other_F, replies.F + 300, atol=1e-2)
 
 
 def test_the_best_case_of_ties_keeps_the_leaders_constraints():

@@ -92,7 +92,7 @@ def test_a_follower_that_runs_away_has_no_reply():
 
 def test_a_tie_that_leaves_the_window():
     endless = solve_follower(stated("max(x - y, 0)"), [2])
-    assert endless.y[0, 0] == pytest.approx(2) and np.isnan(endless.worst_F[0])
+    assert endless.y[0, 0] == pytest.approx(2) and np.isnan(endless.other_F[0])
     assert solve_follower(stated("max(x - y, 0)", F="(y - 500)^2"), [2]).y[0, 0] == pytest.approx(500)
 
 

@@ -12,6 +12,7 @@ from bilevel_core.events.trace import RunInfo, Trace
 from bilevel_core.plots.report import report_html
 from bilevel_core.runs.store.exchange import export_json, import_json
 from bilevel_core.solving.assessment import assess, assess_pair
+from bilevel_core.solving.driver import Run, Supervisor
 from tests.support.stored_runs import saved_run
 
 
@@ -62,7 +63,7 @@ def test_only_a_built_in_optimum_is_called_known():
     ("optimality", "bound", "tone", "headline", "words"),
     [
         ("unknown", None, "neutral", "Best found, not proved", "another x may beat"),
-        ("bounded", 17, "neutral", "Best found, not proved", "better than 17, which is 1.88 from F"),
+        ("bounded", 17, "neutral", "Best found, not proved", "gap is still 1.88, or 12.4% of F"),
         ("proved", 15.125, "good", "Proved optimal", "Yes, by proof"),
         ("infeasible", None, "bad", "No answer: proved infeasible", "it is proved"),
         ("unbounded", None, "bad", "No answer: proved unbounded", "without limit"),
@@ -71,7 +72,8 @@ def test_only_a_built_in_optimum_is_called_known():
 def test_every_optimality_has_its_words(optimality, bound, tone, headline, words):
     said = assess(ended(tax(), optimality=bl.Optimality(optimality), bound=bound))
     assert (said.tone, said.headline, said.is_answer) == (tone, headline, tone != "bad")
-    assert words in said.leader and "evidence, not proof" in said.follower
+    assert words in said.leader
+    assert ("evidence, not proof" if said.is_answer else "There is no answer") in said.follower
 
 
 def test_a_proof_says_when_it_contradicts_the_stated_optimum():
@@ -187,3 +189,28 @@ def test_a_better_reply_that_breaks_the_leaders_constraints_is_no_slight_miss():
     problem = bl.Problem(upper, bl.Level(lambda x, y: (y[0] - 1) ** 2, [(0, 2)]))
     x, y = np.zeros(1), np.array([0.9])
     assert assess_pair(problem, x, y, bl.check(problem, x, y)).tone == "bad"
+
+
+def test_the_bounds_of_a_proved_answer_are_not_said_to_put_it_in_doubt():
+    note = assess(ended(tax(), x=[10], optimality=bl.Optimality.PROVED, bound=15.125)).bounds_note
+    assert note.startswith("tax = 10 lies on its bound. The proof holds")
+
+
+@pytest.mark.parametrize(
+    ("ends", "x", "named"), [((4, 5), 5, False), ((0, 1e5), 99_999, False), ((0, 5), 5, True)]
+)
+def test_an_integer_is_named_only_on_its_bound_and_with_more_than_two_values(ends, x, named):
+    assert bool(assess(ended(tax(x_range=ends, integrality=True), x=[x])).bounds_note) == named
+
+
+def test_a_run_interrupted_in_its_check_does_not_blame_the_search():
+    run, saved = Run(bl.get_problem("tp1"), "auto", seed=1), []
+
+    class Interrupting(Supervisor):
+        def wants_check_skipped(self):
+            saved.append(run.so_far(bl.StopReason.INTERRUPTED))
+            return True
+
+    run.execute(Interrupting())
+    reopened = import_json(export_json(replace(saved_run("tp1", "auto"), result=saved[0])).encode()).result
+    assert assess(reopened).leader.endswith("The search had ended, and only the check was cut short.")

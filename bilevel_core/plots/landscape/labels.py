@@ -26,11 +26,13 @@ def point_labels(plane: Plane) -> list[Layer]:
         for name, point in (
             (best_name(plane).capitalize(), plane.best),
             ("One decision maker", plane.dictated),
+            ("Relaxation only", plane.relaxation and plane.relaxation.best),
         )
         if point
     ]
     if len(named) == 2 and np.abs(named[0][2] - named[1][2]).max() < 0.01:
-        named = [(f"{named[0][0]}, also for one decision maker", *named[0][1:])]
+        also = "the relaxation" if plane.relaxation else "one decision maker"
+        named = [(f"{named[0][0]}, also for {also}", *named[0][1:])]
     curve = (np.hstack([plane.replies.x, plane.replies.y]) - origin) / extent
     busy = np.vstack([curve, *(np.tile(place, (100, 1)) for _, _, place in named)])
     labels = []

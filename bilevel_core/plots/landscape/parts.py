@@ -9,25 +9,46 @@ from contourpy import contour_generator
 from bilevel_core.arrays import Array, Mask, Matrix, Vector
 from bilevel_core.landscape import Replies
 from bilevel_core.plots.layers import Layer, dots, line, polylines, symbol
-from bilevel_core.plots.style import GREEN, GREY, INK, PAPER, RED
+from bilevel_core.plots.style import GREEN, GREY, INK, PAPER, PURPLE, RED
+from bilevel_core.problem import Problem
 
 INDUCIBLE = {"color": GREEN, "width": 4.5}
 WORST_CASE = {"color": RED, "width": 2.5, "dash": "dot"}
+HOPED_FOR = {"color": INK, "width": 2, "dash": "dot"}
+RELAXED = {"color": PURPLE, "width": 2.5, "dash": "dash"}
 STAR = symbol("star", 19, INK, PAPER)
 TOP_LEGEND = {"orientation": "h", "x": 0, "yref": "container", "y": 1, "yanchor": "top", "font": {"size": 12}}
 _LONGEST_TRAIL = 600
+_ROW_OF_DOTS = 400  # pixels, in which a dot for every choice should find room
 _JUMP_SHARE, _JUMP_RATIO = 0.02, 5
 
 
-def curve(x: Vector, y: Vector, shown: Mask, name: str, look: Layer, **more: Any) -> Layer:
-    """y over x where `shown`, broken at jumps. A point with no neighbour becomes a dot."""
-    heights = np.where(shown, y, np.nan)
+def breaks(problem: Problem, variable: int, replies: Replies) -> Mask | None:
+    """Between which replies along a leader's variable no line may be drawn. None if only the values tell."""
+    if problem.upper.integrality[variable]:
+        return np.ones(len(replies.x) - 1, dtype=bool)
+    if problem.lower.integrality.any():
+        ends = np.nan_to_num(np.hstack([replies.y, replies.lowest_y, replies.highest_y]))
+        return np.asarray(np.diff(ends, axis=0).any(axis=1))
+    return None
+
+
+def _jumps(x: Vector, heights: Vector) -> Mask:
     rises = np.abs(np.diff(heights))
     slopes = np.pad(np.nan_to_num(rises / np.diff(x)), 1)
     span = np.ptp(heights[np.isfinite(heights)]) if np.isfinite(heights).any() else 0.0
     steep = slopes[1:-1] > _JUMP_RATIO * np.maximum(np.minimum(slopes[:-2], slopes[2:]), span / np.ptp(x))
     alone = steep & (slopes[1:-1] > _JUMP_RATIO * np.maximum(slopes[:-2], slopes[2:]))
-    jumps = np.flatnonzero((alone & (rises > _JUMP_SHARE * span)) | (steep & (rises > 0.25 * span))) + 1
+    jumps: Mask = (alone & (rises > _JUMP_SHARE * span)) | (steep & (rises > 0.25 * span))
+    return jumps
+
+
+def curve(
+    x: Vector, y: Vector, shown: Mask, name: str, look: Layer, apart: Mask | None = None, **more: Any
+) -> Layer:
+    """y over x where `shown`, broken at jumps or where `apart`. A point with no neighbour becomes a dot."""
+    heights = np.where(shown, y, np.nan)
+    jumps = np.flatnonzero(_jumps(x, heights) if apart is None else apart) + 1
     xs, ys = np.insert(x, jumps, np.nan), np.insert(heights, jumps, np.nan)
     gaps = np.pad(np.isnan(ys), 1, constant_values=True)
     lonely = ~gaps[1:-1] & gaps[:-2] & gaps[2:]
@@ -35,24 +56,37 @@ def curve(x: Vector, y: Vector, shown: Mask, name: str, look: Layer, **more: Any
     if lonely.any():
         marker = {"size": np.where(lonely, 2.0 * look["width"], 0), "opacity": 1}
         trace |= {"mode": "lines+markers", "marker": marker}
+    if apart is not None and apart.all():
+        size = min(2.0 * look["width"], max(_ROW_OF_DOTS / len(x), look["width"]))
+        trace |= {"mode": "markers", "marker": {"size": size, "color": look["color"]}, "cliponaxis": False}
     return trace | {"showlegend": bool(np.isfinite(ys).any())} | more
 
 
 def matters_to_leader(replies: Replies) -> Mask:
     """Where the follower has ties that change F."""
     sizes = np.abs(replies.F[np.isfinite(replies.F)])
-    differs: Mask = np.abs(replies.worst_F - replies.F) > 1e-4 * sizes.max(initial=0.0)
+    differs: Mask = np.abs(replies.other_F - replies.F) > 1e-4 * sizes.max(initial=0.0)
     return replies.tied & differs
 
 
-def value_curves(x: Vector, replies: Replies, **more: Any) -> list[Layer]:
-    """F at the follower's reply: where the leader may go, where it may not, and the worst case of ties."""
+def cases(problem: Problem) -> tuple[str, str, Layer]:
+    """What the leader's case of ties is called, and the name and look of the opposite one."""
+    if problem.ties == "pessimistic":
+        return "worst case", "best case", HOPED_FOR
+    return "best case", "worst case", WORST_CASE
+
+
+def value_curves(problem: Problem, variable: int, replies: Replies, **more: Any) -> list[Layer]:
+    """F at the follower's reply: where the leader may go, where it may not, and the opposite case of ties."""
+    x, apart = replies.x[:, variable], breaks(problem, variable, replies)
     ties, barred = matters_to_leader(replies), replies.solvable & ~replies.allowed
-    ruled_out = {"color": GREY, "width": 2, "dash": "dash"}
+    ruled_out, (own, other, look) = {"color": GREY, "width": 2, "dash": "dash"}, cases(problem)
     return [
-        curve(x, replies.F, barred, "breaks the leader's constraints", ruled_out, **more),
-        curve(x, replies.F, replies.allowed, "best case of ties" if ties.any() else "F", INDUCIBLE, **more),
-        curve(x, replies.worst_F, ties, "worst case of ties", WORST_CASE, **more),
+        curve(x, replies.F, barred, "breaks the leader's constraints", ruled_out, apart, **more),
+        curve(
+            x, replies.F, replies.allowed, f"{own} of ties" if ties.any() else "F", INDUCIBLE, apart, **more
+        ),
+        curve(x, replies.other_F, ties, f"{other} of ties", look, apart, **more),
     ]
 
 

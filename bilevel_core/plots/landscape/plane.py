@@ -12,6 +12,7 @@ from bilevel_core.landscape.playback import Generation
 from bilevel_core.landscape.window import held_back
 from bilevel_core.plots.landscape import parts
 from bilevel_core.plots.landscape.labels import best_name, point_labels
+from bilevel_core.plots.landscape.lattice import lattice_traces, relaxation_traces
 from bilevel_core.plots.layers import Layer, dots, line, padded, panel_title, polylines, stretches, symbol
 from bilevel_core.plots.style import FOLLOWER, GREY, INK, LEADER, PAPER, axis, figure, plain
 from bilevel_core.problem import Level, variable_names
@@ -32,12 +33,13 @@ def reply_figure(
     """
     (x_name,), (y_name,) = (map(plain, names) for names in variable_names(plane.problem))
     opening = _opening(plane) if start is None else start
-    active = int(np.abs(plane.x - opening).argmin())
+    choices = plane.x[plane.columns]
+    active = int(np.abs(choices - opening).argmin())
     fixed = [*_plane_traces(plane, contours), *_outcome_traces(plane)]
-    states = [_state_at(plane, column) for column in range(len(plane.x))]
+    states = [_state_at(plane, column) for column in plane.columns]
     moving = [
         style | {"x": x, "y": y}
-        for style, x, y in zip(_moving_styles(), states[active]["x"], states[active]["y"], strict=True)
+        for style, x, y in zip(_moving_styles(plane), states[active]["x"], states[active]["y"], strict=True)
     ]
     targets = list(range(len(fixed), len(fixed) + len(moving)))
     steps = [
@@ -50,7 +52,7 @@ def reply_figure(
                 targets,
             ],
         }
-        for x, state in zip(plane.x, states, strict=True)
+        for x, state in zip(choices, states, strict=True)
     ]
     slider = {
         "active": active,
@@ -133,7 +135,7 @@ def _plane_traces(plane: Plane, contours: str) -> list[Layer]:
             values, look = surface.equalities[:, :, number], {"color": colour, "width": 2, "dash": "longdash"}
             equality = parts.level_line(plane.x, plane.y, values, f"{owner}'s equality", look)
             traces.append(equality | {"showlegend": number == 0})
-    traces += _reaction_traces(plane)
+    traces += [*lattice_traces(plane), *_reaction_traces(plane), *relaxation_traces(plane)]
     for point, name, marker in (
         (plane.dictated, "one decision maker", _SINGLE),
         (plane.best, best_name(plane), parts.STAR),
@@ -171,38 +173,52 @@ def _reaction_traces(plane: Plane) -> list[Layer]:
     replies, x = plane.replies, plane.replies.x[:, 0]
     lowest, highest = replies.lowest_y[:, 0], replies.highest_y[:, 0]
     name, look = "reaction set", {"color": FOLLOWER, "width": 9}
+    apart = parts.breaks(plane.problem, 0, replies)
+    grouped: Layer = {"legendgroup": name, "opacity": 0.75}
+    spans = (
+        stretches(replies.gapless)
+        if apart is None
+        else np.flatnonzero(replies.gapless)[:, None] + np.arange(2)
+    )
     bands = [
         np.column_stack([np.r_[x[a:b], x[a:b][::-1]], np.r_[lowest[a:b], highest[a:b][::-1]]])
-        for a, b in stretches(replies.gapless)
+        for a, b in spans
     ]
-    grouped = {"legendgroup": name, "opacity": 0.75}
+    between = [
+        parts.curve(x, np.full(len(x), y), tied, name, look, apart, showlegend=False, **grouped)
+        for y in plane.y[(plane.y % 1 == 0) & _is_whole(plane)]
+        if (tied := replies.gapless & (lowest < y) & (y < highest)).any()
+    ]
     band = {"fill": "toself", "fillcolor": "rgba(230,159,0,0.55)", "showlegend": False}
     ties = parts.matters_to_leader(replies)
-    inducible = "inducible region" + (", best case" if ties.any() else "")
+    own, other, other_look = parts.cases(plane.problem)
+    inducible = "inducible region" + f", {own}" * bool(ties.any())
     return [
-        polylines(bands, look | {"width": 4}, **band, **grouped),
-        parts.curve(x, highest, replies.solvable, name, look, **grouped),
-        parts.curve(x, lowest, replies.tied, name, look, showlegend=False, **grouped),
-        parts.curve(x, replies.y[:, 0], replies.allowed, inducible, parts.INDUCIBLE | {"width": 3.5}),
-        parts.curve(x, replies.worst_y[:, 0], ties, "worst case", parts.WORST_CASE),
+        polylines([] if _is_whole(plane) else bands, look | {"width": 4}, **band, **grouped),
+        *between,
+        parts.curve(x, highest, replies.solvable, name, look, apart, **grouped),
+        parts.curve(x, lowest, replies.tied, name, look, apart, showlegend=False, **grouped),
+        parts.curve(x, replies.y[:, 0], replies.allowed, inducible, parts.INDUCIBLE | {"width": 3.5}, apart),
+        parts.curve(x, replies.other_y[:, 0], ties, other, other_look, apart),
     ]
 
 
 def _outcome_traces(plane: Plane) -> list[Layer]:
-    traces = parts.value_curves(plane.replies.x[:, 0], plane.replies, **_ON_LEADER)
+    traces = parts.value_curves(plane.problem, 0, plane.replies, **_ON_LEADER)
     if plane.best:
         traces.append(dots([plane.best.x], [plane.best.F], best_name(plane), parts.STAR, **_ON_LEADER))
     return traces
 
 
-def _moving_styles() -> list[Layer]:
+def _moving_styles(plane: Plane) -> list[Layer]:
     """The traces that follow the slider, in the order of `_state_at`."""
     quiet = {"showlegend": False, "hoverinfo": "skip"}
+    whole = {"mode": "markers", "marker": {"size": 7, "color": FOLLOWER}} if _is_whole(plane) else {}
     return [
         line([], [], {"color": INK, "width": 1.5, "dash": "dot"}, **quiet),
         dots([], [], "reply", _REPLY, showlegend=False),
         line([], [], {"color": GREY, "width": 1.5, "dash": "dot"}, **quiet) | _ON_FOLLOWER,
-        line([], [], {"color": FOLLOWER, "width": 3}, **quiet) | _ON_FOLLOWER,
+        line([], [], {"color": FOLLOWER, "width": 3}, **quiet) | _ON_FOLLOWER | whole,
         dots([], [], "reply", _REPLY, **_ON_FOLLOWER),
         dots([], [], "F at the reply", _REPLY, **_ON_LEADER),
     ]
@@ -213,9 +229,12 @@ def _state_at(plane: Plane, column: int) -> dict[str, Any]:
     row = int(np.abs(replies.x[:, 0] - x).argmin())
     f = plane.lower.objective[:, column]
     open_to_follower = (plane.lower.excess[:, column] <= 1e-9) & (plane.problem.lower.equalities is None)
+    if _is_whole(plane):
+        on_equalities = (np.abs(plane.lower.equalities[:, column]) <= 1e-9).all(axis=1)
+        open_to_follower = (plane.lower.excess[:, column] <= 1e-9) & on_equalities & (plane.y % 1 == 0)
     cases = 0 if not replies.solvable[row] else 2 if replies.tied[row] else 1
-    ys = np.array([replies.y[row, 0], replies.worst_y[row, 0]])[:cases]
-    Fs = np.array([replies.F[row], replies.worst_F[row]])[:cases]
+    ys = np.array([replies.y[row, 0], replies.other_y[row, 0]])[:cases]
+    Fs = np.array([replies.F[row], replies.other_F[row]])[:cases]
     xs, fs = np.full(cases, x), np.full(cases, replies.f[row])
     # With nothing barred, the dotted curve would lie wholly under the solid one.
     whole = slice(0 if open_to_follower.all() else None)
@@ -228,6 +247,10 @@ def _state_at(plane: Plane, column: int) -> dict[str, Any]:
         "range": padded(shown.min(), shown.max(), 0.15) if len(shown) else [0, 1],
         "title": f"<b>Follower {_aim(plane.problem.lower)} f</b><br>{_reply_in_words(plane, row)}",
     }
+
+
+def _is_whole(plane: Plane) -> bool:
+    return bool(plane.problem.lower.integrality[0])
 
 
 def _reply_in_words(plane: Plane, row: int) -> str:

@@ -48,6 +48,6 @@ def _show_outcome(check: Check, assessment: Assessment, names: tuple[str, ...]) 
     show_assessment(assessment)
     if check.verdict is Verdict.PASSED:
         st.text(f"F = {check.F:.8g} and f = {check.f:.8g}.")
-    elif check.verdict is Verdict.FOLLOWER_NOT_OPTIMAL:
+    elif check.verdict is Verdict.FOLLOWER_NOT_OPTIMAL or check.breaks_leader_constraints:
         reply = ", ".join(f"{name} = {value:.6g}" for name, value in zip(names, check.y, strict=True))
-        st.text(f"The better reply: {reply}")
+        st.text(f"The {'better' if check.follower_gap else 'other'} reply: {reply}")

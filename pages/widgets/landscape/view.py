@@ -11,12 +11,13 @@ import streamlit as st
 
 from bilevel_core.arrays import Mask, Vector
 from bilevel_core.errors import counted
+from bilevel_core.landscape.lattice import whole_of, why_not_drawn
 from bilevel_core.landscape.plane import Plane, plane_of, plane_window
 from bilevel_core.landscape.playback import Generation, generations_of, off_reaction_set
 from bilevel_core.landscape.probe import Report, effort
-from bilevel_core.landscape.slices import slice_of
-from bilevel_core.landscape.window import Window, window_of
-from bilevel_core.plots.landscape.parts import matters_to_leader
+from bilevel_core.landscape.slices import slice_of, slice_window
+from bilevel_core.landscape.window import Window
+from bilevel_core.plots.landscape.parts import cases, matters_to_leader
 from bilevel_core.plots.landscape.plane import playback_figure, reply_figure
 from bilevel_core.plots.landscape.slices import MOST_REPLY_CURVES, slice_figure
 from bilevel_core.problem import Problem, variable_names
@@ -35,6 +36,7 @@ from pages.widgets.running import keep_drawing
 from pages.widgets.text import errors_shown, literal
 
 _SOLVING = "Solving the follower's problem across the leader's choices"
+_PESSIMIST = " This leader expects the worst of the follower's ties."
 _CONTOURS = {"F": "Leader's F", "f": "Follower's f"}
 _ANCHORS = {
     1: "the known optimum",
@@ -55,7 +57,10 @@ def show_landscape(spec: ProblemSpec, run: WatchedRun | None) -> None:
         current_limits().require_size(problem)
         with st.container(gap="xsmall"):
             show = _show_plane if problem.n_upper == problem.n_lower == 1 else _show_slice
-            show(problem, key, run)
+            if reason := why_not_drawn(problem):
+                st.info(reason, icon=":material/visibility_off:")
+            else:
+                show(problem, key, run)
         show_answer_check(problem, key)
 
 
@@ -74,8 +79,10 @@ def _show_plane(problem: Problem, key: str, run: WatchedRun | None) -> None:
         "The reaction set is the follower's best reply to each choice; "
         "the inducible region is the part open to the leader."
     )
-    reading += _part_shown(problem, plane.window, (0, 1))
-    if plane.too_coarse:
+    if plane.relaxation:
+        reading += " The dashed relaxation allows fractions, and is **not** this problem."
+    reading += _PESSIMIST * (problem.ties == "pessimistic") + _part_shown(problem, plane.window, (0, 1))
+    if plane.too_coarse and not whole_of(problem).all():
         reading += " **The feasible region is too thin for this grid to show.**"
     if run and playing:
         _play(problem, window, run, partial(playback_figure, plane, contours), reading, view[1])
@@ -116,6 +123,8 @@ def _why_no_solution(plane: Plane) -> str:
     if not plane.replies.solvable.any():
         kind = "best" if plane.replies.runs_away.any() else "feasible"
         return f"No solution was found: the follower has no {kind} reply to any choice that was tried."
+    if whole_of(plane.problem).any() or plane.problem.ties == "pessimistic":
+        return "No solution was found: at each choice tried, a best reply breaks the leader's constraints."
     if plane.single is None:
         return "No solution was found: no pair that was tried meets both levels' constraints."
     if plane.too_coarse:
@@ -130,7 +139,7 @@ def _show_slice(problem: Problem, key: str, run: WatchedRun | None) -> None:
     controls = control_row()
     with controls:
         variables = _pick_variables(problem)
-    if (window := _window(key, partial(window_of, problem), run)) is None:
+    if (window := _window(key, partial(slice_window, problem), run)) is None:
         return
     with controls:
         anchor = _pick_anchor(problem, window, run, variables)
@@ -141,25 +150,25 @@ def _show_slice(problem: Problem, key: str, run: WatchedRun | None) -> None:
     cut = awaited("landscape", (view, anchor.tobytes()), work, _SOLVING, on_request=request)
     if cut is None:
         return
-    worst = False
+    opposite = False
     if len(variables) == 2 and matters_to_leader(cut.replies).any():
         with controls:
-            worst = fields.switch("Worst case of ties", "worst")
+            opposite = fields.switch(f"{cases(problem)[1].capitalize()} of ties", "worst")
     if len(variables) == 2:
         reading = "F once the follower has replied, solved at each point. Yellow is better for the leader."
     else:
         some = f" (its first {MOST_REPLY_CURVES} variables)" * (problem.n_lower > MOST_REPLY_CURVES)
         reading = f"Above, F once the follower has replied; below, that reply{some}. A gap means it has none."
-    reading += _part_shown(problem, cut.window, variables)
+    reading += _PESSIMIST * (problem.ties == "pessimistic") + _part_shown(problem, cut.window, variables)
     if cut.too_coarse:
         found = f"{cut.replies.allowed.sum()} of this grid's {len(cut.replies.x)} points"
         reading += f" **The feasible region cannot be shown:** it holds {found}."
     if run and playing:
         if len(variables) < problem.n_upper:
             reading += " Pairs are projected: their other leader variables differ from the slice's."
-        _play(problem, window, run, partial(slice_figure, cut, worst=worst), reading, view)
+        _play(problem, window, run, partial(slice_figure, cut, opposite=opposite), reading, view)
     else:
-        chart(slice_figure(cut, worst=worst), "landscape", reading, view=view)
+        chart(slice_figure(cut, opposite=opposite), "landscape", reading, view=view)
 
 
 def _pick_variables(problem: Problem) -> tuple[int, ...]:
