@@ -112,6 +112,14 @@ class Expression:
         """With variables or atoms replaced."""
         if self.variables.isdisjoint(new) and not any(atom in new for atom in self.atoms):
             return self
+        if self.is_linear:
+            return _collected(
+                (monomial, weight * inner)
+                for each, weight in self.terms.items()
+                for monomial, inner in (
+                    new[each[0]].terms.items() if each and each[0] in new else ((each, 1.0),)
+                )
+            )
         known: dict[int, Expression] = {}
 
         def replaced(factor: int) -> Expression:

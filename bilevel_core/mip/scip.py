@@ -8,6 +8,7 @@ import pyscipopt as scip
 from pyscipopt.scip import Term, buildGenExprObj
 
 _ITERATIONS_PER_WORK = 15  # simplex iterations that take about as long as a node
+_UNIT_SIZE, _CURVED_SIZE = 3000, 20  # in linear terms; a larger problem's nodes count for more than one
 _WORK_PER_CANDIDATE = 10
 _LONGEST_SILENCE = 1500  # in work; each report may cost the parent a follower's solve
 _LAST = -9_999_999  # a priority below that of every other constraint
@@ -28,6 +29,9 @@ class _Search:
     def __init__(self, ask: Callable[..., Any], task: dict[str, Any]) -> None:
         self._ask, self._limit = ask, task["limit"]
         self._candidates, self._due = 0, task["quiet"]
+        rows = [task["objective"], *task["inequalities"], *task["equalities"]]
+        sizes = [1 if len(monomial) < 2 else _CURVED_SIZE for terms in rows for monomial, _ in terms]
+        self._weight = max((sum(sizes) + 2 * _CURVED_SIZE * len(task["atoms"])) / _UNIT_SIZE, 1.0)
         self.model = model = scip.Model()
         model.hideOutput()
         model.setParams(task["parameters"])
@@ -57,6 +61,8 @@ class _Search:
         events = [scip.SCIP_EVENTTYPE.NODESOLVED, scip.SCIP_EVENTTYPE.LPSOLVED]
         model.attachEventHandlerCallback(lambda *_: self._report(), events)
         if task["lazy"]:
+            model.setHeuristics(scip.SCIP_PARAMSETTING.OFF)  # each of their guesses would cost a question
+            model.setSeparating(scip.SCIP_PARAMSETTING.OFF)  # its own cuts go stale as ours come
             handler = _LazyCuts(self)
             model.includeConshdlr(
                 handler, "lazy", "", enfopriority=_LAST, chckpriority=_LAST, needscons=False
@@ -83,11 +89,11 @@ class _Search:
         self.model.setObjective(objective)
 
     def _expression(self, terms: Iterable[tuple[tuple[int, ...], float]]) -> Any:
-        plain, others = {}, []
+        plain, others = dict[Any, float](), []
         for monomial, weight in terms:
             term = Term(*(self._variables[factor] for factor in monomial if factor not in self._atoms))
             if not (atoms := [factor for factor in monomial if factor in self._atoms]):
-                plain[term] = weight
+                plain[term] = plain.get(term, 0.0) + weight
                 continue
             others.append(buildGenExprObj(scip.Expr({term: weight})))
             for atom in dict.fromkeys(atoms):
@@ -103,14 +109,14 @@ class _Search:
         model, solving = self.model, self.model.getNTotalNodes() > 0
         iterations = model.getNLPIterations() if solving else 0
         searched: float = model.getNTotalNodes() + iterations / _ITERATIONS_PER_WORK
-        return searched + _WORK_PER_CANDIDATE * self._candidates
+        return self._weight * searched + _WORK_PER_CANDIDATE * self._candidates
 
     def _report(self) -> None:
         if (work := self._work()) >= self._limit:
             self.model.interruptSolve()
         elif work >= self._due:
             self._due = work + min(work / 2, _LONGEST_SILENCE)
-            if not self._ask("progress", self.state(1)):
+            if not self._ask("progress", self.state(1), self._values(None)):
                 self._limit = 0
                 self.model.interruptSolve()
 

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 from bilevel_core.algebra.expressions import Expression
+from bilevel_core.mip.encoding import encoded
 from bilevel_core.mip.program import Program
 from bilevel_core.mip.workers import borrowed_worker
 
@@ -23,6 +24,20 @@ _STATUSES: dict[str, Status] = {
     "unbounded": "unbounded",
 }
 _PARAMETERS = {"numerics/feastol": TOLERANCE, "misc/catchctrlc": False, "misc/usesymmetry": 0}
+_FOR_CURVES = {  # the first two cost most of a small solve, and substitution would multiply out powers
+    "heuristics/multistart/freq": -1,
+    "heuristics/mpec/freq": -1,
+    "presolving/donotaggr": True,
+    "presolving/donotmultaggr": True,
+    "nlhdlr/signomial/enabled": False,
+}
+_WARY = {  # another path through SCIP, with fewer inferences and more allowance for rounding
+    "presolving/maxrounds": 0,
+    "nlhdlr/quadratic/enabled": False,
+    "nlhdlr/quotient/enabled": False,
+    "constraints/nonlinear/varboundrelax": "b",
+    "constraints/nonlinear/varboundrelaxamount": 1e-7,
+}
 _FOR_LAZY_CUTS = {  # these reductions assume that SCIP knows every constraint
     "misc/allowstrongdualreds": False,
     "misc/allowweakdualreds": False,
@@ -38,6 +53,8 @@ class Outcome:
     bound: float
     points: list[Point]
     """The best first."""
+    relaxed: Point | None = None
+    """While running, the solution of the node in hand, which need meet nothing."""
 
 
 class Solver:
@@ -46,6 +63,7 @@ class Solver:
     def __init__(self, checkpoint: Callable[[], None], seed: int) -> None:
         self._checkpoint, self._seed = checkpoint, seed
         self.work, self.nodes = 0.0, 0
+        self.is_wary = False
 
     def solved(self, program: Program, limit: float, gap: float) -> Outcome:
         *_, last = self.solving(program, limit, (gap, gap))
@@ -67,11 +85,18 @@ class Solver:
         comes after `quiet` work. `lazy` gives the linear cuts that a would-be solution breaks.
         """
         self.work += _WORK_PER_SOLVE
-        if (task := _task(program, everything=lazy is not None)) is None:
+        signed = (
+            *program.inequalities,
+            *program.equalities,
+            *(-row for row in program.equalities if row.is_constant),
+        )
+        if any(row.is_constant and not row.constant <= TOLERANCE for row in signed):
             yield Outcome("infeasible", cutoff, [])
             return
+        task = encoded(program, every_variable=lazy is not None)
         task |= {"limit": limit, "cutoff": cutoff, "floor": floor, "quiet": quiet, "lazy": lazy is not None}
         task["parameters"] = _PARAMETERS | (_FOR_LAZY_CUTS if lazy else {})
+        task["parameters"] |= {} if program.is_linear else _FOR_CURVES | (_WARY if self.is_wary else {})
         task["parameters"] |= {"limits/gap": gaps[0], "limits/absgap": gaps[1]}
         task["parameters"] |= {"randomization/randomseedshift": self._seed}
         counted_work, counted_nodes = 0.0, 0
@@ -87,7 +112,10 @@ class Solver:
                 counted_work, counted_nodes = work, nodes
                 status = _STATUSES.get(name, "unfinished") if kind == "done" else "running"
                 bound = math.inf if status == "infeasible" else -math.inf if name == "inforunbd" else bound
-                outcome = Outcome(status, min(bound, cutoff), [_point(program, each) for each in found])
+                points = [_point(program, each) for each in found]
+                outcome = Outcome(
+                    status, min(bound, cutoff), points, *(_point(program, v) for v in content[1:])
+                )
                 if kind == "done":
                     break
                 try:
@@ -98,33 +126,6 @@ class Solver:
                     raise
                 reply = True
         yield outcome
-
-
-def _task(program: Program, everything: bool) -> dict[str, Any] | None:
-    """The program as plain data, or None if a constraint without variables fails."""
-    rows = [*program.inequalities, *program.equalities]
-    signed = [*rows, *(-equality for equality in program.equalities)]
-    if any(row.is_constant and not row.constant <= TOLERANCE for row in signed):
-        return None
-    expressions = [program.objective, *rows]
-    used = {index for pair in program.pairs + program.switches for index in pair}
-    used = set(range(len(program.bounds))) if everything else used.union(*(e.variables for e in expressions))
-    inner_first = (atom for expression in expressions for atom in reversed(expression.atoms))
-    return {
-        "variables": {index: (*program.bounds[index], index in program.integers) for index in sorted(used)},
-        "atoms": {
-            int(a): (a.function, _terms(a.arguments[0]), a.exponent) for a in dict.fromkeys(inner_first)
-        },
-        "objective": _terms(program.objective),
-        "inequalities": [_terms(row) for row in program.inequalities if not row.is_constant],
-        "equalities": [_terms(row) for row in program.equalities if not row.is_constant],
-        "pairs": program.pairs,
-        "switches": program.switches,
-    }
-
-
-def _terms(expression: Expression) -> list[tuple[tuple[int, ...], float]]:
-    return [(tuple(map(int, monomial)), weight) for monomial, weight in expression.terms.items()]
 
 
 def _point(program: Program, values: dict[int, float]) -> Point:

@@ -80,7 +80,7 @@ def ert_figure(results: Results) -> go.Figure:
 
 def ecdf_figure(results: Results, restarts: bool = True) -> go.Figure:
     """COCO's runtime distribution, over the cases with an optimum on which every algorithm has a run."""
-    started = [label for label in results.labels if any(sample.rows for sample in results.of_label(label))]
+    started = [label for label in results.labels if any(s.rows and not s.read_formulas for s in results.of_label(label))]
     cases = [
         case
         for case in results.cases
@@ -118,7 +118,7 @@ def median_convergence_figure(results: Results, case: Case, log_x: bool = False)
     """The median answer as the evaluations go, in a band of its quartiles. An ended run keeps its answer."""
     traces, looks = [], _looks(results)
     for sample in results.of_case(case):
-        if not sample.answered:
+        if not sample.answered or sample.read_formulas:
             continue
         look, end = looks[sample.cell.label], max(row.evaluations for row in sample.answered)
         start = min(row.curve[min(1, len(row.curve) - 1)][0] for row in sample.answered)

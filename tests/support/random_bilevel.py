@@ -1,7 +1,7 @@
 """Small random problems in random units, each with a value found by enumeration.
 
 A generator returns a document, the least F of the true pairs that were enumerated (infinite if there is
-none), and F's unit. For `integer` and `linear` that F is the optimum, and otherwise the optimum is no greater.
+none), and F's unit. For `integer` and `linear` that F is the optimum; otherwise the optimum is no greater.
 """
 
 import itertools

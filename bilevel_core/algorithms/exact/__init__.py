@@ -16,7 +16,7 @@ class Settings:
     work: int = option(
         200_000,
         "It stops after this much work, with its best pair and its bound. A unit is a node of branch and "
-        "bound, or 15 simplex iterations.",
+        "bound, or 15 simplex iterations, and less in a large problem.",
         minimum=1,
     )
 

@@ -33,7 +33,7 @@ def recognised(relaxation: Relaxation) -> Iterator[Finding]:
         )
     name = "Fritz John" if relaxation.uses_fritz_john else "KKT"
     cuts = "each better reply that was found became a cut: the follower must do at least as well, if it can."
-    if all(block.is_convex for block in blocks):
+    if relaxation.is_convex:
         method = "Its KKT conditions hold at its best replies and nowhere else, so they took its place."
     elif any(block.smooth for block in blocks):
         method = f"Its {name} conditions hold at every best reply, but may hold elsewhere too. So {cuts}"

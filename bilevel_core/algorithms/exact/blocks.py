@@ -1,7 +1,7 @@
 """The followers as independent blocks, each restated so that its best replies are easier to describe."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -22,6 +22,8 @@ class Block:
 
     player: Player
     integers: frozenset[int]
+    bounds: Sequence[Interval]
+    """These two are of all the model's variables."""
 
     @cached_property
     def own(self) -> frozenset[int]:
@@ -48,6 +50,32 @@ class Block:
         """Linear, with coefficients that no other variable changes."""
         slopes = (s for each in self.player.functions for s in gradient(each, self.own).values())
         return self.is_linear and all(slope.is_constant for slope in slopes)
+
+    @cached_property
+    def switches(self) -> dict[int, Expression]:
+        """For each variable that the others can switch off, what is 1 while it is on.
+
+        Empty unless switching off is all that they do to a linear packing problem. Then what is left of a
+        reply is always feasible (Fischetti, Ljubić, Monaci and Sinnl 2019).
+        """
+        player, switches = self.player, dict[int, Expression]()
+        if player.equalities or not all(each.is_linear for each in player.functions):
+            return {}
+        for row in (row for row in player.inequalities if not row.variables <= self.own):
+            variable, switch = min(row.variables & self.own), min(row.variables - self.own)
+            if len(row.variables) != 2 or switch not in self.integers or self.bounds[switch] != (0, 1):
+                return {}
+            weight = row.terms[(variable,)]
+            ceilings = [-(row.constant + row.terms[(switch,)] * value) / weight for value in (0, 1)]
+            if weight < 0 or self.bounds[variable][0] != 0 or min(ceilings) != 0 or variable in switches:
+                return {}
+            switches[variable] = symbol(switch) if ceilings[1] else number(1) - symbol(switch)
+        is_packing = all(
+            row.terms.get((v,), 0) >= 0
+            for row in player.inequalities
+            for v in row.variables & switches.keys()
+        )
+        return switches if is_packing else {}
 
     @property
     def is_convex(self) -> bool:

@@ -39,9 +39,18 @@ class Cut:
         program.any_of([*map(program.positive, self.escapes), *self.holds])
 
 
-def cut_of(model: Model, block: Block, rival: Rival, point: Point) -> Cut:
-    f = block.player.objective
-    return guarded(model, escapes_of(model, block, rival), [f - f.substituted(rival)], point)
+def cuts_of(model: Model, block: Block, reply: Point, point: Point) -> list[Cut]:
+    """From `reply`, which is better than `point` for the same choices of the others."""
+    f, own = block.player.objective, block.player.variables
+    if block.switches:
+        left = {variable: block.switches.get(variable, number(1)) * reply[variable] for variable in own}
+        return [Cut([], [f - f.substituted(left)])]
+    rivals, whole = [following(model, block, reply)], block.own & block.integers
+    if block.has_fixed_slopes and any(np.ptp(model.bounds[variable]) > 1 for variable in whole):
+        rivals.append({variable: symbol(variable) + (reply[variable] - point[variable]) for variable in own})
+    return [
+        guarded(model, escapes_of(model, block, rival), [f - f.substituted(rival)], reply) for rival in rivals
+    ]
 
 
 def escapes_of(model: Model, block: Block, rival: Rival) -> list[Expression]:
@@ -75,19 +84,6 @@ def guarded(model: Model, escapes: list[Expression], holds: list[Expression], po
     )
 
 
-def rivals_of(model: Model, block: Block, reply: Point, point: Point) -> list[Rival]:
-    """From `reply`, which is better than `point` for the same choices of the others."""
-    fixed = {variable: number(reply[variable]) for variable in block.player.variables}
-    if (switches := interdiction(model, block)) is not None:
-        return [{v: value * switches.get(v, number(1)) for v, value in fixed.items()}]
-    rivals = [following(model, block, reply)]
-    whole = sorted(block.own & block.integers)
-    if block.has_fixed_slopes and any(np.ptp(model.bounds[variable]) > 1 for variable in whole):
-        steps = {v: round(reply[v] - point[v]) if v in whole else reply[v] - point[v] for v in fixed}
-        rivals.append({variable: symbol(variable) + step for variable, step in steps.items()})
-    return rivals
-
-
 def following(model: Model, block: Block, reply: Point) -> Rival:
     """The reply, with its continuous variables moving so that its active linear constraints stay active."""
     player, inputs = block.player, sorted(block.inputs)
@@ -114,36 +110,6 @@ def following(model: Model, block: Block, reply: Point) -> Rival:
         )
         rival[variable] = _cleaned(rival[variable] - shift)
     return rival
-
-
-def interdiction(model: Model, block: Block) -> dict[int, Expression] | None:
-    """For each variable that the others can switch off, what is 1 while it is on.
-
-    None unless switching off is all that they do to a linear packing problem. Then what is left of a reply
-    is always feasible (Fischetti, Ljubić, Monaci and Sinnl 2019).
-    """
-    player, switches, packing = block.player, {}, []
-    if player.equalities or not all(each.is_linear for each in player.functions) or not block.inputs:
-        return None
-    for row in player.inequalities:
-        own, others = row.variables & block.own, row.variables - block.own
-        if not others:
-            packing.append(row)
-            continue
-        variable, switch = min(own), min(others)
-        if len(row.variables) != 2 or switch not in model.integers or model.bounds[switch] != (0, 1):
-            return None
-        ceilings = [-(row.constant + row.terms[switch,] * value) / row.terms[variable,] for value in (0, 1)]
-        if (
-            row.terms[variable,] < 0
-            or model.bounds[variable][0] != 0
-            or min(ceilings) != 0
-            or variable in switches
-        ):
-            return None
-        switches[variable] = symbol(switch) if ceilings[1] else number(1) - symbol(switch)
-    is_packing = all(row.terms.get((variable,), 0) >= 0 for row in packing for variable in switches)
-    return switches if switches and is_packing else None
 
 
 def with_room(block: Block, margin: float) -> list[Expression]:

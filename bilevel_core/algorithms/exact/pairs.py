@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from bilevel_core.algebra.expressions import Expression, total
-from bilevel_core.algorithms.exact.cuts import Cut, cut_of, escapes_of, following, guarded, rivals_of
+from bilevel_core.algorithms.exact.cuts import Cut, cuts_of, escapes_of, following, guarded
 from bilevel_core.algorithms.exact.polishing import polished
 from bilevel_core.algorithms.exact.relaxation import Relaxation
 from bilevel_core.algorithms.exact.replies import NoBestReply, Replies
 from bilevel_core.algorithms.exact.scaling import Scaled
+from bilevel_core.arrays import Vector
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.mip.solving import Point, Solver
 from bilevel_core.values import Pair
@@ -37,10 +38,17 @@ class Pairs:
         self.never_replies = False
         """Whether a follower is known to gain without limit at every choice."""
 
-    def point_of(self, x: np.ndarray, y: np.ndarray) -> Point:
-        values = np.resize(np.r_[x, y], len(self._scaled.units)) / self._scaled.units
-        point: Point = np.clip(values, *np.transpose(self._model.bounds)).tolist()
-        return point
+    def point_of(self, values: Vector) -> Point:
+        """From x and y in the problem's units. A follower's further variables are left for it to choose."""
+        scaled, whole = self._scaled, sorted(self._model.integers)
+        point = (np.r_[values, scaled.origin[len(values) :]] - scaled.origin) / scaled.units
+        point[whole] = point[whole].round()
+        listed: Point = np.clip(point, *np.transpose(self._model.bounds)).tolist()
+        return listed
+
+    def values_of(self, point: Point) -> Vector:
+        values: Vector = np.array(point[: len(self._scaled.units)]) * self._scaled.units + self._scaled.origin
+        return values
 
     def examine(self, point: Point, tie: float = TIE, solved: bool = True) -> list[Cut] | None:
         """The cuts against a point, none if it is a true pair, and None if its replies cannot be found.
@@ -63,11 +71,11 @@ class Pairs:
             f = block.player.objective
             gain = f.at(point) - f.at(reply)
             replied = [reply[at] if at in block.own else value for at, value in enumerate(replied)]
-            if not gain <= tie * (1 + sum(abs(Expression({m: w}).at(reply)) for m, w in f.terms.items())):
-                is_reply, rivals = False, rivals_of(self._model, block, reply, point)
-                if inner := self._replies.with_room(block, reply, gain):
-                    rivals.append(following(self._model, block, inner))
-                cuts += [cut_of(self._model, block, rival, reply) for rival in rivals]
+            if not gain <= tie * _size(f, reply):
+                is_reply, inner = False, self._replies.with_room(block, reply, gain)
+                cuts += [
+                    cut for each in (reply, inner) if each for cut in cuts_of(self._model, block, each, point)
+                ]
         if not is_reply and relaxation.is_game:
             return cuts or None
         if relaxation.tying:
@@ -75,21 +83,22 @@ class Pairs:
         if is_reply:
             self._offer(point)
             return cuts
-        self._offer(replied)
-        if not relaxation.is_lazy and self._model.leader.objective.at(point) < self.F:
-            self._offer_best_tie(replied)
+        F = self._model.leader.objective
+        is_promising = not relaxation.is_lazy and min(F.at(point), F.at(replied)) < self.F
+        # The best tie also meets the conditions, which place a flat follower's reply better than f does.
+        self._offer((is_promising and self._best_tie(replied)) or replied)
         return cuts
 
-    def _offer_best_tie(self, replied: Point) -> None:
+    def _best_tie(self, replied: Point) -> Point | None:
         try:
             favourite = self._replies.best_tie(replied)
         except NoBestReply:
-            return
+            return None
         objectives = (block.player.objective for block in self._relaxation.blocks)
-        if favourite and all(
-            f.at(favourite) - f.at(replied) <= TIE * (1 + abs(f.at(replied))) for f in objectives
-        ):
-            self._offer(favourite)
+        is_tie = favourite and all(
+            f.at(favourite) - f.at(replied) <= TIE * _size(f, replied) for f in objectives
+        )
+        return favourite if is_tie else None
 
     def _against_ties(self, replied: Point, point: Point) -> list[Cut]:
         """For a pessimist: a harmful tie is not feasible, or is no tie, or does no harm."""
@@ -157,10 +166,16 @@ class Pairs:
 
     def _evaluated(self, point: Point) -> Pair:
         box, n_upper = self._box, len(self._box.upper_bounds)
-        values = np.array(point[: len(self._scaled.units)]) * self._scaled.units
-        x, y = values[:n_upper], values[n_upper : n_upper + len(box.lower_bounds)]
+        values = self.values_of(point)
+        x = np.clip(values[:n_upper], *box.upper_bounds.T)
+        y = np.clip(values[n_upper : n_upper + len(box.lower_bounds)], *box.lower_bounds.T)
         return Pair.of(x, y, box.upper(x, y), box.lower(x, y))
 
 
 def _is_kinked(row: Expression) -> bool:
     return any(atom.function in ("max", "floor") for atom in row.atoms)
+
+
+def _size(function: Expression, point: Point) -> float:
+    """Of its terms, to which its rounding is in proportion."""
+    return 1 + sum(abs(Expression({each: weight}).at(point)) for each, weight in function.terms.items())

@@ -13,7 +13,9 @@ from bilevel_core.mip.solving import Point
 
 EXACT = 1e-13
 """A constraint of unit size holds if it is broken by no more."""
-_STEPS = 25  # one or two do, but where a constraint has no slope each only halves the distance
+_STEPS = 40  # one or two do, but where a constraint has no slope each only covers part of the distance
+_SETTLED = 1e-7  # a longer step shows that a small violation still means a large error
+_SETBACKS = 3  # steps in a row that may break a curved constraint by more
 _MOST_SQP_VARIABLES = 250  # SLSQP's work grows with the cube of the size
 _DIGITS = 11  # a value this near to a round one is taken for it
 
@@ -76,9 +78,10 @@ class _System:
     def projected(self, values: Vector, spare: float = 0.0) -> Vector:
         """Newton steps of least length, each a linear program in units of the violation that is left."""
         size, split, enough = len(values), self._split, spare / 2 or EXACT
-        violation = self.violation(values, spare)
+        least = violation = self.violation(values, spare)
+        best, length, setbacks = values, 0.0 if self.is_linear else np.inf, 0
         for _ in range(_STEPS):
-            if not enough < violation < np.inf:
+            if not (EXACT / 50 if length > _SETTLED else enough) < violation < np.inf or setbacks > _SETBACKS:
                 break
             slopes, room = self._slopes(values), -self._values(values)
             if not np.isfinite(slopes.data).all():
@@ -98,10 +101,11 @@ class _System:
             if step is None:
                 break
             moved = np.clip(values + violation * (step[:size] - step[size:]), *self.bounds.T)
-            if not (left := self.violation(moved, spare)) < violation:
-                break
-            values, violation = moved, left
-        return values
+            length, values, violation = np.abs(moved - values).max(), moved, self.violation(moved, spare)
+            best, least, setbacks = (
+                (values, violation, 0) if violation < least else (best, least, setbacks + 1)
+            )
+        return best
 
     def descended(self, values: Vector) -> Vector:
         split, slopes = self._split, self._slopes(values).toarray()

@@ -18,7 +18,7 @@ from bilevel_core.algorithms.exact.polishing import polished
 from bilevel_core.algorithms.exact.rays import has_ray
 from bilevel_core.algorithms.exact.relaxation import Relaxation
 from bilevel_core.algorithms.exact.scaling import scaled
-from bilevel_core.arrays import Rng
+from bilevel_core.arrays import Rng, Vector
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.events import Best, Event, Finding, Population
 from bilevel_core.events.proof import PROOF_TOLERANCE, Bound
@@ -30,14 +30,15 @@ from bilevel_core.values import Pair
 
 Events: TypeAlias = Generator[Event, None, StopReason]
 
-_FINE_GAP = 1e-8  # of F, for a linear relaxation, whose search ends by itself
+_FINE_GAP = 1e-7  # of F, for a linear relaxation, whose search ends by itself
 _COARSE_GAP = PROOF_TOLERANCE / 5  # for a curved one, where each further digit may double the search
-_ROUNDS_FOR_DIGITS = 3  # once the coarse gap is closed
 _FLOORS = -1e4, -1e7, -1e10  # for a scaled F that may have no least value; a bound at the floor is no bound
 _SAFETY = 2 * TOLERANCE  # of the scaled F, taken off every bound
 _CONTRADICTION = 1e-5  # of the scaled F: a true pair this far below the bound refutes it
 _GIVEN_TIE = 1e-8  # a reply found by another search is as exact as this
 _QUIET_WORK = 300  # before a solution is looked at that needs a follower's solve; less gives more weak cuts
+_SHARPER = 256.0  # more asks for digits that the simplex method does not have
+_DESCENTS = 5  # each costs a follower's solve, and about squares the distance to a tie
 _CUT_VIOLATION = 1e-7
 
 
@@ -45,19 +46,27 @@ class Proof:
     """It may be run again, after a pair from elsewhere has been offered."""
 
     def __init__(self, box: BlackBox, model: Model, rng: Rng) -> None:
-        self._box, self._scaled = box, scaled(in_blocks(model))
+        self._box, self._model = box, in_blocks(model)
+        self._solver = Solver(box.checkpoint, int(rng.integers(2**30)))
+        self._is_unbounded = self._has_tried_start = False
+        self._cuts, self._patience = 0, float(_QUIET_WORK)
+        self._remedies = [self._recentre, self._sharpen]
+        """Tried in turn where the solver's tolerance keeps the gap open."""
+        self._begin()
+
+    def _begin(self, origin: Vector | None = None) -> None:
+        self._scaled = scaled(self._model, origin)
         self._relaxation = Relaxation(self._scaled.model)
         self._program = self._relaxation.program.copied()
-        self._solver = Solver(box.checkpoint, int(rng.integers(2**30)))
-        self._pairs = Pairs(box, self._scaled, self._relaxation, self._solver)
-        self._bound = interval(self._scaled.model.leader.objective, self._scaled.model.bounds)[0]
+        self._pairs = Pairs(self._box, self._scaled, self._relaxation, self._solver)
+        self._bound = self._box_bound()
         self._floors = list(_FLOORS) if self._bound == -math.inf else [self._bound]
+        self._last_round = 0.0
+        """Its work."""
         self._infimum = math.inf
         """What F nears where the best pair keeps a margin from a strict inequality."""
         self._is_valid = True
         """False once cuts that may be too deep have joined, after which the bound stays as it is."""
-        self._is_unbounded = self._has_tried_start = False
-        self._cuts = 0
         self._last: Point = []
 
     @property
@@ -75,7 +84,7 @@ class Proof:
     def offer(self, pair: Pair) -> Generator[Event, None, bool]:
         """Take a pair from another search, or the true one at its x. False if the solver failed."""
         try:
-            self._pairs.examine(self._pairs.point_of(pair.x, pair.y), _GIVEN_TIE, solved=False)
+            self._pairs.examine(self._pairs.point_of(np.r_[pair.x, pair.y]), _GIVEN_TIE, solved=False)
         except SolverFailed as failure:
             yield account.failure(failure)
             return False
@@ -85,7 +94,14 @@ class Proof:
     def run(self, work: float) -> Events:
         yield from account.recognised(self._relaxation)
         try:
-            reason = yield from self._rounds(self._solver.work + work)
+            limit = self._solver.work + work
+            reason = yield from self._rounds(limit)
+            if reason is StopReason.CONVERGED and self._is_refuted():
+                yield Finding(
+                    "solver", "A second solve refuted the first bound, so the proof was begun again."
+                )
+                self._bound, self._last = self._box_bound(), []
+                reason = yield from self._rounds(limit)
             self._try_start()
         except SolverFailed as failure:
             yield account.failure(failure)
@@ -100,21 +116,24 @@ class Proof:
         return reason
 
     def _rounds(self, limit: float) -> Events:
-        near = 0
-        while self._solver.work < limit:
-            cuts, outcome = yield from self._round(limit)
-            near += self._is_closed(_COARSE_GAP)
+        self._limit = limit
+        while not self._is_out_of_work():
+            cuts, outcome = yield from self._round()
             if self._pairs.never_replies:
                 self._bound = math.inf
-            if self._is_closed(self._gap()) or near > _ROUNDS_FOR_DIGITS or self._bound == math.inf:
+            is_searched = outcome.status in ("solved", "infeasible") and not cuts
+            if self._is_closed(_COARSE_GAP if is_searched else self._gap()) or self._bound == math.inf:
                 return StopReason.CONVERGED
             yield from self._report()
             if cuts:
                 self._add(cuts)
-            elif outcome.status == "unfinished" and self._solver.work >= limit:
+            elif outcome.status in ("running", "unfinished") and self._is_out_of_work():
                 break
             elif not self._is_at_floor(outcome.bound) or cuts is None or not outcome.points:
-                return StopReason.CONVERGED if self._is_closed(PROOF_TOLERANCE) else StopReason.STAGNATED
+                if self._is_closed(PROOF_TOLERANCE):
+                    return StopReason.CONVERGED
+                if not self._remedy():
+                    return StopReason.STAGNATED
             elif has_ray(self._relaxation, self._last, self._solver):
                 self._is_unbounded = True
                 return StopReason.CONVERGED
@@ -124,38 +143,126 @@ class Proof:
                 self._floors.pop(0)
         return StopReason.CONVERGED if self._is_closed(PROOF_TOLERANCE) else StopReason.ITERATION_LIMIT
 
-    def _round(self, limit: float) -> Generator[Event, None, tuple[list[Cut] | None, Outcome]]:
+    def _round(self) -> Generator[Event, None, tuple[list[Cut] | None, Outcome]]:
         """Solve the relaxation, or leave it once a solution is refuted that would keep the gap open."""
-        gap, F, size = self._gap(), self._pairs.F, self._size_of_F()
-        needs_floor = interval(self._program.objective, self._program.bounds)[0] == -math.inf
+        gap, F, size, began = self._gap(), self._pairs.F, self._size_of_F(), self._solver.work
         outcomes = self._solver.solving(
             self._program,
-            limit - self._solver.work,
-            (gap / 2, gap / 2 * min(1.0, 1 / self._scaled.unit_of_F)),
-            cutoff=F - gap / 2 * size if math.inf > F else F,
-            floor=self._floors[0] if needs_floor else -math.inf,
-            quiet=1 if all(block.is_convex for block in self._relaxation.blocks) else _QUIET_WORK,
+            self._limit - self._solver.work,
+            (gap / 4, gap / 4 * min(1.0, 1 / self._scaled.unit_of_F)),
+            cutoff=F - gap / 4 * size if math.inf > F else F,
+            floor=self._floor(),
+            quiet=1 if self._relaxation.is_convex else _QUIET_WORK,
             lazy=self._lazy_cuts if self._relaxation.is_lazy else None,
         )
         seen: Point = []
         cuts: list[Cut] | None = []
+        spare: list[Cut] = []
         with closing(outcomes):
             for outcome in outcomes:
                 if self._is_valid and not self._is_at_floor(outcome.bound):
-                    self._bound = max(self._bound, outcome.bound)
+                    self._bound = max(self._bound, self._safe(outcome.bound))
                 if outcome.points and outcome.points[0] != seen:
                     seen = outcome.points[0]
                     cuts = self._examine(seen)
-                if outcome.status != "running":
+                    spare += cuts or []
+                if outcome.relaxed is None:
                     break
-                if self._solver.work > _QUIET_WORK:
-                    self._try_start()
+                if self._solver.work - began >= _QUIET_WORK and not self._relaxation.is_lazy:
+                    spare += self._probe(outcome.relaxed)
                 yield from self._report()
-                if self._is_closed(gap) or (
-                    cuts and self._program.objective.at(seen) < self._pairs.F - gap * size
-                ):
+                if self._is_closed(gap) or self._is_out_of_work() or (cuts and self._would_improve(seen)):
                     break
-        return cuts, outcome
+                if spare and self._solver.work - began >= 2 * self._patience:
+                    self._patience *= 2  # so that all the trees that are given up cost no more than the last
+                    break
+        self._last_round = self._solver.work - began
+        return spare or cuts, outcome
+
+    def _is_refuted(self) -> bool:
+        """A curved problem is searched once more, in another way, for a solution below its bound.
+
+        If there is one, the solver stays wary.
+        """
+        program, solver = self._program, self._solver
+        if (
+            program.is_linear
+            or solver.is_wary
+            or not self._box_bound() < self._bound
+            or self._pairs.never_replies
+        ):
+            return False
+        below = self._bound - (_COARSE_GAP * self._size_of_F() if self.is_feasible else 0.0)
+        solver.is_wary = True
+        *_, outcome = solver.solving(
+            program, self._last_round + _QUIET_WORK, (1.0, 1.0), below, self._floor()
+        )
+        solver.is_wary = any(program.objective.at(polished(program, each)) < below for each in outcome.points)
+        return solver.is_wary
+
+    def _floor(self) -> float:
+        is_needed = interval(self._program.objective, self._program.bounds)[0] == -math.inf
+        return self._floors[0] if is_needed else -math.inf
+
+    def _box_bound(self) -> float:
+        return self._safe(interval(self._scaled.model.leader.objective, self._scaled.model.bounds)[0])
+
+    def _is_out_of_work(self) -> bool:
+        """Once the answer is proved, further digits get as much work again, and no more."""
+        if self._is_closed(PROOF_TOLERANCE):
+            self._limit = min(self._limit, 2 * self._solver.work + _QUIET_WORK)
+        return self._solver.work >= self._limit
+
+    def _would_improve(self, solution: Point) -> bool:
+        slack = self._gap() * self._size_of_F() if self.is_feasible else 0.0
+        return self._program.objective.at(solution) < self._pairs.F - slack
+
+    def _probe(self, relaxed: Point) -> list[Cut]:
+        """The solver may take long to meet curved conditions. The replies at a node's x need not wait."""
+        is_convex, farthest = self._relaxation.is_convex, np.abs(relaxed[: len(self._model.bounds)]).max()
+        if (is_convex and self.is_feasible) or farthest > -_FLOORS[1]:
+            return []
+        point = self._pairs.point_of(self._pairs.values_of(relaxed))
+        cuts = self._pairs.examine(point, solved=False)
+        return [] if is_convex else cuts or []
+
+    def _remedy(self) -> bool:
+        while self._remedies and self._is_valid:
+            if self._remedies.pop(0)():
+                self._last = []
+                return True
+        return False
+
+    def _recentre(self) -> bool:
+        """F is far smaller than its terms, so measure the variables from the best pair."""
+        pairs, bound = self._pairs, self._bound * self._scaled.unit_of_F
+        if not self.is_feasible or _COARSE_GAP * self._size_of_F() > _SAFETY or self._program.is_linear:
+            return False
+        values = pairs.values_of(pairs.point)
+        self._begin(np.where([at in self._model.integers for at in range(len(values))], 0.0, values))
+        unit = self._scaled.unit_of_F
+        self._bound = max(self._bound, bound / unit)
+        assert pairs.best is not None
+        self._pairs.best, self._pairs.F, self._pairs.point = (
+            pairs.best,
+            pairs.best.F / unit,
+            self._pairs.point_of(values),
+        )
+        return True
+
+    def _sharpen(self) -> bool:
+        """Where f is flat, a condition that nearly holds allows a reply that is far off."""
+        program = self._program
+        for rows in (program.inequalities, program.equalities):
+            rows[:] = [row if row.is_linear else row * _SHARPER for row in rows]
+        return not program.is_linear
+
+    def _safe(self, bound: float) -> float:
+        """Less what the solver's tolerance may hide. A linear program's vertices are exact to rounding."""
+        margin = _SAFETY * (1 + abs(bound)) if math.isfinite(bound) else 0.0
+        if self._program.is_linear:
+            margin = min(margin, _COARSE_GAP / 4 * max(abs(bound), 1 / self._scaled.unit_of_F))
+        return bound - margin
 
     def _examine(self, solution: Point) -> list[Cut] | None:
         point, before = polished(self._program, solution), self._pairs.F
@@ -164,7 +271,28 @@ class Proof:
         self._last, cuts = point, self._pairs.examine(point)
         if before > self._pairs.F and cuts == []:
             self._infimum = self._limit_of(point)
-        return None if cuts and is_repeat else cuts  # its cuts have been tried
+        if cuts and is_repeat:  # its cuts have been tried
+            return None
+        return cuts and cuts + self._descend(point, cuts)
+
+    def _descend(self, point: Point, cuts: list[Cut]) -> list[Cut]:
+        """Follow a refuted point, by local steps, to where its reply is as good as the rivals.
+
+        Solutions approach an optimum at a tie from the wrong side, so without this none would be a pair.
+        """
+        local, found = self._program.pattern_of(point), list[Cut]()
+        is_smooth = all(block.smooth == block.own for block in self._relaxation.blocks)
+        for _ in range(_DESCENTS if is_smooth and not self._relaxation.tying else 0):
+            local.require(cut.holds[0] for cut in cuts)
+            if len(local.bounds) > len(point):  # a cut with a kink
+                break
+            point = polished(local, point)
+            if not self._would_improve(point) or not all(cut.holds[0].at(point) <= TOLERANCE for cut in cuts):
+                break
+            if not (cuts := self._pairs.examine(point, solved=False) or []):
+                break
+            found = cuts
+        return found
 
     def _limit_of(self, point: Point) -> float:
         """The objective with the same discrete choices and no margins."""
@@ -200,10 +328,7 @@ class Proof:
         if self._pairs.best is None and not self._has_tried_start:
             self._has_tried_start, box = True, self._box
             x, y = origin_of(box.upper_bounds, box.upper_start), origin_of(box.lower_bounds, box.lower_start)
-            point = self._pairs.point_of(x, y)
-            for variable in self._scaled.model.integers:
-                point[variable] = float(round(point[variable]))
-            self._pairs.examine(point, solved=False)
+            self._pairs.examine(self._pairs.point_of(np.r_[x, y]), solved=False)
 
     def _gap(self) -> float:
         return _FINE_GAP if self._program.is_linear else _COARSE_GAP
@@ -220,8 +345,7 @@ class Proof:
 
     def _report(self) -> Iterator[Event]:
         pairs = self._pairs
-        bound = min(self._bound, self._infimum, pairs.F)
-        bound -= _SAFETY * (1 + abs(bound)) if math.isfinite(bound) else 0.0
+        bound = min(self._bound, self._safe(self._infimum), pairs.F)
         unit = self._scaled.unit_of_F
         yield Bound(bound * unit, pairs.F * unit, self._solver.work, self._is_unbounded)
         if pairs.fresh:

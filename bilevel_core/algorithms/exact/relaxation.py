@@ -10,7 +10,6 @@ from bilevel_core.algebra.expressions import Expression, number, symbol
 from bilevel_core.algebra.model import Model, Player
 from bilevel_core.algorithms.exact.blocks import Block
 from bilevel_core.algorithms.exact.conditions import add_conditions, with_duality
-from bilevel_core.algorithms.exact.cuts import interdiction
 from bilevel_core.errors import InputError
 from bilevel_core.mip.program import Program
 
@@ -21,7 +20,9 @@ MARGIN = 1e-6
 class Relaxation:
     def __init__(self, model: Model) -> None:
         self.model, leader = model, model.leader
-        self.blocks = blocks = [Block(player, model.integers) for player in model.followers]
+        self.blocks = blocks = [Block(player, model.integers, model.bounds) for player in model.followers]
+        self.is_convex = all(block.is_convex for block in blocks)
+        """Whether the conditions describe the best replies exactly."""
         self.is_game = any(not block.inputs <= set(leader.variables) for block in blocks)
         if model.pessimistic and self.is_game:
             raise InputError("the leader is a pessimist and the followers play an equilibrium")
@@ -78,7 +79,7 @@ class Relaxation:
 
     def _is_interdiction(self) -> bool:
         whole = [block for block in self.blocks if not block.is_convex]
-        return bool(whole) and all(interdiction(self.model, block) is not None for block in whole)
+        return bool(whole) and all(block.switches for block in whole)
 
     def _is_zero_sum(self) -> bool:
         leader = self.model.leader
@@ -94,7 +95,7 @@ class Relaxation:
 
 def _add_worst(program: Program, player: Player, objectives: Sequence[Expression]) -> None:
     if not player.objective.variables.isdisjoint(player.variables):
-        add_conditions(program, player, Block(player, frozenset()).smooth, objectives)
+        add_conditions(program, player, Block(player, frozenset(), program.bounds).smooth, objectives)
 
 
 def _joined(blocks: Sequence[Block], objective: Expression) -> Player:

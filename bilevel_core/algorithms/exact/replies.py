@@ -14,8 +14,11 @@ from bilevel_core.algorithms.exact.relaxation import Relaxation
 from bilevel_core.mip.program import Program
 from bilevel_core.mip.solving import TOLERANCE, Point, Solver
 
-_LIMIT = 3000  # work for one solve; a reply that is not proved best by then is left to the check
-_GAP = 1e-9
+_LINEAR = (
+    20_000,
+    1e-9,
+)  # the work and the gap of one solve; a reply not proved best by then is left to the check
+_CURVED = 1000, 1e-7  # a smaller gap is lost in the solver's tolerance
 _REMEMBERED = 3  # earlier replies that are tried again, since the solver cannot tell near ties apart
 _ROOMS = 1e-1, 1e-2, 1e-3, 1e-4, 1e-5
 _SHARE_OF_GAIN = 0.5  # that a reply with room must keep: more cuts deeper, and less over more choices
@@ -45,7 +48,7 @@ class Replies:
     def with_room(self, block: Block, reply: Point, gain: float) -> Point | None:
         """A nearly as good reply that lies inside the curved constraints, and so survives a move of x."""
         player, f = block.player, block.player.objective
-        if all(row.at(reply) <= 0 for row in with_room(block, _ROOMS[-1])):
+        if block.is_linear or all(row.at(reply) <= 0 for row in with_room(block, _ROOMS[-1])):
             return None
         for room in _ROOMS:
             program = self._program(replace(player, inequalities=tuple(with_room(block, room))), reply)
@@ -83,7 +86,7 @@ class Replies:
                 add_conditions(program, own, block.smooth)
             if not block.is_convex:
                 program.require([own.objective - own.objective.at(point)])
-        outcome = self._solver.solved(program, _LIMIT, _GAP)
+        outcome = self._solver.solved(program, *(_LINEAR if program.is_linear else _CURVED))
         if outcome.status == "unbounded":
             raise NoBestReply
         found = [self._feasible(program, start) for start in (*outcome.points[:1], *starts)]

@@ -23,11 +23,22 @@ _HOMOGENEOUS = ("group", "max", "pow", "log")
 class Scaled:
     model: Model
     units: Vector
-    """A scaled variable times its unit is the problem's own."""
+    origin: Vector
+    """A scaled variable times its unit, plus its origin, is the problem's own."""
     unit_of_F: float
 
 
-def scaled(model: Model) -> Scaled:
+def scaled(model: Model, origin: Vector | None = None) -> Scaled:
+    """An `origin` near the answer removes large terms that cancel there."""
+    origin = np.zeros(len(model.bounds)) if origin is None else origin
+    if origin.any():
+        moved = {at: symbol(at) + shift for at, shift in enumerate(origin.tolist()) if shift}
+        leader, *followers = (
+            player.changed(lambda each: each.substituted(moved))
+            for player in (model.leader, *model.followers)
+        )
+        box = tuple((low, high) for low, high in (np.array(model.bounds) - origin[:, None]).tolist())
+        model = replace(model, bounds=box, leader=leader, followers=tuple(followers))
     units = np.where([at in model.integers for at in range(len(model.bounds))], 1.0, _typical_sizes(model))
     new = {at: symbol(at) * unit for at, unit in enumerate(units.tolist()) if unit != 1}
 
@@ -38,7 +49,9 @@ def scaled(model: Model) -> Scaled:
     F = _with_unit_atoms(model.leader.objective.substituted(new))
     bounds = tuple((low, high) for low, high in (np.array(model.bounds) / units[:, None]).tolist())
     leader, *followers = (player.changed(rescaled) for player in (model.leader, *model.followers))
-    return Scaled(replace(model, bounds=bounds, leader=leader, followers=tuple(followers)), units, unit_of(F))
+    return Scaled(
+        replace(model, bounds=bounds, leader=leader, followers=tuple(followers)), units, origin, unit_of(F)
+    )
 
 
 def unit_of(function: Expression) -> float:

@@ -46,7 +46,7 @@ def single_level_parts(problem: Problem) -> list[Part]:
         " w weighs f, and may be zero where no multipliers exist." if relaxation.uses_fritz_john else ""
     )
     cut = r"y' \text{ is infeasible at } x \quad\text{or}\quad f(x, y) \text{ is as good as } f(x, y')"
-    needs_cuts = not all(block.is_convex for block in relaxation.blocks)
+    needs_cuts = not relaxation.is_convex
     parts = [
         (
             "Objective",

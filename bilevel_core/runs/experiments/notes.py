@@ -25,6 +25,13 @@ def legend(results: Results) -> list[str]:
             f"{BETTER}, {ALIKE}, {WORSE}: better than, no different from, worse than {results.baseline} by "
             f"Wilcoxon's rank-sum test at {SIGNIFICANCE}{', with Holm’s correction' if results.holm else ''}."
         )
+    for label in results.labels:
+        if rows := [row for sample in results.of_label(label) for row in sample.rows if row.read_formulas]:
+            proved = sum(row.optimality == "proved" for row in rows)
+            notes.append(
+                f"{label} read the formulas, so its evaluations are left out. "
+                f"It proved {proved:,} of {counted(len(rows), 'answer')}."
+            )
     versions = {row.version for sample in results.samples.values() for row in sample.rows}
     if others := sorted(versions - {installed_version(), ""}):
         notes.append(f"Some runs were made by Bilevel Lab {', '.join(others)}.")

@@ -42,9 +42,16 @@ class Sample:
         optimum = self.cell.case.optimum_F
         return None if optimum is None else self.cell.success.distance(optimum)
 
+    @property
+    def read_formulas(self) -> bool:
+        """Then it has no count of evaluations that could be set beside a black-box search's."""
+        return any(row.read_formulas for row in self.rows)
+
     def values(self, measure: str) -> list[float]:
         if measure == NORMALISED:
             return self._normalised_errors()
+        if measure.endswith("evaluations") and self.read_formulas:
+            return []
         values = [getattr(row, measure) for row in self.answered]
         floor = self.experiment.accuracy_floor if measure in ERRORS else -math.inf
         if all(value is None for value in values):
@@ -122,7 +129,7 @@ class Sample:
         )
 
     def expected_running_time(self) -> float | None:
-        if self.tolerance is None or not self.rows:
+        if self.tolerance is None or not self.rows or self.read_formulas:
             return None
         times = self.runtimes(np.array([self.tolerance]))[:, 0]
         successes = [self.is_success(row) for row in self.rows]

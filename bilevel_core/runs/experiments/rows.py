@@ -9,6 +9,7 @@ import numpy as np
 
 from bilevel_core.arrays import Indices, Vector
 from bilevel_core.events import Best
+from bilevel_core.events.proof import Bound
 from bilevel_core.events.trace import Trace
 from bilevel_core.follower_check import Verdict
 from bilevel_core.follower_check.answer import FEASIBILITY_TOLERANCE
@@ -50,6 +51,9 @@ class Row:
     curve: list[list[Any]] = field(default_factory=list)
     """[evaluations, F] of the answer as the run went; F is None while it is infeasible."""
     findings: list[str] = field(default_factory=list)
+    optimality: str = "unknown"
+    read_formulas: bool = False
+    """Its evaluations then say nothing of its work."""
     version: str = field(default_factory=installed_version)
 
     @property
@@ -118,6 +122,8 @@ def _run_row(spec: RunSpec, run: Run) -> Row:
         y=result.y.tolist(),
         curve=_curve(run.trace, result),
         findings=list(result.findings),
+        optimality=result.optimality.value,
+        read_formulas=run.trace.latest(Bound) is not None,
     )
 
 
