@@ -8,7 +8,7 @@ from pages.views.editor import sources
 from pages.views.editor.boxes import show_editor
 from pages.views.editor.outcome import show_page_links, show_short_answer, show_typeset
 from pages.views.editor.state import editor_state
-from pages.widgets import answer, pickers
+from pages.widgets import answer, pickers, proof
 from pages.widgets.frame import open_page
 from pages.widgets.landscape.view import show_landscape
 from pages.widgets.running import keep_drawing, run_buttons
@@ -58,7 +58,9 @@ with view, st.container(gap="xsmall", key="editor-view"):
     if run:  # its answer has taken the place above the landscape, which must stay on the screen
         show_typeset(problem)
     if run and run.result:
+        proof.show_gap(run, "closed-proof")
+        answer.show_findings(run)
+        proof.show_single_level(run)
         with st.expander("The run in full", icon=":material/table:"):
-            answer.show_findings(run)
             answer.show_answer(run, with_values=False)
             answer.show_repeat(run)

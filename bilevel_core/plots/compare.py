@@ -80,7 +80,11 @@ def ert_figure(results: Results) -> go.Figure:
 
 def ecdf_figure(results: Results, restarts: bool = True) -> go.Figure:
     """COCO's runtime distribution, over the cases with an optimum on which every algorithm has a run."""
-    started = [label for label in results.labels if any(s.rows and not s.read_formulas for s in results.of_label(label))]
+    started = [
+        label
+        for label in results.labels
+        if any(s.rows and not s.read_formulas for s in results.of_label(label))
+    ]
     cases = [
         case
         for case in results.cases

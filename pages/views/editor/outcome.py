@@ -8,6 +8,7 @@ from pages.views.editor.state import EditorState
 from pages.widgets.answer import show_values, show_verdict
 from pages.widgets.navigation import icon_of, script_of
 from pages.widgets.packing import is_held
+from pages.widgets.proof import show_gap, show_prove_button
 from pages.widgets.running import show_status
 
 _STYLE = """<style>
@@ -33,6 +34,9 @@ def show_short_answer(run: WatchedRun) -> None:
         show_status([run])
         show_values(run)
         show_verdict(run)
+        show_prove_button(run)
+        if not run.ended:  # afterwards the answer has this place, and the chart stands below the landscape
+            show_gap(run)
 
 
 def show_page_links(state: EditorState, readable: bool) -> None:

@@ -3,12 +3,9 @@
 import itertools
 import json
 import math
-import os
-import signal
 import threading
 
 import numpy as np
-import psutil
 import pytest
 
 import bilevel_core as bl
@@ -258,7 +255,9 @@ def test_budgets_end_it():
 
 def test_a_solver_that_dies_costs_only_the_proof(monkeypatch):
     used, exchange = set(), workers.Worker.exchange
-    monkeypatch.setattr(workers.Worker, "exchange", lambda self, *rest: used.add(self) or exchange(self, *rest))
+    monkeypatch.setattr(
+        workers.Worker, "exchange", lambda self, *rest: used.add(self) or exchange(self, *rest)
+    )
 
     def kill(_):
         for worker in used:
