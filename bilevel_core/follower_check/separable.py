@@ -22,7 +22,6 @@ _TRIALS = 8  # random points at which the fit must hold to count as exact
 _COEFFICIENT = 1e3  # rows are scaled up to this, so that the solver's 1e-6 becomes the evaluator's 1e-9
 _MARGIN = 1e-2  # by which a row so scaled is tightened, once the solver has leant on its tolerance
 _LIMITS = {"node_limit": 2000, "time_limit": 10.0, "mip_rel_gap": 0.0}  # more solves harder followers
-_QUIET = {"presolve": False}  # after a presolve, HiGHS may print a line of its own to standard output
 
 
 def integer_steps(value: float, low: float, high: float) -> Vector:
@@ -134,7 +133,7 @@ class SeparableFit:
             constraints=constraints,
             integrality=whole,
             bounds=Bounds(low, high),
-            options=_LIMITS | _QUIET,
+            options=dict(_LIMITS),
         )
         self.is_exact &= found.status == 0
         if found.x is None:
