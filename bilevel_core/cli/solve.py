@@ -2,8 +2,10 @@
 
 import argparse
 import json
+import os
 import sys
-from contextlib import closing, redirect_stdout, suppress
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
 
@@ -72,7 +74,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    with redirect_stdout(sys.stderr):  # what a user's functions print must not spoil the JSON
+    with _output_to_stderr():
         spec = _run_spec(arguments)
         prepared = spec.prepare()
         print(f"Solving {prepared.problem.name} with {spec.algorithm}. Ctrl-C stops, and keeps the answer.")
@@ -84,6 +86,19 @@ def run(arguments: argparse.Namespace) -> int:
         by_user = users_report(spec.problem.parameters, result) if names else ""
         print(text_report(prepared.problem, result, by_user), flush=True)
     return 1 if result.error else 0
+
+
+@contextmanager
+def _output_to_stderr() -> Iterator[None]:
+    """What a user's functions print must not spoil the JSON, nor what compiled code does, as HiGHS may."""
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
 
 
 def _execute_and_save(spec: RunSpec, prepared: Run) -> Result:

@@ -7,11 +7,14 @@ import numpy as np
 
 from bilevel_core.arrays import Array, Mask, Matrix, Vector
 from bilevel_core.formulas.scalars import has_formulas
+from bilevel_core.landscape.probe import Probe
 from bilevel_core.problem import Problem
-from bilevel_core.search.base import widths
+from bilevel_core.search.base import uniform_points, widths
+from bilevel_core.search.outward import origin_of, window_around
 
 MOST_REPLIES = 4096
 """Of an integer follower, all of which are tried at each x."""
+_PAIRS, _RADIUS = 40, 1e3  # of the sample that shows whether y moves a constraint
 
 
 def whole_of(problem: Problem) -> Mask:
@@ -28,11 +31,27 @@ def why_not_drawn(problem: Problem) -> str:
         cause = "the follower has both integer and continuous variables"
     elif whole.any() and size > 1 and not is_small(problem.lower.bounds):
         cause = f"the follower has more than {MOST_REPLIES:,} whole replies to try at each choice"
-    elif problem.ties == "pessimistic" and size > 1 and not whole.any():
-        cause = "with several continuous variables, it could miss the tie that a pessimist must expect"
+    elif (
+        problem.ties == "pessimistic"
+        and size > 1
+        and not whole.any()
+        and _reply_moves_leaders_constraints(problem)
+    ):
+        cause = "a pessimist's constraints must hold at every tie, and this follower may have too many"
     else:
         return ""
     return f"The landscape is not drawn: {cause}."
+
+
+def _reply_moves_leaders_constraints(problem: Problem) -> bool:
+    rng, levels = np.random.default_rng(0), (problem.upper, problem.lower)
+    windows = (
+        window_around(origin_of(level.bounds), np.full(len(level.bounds), _RADIUS), level.bounds)
+        for level in levels
+    )
+    x, y = (uniform_points(window, _PAIRS, rng) for window in windows)
+    probe = Probe(problem)
+    return not np.array_equal(probe.upper(x, y).one_sided(), probe.upper(x, y[::-1]).one_sided())
 
 
 def relaxation_of(problem: Problem) -> Problem | None:

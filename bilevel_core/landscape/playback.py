@@ -8,7 +8,7 @@ import numpy as np
 from bilevel_core.arrays import Mask, Matrix, Vector
 from bilevel_core.events import Best, Population
 from bilevel_core.events.trace import Trace
-from bilevel_core.follower.gains import rounding
+from bilevel_core.follower.gains import tie_tolerance
 from bilevel_core.follower_check.gain import GAP_TOLERANCE
 from bilevel_core.follower_check.lengths import Lengths, typical_change
 from bilevel_core.landscape.follower import solve_follower
@@ -60,5 +60,6 @@ def tolerated_gaps(probe: Probe, replies: Replies) -> Vector:
     for row in np.flatnonzero(replies.solvable):
         follower, y = partial(probe.lower, replies.x[row]), replies.y[row]
         scale = typical_change(follower, y, lengths.at(y), level.bounds, level.integrality)
-        gaps[row] = GAP_TOLERANCE * scale + rounding(replies.f[row])
+        f = follower(np.vstack([y, lengths.neighbours(y)])).objective
+        gaps[row] = max(GAP_TOLERANCE * scale, tie_tolerance(f[0], f[1:]))
     return gaps

@@ -226,3 +226,14 @@ def test_a_host_other_than_loopback_implies_a_shared_server():
     assert [is_shared(host, False) for host in ("127.0.0.1", "localhost", "::1")] == [False] * 3
     assert is_shared("0.0.0.0", False)
     assert "--client.showErrorDetails=none" in streamlit_flags("127.0.0.1", None, shared=True)
+
+
+def test_what_compiled_code_prints_stays_out_of_the_json(tmp_path):
+    noisy = tmp_path / "noisy.py"
+    noisy.write_text("import os" + TWO_PROBLEMS.replace('print("chatter")', 'os.write(1, b"chatter")'))
+    command = ["solve", str(noisy), "--name", "good", "--json", "--no-check", "--upper-budget", "5"]
+    environment = {**os.environ, "BILEVEL_HOME": str(tmp_path)}
+    done = subprocess.run(
+        [sys.executable, "-m", "bilevel_core", *command], env=environment, capture_output=True, check=False
+    )
+    assert "F" in json.loads(done.stdout) and b"chatter" in done.stderr

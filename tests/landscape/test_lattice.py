@@ -11,6 +11,7 @@ from bilevel_core.landscape.slices import slice_of, slice_window
 from bilevel_core.plots.landscape.plane import reply_figure
 from bilevel_core.plots.landscape.slices import slice_figure
 from bilevel_core.problems.files import problem_from_document
+from bilevel_core.problems.files.gallery import example
 from tests.support.paths import DATA
 
 
@@ -82,10 +83,21 @@ def test_a_slice_over_binary_choices_has_a_cell_for_each():
     assert slice_window(cut.problem).promising.sum() >= 3
 
 
-@pytest.mark.parametrize(("name", "cause"), [("cournot-followers", "equilibrium"), ("pessimistic", "tie")])
-def test_what_cannot_be_drawn_rightly_is_refused(name, cause):
-    with pytest.raises(bl.InputError, match=f"not drawn.*{cause}"):
-        solve_follower(problem := case(name), np.zeros(problem.n_upper))
+def test_a_game_is_not_drawn_as_if_its_followers_cooperated():
+    with pytest.raises(bl.InputError, match=r"not drawn.*equilibrium"):
+        solve_follower(case("cournot-followers"), [6])
+
+
+def test_a_larger_pessimist_is_drawn_unless_ties_may_break_its_constraints():
+    document = example("pessimist")
+
+    def limited(constraint):
+        return problem_from_document({**document, "upper": {**document["upper"], "subject_to": [constraint]}})
+
+    replies = solve_follower(limited("order <= 9"), [5, 8])
+    assert [*replies.F, *replies.other_F] == pytest.approx([12.5, 8, 27.5, 32], abs=0.01)
+    with pytest.raises(bl.InputError, match=r"not drawn.*every tie"):
+        solve_follower(limited("late <= 4"), [5])
 
 
 @pytest.mark.parametrize("name", ["cournot-followers", "integer-both"])

@@ -36,7 +36,7 @@ from pages.widgets.running import keep_drawing
 from pages.widgets.text import errors_shown, literal
 
 _SOLVING = "Solving the follower's problem across the leader's choices"
-_PESSIMIST = " This leader expects the worst of the follower's ties."
+_PESSIMIST = " This leader expects the worst of the follower's ties, as far as the search finds them."
 _CONTOURS = {"F": "Leader's F", "f": "Follower's f"}
 _ANCHORS = {
     1: "the known optimum",
