@@ -2,15 +2,17 @@
 
 from typing import Any
 
+from scipy.cluster.hierarchy import DisjointSet
+
 from bilevel_core.algebra.calculus import interval
-from bilevel_core.algebra.expressions import Atom, Expression, Monomial, symbol
+from bilevel_core.algebra.expressions import Atom, Expression, Monomial, symbol, variables_of
 from bilevel_core.mip.program import Program
 
 
 def encoded(program: Program, every_variable: bool) -> dict[str, Any]:
     """Constraints without variables are left out. Further variables may follow the program's."""
     encoder = _Encoder(program)
-    objective = encoder.terms(program.objective)
+    objective, parts = encoder.split(program.objective)
     inequalities, equalities = (
         [encoder.terms(row) for row in rows if not row.is_constant]
         for rows in (program.inequalities, program.equalities)
@@ -21,7 +23,7 @@ def encoded(program: Program, every_variable: bool) -> dict[str, Any]:
         "variables": {index: (*encoder.bounds[index], index in program.integers) for index in sorted(used)},
         "atoms": encoder.atoms,
         "objective": objective,
-        "inequalities": inequalities,
+        "inequalities": inequalities + parts,
         "equalities": equalities + encoder.definitions,
         "pairs": program.pairs,
         "switches": program.switches,
@@ -47,6 +49,28 @@ class _Encoder:
             self.used |= expression.variables
             return list(expression.terms.items())
         return [(self._monomial(monomial), weight) for monomial, weight in expression.terms.items()]
+
+    def split(self, objective: Expression) -> tuple[Any, list[Any]]:
+        """A linear objective with a variable above each separate curved part, and their inequalities."""
+        curved = {
+            each: sorted(variables_of(each))
+            for each in objective.terms
+            if not Expression({each: 1}).is_linear
+        }
+        links = DisjointSet(sorted(objective.variables))
+        for first, *others in curved.values():
+            for other in others:
+                links.merge(first, other)
+        parts: dict[int, dict[Monomial, float]] = {}
+        for monomial, (first, *_) in curved.items():
+            parts.setdefault(links[first], {})[monomial] = objective.terms[monomial]
+        linear, rows = {each: weight for each, weight in objective.terms.items() if each not in curved}, []
+        for part in map(Expression, parts.values()):
+            ceiling = len(self.bounds)
+            self.bounds.append(interval(part, self.bounds))
+            linear[(ceiling,)] = 1.0
+            rows.append(self.terms(part - symbol(ceiling)))
+        return self.terms(Expression(linear)), rows
 
     def _monomial(self, monomial: Monomial) -> Monomial:
         factors: list[int] = []

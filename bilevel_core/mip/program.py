@@ -10,6 +10,7 @@ import numpy as np
 from bilevel_core.algebra.calculus import Interval, interval
 from bilevel_core.algebra.expressions import KINKED, Atom, Expression, number, symbol, total
 
+_ROUNDING = 1e-9
 _LARGEST_DENOMINATOR = 100_000  # of the ratios of coefficients that count as whole multiples of one step
 
 
@@ -38,6 +39,10 @@ class Program:
     @property
     def is_linear(self) -> bool:
         return all(each.is_linear for each in (self.objective, *self.inequalities, *self.equalities))
+
+    @property
+    def has_margins(self) -> bool:
+        return any(self.margin in row.variables for row in self.inequalities)
 
     def copied(self) -> "Program":
         other = copy.copy(self)
@@ -71,6 +76,7 @@ class Program:
 
     def any_of(self, inequalities: Sequence[Expression]) -> None:
         """Require at least one. No bound on the others is assumed."""
+        inequalities = [each for each in inequalities if each.variables or each.constant <= _ROUNDING]
         if len(inequalities) < 2:
             self.require(inequalities or [number(1)])
             return

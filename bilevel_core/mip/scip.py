@@ -12,7 +12,7 @@ _UNIT_SIZE, _CURVED_SIZE = 3000, 20  # in linear terms; a larger problem's nodes
 _WORK_PER_CANDIDATE = 10
 _LONGEST_SILENCE = 1500  # in work; each report may cost the parent a follower's solve
 _LAST = -9_999_999  # a priority below that of every other constraint
-_SOLUTIONS = 3
+_SOLUTIONS = 4  # returned at the end; each may give a cut, at the cost of a follower's solve
 _FUNCTIONS = {"exp": scip.exp, "log": scip.log, "sin": scip.sin, "cos": scip.cos}
 
 
@@ -82,8 +82,8 @@ class _Search:
 
     def _set_objective(self, terms: Any, floor: float) -> None:
         objective = self._expression(terms)
-        if floor > -math.inf or not isinstance(objective, scip.Expr) or objective.degree() > 1:
-            ceiling = self.model.addVar(lb=None if floor == -math.inf else floor)
+        if floor > -math.inf:
+            ceiling = self.model.addVar(lb=floor)
             self.model.addCons(objective - ceiling <= 0)
             objective = ceiling
         self.model.setObjective(objective)

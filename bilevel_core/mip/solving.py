@@ -31,6 +31,12 @@ _FOR_CURVES = {  # the first two cost most of a small solve, and substitution wo
     "presolving/donotmultaggr": True,
     "nlhdlr/signomial/enabled": False,
 }
+_FOR_ALTERNATIVES = {  # these gain little against "either, or", and the problem is solved many times
+    "separating/maxrounds": 0,
+    "separating/maxroundsroot": 1,
+    "presolving/maxrestarts": 0,
+    "propagating/probing/maxprerounds": 0,
+}
 _WARY = {  # another path through SCIP, with fewer inferences and more allowance for rounding
     "presolving/maxrounds": 0,
     "nlhdlr/quadratic/enabled": False,
@@ -61,7 +67,7 @@ class Solver:
     """Counts work, in nodes and simplex iterations, so that a limit always ends a run at the same place."""
 
     def __init__(self, checkpoint: Callable[[], None], seed: int) -> None:
-        self._checkpoint, self._seed = checkpoint, seed
+        self._checkpoint, self.seed = checkpoint, seed
         self.work, self.nodes = 0.0, 0
         self.is_wary = False
 
@@ -97,8 +103,9 @@ class Solver:
         task |= {"limit": limit, "cutoff": cutoff, "floor": floor, "quiet": quiet, "lazy": lazy is not None}
         task["parameters"] = _PARAMETERS | (_FOR_LAZY_CUTS if lazy else {})
         task["parameters"] |= {} if program.is_linear else _FOR_CURVES | (_WARY if self.is_wary else {})
+        task["parameters"] |= _FOR_ALTERNATIVES if program.switches and program.is_linear else {}
         task["parameters"] |= {"limits/gap": gaps[0], "limits/absgap": gaps[1]}
-        task["parameters"] |= {"randomization/randomseedshift": self._seed}
+        task["parameters"] |= {"randomization/randomseedshift": self.seed}
         counted_work, counted_nodes = 0.0, 0
         with borrowed_worker() as worker:
             reply: object = "scip", "minimize", (task,)

@@ -10,7 +10,7 @@ from bilevel_core.arrays import Array
 from bilevel_core.events import Best
 from bilevel_core.events.trace import Record, RunInfo, Trace
 from bilevel_core.plots import style
-from bilevel_core.plots.layers import Layer, label, line, padded, step_line
+from bilevel_core.plots.layers import CORNER, Layer, label, line, padded, step_line
 from bilevel_core.solving.assessment import optimum_name
 
 _SMALLEST_DISTANCE = 1e-12
@@ -51,7 +51,6 @@ def objective_figure(
     heights = [each["y"] for each in lines]
     owner = "Leader" if level == "F" else "Follower"
     span = _late_range(heights) if optimum is None else None
-    corner = {"xref": "paper", "yref": "paper", "x": 1, "y": 1, "xanchor": "right", "yanchor": "bottom"}
     return style.figure(
         lines,
         title=f"{owner}: {level}" if optimum is None else f"{owner}: distance from {level}*",
@@ -60,7 +59,7 @@ def objective_figure(
         yaxis=style.axis(level, range=span)
         if optimum is None
         else _log_axis(f"|{level} − {level}*|", heights),
-        annotations=[label("Earlier values lie off the chart", font={"size": 11}, **corner)] if span else [],
+        annotations=[label("Earlier values lie off the chart", **CORNER)] if span else [],
         showlegend=len(traces) > 1,
     )
 

@@ -11,6 +11,9 @@ from bilevel_core.plots.style import GREY, GRID
 Layer: TypeAlias = dict[str, Any]
 
 DOTTED = {"dash": "dot", "width": 1.2}
+CORNER = {"xref": "paper", "yref": "paper", "x": 1, "y": 1, "xanchor": "right", "yanchor": "bottom"}
+CORNER |= {"font": {"size": 11}}
+"""For a small label above the plot's right end."""
 
 
 def line(x: Any, y: Any, look: Layer, **more: Any) -> Layer:

@@ -39,9 +39,9 @@ def show_single_level(run: WatchedRun) -> None:
     if fold.open:
         with fold, errors_shown():
             for title, meaning, latex in single_level_parts(run.spec.problem.build()):
-                words, formulas = st.columns([1, 3])
-                words.markdown(f"**{title}.** {meaning}")
-                formulas.latex(latex, width="content")
+                with st.container(gap="xxsmall"):
+                    st.markdown(f"**{title}.** {meaning}")
+                    st.latex(latex, width="content")
 
 
 def show_prove_button(run: WatchedRun) -> None:

@@ -39,18 +39,19 @@ class Cut:
         program.any_of([*map(program.positive, self.escapes), *self.holds])
 
 
-def cuts_of(model: Model, block: Block, reply: Point, point: Point) -> list[Cut]:
-    """From `reply`, which is better than `point` for the same choices of the others."""
+def cut_of(model: Model, block: Block, reply: Point) -> Cut:
     f, own = block.player.objective, block.player.variables
     if block.switches:
         left = {variable: block.switches.get(variable, number(1)) * reply[variable] for variable in own}
-        return [Cut([], [f - f.substituted(left)])]
-    rivals, whole = [following(model, block, reply)], block.own & block.integers
-    if block.has_fixed_slopes and any(np.ptp(model.bounds[variable]) > 1 for variable in whole):
-        rivals.append({variable: symbol(variable) + (reply[variable] - point[variable]) for variable in own})
-    return [
-        guarded(model, escapes_of(model, block, rival), [f - f.substituted(rival)], reply) for rival in rivals
-    ]
+        return Cut([], [f - f.substituted(left)])
+    rival = following(model, block, reply)
+    return guarded(model, escapes_of(model, block, rival), [f - f.substituted(rival)], reply)
+
+
+def step_cut(model: Model, block: Block, point: Point, better: Point) -> Cut:
+    """For a linear follower, a step that gains anywhere gains everywhere, so a constraint must bar it."""
+    rival = {v: symbol(v) + (better[v] - point[v]) for v in block.player.variables if better[v] != point[v]}
+    return Cut(escapes_of(model, block, rival), [])
 
 
 def escapes_of(model: Model, block: Block, rival: Rival) -> list[Expression]:
@@ -58,7 +59,9 @@ def escapes_of(model: Model, block: Block, rival: Rival) -> list[Expression]:
     player = block.player
     rows = [*player.inequalities, *player.equalities, *(-row for row in player.equalities)]
     rows += _bound_rows(model.bounds, player.variables)
-    moved = (_cleaned(row.substituted(rival)) for row in rows)
+    changed = ((row, _cleaned(row.substituted(rival))) for row in rows)
+    # What is no nearer to breaking at the rival than at the reply holds.
+    moved = (at for row, at in changed if (rise := _cleaned(at - row)).variables or rise.constant > 0)
     distinct = {tuple(sorted(row.terms.items())): row for row in moved}
     return [row for row in distinct.values() if interval(row, model.bounds)[1] > _ACTIVE]
 

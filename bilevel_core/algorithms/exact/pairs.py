@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bilevel_core.algebra.expressions import Expression, total
-from bilevel_core.algorithms.exact.cuts import Cut, cuts_of, escapes_of, following, guarded
+from bilevel_core.algorithms.exact.cuts import Cut, cut_of, escapes_of, following, guarded, step_cut
 from bilevel_core.algorithms.exact.polishing import polished
 from bilevel_core.algorithms.exact.relaxation import Relaxation
 from bilevel_core.algorithms.exact.replies import NoBestReply, Replies
@@ -30,13 +30,18 @@ class Pairs:
         self._replies = Replies(relaxation, solver)
         self.best: Pair | None = None
         """The least violating, while none is feasible."""
-        self.F = math.inf
-        """That of the best feasible pair, scaled."""
+        self.value = math.inf
+        """The scaled F of the best feasible pair."""
         self.point: Point = []
         self.fresh: list[Pair] = []
         """Those evaluated since the list was last emptied."""
         self.never_replies = False
         """Whether a follower is known to gain without limit at every choice."""
+
+    def adopt(self, other: "Pairs") -> None:
+        """Take the best pair of the same problem in other units."""
+        self.best, self.point = other.best, self.point_of(other.values_of(other.point))
+        self.value = other.value * other._scaled.unit_of_F / self._scaled.unit_of_F
 
     def point_of(self, values: Vector) -> Point:
         """From x and y in the problem's units. A follower's further variables are left for it to choose."""
@@ -73,9 +78,9 @@ class Pairs:
             replied = [reply[at] if at in block.own else value for at, value in enumerate(replied)]
             if not gain <= tie * _size(f, reply):
                 is_reply, inner = False, self._replies.with_room(block, reply, gain)
-                cuts += [
-                    cut for each in (reply, inner) if each for cut in cuts_of(self._model, block, each, point)
-                ]
+                cuts += [cut_of(self._model, block, each) for each in (reply, inner) if each]
+                if solved and (near := self._replies.nearest_better(block, point)):
+                    cuts.append(step_cut(self._model, block, point, near))
         if not is_reply and relaxation.is_game:
             return cuts or None
         if relaxation.tying:
@@ -84,7 +89,7 @@ class Pairs:
             self._offer(point)
             return cuts
         F = self._model.leader.objective
-        is_promising = not relaxation.is_lazy and min(F.at(point), F.at(replied)) < self.F
+        is_promising = not relaxation.is_lazy and min(F.at(point), F.at(replied)) < self.value
         # The best tie also meets the conditions, which place a flat follower's reply better than f does.
         self._offer((is_promising and self._best_tie(replied)) or replied)
         return cuts
@@ -135,7 +140,7 @@ class Pairs:
 
     def _offer(self, point: Point) -> None:
         F, is_feasible = self._model.leader.objective.at(point), self._violation(point) <= _FEASIBLE
-        if not (is_feasible and self.F - TIE * (1 + abs(F)) > F) and math.inf > self.F:
+        if not (is_feasible and self.value - TIE * (1 + abs(F)) > F) and self.value < math.inf:
             return
         pair = self._evaluated(point)
         for room in _ROOMS if is_feasible else ():
@@ -143,9 +148,9 @@ class Pairs:
                 moved = self._evaluated(self._inside(point, room))
                 pair = moved if self._is_as_stated(moved, F) else pair
         self.fresh.append(pair)
-        if is_feasible and math.isfinite(pair.F) and pair.F / self._scaled.unit_of_F < self.F:
-            self.best, self.F, self.point = pair, pair.F / self._scaled.unit_of_F, point
-        elif math.inf == self.F and (self.best is None or pair.rank < self.best.rank):
+        if is_feasible and math.isfinite(pair.F) and pair.F / self._scaled.unit_of_F < self.value:
+            self.best, self.value, self.point = pair, pair.F / self._scaled.unit_of_F, point
+        elif self.value == math.inf and (self.best is None or pair.rank < self.best.rank):
             self.best = pair
 
     def _is_as_stated(self, pair: Pair, F: float) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Generator, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import TypeAlias
 
 import numpy as np
@@ -13,10 +13,11 @@ from bilevel_core.algebra.model import Model
 from bilevel_core.algorithms.exact import account
 from bilevel_core.algorithms.exact.blocks import in_blocks
 from bilevel_core.algorithms.exact.cuts import Cut
+from bilevel_core.algorithms.exact.nearby import break_ties, cost_of_margins, descend
 from bilevel_core.algorithms.exact.pairs import Pairs
 from bilevel_core.algorithms.exact.polishing import polished
 from bilevel_core.algorithms.exact.rays import has_ray
-from bilevel_core.algorithms.exact.relaxation import Relaxation
+from bilevel_core.algorithms.exact.relaxation import MARGIN, Relaxation
 from bilevel_core.algorithms.exact.scaling import scaled
 from bilevel_core.arrays import Rng, Vector
 from bilevel_core.blackbox import BlackBox
@@ -34,12 +35,13 @@ _FINE_GAP = 1e-7  # of F, for a linear relaxation, whose search ends by itself
 _COARSE_GAP = PROOF_TOLERANCE / 5  # for a curved one, where each further digit may double the search
 _FLOORS = -1e4, -1e7, -1e10  # for a scaled F that may have no least value; a bound at the floor is no bound
 _SAFETY = 2 * TOLERANCE  # of the scaled F, taken off every bound
+_MARGINS = 4  # more taken off, in margins, where strict inequalities may keep F from its infimum
 _CONTRADICTION = 1e-5  # of the scaled F: a true pair this far below the bound refutes it
 _GIVEN_TIE = 1e-8  # a reply found by another search is as exact as this
 _QUIET_WORK = 300  # before a solution is looked at that needs a follower's solve; less gives more weak cuts
 _SHARPER = 256.0  # more asks for digits that the simplex method does not have
-_DESCENTS = 5  # each costs a follower's solve, and about squares the distance to a tie
-_CUT_VIOLATION = 1e-7
+_RETRIES = 2  # after errors in the solver
+_CUT_VIOLATION = 10 * TOLERANCE  # a cut that is broken by less would not move the solution
 
 
 class Proof:
@@ -49,7 +51,7 @@ class Proof:
         self._box, self._model = box, in_blocks(model)
         self._solver = Solver(box.checkpoint, int(rng.integers(2**30)))
         self._is_unbounded = self._has_tried_start = False
-        self._cuts, self._patience = 0, float(_QUIET_WORK)
+        self._cuts, self._failures, self._patience = 0, 0, float(_QUIET_WORK)
         self._remedies = [self._recentre, self._sharpen]
         """Tried in turn where the solver's tolerance keeps the gap open."""
         self._begin()
@@ -75,7 +77,7 @@ class Proof:
 
     @property
     def is_feasible(self) -> bool:
-        return math.inf > self._pairs.F
+        return self._pairs.value < math.inf
 
     @property
     def has_bound(self) -> bool:
@@ -93,6 +95,7 @@ class Proof:
 
     def run(self, work: float) -> Events:
         yield from account.recognised(self._relaxation)
+        yield from self._report()
         try:
             limit = self._solver.work + work
             reason = yield from self._rounds(limit)
@@ -106,19 +109,26 @@ class Proof:
         except SolverFailed as failure:
             yield account.failure(failure)
             reason = StopReason.STAGNATED
-        if self._bound - _CONTRADICTION * (1 + abs(self._pairs.F)) > self._pairs.F:
-            yield Finding("solver", "A true pair beat the solver's bound, so the bound was withdrawn.")
-            self._bound, self._is_valid, reason = -math.inf, False, StopReason.STAGNATED
         yield from self._report()
-        if self._infimum < self._pairs.F - _SAFETY * (1 + abs(self._pairs.F)):
+        if reason is StopReason.CONVERGED and not (self.has_bound or self._is_unbounded):
+            reason = StopReason.STAGNATED
+        if self._infimum < self._pairs.value - _SAFETY * (1 + abs(self._pairs.value)):
             yield account.INFIMUM
-        yield account.ending(reason, self._cuts, self._solver.nodes, self._is_valid)
+        yield account.ending(
+            reason, self._cuts, self._solver.nodes, self._is_valid or not self._relaxation.tying
+        )
         return reason
 
     def _rounds(self, limit: float) -> Events:
         self._limit = limit
         while not self._is_out_of_work():
-            cuts, outcome = yield from self._round()
+            try:
+                cuts, outcome = yield from self._round()
+            except SolverFailed:  # An error in the simplex method seldom recurs on another path.
+                self._solver.seed, self._failures = self._solver.seed + 1, self._failures + 1
+                if self._failures > _RETRIES:
+                    raise
+                continue
             if self._pairs.never_replies:
                 self._bound = math.inf
             is_searched = outcome.status in ("solved", "infeasible") and not cuts
@@ -145,12 +155,12 @@ class Proof:
 
     def _round(self) -> Generator[Event, None, tuple[list[Cut] | None, Outcome]]:
         """Solve the relaxation, or leave it once a solution is refuted that would keep the gap open."""
-        gap, F, size, began = self._gap(), self._pairs.F, self._size_of_F(), self._solver.work
+        gap, F, size, began = self._gap(), self._pairs.value, self._size_of_F(), self._solver.work
         outcomes = self._solver.solving(
             self._program,
             self._limit - self._solver.work,
             (gap / 4, gap / 4 * min(1.0, 1 / self._scaled.unit_of_F)),
-            cutoff=F - gap / 4 * size if math.inf > F else F,
+            cutoff=F - gap / 4 * size if self.is_feasible else F,
             floor=self._floor(),
             quiet=1 if self._relaxation.is_convex else _QUIET_WORK,
             lazy=self._lazy_cuts if self._relaxation.is_lazy else None,
@@ -167,6 +177,9 @@ class Proof:
                     cuts = self._examine(seen)
                     spare += cuts or []
                 if outcome.relaxed is None:
+                    others = outcome.points[1:] if cuts and self._program.is_linear else []
+                    for other in filter(self._would_improve, others):
+                        spare += self._pairs.examine(polished(self._program, other)) or []
                     break
                 if self._solver.work - began >= _QUIET_WORK and not self._relaxation.is_lazy:
                     spare += self._probe(outcome.relaxed)
@@ -194,10 +207,13 @@ class Proof:
             return False
         below = self._bound - (_COARSE_GAP * self._size_of_F() if self.is_feasible else 0.0)
         solver.is_wary = True
-        *_, outcome = solver.solving(
-            program, self._last_round + _QUIET_WORK, (1.0, 1.0), below, self._floor()
-        )
-        solver.is_wary = any(program.objective.at(polished(program, each)) < below for each in outcome.points)
+        found: list[Point] = []
+        with suppress(SolverFailed):
+            *_, last = solver.solving(
+                program, self._last_round + _QUIET_WORK, (1.0, 1.0), below, self._floor()
+            )
+            found = last.points
+        solver.is_wary = any(program.objective.at(polished(program, each)) < below for each in found)
         return solver.is_wary
 
     def _floor(self) -> float:
@@ -215,7 +231,7 @@ class Proof:
 
     def _would_improve(self, solution: Point) -> bool:
         slack = self._gap() * self._size_of_F() if self.is_feasible else 0.0
-        return self._program.objective.at(solution) < self._pairs.F - slack
+        return self._program.objective.at(solution) < self._pairs.value - slack
 
     def _probe(self, relaxed: Point) -> list[Cut]:
         """The solver may take long to meet curved conditions. The replies at a node's x need not wait."""
@@ -240,14 +256,8 @@ class Proof:
             return False
         values = pairs.values_of(pairs.point)
         self._begin(np.where([at in self._model.integers for at in range(len(values))], 0.0, values))
-        unit = self._scaled.unit_of_F
-        self._bound = max(self._bound, bound / unit)
-        assert pairs.best is not None
-        self._pairs.best, self._pairs.F, self._pairs.point = (
-            pairs.best,
-            pairs.best.F / unit,
-            self._pairs.point_of(values),
-        )
+        self._bound = max(self._bound, bound / self._scaled.unit_of_F)
+        self._pairs.adopt(pairs)
         return True
 
     def _sharpen(self) -> bool:
@@ -260,52 +270,29 @@ class Proof:
     def _safe(self, bound: float) -> float:
         """Less what the solver's tolerance may hide. A linear program's vertices are exact to rounding."""
         margin = _SAFETY * (1 + abs(bound)) if math.isfinite(bound) else 0.0
-        if self._program.is_linear:
-            margin = min(margin, _COARSE_GAP / 4 * max(abs(bound), 1 / self._scaled.unit_of_F))
-        return bound - margin
+        most = _COARSE_GAP / 2 * max(abs(bound), 1 / self._scaled.unit_of_F)
+        if self._program.has_margins and math.isfinite(bound):
+            return bound - max(
+                min(_MARGINS * MARGIN * (1 + abs(bound)), most), margin * (not self._program.is_linear)
+            )
+        return bound - (min(margin, most) if self._program.is_linear else margin)
 
     def _examine(self, solution: Point) -> list[Cut] | None:
-        point, before = polished(self._program, solution), self._pairs.F
+        point, before = polished(self._program, solution), self._pairs.value
         size = len(self._scaled.units)
         is_repeat = bool(self._last) and np.allclose(point[:size], self._last[:size], rtol=1e-13, atol=1e-13)
         self._last, cuts = point, self._pairs.examine(point)
-        if before > self._pairs.F and cuts == []:
-            self._infimum = self._limit_of(point)
-        if cuts and is_repeat:  # its cuts have been tried
+        relaxation, pairs = self._relaxation, self._pairs
+        if pairs.value < before and cuts == [] and self._program.has_margins:
+            self._infimum = pairs.value - cost_of_margins(self._program, point, self._solver)
+        if not cuts:
+            return cuts
+        if relaxation.tying and not relaxation.describes_ties:
+            self._infimum = min(self._infimum, break_ties(relaxation, point, pairs, self._solver))
+        if is_repeat:  # its cuts have been tried
             return None
-        return cuts and cuts + self._descend(point, cuts)
-
-    def _descend(self, point: Point, cuts: list[Cut]) -> list[Cut]:
-        """Follow a refuted point, by local steps, to where its reply is as good as the rivals.
-
-        Solutions approach an optimum at a tie from the wrong side, so without this none would be a pair.
-        """
-        local, found = self._program.pattern_of(point), list[Cut]()
-        is_smooth = all(block.smooth == block.own for block in self._relaxation.blocks)
-        for _ in range(_DESCENTS if is_smooth and not self._relaxation.tying else 0):
-            local.require(cut.holds[0] for cut in cuts)
-            if len(local.bounds) > len(point):  # a cut with a kink
-                break
-            point = polished(local, point)
-            if not self._would_improve(point) or not all(cut.holds[0].at(point) <= TOLERANCE for cut in cuts):
-                break
-            if not (cuts := self._pairs.examine(point, solved=False) or []):
-                break
-            found = cuts
-        return found
-
-    def _limit_of(self, point: Point) -> float:
-        """The objective with the same discrete choices and no margins."""
-        program = self._program
-        if not any(program.margin in row.variables for row in program.inequalities):
-            return math.inf
-        limits = []
-        for margin in (program.bounds[program.margin], (0.0, 0.0)):
-            closed = program.pattern_of(point)
-            closed.bounds[program.margin] = margin
-            found = self._solver.solved(closed, 200, _FINE_GAP).points[:1] or [point]
-            limits.append(closed.objective.at(polished(closed, found[0])))
-        return self._pairs.F + limits[1] - limits[0]
+        is_smooth = not relaxation.tying and all(block.smooth == block.own for block in relaxation.blocks)
+        return cuts + descend(self._program, point, cuts, pairs) if is_smooth else cuts
 
     def _lazy_cuts(self, solution: Point) -> list[Expression]:
         whole = self._program.integers
@@ -335,19 +322,22 @@ class Proof:
 
     def _size_of_F(self) -> float:
         """Its own size, but at least 1 in the smaller of its two units."""
-        return max(abs(self._pairs.F), min(1.0, 1 / self._scaled.unit_of_F))
+        return max(abs(self._pairs.value), min(1.0, 1 / self._scaled.unit_of_F))
 
     def _is_closed(self, gap: float) -> bool:
-        return math.inf > self._pairs.F and self._pairs.F - self._bound <= gap * self._size_of_F()
+        return self.is_feasible and self._pairs.value - self._bound <= gap * self._size_of_F()
 
     def _is_at_floor(self, bound: float) -> bool:
         return self._floors[0] in _FLOORS and bound <= 0.999 * self._floors[0]
 
     def _report(self) -> Iterator[Event]:
         pairs = self._pairs
-        bound = min(self._bound, self._safe(self._infimum), pairs.F)
+        if pairs.value < self._bound - _CONTRADICTION * (1 + abs(pairs.value)):
+            yield Finding("solver", "A true pair beat the solver's bound, so the bound was withdrawn.")
+            self._bound, self._is_valid = -math.inf, False
+        bound = min(self._bound, self._safe(self._infimum), pairs.value)
         unit = self._scaled.unit_of_F
-        yield Bound(bound * unit, pairs.F * unit, self._solver.work, self._is_unbounded)
+        yield Bound(bound * unit, pairs.value * unit, self._solver.work, self._is_unbounded)
         if pairs.fresh:
             yield Population.of(pairs.fresh)
             pairs.fresh = []

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from bilevel_core.algebra.expressions import Expression, number
+from bilevel_core.algebra.expressions import Expression, call, number, symbol, total
 from bilevel_core.algebra.model import Player
 from bilevel_core.algorithms.exact.blocks import Block
 from bilevel_core.algorithms.exact.conditions import add_conditions
@@ -20,6 +20,7 @@ _LINEAR = (
 )  # the work and the gap of one solve; a reply not proved best by then is left to the check
 _CURVED = 1000, 1e-7  # a smaller gap is lost in the solver's tolerance
 _REMEMBERED = 3  # earlier replies that are tried again, since the solver cannot tell near ties apart
+_LEAST_GAIN = 1e-3  # of a step; with less, the solver's tolerance could pass for one
 _ROOMS = 1e-1, 1e-2, 1e-3, 1e-4, 1e-5
 _SHARE_OF_GAIN = 0.5  # that a reply with room must keep: more cuts deeper, and less over more choices
 
@@ -56,6 +57,18 @@ class Replies:
             if inner and f.at(inner) - f.at(reply) <= (1 - _SHARE_OF_GAIN) * gain:
                 return _merged(reply, inner, player.variables)
         return None
+
+    def nearest_better(self, block: Block, point: Point) -> Point | None:
+        """For a linear follower in whole numbers. The shorter the step, the more its cut removes."""
+        player, f = block.player, block.player.objective
+        ranges = (high - low for low, high in map(block.bounds.__getitem__, block.own & block.integers))
+        if not block.has_fixed_slopes or block.switches or max(ranges, default=0) < 2:
+            return None
+        distance = total(
+            call("max", symbol(v) - point[v], number(point[v]) - symbol(v)) for v in player.variables
+        )
+        gains = *player.inequalities, f - f.at(point) + _LEAST_GAIN
+        return self._minimized(replace(player, objective=distance, inequalities=gains), point)
 
     def worst_tie(self, point: Point, harm: Expression) -> Point | None:
         """The tie with `point`, which holds best replies, at which `harm` is greatest."""

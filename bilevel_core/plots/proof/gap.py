@@ -6,9 +6,10 @@ import plotly.graph_objects as go
 from bilevel_core.events.proof import Bound
 from bilevel_core.events.trace import Trace
 from bilevel_core.plots import style
-from bilevel_core.plots.layers import padded, step_line
+from bilevel_core.plots.layers import CORNER, label, padded, step_line
 
 _REACH = 3  # times the last values' size; further off, the first bounds would flatten the rest
+_LEAST_SPAN = 0.02  # of that size, so that a closed gap looks closed
 PROOF_READING = "The optimum lies between the two lines. Where they meet, it is proved."
 
 
@@ -33,12 +34,15 @@ def proof_figure(trace: Trace, rival: float | None = None) -> go.Figure:
         ends = np.array([0.5, len(steps) + 0.5])
         lines.append(step_line(ends, [rival] * 2, "Your answer", {"color": style.GREY, "dash": "dot"}, 0))
         shown = np.r_[shown, rival]
-    shown, last = (
-        shown[np.isfinite(shown)],
-        [values[-1] for values in (best, bound) if np.isfinite(values[-1:]).any()],
-    )
-    reach = _REACH * max(np.abs([*last, 1.0]))
-    near = np.clip(shown, min(last) - reach, max(last) + reach) if last else shown
+    last = [values[-1] for values in (best, bound) if np.isfinite(values[-1:]).any()]
+    shown, span, notes = shown[np.isfinite(shown)], None, [style.note("No pair and no finite bound")]
+    if last:
+        size = max(np.abs(last)) or 1.0
+        near = np.clip(shown, min(last) - _REACH * max(size, 1), max(last) + _REACH * max(size, 1))
+        span = padded(
+            min(near.min(), last[0] - _LEAST_SPAN * size), max(near.max(), last[0] + _LEAST_SPAN * size), 0.08
+        )
+        notes = [label("Earlier values lie off the chart", **CORNER)] * bool((near != shown).any())
     return style.figure(
         lines,
         title="The proof: best F and bound",
@@ -46,6 +50,6 @@ def proof_figure(trace: Trace, rival: float | None = None) -> go.Figure:
         xaxis=style.axis(
             "step of the proof", range=[0.5, len(steps) + 0.5], dtick=1 if len(steps) < 8 else None
         ),
-        yaxis=style.axis("F", range=padded(near.min(), near.max(), 0.08) if len(near) else None),
-        annotations=[] if len(near) else [style.note("No pair and no finite bound")],
+        yaxis=style.axis("F", range=span),
+        annotations=notes,
     )

@@ -1,5 +1,6 @@
 """The single-level problem that `exact` solves, typeset in the problem's own units."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,7 +13,8 @@ from bilevel_core.formulas.scalars import model_of
 from bilevel_core.mip.program import Program
 from bilevel_core.problem import Problem
 
-_MOST_ROWS, _MOST_TERMS, _TERMS_IN_A_LINE = 8, 12, 6
+_MOST_ROWS, _MOST_TERMS = 8, 12
+_LINE_WIDTH = 44  # in visible characters
 _MULTIPLIERS = ("lambda", "mu", "w")
 
 
@@ -85,16 +87,17 @@ class _Writer:
         terms = sorted(expression.terms.items(), key=lambda term: (term[1] < 0 and not term[0], not term[0]))
         if terms and terms[0][1] < 0 < expression.constant:
             terms.insert(0, terms.pop())
-        parts = []
+        parts, width = [], 0
         for at, (monomial, weight) in enumerate(terms[:_MOST_TERMS]):
             factors = [self._factor(factor, monomial.count(factor)) for factor in dict.fromkeys(monomial)]
             size = [number_latex(float(f"{abs(weight):.6g}"))] * (abs(weight) != 1 or not factors)
-            turn = r"\\ & \qquad {} " * (wraps and at > 0 and at % _TERMS_IN_A_LINE == 0)
-            parts.append(
-                turn
-                + ("{-}" * (weight < 0) if not at else "- " if weight < 0 else "+ ")
-                + r"\,".join(size + factors)
+            term = ("{-}" * (weight < 0) if not at else "- " if weight < 0 else "+ ") + r"\,".join(
+                size + factors
             )
+            width += (length := len(re.sub(r"\\[a-z,]+|[{}^_ ]", "", term)) + 2)
+            if wraps and at and width > _LINE_WIDTH:
+                term, width = r"\\ & \qquad {} " + term, length
+            parts.append(term)
         return " ".join(parts or ["0"]) + r" + \dots" * (len(terms) > _MOST_TERMS)
 
     def _factor(self, factor: int, times: float) -> str:

@@ -180,6 +180,18 @@ def test_a_pessimist_over_a_curved_follower_gets_the_worst_tie_and_no_proof():
     assert result.optimality == "bounded" and result.y == pytest.approx(0.5, abs=1e-5)
 
 
+def test_a_pessimist_undercuts_every_tie_of_several_buyers():
+    given = document(
+        {"x[1..6]": [0, INF]},
+        "-sum(x * y)",
+        {"y[1..6]": [0, 1]},
+        "sum((x - worth) * y)",
+        ties="pessimistic",
+        parameters={"worth": [3, 1, 4, 1, 5, 9]},
+    )
+    assert_proved(exact(problem_from_document(given), check=True, options={"work": 2000}), -23)
+
+
 def test_interdiction_agrees_with_enumeration():
     rng = np.random.default_rng(3)
     worth, weight, price = rng.integers(1, 100, (3, 9))
