@@ -50,7 +50,9 @@ def run_and_stop(visitor: Any, algorithm: str) -> tuple[float, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("algorithms", nargs="*", default=bl.algorithm_names())
+    parser.add_argument(
+        "algorithms", nargs="*", default=[name for name in bl.algorithm_names() if name != "exact"]
+    )
     parser.add_argument("--repeats", type=int, default=3, help="the median of this many is reported")
     arguments = parser.parse_args()
     with (

@@ -56,7 +56,9 @@ def measure(algorithm: str, size: int, seconds: float) -> tuple[float, float, fl
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("algorithms", nargs="*", default=bl.algorithm_names())
+    parser.add_argument(
+        "algorithms", nargs="*", default=[name for name in bl.algorithm_names() if name != "exact"]
+    )
     parser.add_argument("--seconds", type=float, default=3.0, help="of CPU, per algorithm and size")
     arguments = parser.parse_args()
     bl.solve(bl.get_problem("tp1"), "bobp", seed=1, budget=bl.Budget(upper=12), check=False)  # imports GPyOpt

@@ -45,7 +45,7 @@ def show_progress(run: WatchedRun, earlier: list[WatchedRun]) -> None:
     stated = run.spec.problem.kind == "formula"  # of a benchmark, the curves are what one came for
     with st.container(gap="xsmall"):
         show_status([run])
-        if run.spec.problem != problem_spec:
+        if not run.spec.problem.is_same(problem_spec):
             st.caption("This run is on the problem that was chosen before. Press Run to solve the new one.")
         if stated:
             answer.show_values(run)
@@ -86,7 +86,7 @@ elif problem:
             described = get_algorithm(algorithm)
             st.caption(f"Press **Run** to watch **{literal(described.label)}**. {literal(described.summary)}")
     if view == "Landscape":
-        show_landscape(problem_spec, run if run and run.spec.problem == problem_spec else None)
+        show_landscape(problem_spec, run if run and run.spec.problem.is_same(problem_spec) else None)
     else:
         with st.container(border=True):
             show_problem(problem, problem_label(problem_spec))

@@ -21,7 +21,7 @@ with pickers.control_row():
 
 def draw() -> None:
     show_status(runs)
-    if runs[0].spec.problem != drc.problem:
+    if not runs[0].spec.problem.is_same(drc.problem):
         st.caption("These runs are on the problem that was chosen before. Press Run for the new one.")
     show_allocation(runs)
 

@@ -45,7 +45,7 @@ def draw() -> None:
     if grouped is None:
         st.markdown("Press **Run** to find which variables interact.")
         return
-    if grouped.spec.problem != problem:
+    if not grouped.spec.problem.is_same(problem):
         st.caption("This run is on the problem that was chosen before. Press Run to group the new one.")
     probes = grouped.trace.latest(Probes)
     if view == "Speed-up":

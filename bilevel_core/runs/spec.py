@@ -1,13 +1,14 @@
 """A run as plain data. The same spec gives the same run in a page, a script or a cluster worker."""
 
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import lru_cache
 from typing import Any, Literal
 
 from bilevel_core.errors import require_known
 from bilevel_core.problem import Problem
 from bilevel_core.problems import get_problem
+from bilevel_core.problems.catalog import CATALOG
 from bilevel_core.problems.files import Document, problem_from_document
 from bilevel_core.problems.files.open_bounds import with_plain_bounds
 from bilevel_core.runs.disguises import DISGUISES, disguised
@@ -35,6 +36,15 @@ class ProblemSpec:
     def of_document(cls, document: Document) -> "ProblemSpec":
         """Raises a `DocumentError` unless the document is a valid problem."""
         return cls(cls("", document, "formula").build().name, with_plain_bounds(document), "formula")
+
+    def is_same(self, other: "ProblemSpec") -> bool:
+        """Whether both make one problem. One of them may leave its sizes to the defaults."""
+        sizes = {}
+        if self.kind == "builtin" and (entry := CATALOG.get(self.name)) and entry.scalable:
+            sizes = {"n_upper": entry.n_upper, "n_lower": entry.n_lower}
+        return replace(self, parameters=sizes | self.parameters) == replace(
+            other, parameters=sizes | other.parameters
+        )
 
     def build(self) -> Problem:
         """Equal specs share one problem, since pages ask on every rerun. Do not change it."""

@@ -21,16 +21,17 @@ from bilevel_core.boxes.joint import JointBox
 from bilevel_core.errors import InputError, brief, positive_number, whole_number
 from bilevel_core.evaluator import EvaluationFailed, Evaluator, Failure
 from bilevel_core.events import Best, Event, Finding
-from bilevel_core.events.proof import PROOF_TOLERANCE, Bound
 from bilevel_core.events.trace import RunInfo, Trace
-from bilevel_core.follower_check import Check, Verdict, check_pair
+from bilevel_core.follower_check import Check, check_pair
 from bilevel_core.formulas.scalars import has_formulas, model_of
 from bilevel_core.problem import Level, Problem, require_problem
-from bilevel_core.result import Optimality, Progress, Result
+from bilevel_core.result import Progress, Result
 from bilevel_core.search.base import uniform_points
 from bilevel_core.search.blas import one_blas_thread
 from bilevel_core.search.outward import is_wide, origin_of, window_around
 from bilevel_core.settings import PaperSettings, build_settings, form_in_words
+from bilevel_core.solving.fit import require_fit
+from bilevel_core.solving.proving import optimality_of
 from bilevel_core.solving.summary import ENDED_IN_CHECK
 from bilevel_core.stopping import Budget, SearchStopped, StopReason
 from bilevel_core.values import Pair
@@ -140,7 +141,7 @@ class Run:
         return replace(result, findings=(*result.findings, ENDED_IN_CHECK)) if self._has_ended else result
 
     def _result(self, final: Progress, reason: StopReason, verdict: Check | None, trace: Trace) -> Result:
-        optimality, bound = _proved(final, verdict, trace, self._check)
+        optimality, bound = optimality_of(final, verdict, trace, self._check)
         return Result(
             **vars(final),
             algorithm=self._algorithm.name,
@@ -283,46 +284,6 @@ def _first_point(level: Level, rng: np.random.Generator) -> Vector:
     drawn: Vector = uniform_points(window_around(origin_of(level.bounds), radii, level.bounds), 1, rng)[0]
     whole = np.clip(np.round(drawn), np.ceil(level.bounds[:, 0]), np.floor(level.bounds[:, 1])) + 0.0
     return np.where(level.integrality, whole, drawn) if level.start is None else level.start.copy()
-
-
-def _proved(
-    final: Progress, check: Check | None, trace: Trace, wants_check: bool
-) -> tuple[Optimality, float | None]:
-    """What the latest bound says of the answer. Without a check, the algorithm's own replies are trusted."""
-    latest, best = trace.latest(Bound), trace.latest(Best)
-    if latest and latest.event.unbounded:
-        return Optimality.UNBOUNDED, None
-    if latest is None or not latest.event.value > -math.inf:
-        return Optimality.UNKNOWN, None
-    if latest.event.value == math.inf:
-        return Optimality.INFEASIBLE, None
-    bound = trace.info.upper_sign * latest.event.value
-    is_solved = not wants_check and final.feasible and best is not None and not best.event.provisional
-    is_pair = check.verdict is Verdict.PASSED if check else is_solved
-    is_near = abs(final.F - bound) <= PROOF_TOLERANCE * max(1.0, abs(final.F))
-    return Optimality.PROVED if is_pair and is_near else Optimality.BOUNDED, bound
-
-
-def features_of(problem: Problem) -> list[Feature]:
-    """Those that an algorithm must take, or be refused."""
-    levels = problem.upper, problem.lower
-    has = {
-        Feature.INTEGERS: any(level.integrality.any() for level in levels),
-        Feature.PESSIMISTIC_TIES: problem.ties == "pessimistic",
-        Feature.SEVERAL_FOLLOWERS: problem.is_game,
-        Feature.EQUALITIES: any(level.equalities is not None for level in levels),
-    }
-    return [feature for feature, found in has.items() if found]
-
-
-def require_fit(problem: Problem, algorithm: Algorithm[Any]) -> None:
-    """Refuse a problem that has what the algorithm cannot take."""
-    for feature in features_of(problem):
-        if feature not in algorithm.takes:
-            raise InputError(
-                f"{algorithm.name} does not take {feature}, which this problem has. "
-                f"These do: {', '.join(algorithms_taking(feature))}."
-            )
 
 
 def fresh_seed() -> int:

@@ -1,9 +1,31 @@
-"""What a proof says of another run's answer."""
+"""What a bound says of its own run's answer, and of another's."""
 
-from bilevel_core.events.proof import PROOF_TOLERANCE
-from bilevel_core.follower_check import Verdict
-from bilevel_core.result import Optimality, Result
+import math
+
+from bilevel_core.events import Best
+from bilevel_core.events.proof import PROOF_TOLERANCE, Bound
+from bilevel_core.events.trace import Trace
+from bilevel_core.follower_check import Check, Verdict
+from bilevel_core.result import Optimality, Progress, Result
 from bilevel_core.solving.assessment import Tone
+
+
+def optimality_of(
+    final: Progress, check: Check | None, trace: Trace, wants_check: bool
+) -> tuple[Optimality, float | None]:
+    """What the latest bound says of the answer. Without a check, the algorithm's own replies are trusted."""
+    latest, best = trace.latest(Bound), trace.latest(Best)
+    if latest and latest.event.unbounded:
+        return Optimality.UNBOUNDED, None
+    if latest is None or not latest.event.value > -math.inf:
+        return Optimality.UNKNOWN, None
+    if latest.event.value == math.inf:
+        return Optimality.INFEASIBLE, None
+    bound = trace.info.upper_sign * latest.event.value
+    is_solved = not wants_check and final.feasible and best is not None and not best.event.provisional
+    is_pair = check.verdict is Verdict.PASSED if check else is_solved
+    is_near = abs(final.F - bound) <= PROOF_TOLERANCE * max(1.0, abs(final.F))
+    return Optimality.PROVED if is_pair and is_near else Optimality.BOUNDED, bound
 
 
 def set_against(answer: Result, proof: Result) -> tuple[Tone, str, str]:

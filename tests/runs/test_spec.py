@@ -54,3 +54,9 @@ def test_lists_nested_to_any_depth_are_refused_plainly():
         nested = [nested]
         with pytest.raises(InputError, match="The name must be text"):
             ProblemSpec.of_document({"name": nested})
+
+
+def test_a_spec_without_sizes_is_the_same_problem_as_one_with_the_defaults():
+    bare, sized = ProblemSpec("smd1"), ProblemSpec("smd1", {"n_upper": 2, "n_lower": 3})
+    assert bare.is_same(sized) and sized.is_same(bare)
+    assert not bare.is_same(ProblemSpec("smd1", {"n_upper": 4})) and not bare.is_same(ProblemSpec("smd2"))

@@ -44,7 +44,7 @@ def show_selection(chosen: list[RunSummary]) -> None:
     if len(chosen) <= _MOST_OVERLAID:
         with errors_shown():  # a run that cannot be opened can still be deleted
             runs = [run for summary in chosen if (run := _load(summary))]
-    comparable = all(run.spec.problem == runs[0].spec.problem for run in runs)
+    comparable = all(run.spec.problem.is_same(runs[0].spec.problem) for run in runs)
     with controls:
         if len(chosen) == len(runs) == 1:
             _page_links(runs)
