@@ -1,7 +1,7 @@
 """Hands a `Program` to SCIP, and follows the solve."""
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -24,13 +24,13 @@ _STATUSES: dict[str, Status] = {
     "unbounded": "unbounded",
 }
 _PARAMETERS = {"numerics/feastol": TOLERANCE, "misc/catchctrlc": False, "misc/usesymmetry": 0}
-_FOR_CURVES = {  # the first two cost most of a small solve, and substitution would multiply out powers
+_FOR_CURVES = {  # these cost most of a small solve
     "heuristics/multistart/freq": -1,
     "heuristics/mpec/freq": -1,
-    "presolving/donotaggr": True,
-    "presolving/donotmultaggr": True,
     "nlhdlr/signomial/enabled": False,
 }
+# Substitution multiplies out powers. But without it, SCIP 10 gets products of binary variables wrong.
+_FOR_CONTINUOUS_CURVES = {"presolving/donotaggr": True, "presolving/donotmultaggr": True}
 _FOR_ALTERNATIVES = {  # these gain little against "either, or", and the problem is solved many times
     "separating/maxrounds": 0,
     "separating/maxroundsroot": 1,
@@ -101,9 +101,7 @@ class Solver:
             return
         task = encoded(program, every_variable=lazy is not None)
         task |= {"limit": limit, "cutoff": cutoff, "floor": floor, "quiet": quiet, "lazy": lazy is not None}
-        task["parameters"] = _PARAMETERS | (_FOR_LAZY_CUTS if lazy else {})
-        task["parameters"] |= {} if program.is_linear else _FOR_CURVES | (_WARY if self.is_wary else {})
-        task["parameters"] |= _FOR_ALTERNATIVES if program.switches and program.is_linear else {}
+        task["parameters"] = _parameters(program, lazy is not None, self.is_wary)
         task["parameters"] |= {"limits/gap": gaps[0], "limits/absgap": gaps[1]}
         task["parameters"] |= {"randomization/randomseedshift": self.seed}
         counted_work, counted_nodes = 0.0, 0
@@ -133,6 +131,19 @@ class Solver:
                     raise
                 reply = True
         yield outcome
+
+
+def _parameters(program: Program, is_lazy: bool, is_wary: bool) -> dict[str, object]:
+    is_linear, is_continuous = program.is_linear, len(program.integers) == len(program.switches)
+    groups: list[tuple[bool, Mapping[str, object]]] = [
+        (True, _PARAMETERS),
+        (is_lazy, _FOR_LAZY_CUTS),
+        (is_linear and bool(program.switches), _FOR_ALTERNATIVES),
+        (not is_linear, _FOR_CURVES),
+        (not is_linear and is_continuous, _FOR_CONTINUOUS_CURVES),
+        (is_wary, _WARY),
+    ]
+    return {name: value for applies, group in groups if applies for name, value in group.items()}
 
 
 def _point(program: Program, values: dict[int, float]) -> Point:

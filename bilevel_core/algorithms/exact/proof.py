@@ -52,7 +52,7 @@ class Proof:
         self._solver = Solver(box.checkpoint, int(rng.integers(2**30)))
         self._is_unbounded = self._has_tried_start = False
         self._cuts, self._failures, self._patience = 0, 0, float(_QUIET_WORK)
-        self._remedies = [self._recentre, self._sharpen]
+        self._remedies = [self._recentre, self._sharpen, self._become_wary]
         """Tried in turn where the solver's tolerance keeps the gap open."""
         self._begin()
 
@@ -126,6 +126,7 @@ class Proof:
                 cuts, outcome = yield from self._round()
             except SolverFailed:  # An error in the simplex method seldom recurs on another path.
                 self._solver.seed, self._failures = self._solver.seed + 1, self._failures + 1
+                self._become_wary()
                 if self._failures > _RETRIES:
                     raise
                 continue
@@ -267,15 +268,19 @@ class Proof:
             rows[:] = [row if row.is_linear else row * _SHARPER for row in rows]
         return not program.is_linear
 
+    def _become_wary(self) -> bool:
+        was_wary, self._solver.is_wary = self._solver.is_wary, True
+        return not was_wary
+
     def _safe(self, bound: float) -> float:
-        """Less what the solver's tolerance may hide. A linear program's vertices are exact to rounding."""
-        margin = _SAFETY * (1 + abs(bound)) if math.isfinite(bound) else 0.0
+        """Less what the solver's tolerance may hide. Vertices and whole numbers are exact to rounding."""
+        if not math.isfinite(bound):
+            return bound
+        program, size = self._program, 1 + abs(bound)
         most = _COARSE_GAP / 2 * max(abs(bound), 1 / self._scaled.unit_of_F)
-        if self._program.has_margins and math.isfinite(bound):
-            return bound - max(
-                min(_MARGINS * MARGIN * (1 + abs(bound)), most), margin * (not self._program.is_linear)
-            )
-        return bound - (min(margin, most) if self._program.is_linear else margin)
+        is_exact = program.is_linear or len(self._model.integers) == len(self._model.bounds)
+        strictness = min(_MARGINS * MARGIN * size, most) if program.has_margins else 0.0
+        return bound - max(min(_SAFETY * size, most if is_exact else math.inf), strictness)
 
     def _examine(self, solution: Point) -> list[Cut] | None:
         point, before = polished(self._program, solution), self._pairs.value
