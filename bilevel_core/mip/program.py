@@ -11,6 +11,7 @@ from bilevel_core.algebra.calculus import Interval, interval
 from bilevel_core.algebra.expressions import KINKED, Atom, Expression, number, symbol, total
 
 _ROUNDING = 1e-9
+_MOST_STEPS = 1e7  # in a coefficient; beyond this, one step is lost in the solver's tolerance
 _LARGEST_DENOMINATOR = 100_000  # of the ratios of coefficients that count as whole multiples of one step
 
 
@@ -91,10 +92,17 @@ class Program:
 
     def positive(self, expression: Expression) -> Expression:
         """An inequality that says `expression` > 0."""
-        if (step := self._step_of(expression)) > self.bounds[self.margin][0]:
-            least = expression.constant % step
-            return number(least if 1e-7 < least / step < 1 - 1e-7 else step) - expression
+        if step := self._step_of(expression):
+            share = expression.constant % step / step
+            return number(share if 1e-7 < share < 1 - 1e-7 else 1) - expression * (1 / step)
         return symbol(self.margin) - expression
+
+    def violation(self, point: Sequence[float]) -> float:
+        """The most by which a constraint is broken. Bounds and discrete choices are not looked at."""
+        values = [row.at(point) for row in self.inequalities] + [
+            abs(row.at(point)) for row in self.equalities
+        ]
+        return float(np.nan_to_num(np.max([0.0, *values]), nan=np.inf))
 
     def pattern_of(self, point: Sequence[float]) -> "Program":
         """The smooth problem that is left when every discrete choice is as in `point`."""
@@ -115,7 +123,8 @@ class Program:
         fractions = [Fraction(ratio).limit_denominator(_LARGEST_DENOMINATOR) for ratio in ratios]
         if not np.allclose(np.array(fractions, float), ratios, rtol=1e-13, atol=0):
             return 0.0
-        return float(Fraction(weights.min()) / math.lcm(*(each.denominator for each in fractions)))
+        step = float(Fraction(weights.min()) / math.lcm(*(each.denominator for each in fractions)))
+        return step if weights.max() <= _MOST_STEPS * step else 0.0
 
     def _smooth(self, expression: Expression, lowered: bool = False) -> Expression:
         """If less is always allowed, a max that is simply added needs only be at least its arguments."""
@@ -132,7 +141,9 @@ class Program:
         value = symbol(self.variable("t", low, high, integer=atom.function == "floor"))
         if atom.function == "floor":
             argument = self._smooth(atom.arguments[0])
-            self.require([value - argument, self.positive(value + 1 - argument)])
+            # In the units of its variables, which may move it by far less than one step.
+            scale = 1 / min(max((abs(w) for each, w in argument.terms.items() if each), default=1.0), 1.0)
+            self.require([(value - argument) * scale, self.positive((value + 1 - argument) * scale)])
             return value
         self.require(argument - value for argument in atom.arguments)
         if not convex and len(atom.arguments) == 2:

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 _POLL_SECONDS = 0.05
+_SILENT_SECONDS = 60  # a solve reports every second or so; one that is stuck counts no work
 _MOST_IDLE = 2  # each holds about 100 MB, and saves a quarter of a second when it is used again
 
 
@@ -47,10 +48,11 @@ class Worker:
         with suppress(OSError):  # the listener reports a dead process
             pickle.dump(message, self._pipes[0])
             self._pipes[0].flush()
-        while True:
+        answer: tuple[Any, ...] = "failed", f"it made no progress in {_SILENT_SECONDS} seconds"
+        for _ in range(int(_SILENT_SECONDS / _POLL_SECONDS)):
             checkpoint()
             with suppress(queue.Empty):
-                answer: tuple[Any, ...] = self._inbox.get(timeout=_POLL_SECONDS)
+                answer = self._inbox.get(timeout=_POLL_SECONDS)
                 break
         if answer[0] == "failed":
             raise SolverFailed(answer[1])

@@ -14,6 +14,9 @@ INFIMUM = Finding(
     "F improves up to a choice at which the reply changes against the leader, so the best value may not be "
     "attained. The answer stays just short of that choice.",
 )
+OUT_OF_RANGE = Finding(
+    "solver", "The values grow too large or too small for the solver, so only the box's own bound is given."
+)
 
 
 def recognised(relaxation: Relaxation) -> Iterator[Finding]:

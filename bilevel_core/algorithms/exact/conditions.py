@@ -10,6 +10,9 @@ from bilevel_core.algebra.expressions import Atom, Expression, number, power, sy
 from bilevel_core.algebra.model import Player
 from bilevel_core.mip.program import Program
 
+POLE = 1e-7
+"""The least argument of a logarithm or a divisor."""
+
 
 @dataclass(frozen=True)
 class Multipliers:
@@ -30,6 +33,13 @@ def add_conditions(
     """
     player, within = _without_roots(program, player, set(smooth))
     inequalities = [row for row in player.inequalities if not row.variables.isdisjoint(within)]
+    for atom in dict.fromkeys(atom for each in player.functions for atom in each.atoms):
+        # The solver cannot come nearer to a pole than this, so a reply that lies nearer is taken to be here.
+        if has_pole(atom) and not atom.variables.isdisjoint(within):
+            least = interval(atom.arguments[0], program.bounds)[0]
+            inequalities += [number(POLE) - atom.arguments[0]] * (
+                least < POLE and (least >= 0 or atom.function == "log")
+            )
     for variable in sorted(within):
         low, high = program.bounds[variable]
         ends = (low, number(low) - symbol(variable)), (high, symbol(variable) - high)
@@ -89,6 +99,10 @@ def with_duality(program: Program, F: Expression, player: Player, multipliers: M
     if shared or gap.is_linear:
         program.require([gap])
     return F
+
+
+def has_pole(atom: Atom) -> bool:
+    return atom.function == "log" or atom.exponent < 0
 
 
 def _without_roots(program: Program, player: Player, within: set[int]) -> tuple[Player, set[int]]:

@@ -14,6 +14,7 @@ from bilevel_core.algebra.calculus import Interval, gradient, interval
 from bilevel_core.algebra.expressions import Expression, call, number, symbol, total
 from bilevel_core.algebra.model import Model
 from bilevel_core.algorithms.exact.blocks import Block
+from bilevel_core.algorithms.exact.conditions import has_pole
 from bilevel_core.mip.program import Program
 from bilevel_core.mip.solving import Point
 
@@ -71,17 +72,16 @@ def guarded(model: Model, escapes: list[Expression], holds: list[Expression], po
     guards: dict[int, Expression] = {}
     poles = []
     for atom in dict.fromkeys(atom for each in (*escapes, *holds) for atom in reversed(each.atoms)):
-        has_pole = atom.function == "log" or atom.exponent < 0
-        if not has_pole and atom.exponent.is_integer():
+        if not has_pole(atom) and atom.exponent.is_integer():
             continue
         argument = atom.arguments[0].substituted(guards)
         sign = (
             -1.0 if atom.function == "pow" and atom.exponent.is_integer() and argument.at(point) < 0 else 1.0
         )
-        least = _NEAR_A_POLE * has_pole
+        least = _NEAR_A_POLE * has_pole(atom)
         if interval(argument * sign, model.bounds)[0] < least:
             guards[atom] = atom.of(call("max", argument * sign, number(least)) * sign)
-            poles += [argument * sign - least] * has_pole
+            poles += [argument * sign - least] * has_pole(atom)
     return Cut(
         [row.substituted(guards) for row in escapes], [row.substituted(guards) for row in holds] + poles
     )

@@ -84,7 +84,8 @@ class Pairs:
         if not is_reply and relaxation.is_game:
             return cuts or None
         if relaxation.tying:
-            return cuts + self._against_ties(point if is_reply else replied, point)
+            more = self._against_ties(point if is_reply else replied, point)
+            return cuts + more if more is not None and (is_reply or cuts or more) else cuts or None
         if is_reply:
             self._offer(point)
             return cuts
@@ -105,7 +106,7 @@ class Pairs:
         )
         return favourite if is_tie else None
 
-    def _against_ties(self, replied: Point, point: Point) -> list[Cut]:
+    def _against_ties(self, replied: Point, point: Point) -> list[Cut] | None:
         """For a pessimist: a harmful tie is not feasible, or is no tie, or does no harm."""
         relaxation, F = self._relaxation, self._model.leader.objective
         cuts, worst, is_safe = list[Cut](), None, True
@@ -115,7 +116,7 @@ class Pairs:
             except NoBestReply:
                 tie = None
             if tie is None:
-                return cuts
+                return cuts or None
             allowed = F.at(point) if harm is F else 0.0
             is_harmful = harm.at(tie) > allowed + _HARM * (1 + abs(allowed))
             if harm is F or (is_harmful and is_safe):

@@ -38,7 +38,12 @@ def polished(program: Program, point: Point, spare: float = 0.0) -> Point:
             if violation <= max(system.violation(found), 100 * EXACT) and is_better:
                 found = descended
         rounded = np.clip(found.round(_DIGITS), *system.bounds.T)
-        if not spare and system.violation(rounded) <= max(system.violation(found), EXACT / 100):
+        is_defined = np.isfinite(system.objective(rounded))
+        if (
+            not spare
+            and is_defined
+            and system.violation(rounded) <= max(system.violation(found), EXACT / 100)
+        ):
             found = rounded
     return system.whole(found)
 

@@ -36,6 +36,7 @@ _COARSE_GAP = PROOF_TOLERANCE / 5  # for a curved one, where each further digit 
 _FLOORS = -1e4, -1e7, -1e10  # for a scaled F that may have no least value; a bound at the floor is no bound
 _SAFETY = 2 * TOLERANCE  # of the scaled F, taken off every bound
 _MARGINS = 4  # more taken off, in margins, where strict inequalities may keep F from its infimum
+_LEAST_MARGIN = 4 * TOLERANCE
 _CONTRADICTION = 1e-5  # of the scaled F: a true pair this far below the bound refutes it
 _GIVEN_TIE = 1e-8  # a reply found by another search is as exact as this
 _QUIET_WORK = 300  # before a solution is looked at that needs a follower's solve; less gives more weak cuts
@@ -110,7 +111,9 @@ class Proof:
             yield account.failure(failure)
             reason = StopReason.STAGNATED
         yield from self._report()
-        if reason is StopReason.CONVERGED and not (self.has_bound or self._is_unbounded):
+        gap = self._pairs.value - min(self._bound, self._infimum)
+        is_open = self.is_feasible and gap > PROOF_TOLERANCE * self._size_of_F() and not self._is_unbounded
+        if reason is StopReason.CONVERGED and is_open:
             reason = StopReason.STAGNATED
         if self._infimum < self._pairs.value - _SAFETY * (1 + abs(self._pairs.value)):
             yield account.INFIMUM
@@ -171,6 +174,11 @@ class Proof:
         spare: list[Cut] = []
         with closing(outcomes):
             for outcome in outcomes:
+                is_far = any(map(self._relaxation.is_out_of_range, outcome.points[:1]))
+                is_void = outcome.bound == math.inf and self._relaxation.may_leave_range
+                if outcome.relaxed is None and (is_far or is_void) and not self._is_at_floor(outcome.bound):
+                    self._bound, self._is_valid = self._box_bound(), False
+                    yield account.OUT_OF_RANGE
                 if self._is_valid and not self._is_at_floor(outcome.bound):
                     self._bound = max(self._bound, self._safe(outcome.bound))
                 if outcome.points and outcome.points[0] != seen:
@@ -194,28 +202,31 @@ class Proof:
         return spare or cuts, outcome
 
     def _is_refuted(self) -> bool:
-        """A curved problem is searched once more, in another way, for a solution below its bound.
+        """Search once more for a solution below the bound: warily, and with the least margin.
 
-        If there is one, the solver stays wary.
+        If there is one, the solver stays wary and the margin small.
         """
-        program, solver = self._program, self._solver
-        if (
-            program.is_linear
-            or solver.is_wary
-            or not self._box_bound() < self._bound
-            or self._pairs.never_replies
-        ):
+        program, solver, was_wary = self._program.copied(), self._solver, self._solver.is_wary
+        is_in_doubt = program.has_margins or not (program.is_linear or was_wary)
+        if not is_in_doubt or not self._box_bound() < self._bound or self._pairs.never_replies:
             return False
-        below = self._bound - (_COARSE_GAP * self._size_of_F() if self.is_feasible else 0.0)
-        solver.is_wary = True
+        below = min(self._bound, self._infimum) - (
+            _COARSE_GAP * self._size_of_F() if self.is_feasible else 0.0
+        )
+        program.bounds[program.margin], solver.is_wary = (_LEAST_MARGIN, _LEAST_MARGIN), True
         found: list[Point] = []
         with suppress(SolverFailed):
             *_, last = solver.solving(
                 program, self._last_round + _QUIET_WORK, (1.0, 1.0), below, self._floor()
             )
-            found = last.points
-        solver.is_wary = any(program.objective.at(polished(program, each)) < below for each in found)
-        return solver.is_wary
+            found = [polished(program, each) for each in last.points]
+        if any(
+            program.objective.at(each) < below and program.violation(each) < TOLERANCE / 10 for each in found
+        ):
+            self._program = program
+            return True
+        solver.is_wary = was_wary
+        return False
 
     def _floor(self) -> float:
         is_needed = interval(self._program.objective, self._program.bounds)[0] == -math.inf
@@ -292,6 +303,8 @@ class Proof:
             self._infimum = pairs.value - cost_of_margins(self._program, point, self._solver)
         if not cuts:
             return cuts
+        if relaxation.is_out_of_range(point):  # its cuts would be lost in rounding
+            return None
         if relaxation.tying and not relaxation.describes_ties:
             self._infimum = min(self._infimum, break_ties(relaxation, point, pairs, self._solver))
         if is_repeat:  # its cuts have been tried

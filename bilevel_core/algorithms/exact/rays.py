@@ -4,7 +4,7 @@ import math
 
 from bilevel_core.algebra.calculus import gradient
 from bilevel_core.algebra.expressions import Expression, symbol, total
-from bilevel_core.algorithms.exact.polishing import polished
+from bilevel_core.algorithms.exact.polishing import EXACT, polished
 from bilevel_core.algorithms.exact.relaxation import Relaxation
 from bilevel_core.mip.program import Program
 from bilevel_core.mip.solving import Point, Solver
@@ -23,7 +23,11 @@ def has_ray(relaxation: Relaxation, point: Point, solver: Solver) -> bool:
     for variable in relaxation.model.integers:  # A rational direction can be stretched to whole steps.
         cone.bounds[variable] = program.bounds[variable]
     unknown = [block for block in relaxation.blocks if not block.is_convex]
-    unknown += [] if relaxation.describes_ties and F.is_linear else relaxation.tying
+    unknown += (
+        []
+        if relaxation.describes_ties and all(e.is_linear for e in (F, *relaxation.threats))
+        else relaxation.tying
+    )
     curved = [row for row in (*cone.inequalities, *cone.equalities) if not row.is_linear]
     held = {variable for block in unknown for variable in block.own | block.inputs}
     held |= {variable for row in curved for each in row.terms if len(each) > 1 for variable in each}
@@ -44,7 +48,7 @@ def has_ray(relaxation: Relaxation, point: Point, solver: Solver) -> bool:
     for found in solver.solved(directions, math.inf, 0.0).points[:1]:
         direction = polished(directions, found)
         ray = {v: symbol(0) * direction[v] + point[v] for v in F.variables}
-        if (along := F.substituted(ray)).atoms:
+        if (along := F.substituted(ray)).atoms or directions.violation(direction) > EXACT / 10:
             return False
         highest = max(along.terms, key=len, default=())
         return bool(highest) and along.terms[highest] < -_DESCENT

@@ -6,15 +6,20 @@ It has both levels' constraints, and whatever else is known to hold for every be
 from collections.abc import Sequence
 from dataclasses import replace
 
+from bilevel_core.algebra.calculus import interval
 from bilevel_core.algebra.expressions import Expression, number, symbol
 from bilevel_core.algebra.model import Model, Player
 from bilevel_core.algorithms.exact.blocks import Block
-from bilevel_core.algorithms.exact.conditions import add_conditions, with_duality
+from bilevel_core.algorithms.exact.conditions import POLE, add_conditions, has_pole, with_duality
 from bilevel_core.errors import InputError
 from bilevel_core.mip.program import Program
+from bilevel_core.mip.solving import Point
 
 MARGIN = 1e-6
 """Of strict inequalities. Less is lost in the solver's tolerance, and more keeps F from its infimum."""
+
+
+_FARTHEST = 1e12  # of a scaled value; SCIP takes 1e20 for infinite, and loses digits long before
 
 
 class Relaxation:
@@ -41,6 +46,29 @@ class Relaxation:
     def describes_ties(self) -> bool:
         """Whether the worst tie is itself the answer of a linear program, with conditions of its own."""
         return all(block.is_convex and block.has_fixed_slopes for block in self.tying)
+
+    def is_out_of_range(self, point: Point) -> bool:
+        """Whether the solver's own infinity, or its distance from a pole, may be what holds this point."""
+        atoms = [
+            atom
+            for player in (self.model.leader, *self.model.followers)
+            for e in player.functions
+            for atom in e.atoms
+        ]
+        sizes = [*point[: len(self.model.bounds)], *(symbol(atom).at(point) for atom in atoms)]
+        poles = [
+            abs(atom.arguments[0].at(point)) for atom in self.model.leader.objective.atoms if has_pole(atom)
+        ]
+        return any(abs(size) > _FARTHEST for size in sizes) or min(poles, default=1) < 2 * POLE
+
+    @property
+    def may_leave_range(self) -> bool:
+        """Whether a function may be feasible only beyond the solver's infinity."""
+        atoms = [atom for row in (*self.program.inequalities, *self.program.equalities) for atom in row.atoms]
+        parts = [
+            part for atom in atoms if atom.function != "group" for part in (symbol(atom), *atom.arguments)
+        ]
+        return any(max(map(abs, interval(part, self.program.bounds))) > _FARTHEST for part in parts)
 
     def empty_program(self) -> Program:
         return Program(self.model.names, self.model.bounds, self.model.integers, MARGIN)

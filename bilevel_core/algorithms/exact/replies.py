@@ -111,6 +111,13 @@ class Replies:
         for variable in others:
             program.bounds[variable] = point[variable], point[variable]
         player = player.changed(lambda each: each.substituted(others))
+        for row in player.inequalities:  # SCIP can spin on a power of a variable that only a row bounds
+            if row.is_linear and len(row.variables) == 1:
+                (variable,) = row.variables
+                (low, high), weight = program.bounds[variable], row.terms[(variable,)]
+                far = -row.constant / weight + math.copysign(1, weight)
+                ends = (low, min(high, far)) if weight > 0 else (max(low, far), high)
+                program.bounds[variable] = ends if ends[0] <= ends[1] else (low, high)
         program.require(player.inequalities, player.equalities)
         program.minimize(player.objective - player.objective.constant)
         return program
@@ -121,12 +128,11 @@ class Replies:
                 return None
             start = [*start, program.bounds[program.margin][0]]
         point = polished(program, start)
-        values = [row.at(point) for row in program.inequalities]
-        values += [abs(row.at(point)) for row in program.equalities]
-        is_feasible = all(value <= TOLERANCE for value in values) and math.isfinite(
-            program.objective.at(point)
+        return (
+            point
+            if program.violation(point) <= TOLERANCE and math.isfinite(program.objective.at(point))
+            else None
         )
-        return point if is_feasible else None
 
 
 def _others(player: Player, point: Point) -> dict[int, Expression]:

@@ -13,6 +13,7 @@ from scipy.sparse.linalg import lsqr
 from bilevel_core.algebra.expressions import Atom, Expression, call, number, power, product, symbol, total
 from bilevel_core.algebra.model import Model
 from bilevel_core.arrays import Vector
+from bilevel_core.errors import InputError
 
 _BOUND_WEIGHT = 0.3  # against a coefficient's, since a bound may only stand for "large"
 _MOST_SPREAD = 256.0  # a function's largest coefficient over its unit; more keeps small terms visible
@@ -28,6 +29,7 @@ class Scaled:
     unit_of_F: float
 
 
+@np.errstate(over="ignore")
 def scaled(model: Model, origin: Vector | None = None) -> Scaled:
     """An `origin` near the answer removes large terms that cancel there."""
     origin = np.zeros(len(model.bounds)) if origin is None else origin
@@ -56,6 +58,8 @@ def scaled(model: Model, origin: Vector | None = None) -> Scaled:
 
 def unit_of(function: Expression) -> float:
     sizes = [math.log2(abs(weight)) for monomial, weight in function.terms.items() if monomial and weight]
+    if not math.isfinite(sum(sizes)):
+        raise InputError("a term is too large for floating point somewhere in the box")
     if not sizes:
         return 1.0
     return 2.0 ** round(max(sum(sizes) / len(sizes), max(sizes) - math.log2(_MOST_SPREAD)))

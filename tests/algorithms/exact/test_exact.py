@@ -175,6 +175,44 @@ def test_an_optimum_beyond_every_floor_is_not_called_unbounded():
     assert result.optimality != "unbounded" and (result.bound or -INF) <= -2.5e8
 
 
+IDLE = [0, 1], "y"
+PESSIMIST = {"ties": "pessimistic"}
+EDGES = {
+    "a tie that is not found": (
+        document([0, INF], "-x - y", [0, INF], "0", ["y^2 <= 1"], ["y <= x"], **PESSIMIST),
+        -1,
+    ),
+    "a free cubic follower": (
+        document([0, 4], "(x - 0.5)^2 + (y - 2)^2", [-INF, INF], "y^3 - 3y", g=["y >= x - 3"]),
+        1.25,
+    ),
+    "a step that is far wider than the box": (document([0, 100], "ceil(x/1e7) + (x - 3)^2 + y", *IDLE), 1),
+    "the same, under constraints": (document([0, 1e7], "ceil(x/1e7) + y", *IDLE, ["1 <= x <= 5"]), 1),
+    "a sign in a tiny box": (document([0, 5e-7], "y - sign(x)", *IDLE), -1),
+    "a sign of a flat function": (document([-1, 1], "100|x| - sign(x^3) + y", *IDLE), -1),
+    "a step of millions": (
+        document([0, 1e7], "100 floor(x/5e6) - x + 4999900 + y", *IDLE, ["x <= 5e6"], whole="x"),
+        -99,
+    ),
+    "a thin escape": (document([0, 1], "1000x + 0.5y", [0, 1], "-y", g=["y + x^2 <= 1"], whole="y"), 0),
+    "a flat escape": (document([0, 1], "x + 0.02y", [0, 1], "-y", g=["y + x^4 <= 1"], whole="y"), 0),
+    "a slow way to infinity": (document([1, INF], "y - log(x)", *IDLE), -INF),
+    "an exponential beyond the solver": (document([50, 60], "x + y", [0, 1], "y exp(x)"), 50),
+    "an optimum beyond the solver": (document([1, INF], "x + y", *IDLE, ["log(x) >= 50"]), math.exp(50)),
+    "a reply next to a pole": (document([25, 30], "x + y", [0, 1], "y log(y) + x y"), 25),
+    "a leader at a pole": (document([0, 1], "log(x) + y", [0, 1], "(y - x)^2"), -INF),
+    "nearly a ray": (document([0, INF], "-x", [0, INF], "y", ["y <= 0.999999999x + 1"], ["y >= x"]), -1e9),
+}
+
+
+@pytest.mark.parametrize("edge", EDGES)
+def test_nothing_false_is_proved_at_the_edges_of_floating_point(edge):
+    given, least = EDGES[edge]
+    result = exact(problem_from_document(given), options={"work": 1500})
+    assert result.optimality != "infeasible" and (result.optimality != "unbounded" or least == -INF)
+    assert result.bound is None or (least > -INF and result.bound <= least + 1e-6 * max(1, abs(least)))
+
+
 def test_a_pessimist_over_a_curved_follower_gets_the_worst_tie_and_no_proof():
     result = exact(stated([-1, 1], "(x - 0.5)^2 + y", [-1, 1], "(y^2 - 0.25)^2", ties="pessimistic"))
     assert result.optimality == "bounded" and result.y == pytest.approx(0.5, abs=1e-5)
@@ -217,6 +255,7 @@ def test_interdiction_agrees_with_enumeration():
 @pytest.mark.parametrize(
     ("problem", "message"),
     [
+        (stated([0, 1000], "x^120 + y", [0, 1], "y"), "too large for floating point"),
         (bl.get_problem("smd1"), "exact needs formulas"),
         (stated([0, 1], "atan2(x, y)", [0, 1], "y"), "does not know atan2"),
         (stated([0, 1], "x^y", [0, 1], "y"), "exponent whose base may be zero"),
