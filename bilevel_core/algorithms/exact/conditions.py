@@ -33,13 +33,7 @@ def add_conditions(
     """
     player, within = _without_roots(program, player, set(smooth))
     inequalities = [row for row in player.inequalities if not row.variables.isdisjoint(within)]
-    for atom in dict.fromkeys(atom for each in player.functions for atom in each.atoms):
-        # The solver cannot come nearer to a pole than this, so a reply that lies nearer is taken to be here.
-        if has_pole(atom) and not atom.variables.isdisjoint(within):
-            least = interval(atom.arguments[0], program.bounds)[0]
-            inequalities += [number(POLE) - atom.arguments[0]] * (
-                least < POLE and (least >= 0 or atom.function == "log")
-            )
+    inequalities += off_poles(player, within, program)
     for variable in sorted(within):
         low, high = program.bounds[variable]
         ends = (low, number(low) - symbol(variable)), (high, symbol(variable) - high)
@@ -99,6 +93,17 @@ def with_duality(program: Program, F: Expression, player: Player, multipliers: M
     if shared or gap.is_linear:
         program.require([gap])
     return F
+
+
+def off_poles(player: Player, within: Collection[int], program: Program) -> list[Expression]:
+    """The solver cannot come nearer to a pole than these allow, so a nearer reply is taken to lie on them."""
+    rows = []
+    for atom in dict.fromkeys(atom for each in player.functions for atom in each.atoms):
+        if has_pole(atom) and not atom.variables.isdisjoint(within):
+            least = interval(atom.arguments[0], program.bounds)[0]
+            if least < POLE and (least >= 0 or atom.function == "log"):
+                rows.append(number(POLE) - atom.arguments[0])
+    return rows
 
 
 def has_pole(atom: Atom) -> bool:

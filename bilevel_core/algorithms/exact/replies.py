@@ -7,7 +7,7 @@ from dataclasses import replace
 from bilevel_core.algebra.expressions import Expression, call, number, symbol, total
 from bilevel_core.algebra.model import Player
 from bilevel_core.algorithms.exact.blocks import Block
-from bilevel_core.algorithms.exact.conditions import add_conditions
+from bilevel_core.algorithms.exact.conditions import add_conditions, off_poles
 from bilevel_core.algorithms.exact.cuts import with_room
 from bilevel_core.algorithms.exact.polishing import polished
 from bilevel_core.algorithms.exact.relaxation import Relaxation
@@ -118,7 +118,9 @@ class Replies:
                 far = -row.constant / weight + math.copysign(1, weight)
                 ends = (low, min(high, far)) if weight > 0 else (max(low, far), high)
                 program.bounds[variable] = ends if ends[0] <= ends[1] else (low, high)
-        program.require(player.inequalities, player.equalities)
+        program.require(
+            [*player.inequalities, *off_poles(player, player.variables, program)], player.equalities
+        )
         program.minimize(player.objective - player.objective.constant)
         return program
 
