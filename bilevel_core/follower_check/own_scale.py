@@ -30,6 +30,12 @@ def is_missed_on_own_scale(view: View, best: Vector) -> bool:
     suspects = small & (miss > _MISS * size) & (miss < size / _MISS)
     if not suspects.any() or view.lengths.whole.any() or len(best) > MAX_SQP_VARIABLES:
         return False
+    # A tie may lie far from `best` too, but its gap is nothing beside what a miss of that size costs.
+    moves = np.diag(_MISS / 4 * size * np.sign(view.y - best))[suspects]
+    f = view.replies(np.vstack([best, best + moves])).objective
+    suspects[suspects] = view.f - f[0] > np.abs(f[1:] - f[0])
+    if not suspects.any():
+        return False
     window = window_around(best, REACH * np.where(small, size, lengths), view.lengths.bounds)
 
     def moved_by(step: Vector) -> Vector:

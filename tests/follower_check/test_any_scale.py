@@ -157,3 +157,11 @@ def test_a_reply_that_is_merely_near_zero_is_not_held_to_its_own_size():
     upper = bl.Level(lambda x, y: x.sum(axis=1), [(0, 10)] * 2)
     lower = bl.Level(lambda x, y: (y[:, 0] - x @ [1, -1]) ** 2, [(-5, 5)])
     assert bl.check(bl.Problem(upper, lower, vectorized=True), [2 + 1e-6, 2], [3e-6]).verdict == "passed"
+
+
+@pytest.mark.parametrize("slip", [1e-10, 1e-9])
+def test_a_tie_at_a_small_reply_is_no_miss(slip):
+    upper = bl.Level(lambda x, y: x[0] ** 2 - y[0], [(0, 1)])
+    two_roots = bl.Level(lambda x, y: ((y[0] - 1) ** 2 - 0.5 - 0.5 * x[0]) ** 2, [(0, 3)])
+    for seed in range(3):
+        assert bl.check(bl.Problem(upper, two_roots), [0.28], [1.8 + slip], seed=seed).verdict == "passed"
