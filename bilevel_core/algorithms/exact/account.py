@@ -42,6 +42,8 @@ def recognised(relaxation: Relaxation) -> Iterator[Finding]:
         method = f"Its {name} conditions hold at every best reply, but may hold elsewhere too. So {cuts}"
     else:
         method = f"It has no conditions on derivatives. So {cuts}"
+    if relaxation.is_game:
+        method = f"This goes for each of them. {method}"
     yield Finding("method", method)
     if relaxation.uses_duality:
         yield Finding("duality", "Its strong duality took the products of x and y out of F.")

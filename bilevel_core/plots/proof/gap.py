@@ -38,11 +38,12 @@ def proof_figure(trace: Trace, rival: float | None = None) -> go.Figure:
     shown, span, notes = shown[np.isfinite(shown)], None, [style.note("No pair and no finite bound")]
     if last:
         size = max(np.abs(last)) or 1.0
-        near = np.clip(shown, min(last) - _REACH * max(size, 1), max(last) + _REACH * max(size, 1))
+        reach = _REACH * max(size, 1)
+        near = shown[(min(last) - reach <= shown) & (shown <= max(last) + reach)]
         span = padded(
             min(near.min(), last[0] - _LEAST_SPAN * size), max(near.max(), last[0] + _LEAST_SPAN * size), 0.08
         )
-        notes = [label("Earlier values lie off the chart", **CORNER)] * bool((near != shown).any())
+        notes = [label("Earlier values lie off the chart", **CORNER)] * (len(near) < len(shown))
     return style.figure(
         lines,
         title="The proof: best F and bound",

@@ -90,9 +90,10 @@ class _Writer:
         parts, width = [], 0
         for at, (monomial, weight) in enumerate(terms[:_MOST_TERMS]):
             factors = [self._factor(factor, monomial.count(factor)) for factor in dict.fromkeys(monomial)]
+            times = r" \cdot " if any("mathit" in factor for factor in factors) else r"\,"
             size = [number_latex(float(f"{abs(weight):.6g}"))] * (abs(weight) != 1 or not factors)
             term = ("{-}" * (weight < 0) if not at else "- " if weight < 0 else "+ ") + r"\,".join(
-                size + factors
+                filter(None, [*size, times.join(factors)])
             )
             width += (length := len(re.sub(r"\\[a-z,]+|[{}^_ ]", "", term)) + 2)
             if wraps and at and width > _LINE_WIDTH:

@@ -4,6 +4,7 @@ import itertools
 import json
 import math
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -15,7 +16,11 @@ from bilevel_core.mip import solving, workers
 from bilevel_core.plots.proof.single_level import single_level_parts
 from bilevel_core.problems.files import problem_from_document
 from bilevel_core.runs.experiments.rows import run_row
+from bilevel_core.runs.limits import LOCAL
+from bilevel_core.runs.live import State
+from bilevel_core.runs.manager import RunManager
 from bilevel_core.runs.spec import ProblemSpec, RunSpec
+from bilevel_core.runs.store import Store
 from bilevel_core.runs.store.exchange import export_json, import_json
 from bilevel_core.runs.store.saved import SavedRun, new_id
 from bilevel_core.solving.contract import outcome
@@ -385,3 +390,16 @@ def test_the_single_level_problem_shows_the_kkt_conditions():
     assert list(parts) == ["Objective", "Feasibility", "Stationarity", "Complementarity"]
     assert r"2\,y - 2\,x + {\lambda}_{1} - {\lambda}_{2} = 0" in parts["Stationarity"]
     assert r"0 \le {\lambda}_{1} \;\perp\; 8 - y \ge 0" in parts["Complementarity"]
+
+
+def test_a_stepped_and_paused_run_ends_as_any_other():
+    spec = RunSpec(ProblemSpec("tp6"), "exact", check=False)
+    (run,) = RunManager(Store(), LOCAL).start([spec], "", "Solve", stepping=True)
+    while run.state is not State.PAUSED:
+        assert not run.ended
+        time.sleep(0.01)
+    assert run.result is None and run.trace.latest(Bound)
+    run.resume()
+    while not run.ended:
+        time.sleep(0.01)
+    assert outcome(run.result) == outcome(spec.prepare().execute())
