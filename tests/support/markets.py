@@ -47,14 +47,18 @@ def with_capacity(parameters, share):
 
 
 def numerical_reply(problem, x):
-    follower = problem.lower
-    solved = minimize(
-        lambda y: -follower.objective(x, y) / 100,
-        follower.bounds.mean(axis=1),
-        method="SLSQP",
-        bounds=follower.bounds,
-        constraints={"type": "ineq", "fun": lambda y: -follower.inequalities(x, y)},
-        options={"ftol": 1e-13, "maxiter": 300},
-    )
-    assert follower.inequalities(x, solved.x).max() <= 1e-6
-    return solved.x
+    """The best feasible end of several searches, since one may fail by a matter of rounding."""
+    follower, replies = problem.lower, []
+    for share in (0.5, 0.3, 0.8):
+        reply = follower.bounds @ [1 - share, share]
+        for _ in range(2):
+            reply = minimize(
+                lambda y: -follower.objective(x, y) / 100,
+                reply,
+                method="SLSQP",
+                bounds=follower.bounds,
+                constraints={"type": "ineq", "fun": lambda y: -follower.inequalities(x, y)},
+                options={"ftol": 1e-13, "maxiter": 300},
+            ).x
+            replies += [reply] * bool(follower.inequalities(x, reply).max() <= 1e-7)
+    return max(replies, key=lambda reply: follower.objective(x, reply))
