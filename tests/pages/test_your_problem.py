@@ -212,11 +212,10 @@ def test_type_an_indexed_integer_problem_solve_it_and_read_the_answer(dashboard)
     dashboard.settle()
 
     dashboard.press("Solve")
-    dashboard.see(
-        "Answer: F = 10, f = -10"
-    )  # without gold, 1 silk and 2 tea; any other ban leaves 11 or more
-    rows = [row.split() for row in page.locator(".answer tr").all_inner_texts()]
-    assert rows == [["ban", "take"], ["gold", "1", "0"], ["silk", "0", "1"], ["tea", "0", "2"]]
+    # Without gold, 1 silk and 2 tea; any other ban leaves 11 or more.
+    dashboard.see("Answer: F = 10, f = -10")
+    rows = ["ban take", "gold 1 0", "silk 0 1", "tea 0 2"]
+    expect(page.locator(".answer tr")).to_have_text(rows, use_inner_text=True)
     dashboard.see("sum(weight * take) <= room · take[g] <= 3 (1 - ban[g]) for g in goods (at g = gold)")
     dashboard.see("Proved optimal")
 
