@@ -25,6 +25,7 @@ class BlackBox(Protocol):
     budget: Budget
     upper_has_equalities: bool
     lower_has_equalities: bool
+    has_follower_solver: bool
 
     @property
     def upper_evaluations(self) -> int: ...
@@ -38,6 +39,13 @@ class BlackBox(Protocol):
 
     def lower(self, x: Array, y: Array) -> Values:
         """f and the follower's constraints."""
+        ...
+
+    def solve_follower(self, x: Matrix) -> Matrix:
+        """If `has_follower_solver`: a row of y per row of x, with NaN where there is no reply.
+
+        It costs no evaluation. A reply lies in the problem's box, and so may lie outside a narrowed one.
+        """
         ...
 
     def checkpoint(self) -> None:

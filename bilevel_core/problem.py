@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from bilevel_core.arrays import Array, Mask, Matrix, Vector
 from bilevel_core.errors import InputError, brief, counted, finite_number, require_known
 
 Function: TypeAlias = Callable[[Array, Array], Any]
+FollowerSolver: TypeAlias = Callable[[Vector], Any]
 Ties: TypeAlias = Literal["optimistic", "pessimistic"]
 TIES: tuple[Ties, ...] = ("optimistic", "pessimistic")
 
@@ -95,6 +96,10 @@ class Problem:
     Among several best replies, `ties` gives the leader its favourite ("optimistic") or its worst, and then
     all of them must meet the leader's constraints ("pessimistic").
 
+    `lower` may be a list of independent followers. Each one's functions get x and its own variables alone;
+    the leader's y lists them all in order. `follower_solver` is your own function from one x to the best y,
+    or to None where there is no reply.
+
     >>> problem = Problem(
     ...     upper=Level(lambda x, y: (x[0] - 1) ** 2 + y[0] ** 2, bounds=[(-2, 2)]),
     ...     lower=Level(lambda x, y: (y[0] - x[0]) ** 2, bounds=[(-2, 2)]),
@@ -105,33 +110,42 @@ class Problem:
     """
 
     followers: tuple[Follower, ...] = ()
-    """Those of a file with several. `lower` then has all their variables and constraints, and f is a sum."""
+    """Where there are several. `lower` then has all their variables and constraints, and f is a sum."""
     is_game = False
     """Whether they read each other's variables, so that their equilibrium is not the best of that sum."""
 
     def __init__(
         self,
         upper: Level,
-        lower: Level,
+        lower: Level | Sequence[Level],
         *,
         name: str = "problem",
         optimum: Optimum | Mapping[str, Any] | None = None,
         vectorized: bool = False,
         about: About | None = None,
         ties: Ties = "optimistic",
+        follower_solver: FollowerSolver | None = None,
     ) -> None:
-        for role, level in (("upper", upper), ("lower", lower)):
+        levels = list(lower) if isinstance(lower, list | tuple) and lower else [cast(Level, lower)]
+        for role, level in (("upper", upper), *(("lower", each) for each in levels)):
             if not isinstance(level, Level):
                 raise InputError(f"{role} must be a Level(objective, bounds=...), not {brief(level)}.")
         require_known("reading of ties", [ties if isinstance(ties, str) else brief(ties)], TIES)
         self.ties = ties
         self.upper = upper
-        self.lower = lower
+        self.lower = levels[0]
+        if len(levels) > 1:
+            from bilevel_core.evaluator.followers import joined  # here, since it imports this module
+
+            self.lower, self.followers = joined(levels)
+        if follower_solver is not None and not callable(follower_solver):
+            raise InputError(f"follower_solver must be a function from x to y, not {brief(follower_solver)}.")
+        self.follower_solver = follower_solver
         self.name = str(name)
         self.vectorized = bool(vectorized)
         self.about = about or About()
         self.n_upper = len(upper.bounds)
-        self.n_lower = len(lower.bounds)
+        self.n_lower = len(self.lower.bounds)
         self.optimum = None if optimum is None else self._checked_optimum(optimum)
 
     @property

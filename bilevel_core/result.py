@@ -64,6 +64,8 @@ class Result(Progress):
     optimality: Optimality = Optimality.UNKNOWN
     bound: float | None = None
     """No choice of the leader does better than this, in the problem's own sense. None if none is proved."""
+    follower_solves: int = 0
+    """Calls of the problem's `follower_solver`."""
     _trace: Trace = field(repr=False)
 
     @property

@@ -183,3 +183,30 @@ def test_forgiving_refuses_a_function_that_never_worked_and_lets_ctrl_c_through(
 def test_a_bad_level_is_refused(arguments, cause):
     with pytest.raises(bl.InputError, match=cause):
         bl.Level(max, **arguments)
+
+
+def two_followers(first=lambda x, y: (y[..., 0] - x[..., 0]) ** 2, vectorized=False, **second):
+    followers = [
+        bl.Level(first, [(0, 5)], names=["q"], inequalities=lambda x, y: [y[..., 0], -y[..., 0]]),
+        bl.Level(
+            lambda x, y: y[..., 0], [(0, 9)], maximize=True, inequalities=lambda x, y: y[..., 0] - 2, **second
+        ),
+    ]
+    return bl.Problem(bl.Level(lambda x, y: y[..., 1], [(0, 5)]), followers, vectorized=vectorized)
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_each_of_several_followers_sees_its_own_variables(vectorized):
+    problem = two_followers(vectorized=vectorized, names=["q"], integrality=True)
+    values = Evaluator(problem).lower(X, Y)
+    assert values.objective.tolist() == [4 - 1, 4 - 4]
+    assert values.inequalities.tolist() == [[3, -3, -1], [0, 0, 2]]
+    assert (problem.lower.names, problem.lower.integrality.tolist()) == (("q[1]", "q[2]"), [False, True])
+    assert [each.level.objective(X[0], Y[0]) for each in problem.followers] == [4, 1]
+
+
+def test_a_fault_names_its_follower():
+    with pytest.raises(bl.InputError, match="Follower 1's objective must return one number"):
+        Evaluator(two_followers(lambda x, y: [1, 2])).lower(X, Y)
+    with pytest.raises(bl.InputError, match="a start to every follower, or to none"):
+        two_followers(start=[1])

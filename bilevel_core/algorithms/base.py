@@ -37,6 +37,8 @@ class Feature(StrEnum):
     INTEGERS = "whole numbers"
     SEVERAL_FOLLOWERS = "followers in equilibrium"
     """Without one of these three, a problem that has it is refused. Independent followers count as one."""
+    FOLLOWER_SOLVER = "your own solver for the follower"
+    """Without it, the algorithm solves the follower in its own way, and the result says so."""
     FORMULAS = "formulas"
     """It may read them, where the problem has any."""
 

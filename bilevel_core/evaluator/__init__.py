@@ -8,8 +8,8 @@ import numpy as np
 
 from bilevel_core.algebra.model import Model
 from bilevel_core.arrays import Array, Matrix, Vector
-from bilevel_core.errors import InputError
-from bilevel_core.evaluator.calling import FunctionFailed, LevelCaller, WrongReturn, WrongShape
+from bilevel_core.errors import InputError, brief
+from bilevel_core.evaluator.calling import FunctionFailed, LevelCaller, WrongReturn, WrongShape, solver_reply
 from bilevel_core.problem import Problem, made_whole
 from bilevel_core.stopping import Budget, SearchStopped, StopReason
 from bilevel_core.values import Values
@@ -22,9 +22,10 @@ class Failure:
     message: str
     x: Vector
     y: Vector
+    """Empty if `follower_solver` failed."""
 
     def __str__(self) -> str:
-        return f"{self.message} at x = {self.x.tolist()}, y = {self.y.tolist()}"
+        return f"{self.message} at x = {self.x.tolist()}" + f", y = {self.y.tolist()}" * bool(len(self.y))
 
 
 class EvaluationFailed(SearchStopped):
@@ -100,13 +101,35 @@ class _CountedLevel:
             self._checkpoint()
             self.count += 1
             try:
-                rows.append(self._caller.at_point(x_row, y_row))
+                rows.append(self._caller.at(x_row, y_row))
             except FunctionFailed as error:
                 self._refuse_if_never_worked(error)
                 raise EvaluationFailed(Failure(str(error), x_row.copy(), y_row.copy())) from error
             self._has_worked = True
         objective, inequalities, equalities = zip(*rows, strict=True)
         return Values.of(np.array(objective), np.array(inequalities), np.array(equalities))
+
+
+class _CountedSolver:
+    def __init__(self, problem: Problem, checkpoint: Callable[[], None]) -> None:
+        self.count = self.replies = 0
+        self._problem, self._checkpoint = problem, checkpoint
+
+    def solve(self, x: Matrix) -> Matrix:
+        if (solver := self._problem.follower_solver) is None:
+            raise InputError("This problem has no follower_solver. Ask has_follower_solver first.")
+        y = np.empty((len(x), self._problem.n_lower))
+        for row, choice in enumerate(x):
+            self._checkpoint()
+            self.count += 1
+            try:
+                y[row] = solver_reply(solver, self._problem.lower, choice)
+            except FunctionFailed as error:
+                if isinstance(error, WrongReturn) and not self.replies:
+                    raise InputError(f"{error.refusal} That was at x = {brief(choice.tolist())}.") from None
+                raise EvaluationFailed(Failure(str(error), choice.copy(), np.empty(0))) from error
+            self.replies += not np.isnan(y[row, 0])
+        return y
 
 
 class Evaluator:
@@ -134,9 +157,14 @@ class Evaluator:
         self.lower_has_equalities = problem.lower.equalities is not None
         self.upper_integrality, self.lower_integrality = problem.upper.integrality, problem.lower.integrality
         self.pessimistic, self.is_game = problem.ties == "pessimistic", problem.is_game
+        self.has_follower_solver = problem.follower_solver is not None
+        self._solver = _CountedSolver(problem, checkpoint)
         self.budget = budget or Budget()
         self._checkpoint = checkpoint
-        leader, follower = LevelCaller(problem.upper, "leader's"), LevelCaller(problem.lower, "follower's")
+        leader, follower = (
+            LevelCaller(problem.upper, "the leader's"),
+            LevelCaller(problem.lower, "the follower's"),
+        )
         together, caps = problem.vectorized, self.budget
         self._upper = _CountedLevel(
             leader, together, caps.upper, StopReason.UPPER_BUDGET, checkpoint, has_worked
@@ -152,6 +180,18 @@ class Evaluator:
     @property
     def lower_evaluations(self) -> int:
         return self._lower.count
+
+    @property
+    def follower_solves(self) -> int:
+        return self._solver.count
+
+    @property
+    def solver_replies(self) -> int:
+        """The solves that did not return None."""
+        return self._solver.replies
+
+    def solve_follower(self, x: Matrix) -> Matrix:
+        return self._solver.solve(np.atleast_2d(x))
 
     def upper(self, x: Array, y: Array) -> Values:
         return self._upper.evaluate(x, y)

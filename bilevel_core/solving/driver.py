@@ -152,6 +152,7 @@ class Run:
             findings=tuple(record.event.text for record in trace.records(Finding)),
             optimality=optimality,
             bound=bound,
+            follower_solves=self.box.follower_solves,
             _trace=trace,
         )
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 from bilevel_core.algorithms.base import Algorithm, Feature
+from bilevel_core.errors import counted
 from bilevel_core.result import Result
 from bilevel_core.stopping import StopReason
 
@@ -29,9 +30,12 @@ STOP_REASONS = {
 
 
 def cost_and_end(result: Result) -> str:
+    solves = f", and {counted(result.follower_solves, 'call')} of follower_solver," * bool(
+        result.follower_solves
+    )
     return (
-        f"{result.upper_evaluations:,} leader and {result.lower_evaluations:,} follower evaluations in "
-        f"{result.seconds:.1f} s. The run ended because {STOP_REASONS[result.stop_reason]}."
+        f"{result.upper_evaluations:,} leader and {result.lower_evaluations:,} follower evaluations{solves} "
+        f"in {result.seconds:.1f} s. The run ended because {STOP_REASONS[result.stop_reason]}."
     )
 
 

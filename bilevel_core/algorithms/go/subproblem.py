@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilevel_core.arrays import Array, Indices, Mask, Vector
+from bilevel_core.arrays import Array, Indices, Mask, Matrix, Vector
 from bilevel_core.blackbox import BlackBox
+from bilevel_core.errors import InputError
 from bilevel_core.events.grouping import LevelProbes, Probes
 from bilevel_core.grouping.links import Group, effects
 from bilevel_core.stopping import Budget, SearchStopped, StopReason
@@ -82,6 +83,7 @@ class SubProblem:
         self.lower_view = LevelView.of(probes.lower, group.variables(probes.n_upper))
         self.upper_has_equalities = bool(len(self.upper_view.equalities))
         self.lower_has_equalities = bool(len(self.lower_view.equalities))
+        self.has_follower_solver = False  # a group holds replies fixed that the solver would move
         self.upper_evaluations = self.lower_evaluations = 0
         self.budget = Budget()
         self.reserve = 1, 1
@@ -104,6 +106,9 @@ class SubProblem:
             raise ShareSpent(StopReason.LOWER_BUDGET)
         self.lower_evaluations += count
         return self.lower_view.seen(whole.lower(*self._completed(x, y, count)))
+
+    def solve_follower(self, x: Matrix) -> Matrix:
+        raise InputError("A group has no follower_solver. Ask has_follower_solver first.")
 
     def checkpoint(self) -> None:
         self._whole.checkpoint()
