@@ -8,9 +8,7 @@ import streamlit as st
 from bilevel_core.plots.style import INK, PAPER
 from pages.widgets import memory
 from pages.widgets.server import manager
-from pages.widgets.static import asset
-
-_DEFAULT_HEIGHT = 320
+from pages.widgets.static import script
 
 
 def chart(
@@ -22,21 +20,20 @@ def chart(
     returns the point's x, y, curve and customdata.
     """
     manager().give_way(clicked=False)  # between its charts, a refresh lets others' clicks pass
-    component = st.components.v2.component("live_chart", js=asset("live_chart.js"), isolate_styles=False)
+    component = st.components.v2.component(
+        "live_chart", js=script("mountChart", "chart.js"), isolate_styles=False
+    )
     data = {
         "figure": figure.to_json(validate=False),
         "name": name,
-        "description": figure.layout.title.text or how_to_read,
-        "height": figure.layout.height or _DEFAULT_HEIGHT,
+        "description": how_to_read,
         "revision": f"{memory.recall('run')}:{view}",
         "clickable": clickable,
         "ink": INK,
         "paper": PAPER,
     }
     with st.container(gap="xxsmall"):
-        shown = component(
-            data=data, key=f"chart-{name}", height=data["height"], on_clicked_change=lambda: None
-        )
+        shown = component(data=data, key=f"chart-{name}", on_clicked_change=lambda: None)
         if how_to_read:
             st.caption(how_to_read)
     clicked: dict[str, Any] | None = shown.get("clicked")

@@ -17,7 +17,7 @@ def open_page(name: str, purpose: str, title: str = "") -> None:
     manager().give_way()
     st.set_page_config(f"{name} · Bilevel Lab", asset("icon.svg"), layout="wide", initial_sidebar_state=200)
     st.logo(asset("logo.svg"), icon_image=asset("icon.svg"), size="large")
-    st.html(f"<style>{asset('styles.css')}</style>")
+    st.html(f"<style>{asset('styles.css')}{asset('chart.css')}</style>")
     memory.enter(name)
     with st.sidebar:
         show_navigation()

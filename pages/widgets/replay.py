@@ -1,71 +1,75 @@
-"""A slider with Play over the steps of a run."""
+"""A replay on a page. The browser asks for each frame once, and then scrubs and plays by itself."""
 
-from dataclasses import dataclass
-from typing import Any
+import time
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import streamlit as st
 
-from pages.widgets import memory
+from bilevel_core.plots.replay import Replay
+from bilevel_core.runs.live import WatchedRun
+from pages.widgets.server import manager
+from pages.widgets.static import script
+
+_BATCH_SECONDS = 0.6  # longer needs fewer round trips, and keeps a click waiting
 
 
-@dataclass
-class _Position:
-    run: str | None
-    step: int | None = None
-    """None follows the latest step."""
-    playing: bool = False
-    drawn: int = -1
-    edition: int = 0
-    """Raised when code moves the slider. A new widget cannot take a late poll's old value for a drag."""
+class Pick(NamedTuple):
+    step: int
+    number: int
 
 
-def replaying() -> bool:
-    return any(position.playing for position in _positions().values())
+def show_replay(
+    replay: Replay,
+    name: str,
+    runs: Sequence[WatchedRun] = (),
+    *,
+    view: object = None,
+    content: object = None,
+    report_picks: bool = False,
+) -> Pick | None:
+    """Draw `replay`, which follows its last step until `runs` have ended. `name` is unique on the page.
 
-
-def hold_replay(name: str = "step") -> None:
-    """Pin a slider on the step that it last drew."""
-    if (position := _positions().get(name)) and position.drawn >= 0:
-        position.step, position.playing = position.drawn, False
-
-
-def replay_slider(label: str, steps: list[int], *, name: str = "step", start: int | None = None) -> int:
-    """Which of `steps` (their numbers as shown) to draw, as an index. Use it within `keep_drawing`.
-
-    It starts at index `start`; by default, and when dragged to the end, it follows the latest step.
+    The browser keeps frames until the runs end or change, or the text of `view` or `content` does; so name
+    there all else that `replay.draw` depends on. A new `view` also ends a zoom.
+    With `report_picks`, a pick reruns the page, which gets the latest one.
     """
-    positions, run, last = _positions(), memory.recall("run"), len(steps) - 1
-    if name not in positions or positions[name].run != run:
-        positions[name] = _Position(run, start)
-    position, key = positions[name], f"replay:{memory.current_page()}:{name}"
-    if position.playing:
-        position.step = (position.step or 0) + 1
-        if position.step >= last:
-            position.step, position.playing = None, False
-    index = last if position.step is None else max(0, min(position.step, last))
-    if index != position.drawn:
-        position.drawn, position.edition = index, position.edition + 1
-    slider_key = f"{key}:{run}:{position.edition}"
+    run, finished = ",".join(run.id for run in runs), all(run.ended for run in runs)
+    key, pick_key = f"replay-{name}", f"pick:{name}:{run}"
+    outline: dict[str, Any] = replay.outline(finished) | {
+        "name": name,
+        "run": run,
+        "revision": f"{run}:{view}",
+        "edition": f"{run}:{view}:{content}:{finished}",
+        "finished": finished,
+        "busy": any(run.busy for run in runs),
+        "reportPicks": report_picks,
+    }
 
-    def dragged() -> None:
-        position.drawn = chosen = st.session_state[slider_key]
-        position.step, position.playing = (chosen if chosen < last else None), False
+    @st.fragment
+    def send() -> None:
+        wanted = st.session_state.get(key, {}).get("wanted")
+        steps = [step for step in outline["steps"] if step in wanted] if isinstance(wanted, list) else []
+        steps.sort(key=lambda step: step != wanted[0])  # the one that is looked at
+        data = outline | {"frames": _batch(replay, steps or [outline["rest"]])}
+        component = st.components.v2.component(
+            "replay", js=script("mountReplay", "chart.js", "replay.js"), isolate_styles=False
+        )
+        shown = component(data=data, key=key, on_wanted_change=lambda: None, on_picked_change=lambda: None)
+        if (picked := shown.get("picked")) and picked["step"] in outline["steps"]:
+            st.session_state[pick_key] = Pick(picked["step"], int(picked["pick"]))
+            st.rerun()
 
-    def toggled() -> None:
-        position.playing = not position.playing
-        if position.playing and index == last:
-            position.step = -2  # the two reruns that start the polling each advance it by one
-
-    with st.container(horizontal=True, vertical_alignment="center", key=f"replay-row-{name}"):
-        icon = ":material/pause_circle:" if position.playing else ":material/play_circle:"
-        verb = "Hold" if position.playing else "Play"
-        st.button(verb, key=f"{key}:play", icon=icon, on_click=toggled, disabled=last < 1)
-        look: dict[str, Any] = {"format_func": lambda step: str(steps[step]), "on_change": dragged}
-        if last >= 1:  # until then the button keeps the row's place
-            st.select_slider(label, range(len(steps)), index, key=slider_key, **look)
-    return index
+    send()
+    pick: Pick | None = st.session_state.get(pick_key)
+    return pick
 
 
-def _positions() -> dict[str, _Position]:
-    positions: dict[str, _Position] = st.session_state.setdefault(f"replays:{memory.current_page()}", {})
-    return positions
+def _batch(replay: Replay, steps: list[int]) -> list[Any]:
+    frames, deadline = [], time.monotonic() + _BATCH_SECONDS
+    for step in steps:
+        manager().give_way(clicked=False)
+        frames.append((step, replay.packed(step)))
+        if time.monotonic() > deadline:
+            break
+    return frames

@@ -15,7 +15,7 @@ from bilevel_core.settings import options_of
 from bilevel_core.stopping import StopReason
 from pages.widgets import memory
 from pages.widgets.pickers import DEFAULT_PACE, PACES
-from pages.widgets.replay import replaying
+from pages.widgets.replay_slider import replaying
 from pages.widgets.server import manager, visitor
 from pages.widgets.text import errors_shown, literal, show_error
 

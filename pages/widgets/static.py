@@ -15,6 +15,11 @@ def asset(name: str) -> str:
     return (ASSETS / name).read_text(encoding="utf-8")
 
 
+def script(entry: str, *names: str) -> str:
+    """Assets as one module, which a component enters by the function `entry`."""
+    return "".join(map(asset, names)) + f"export default {entry};"
+
+
 @cache
 def plotly_url() -> str:
     """Streamlit serves a declared component's folder, so the browser fetches Plotly's own script once."""

@@ -20,7 +20,7 @@ def test_step_takes_one_sample_and_any_step_can_be_questioned(dashboard):
     for number in range(1, 7):
         dashboard.settle()
         dashboard.press("Step")
-        dashboard.see(f"Sample {number}.")
+        dashboard.see(f"Sample {number}")
     assert drawn(dashboard, "posterior", "Next") == 1
     dashboard.page.get_by_text("EI", exact=True).click()
     dashboard.see("EI would pick")
@@ -32,7 +32,7 @@ def test_step_takes_one_sample_and_any_step_can_be_questioned(dashboard):
 def test_surfaces_keep_their_camera_while_the_model_changes(dashboard):
     dashboard.open("Bayesian", problem="tp9", upper_budget=10, speed="full", solid=1, up=4)
     dashboard.see("Check passed")
-    dashboard.see("Sample 9.")
+    dashboard.chart("mean")
     dashboard.settle()
     mean = dashboard.chart("mean")
     camera = "chart => chart._fullLayout.scene.camera.eye"

@@ -25,7 +25,10 @@ FLEETING = {'[data-testid="stStatusWidget"] button': "stStatusWidget", '[data-st
 
 
 def selectors():
-    text = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "assets").glob("*.css"))
+    sheets = set((ROOT / "assets").glob("*.css")) - {
+        ROOT / "assets/chart.css"
+    }  # that one styles our own markup
+    text = "".join(path.read_text(encoding="utf-8") for path in sheets)
     text = re.sub(r"/\*.*?\*/|@media[^{]*\{|:hover|::after", "", text, flags=re.DOTALL)
     rules = re.findall(r"([^{}]+)\{", text)
     return {one.strip() for rule in rules for one in re.split(r",(?![^(]*\))", rule)}

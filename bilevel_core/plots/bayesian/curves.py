@@ -15,6 +15,7 @@ from bilevel_core.plots.bayesian.step import BayesianStep
 from bilevel_core.plots.layers import Layer, line, padded, panel_title, points, stretches, symbol
 
 ACQUISITIONS = {"lcb": "LCB", "ei": "EI", "mpi": "MPI"}
+_EXPLORING = "Next, exploring"
 _BAND = "rgba(143,99,210,0.22)"
 _HATCH = {"shape": "/", "fgcolor": style.GREY, "bgcolor": "rgba(0,0,0,0)", "size": 12, "solidity": 0.06}
 
@@ -62,8 +63,9 @@ def marks(step: BayesianStep) -> Iterator[Marks]:
             for row in np.flatnonzero(rows)
         ]
         yield Marks(name, samples.x[rows], F[rows], symbol(shape, size, colour, style.PAPER), labels)
+    chosen = _EXPLORING if step.choice and step.choice.exploring else "Next"
     for name, x, marker in (
-        ("Next", step.choice.x if step.choice else None, symbol("star", 18, style.ORANGE, style.INK)),
+        (chosen, step.choice.x if step.choice else None, symbol("star", 18, style.ORANGE, style.INK)),
         ("What if", step.alternative, symbol("diamond", 12, style.SKY, style.INK)),
     ):
         if x is not None:
@@ -138,4 +140,6 @@ def _marks_on_curves(mark: Marks, ticks: Vector, acquisition: Vector | None) -> 
         return [dots | {"y": np.full(len(x), 0.03), "yaxis": "y3"}]
     guide = line(x.repeat(2), np.array([0.0, 1.0]), {"color": mark.marker["color"], "width": 2}, name="")
     guide |= {"yaxis": "y3", "legendgroup": mark.name, "showlegend": False, "hoverinfo": "skip"}
+    if mark.name == _EXPLORING:  # the acquisition did not choose it
+        return [guide, dots | {"y": [0.03], "yaxis": "y3"}]
     return [guide, dots | {"y": np.interp(x, ticks, acquisition), "yaxis": "y2"}]

@@ -21,7 +21,7 @@ from pages.views.allocation.story import task_story
 from pages.widgets.answer import show_verdicts
 from pages.widgets.chart import chart
 from pages.widgets.convergence import show_objective
-from pages.widgets.replay import hold_replay, replay_slider
+from pages.widgets.replay_slider import hold_replay, replay_slider
 
 _KEY = (
     "A row is one leader sample's follower search, and a dot one step of it. "

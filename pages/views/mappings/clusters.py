@@ -15,7 +15,7 @@ from pages.views.mappings.parts import view_runs
 from pages.widgets import answer, fields, pickers
 from pages.widgets.chart import chart
 from pages.widgets.convergence import show_objective
-from pages.widgets.replay import replay_slider
+from pages.widgets.replay_slider import replay_slider
 from pages.widgets.running import keep_drawing, show_status
 from pages.widgets.variables import pick_variable_pair
 

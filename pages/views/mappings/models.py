@@ -10,7 +10,7 @@ from bilevel_core.runs.live import WatchedRun
 from pages.views.mappings.parts import truth_along, view_runs
 from pages.widgets import answer, fields, pickers
 from pages.widgets.chart import chart
-from pages.widgets.replay import replay_slider
+from pages.widgets.replay_slider import replay_slider
 from pages.widgets.running import keep_drawing, show_status
 from pages.widgets.variables import pick_variable
 

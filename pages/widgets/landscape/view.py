@@ -31,7 +31,7 @@ from pages.widgets.chart import chart
 from pages.widgets.landscape.check import show_answer_check
 from pages.widgets.landscape.work import awaited, started
 from pages.widgets.pickers import control_row
-from pages.widgets.replay import replay_slider
+from pages.widgets.replay_slider import replay_slider
 from pages.widgets.running import keep_drawing
 from pages.widgets.text import errors_shown, literal
 

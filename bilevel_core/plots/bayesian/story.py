@@ -28,8 +28,19 @@ def story_of(step: BayesianStep, number: int, trace: Trace) -> str:
     if latest and len(latest.event.x) >= number:
         story += f", where {_outcome(latest.event, number - 1, step.info.upper_sign)}"
     if step.alternative is not None:
-        story += f". **{rule_label(step.acquisition, step.k)} would pick {_place(step.alternative)}**"
-    return f"**Sample {number}.** {story}."
+        story += f". <b>{rule_label(step.acquisition, step.k)} would pick {_place(step.alternative)}</b>"
+    return f"{story}."
+
+
+def reading_of(step: BayesianStep) -> str:
+    """How this step's next sample relates to the acquisition that is drawn."""
+    if step.choice is None or step.outlook is None:
+        return "There is no model of F yet, and so no acquisition."
+    if step.alternative is not None:
+        return "The acquisition is the one asked about, and ◆ its best point. The run made its own choice."
+    if step.choice.exploring:
+        return "The acquisition's best point tells nothing new, so ★ is the emptiest allowed place instead."
+    return "The acquisition weighs the mean against doubt. The next sample is its best allowed point."
 
 
 def _outcome(samples: BayesianSamples, row: int, sign: float) -> str:

@@ -1,0 +1,240 @@
+// Plays the frames of bilevel_core/plots/replay.py with no help from a server. It follows chart.js.
+const RATES = [2, 5, 10, 30]; // frames a second
+const PLAY_SECONDS = 10; // the rate at first is the slowest that plays all frames in this time
+const ASK_AGAIN_MS = 4000; // a request for frames is lost if another rerun overtakes it
+
+async function inflated(packed) {
+  const bytes = Uint8Array.from(atob(packed), (character) => character.charCodeAt(0));
+  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"))).text();
+}
+
+function write(element, words) {
+  if (element.words === words) return;
+  element.words = words;
+  element.innerHTML = words.replace(/<(?!\/?(b|i|sub|sup|br|ul|li)>)/g, "&lt;");
+}
+
+// Gives `parent` that many children.
+function children(parent, count, create) {
+  while (parent.children.length > count) parent.lastChild.remove();
+  while (parent.children.length < count) create();
+  return parent.children;
+}
+
+class Player {
+  frames = new Map(); // step: {text, bytes}
+  panels = new Map();
+  chosen = null; // the viewer's step; null follows the outline's rest
+  pick = null;
+
+  constructor(parent, name) {
+    const root = (this.root = make("div", "replay", parent));
+    root.dataset.replay = name;
+    root.player = this;
+    const bar = make("div", "replay-bar", root);
+    this.button = make("button", "replay-play", bar, { onclick: () => this.toggle() });
+    this.place = make("b", "replay-place", bar);
+    const track = make("div", "replay-track", bar);
+    this.slider = make("input", "", track, { type: "range", min: 0 });
+    this.slider.oninput = () => this.seek(this.steps[this.slider.value]);
+    this.marks = make("div", "replay-marks", track);
+    this.moment = make("span", "replay-moment", bar);
+    this.picker = make("select", "", bar, { ariaLabel: "Pick", hidden: true });
+    this.picker.onchange = () => this.choose(Number(this.picker.value));
+    this.rate = make("select", "", bar, { ariaLabel: "Frames a second" });
+    this.rate.append(...RATES.map((rate) => new Option(`${rate} / s`, rate)));
+    this.rate.onchange = () => (this.rateChosen = true);
+    const fill = { innerHTML: `<svg viewBox="0 0 24 24"><path d="${FULL_SCREEN_ICON.path}"/></svg>`, title: "Fill the screen", ariaLabel: "Fill the screen" };
+    make("button", "replay-fill", bar, { ...fill, onclick: () => toggleFullScreen(root) });
+    this.stage = make("div", "replay-stage", root);
+  }
+
+  get step() {
+    return this.chosen ?? this.outline.rest;
+  }
+
+  // Frames of the same edition add up. Another run starts at rest again.
+  async load(outline) {
+    if (outline.run !== this.outline?.run) this.chosen = this.pick = this.playing = null;
+    if (outline.edition !== this.outline?.edition) this.frames = new Map();
+    const { frames } = this;
+    this.outline = outline;
+    this.steps = outline.steps.toSorted((a, b) => a - b);
+    if (!this.steps.includes(this.step)) this.chosen = this.nearest(this.steps);
+    for (const step of frames.keys()) if (!this.steps.includes(step)) frames.delete(step);
+    for (const [step, packed] of outline.frames) frames.set(step, { text: await inflated(packed), bytes: packed.length });
+    if (outline !== this.outline) return;
+
+    const bytes = [...frames.values()].reduce((sum, frame) => sum + frame.bytes, 0);
+    this.full = bytes >= outline.mostBytes || !this.request;
+    if (this.full) this.steps = this.steps.filter((step) => frames.has(step));
+    if (!this.steps.includes(this.step)) this.chosen = this.nearest(this.steps);
+    if (!this.rateChosen) this.rate.value = RATES.find((rate) => this.steps.length / rate <= PLAY_SECONDS) ?? 30;
+    this.mark();
+    this.ask();
+    return this.draw();
+  }
+
+  nearest(steps) {
+    return steps.reduce((best, step) => (Math.abs(step - this.step) < Math.abs(best - this.step) ? step : best));
+  }
+
+  // While the run is busy, only for the frame that is looked at.
+  ask() {
+    clearTimeout(this.asking);
+    const wanted = new Set([this.step, ...(this.outline.busy || this.full ? [] : this.outline.steps)]);
+    const missing = [...wanted].filter((step) => !this.frames.has(step));
+    const loaded = this.steps.filter((step) => this.frames.has(step)).length;
+    this.root.ariaBusy = this.outline.busy || loaded < this.steps.length;
+    this.root.style.setProperty("--loaded", `${(100 * loaded) / this.steps.length}%`);
+    this.asking = missing.length && setTimeout(() => this.ask(), ASK_AGAIN_MS);
+    if (missing.length) this.request(missing);
+  }
+
+  mark() {
+    const moments = Object.entries(this.outline.moments).filter(([step]) => this.steps.includes(Number(step)));
+    const marks = children(this.marks, moments.length, () => make("button", "", this.marks));
+    moments.forEach(([step, name], index) => {
+      const title = `${this.outline.label} ${step}: ${name}`;
+      Object.assign(marks[index], { title, ariaLabel: title, onclick: () => this.seek(Number(step)) });
+      marks[index].style.left = `${(100 * this.steps.indexOf(Number(step))) / (this.steps.length - 1 || 1)}%`;
+    });
+  }
+
+  seek(step) {
+    this.playing = null;
+    return this.go(step);
+  }
+
+  go(step) {
+    // At the end of a run that goes on, follow it again.
+    this.chosen = !this.outline.finished && step === this.steps.at(-1) ? null : step;
+    this.pick = null;
+    if (!this.frames.has(step) && !this.asking) this.ask();
+    return this.draw();
+  }
+
+  move(by) {
+    this.seek(this.steps[this.steps.indexOf(this.step) + by] ?? this.step);
+  }
+
+  choose(pick) {
+    Object.assign(this, { pick, chosen: this.step, playing: null });
+    this.onPick?.({ step: this.step, pick });
+    this.draw();
+  }
+
+  // Plays on from the viewer's step, or else from the start. No frame is skipped.
+  async toggle() {
+    if (this.playing) return this.seek(this.step);
+    const playing = (this.playing = {});
+    let next = this.chosen === null || this.step === this.steps.at(-1) ? this.steps[0] : this.step;
+    let due = performance.now();
+    while (this.playing === playing && next !== undefined) {
+      await this.go(next);
+      due = Math.max(due + 1000 / this.rate.value, performance.now());
+      do await new Promise(requestAnimationFrame);
+      while (this.playing === playing && (performance.now() < due - 8 || !this.frames.has(next)));
+      next = this.steps.find((step) => step > next);
+    }
+    if (this.playing === playing) this.seek(this.step);
+  }
+
+  // A drag can outrun the drawing, and then only its latest step is drawn.
+  async draw() {
+    const { label, moments } = this.outline;
+    this.button.textContent = this.playing ? "Hold" : "Play";
+    this.button.disabled = this.slider.disabled = this.steps.length < 2;
+    Object.assign(this.slider, { max: this.steps.length - 1, ariaLabel: label, ariaValueText: this.step });
+    this.slider.value = this.steps.indexOf(this.step);
+    this.outdated = true;
+    if (this.drawing) return;
+    this.drawing = true;
+    try {
+      while (this.outdated && this.frames.has(this.step)) {
+        this.outdated = false;
+        const { step } = this;
+        this.place.textContent = `${label} ${step}`;
+        this.moment.textContent = moments[step] ?? "";
+        await this.show(themed(this.frames.get(step).text, this.outline, this.root));
+        this.root.dataset.step = step;
+      }
+    } finally {
+      this.drawing = false;
+    }
+  }
+
+  show({ rows, picks, pick }) {
+    pick = this.pick ?? pick;
+    this.picker.hidden = !picks.length;
+    const options = children(this.picker, picks.length, () => make("option", "", this.picker));
+    picks.forEach(([value, text], index) => options[index].text === text || Object.assign(options[index], { value, text }));
+    this.picker.value = pick;
+
+    const names = rows.flat().map((panel) => panel.name);
+    for (const [name, panel] of this.panels) if (!names.includes(name)) this.drop(name, panel);
+    const lines = children(this.stage, rows.length, () => make("div", "replay-row", this.stage));
+    const drawn = rows.flatMap((row, index) => {
+      lines[index].style.setProperty("--rise", Math.max(...row.map(({ figure }) => figure?.layout.height ?? 0)));
+      return row.map((panel, place) => this.fill(lines[index], place, panel, picks, pick));
+    });
+    return Promise.all(drawn);
+  }
+
+  fill(line, place, { name, figure, words, heading, width }, picks, pick) {
+    if (!this.panels.has(name)) {
+      const cell = make("div", "replay-panel", line);
+      this.panels.set(name, { cell, heading: make("div", "replay-heading", cell), words: make("div", "replay-words", cell) });
+    }
+    const panel = this.panels.get(name);
+    if (line.children[place] !== panel.cell) line.insertBefore(panel.cell, line.children[place] ?? null);
+    panel.cell.style.flexGrow = width;
+    write(panel.heading, heading);
+    write(panel.words, typeof words === "string" ? words : (words[pick] ?? ""));
+    if (!figure) {
+      panel.chart?.remove();
+      return delete panel.chart;
+    }
+    if (!panel.chart) {
+      panel.chart = new Chart(panel.cell, name);
+      panel.heading.after(panel.chart.box);
+      panel.chart.onTurn = (camera) => this.turnOthers(panel.chart, camera);
+    }
+    panel.chart.onClick = ({ customdata }) => picks.some(([value]) => value === customdata) && this.choose(customdata);
+    const shown = ({ legendgroup }) => !legendgroup?.startsWith("pick:") || legendgroup === `pick:${pick}`;
+    figure.data = figure.data.filter(shown);
+    figure.layout.shapes &&= figure.layout.shapes.filter(shown);
+    const text = JSON.stringify(figure) + this.outline.revision;
+    if (text === panel.text) return;
+    panel.text = text;
+    return panel.chart.update(figure, this.outline.revision, panel.words.textContent || heading);
+  }
+
+  turnOthers(turned, camera) {}
+
+  drop(name, panel) {
+    panel.chart?.remove();
+    panel.cell.remove();
+    this.panels.delete(name);
+  }
+
+  remove() {
+    this.playing = null;
+    clearTimeout(this.asking);
+    this.request = () => {};
+    this.panels.forEach((panel, name) => this.drop(name, panel));
+    this.root.remove();
+  }
+}
+
+// The component of pages/widgets/replay.py.
+function mountReplay({ data, parentElement, setTriggerValue }) {
+  const player = (parentElement.player ??= new Player(parentElement, data.name));
+  player.request = (steps) => setTriggerValue("wanted", steps);
+  player.onPick = data.reportPicks ? (pick) => setTriggerValue("picked", pick) : null;
+  player.load(data);
+  return () => {
+    parentElement.player?.remove();
+    delete parentElement.player;
+  };
+}
