@@ -72,6 +72,7 @@ def _search_box(box: BlackBox, settings: Settings, rng: Rng) -> Search:
         except StopIteration as end:
             yield from reporter.report()
             return StopReason(end.value)
+        yield from reporter.note_phase()
         if reporter.is_due() or scheduler.would_exhaust(requests):
             yield from reporter.report()
         scheduler.serve(requests)

@@ -47,7 +47,7 @@ class Block:
         self._archive = Archive(len(self.inputs), len(self.variables))
         self._tracker = Tracker(self.traits, context[self.variables], rng)
         self._surveyed: list[Vector] = []
-        self._survey_cost = 0
+        self.global_cost = 0
         self._free_surveys = min(max(samples // 6, 2), 3)  # like the samples, fewer each among many blocks
 
     def landscape(self, x: Vector, counter: Counter | None = None) -> Landscape:
@@ -140,8 +140,8 @@ class Block:
         share = _MULTIMODAL_SURVEY_SHARE if traits.disagree else _SURVEY_SHARE
         share = share + _SHARE_PER_MISS * min(traits.tracking_misses, 2) + traits.escalations
         under_way = sum(self._archive.at(x) is None for x in self._surveyed[-20:])
-        committed = self._survey_cost * surveys / max(surveys - under_way, 1)
-        return committed <= share * (self.counter.count - self._survey_cost)
+        committed = self.global_cost * surveys / max(surveys - under_way, 1)
+        return committed <= share * (self.counter.count - self.global_cost)
 
     def _plan(self, effort: Effort) -> Plan:
         breadth = self._breadth * (1 + self.traits.escalations)
@@ -163,7 +163,7 @@ class Block:
         search = GlobalSearch(self.landscape(reply.x, counter), self._plan(effort), self._rng)
         yield from search.run(reply.minima)
         self.counter.own += counter.count
-        self._survey_cost += counter.count
+        self.global_cost += counter.count
         minima, scale = search.minima, search.minima.scale
         reply.minima, reply.effort = minima.found[:_KEPT_MINIMA], effort
         traits.scale = min(traits.scale or scale, scale or traits.scale)

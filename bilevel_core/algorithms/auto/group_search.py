@@ -30,6 +30,7 @@ class GroupSearch:
         self.disagreed = self.showed_several = False
         """Whether its local searches have ended at different values, and at true local minima."""
         self.overturned = 0
+        self.stage = "starting"
         self._verified: Outcome | None = None
 
     @property
@@ -39,6 +40,10 @@ class GroupSearch:
 
     def run(self, breadth: float, density: float) -> Task[None]:
         """Search once more. `density` multiplies the leader's samples and starts, but not its allowance."""
+        yield from self._run(breadth, density)
+        self.stage = "done"
+
+    def _run(self, breadth: float, density: float) -> Task[None]:
         group = self.group
         allowance = breadth * (_BASE_ALLOWANCE + _ALLOWANCE_PER_VARIABLE * len(group.variables))
         plan = Plan(breadth * (density * 4 / 3 if group.nested else 2 * density), allowance)
@@ -63,6 +68,7 @@ class GroupSearch:
 
     def initial_descent(self) -> Task[None]:
         """A few cheap steps downhill."""
+        self.stage = "descending"
         yield from Descent(self.group, NESTED).run(self._best_x(), max_steps=_INITIAL_DESCENT_STEPS)
 
     def _best_x(self) -> Vector:
@@ -70,7 +76,7 @@ class GroupSearch:
         return pair.take(self.group.x_indices)
 
     def _search(self, plan: Plan) -> Task[None]:
-        group = self.group
+        self.stage, group = "descending", self.group
         if group.selector.tie_breaker is not None and group.size > 1:
             rugged = yield from self._search_jointly(group.selector.tie_breaker.spread_ratio, plan)
             if group.size > _SMALL_LEADER and not rugged:
@@ -81,7 +87,7 @@ class GroupSearch:
         infeasible = group.best is not None and group.best.rank[0] > 0
         hard_to_meet = group.nested and (infeasible or (group.selector.follower_constrained and not scanned))
         guesses = (yield from high_points(group, self._rng)) if hard_to_meet else []
-        search = GlobalSearch(group, plan, self._rng)
+        self.stage, search = "searching globally", GlobalSearch(group, plan, self._rng)
         yield from search.run(known, guesses)
         self.disagreed |= search.minima.multimodal
         self.showed_several |= search.minima.showed_several
@@ -105,7 +111,7 @@ class GroupSearch:
 
     def _verify_best(self) -> Task[bool]:
         """Search thoroughly for a better reply to the best x. Tell whether the best pair stands."""
-        group, claimed = self.group, self.group.best
+        self.stage, group, claimed = "verifying the reply", self.group, self.group.best
         assert claimed is not None
         true = yield from group.verified(claimed.pair[group.x_indices], Effort.THOROUGH)
         wrong = [

@@ -1,23 +1,29 @@
 """Turns the solver's state into events, often enough to watch and seldom enough to cost little."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
+from bilevel_core.algorithms.auto.group_search import GroupSearch
 from bilevel_core.algorithms.auto.outcomes import Outcome
 from bilevel_core.algorithms.auto.scheduler import Scheduler
 from bilevel_core.algorithms.auto.searches.rows import OBJECTIVE, VIOLATION
-from bilevel_core.algorithms.auto.solver import Solver
+from bilevel_core.algorithms.auto.solver import SEARCH, Solver
 from bilevel_core.algorithms.auto.tasks import LOWER, UPPER
 from bilevel_core.arrays import Vector
 from bilevel_core.errors import counted
 from bilevel_core.events import Best, Event, Finding, Population
+from bilevel_core.events.phases import Tile, Tiles
 from bilevel_core.values import Pair
 
 _GROWTH = 0.06  # of the evaluations so far, between reports: each report may cost one at each level
 _LEAST_GAP, _MOST_GAP = 20, 2000
 _LEAST_UPPER_GAP = 4
-_SHOWN = 60
+_SHOWN = 60  # trial pairs per report; more fill the trace sooner
+_MOST_TILES = 60  # more make every report slower, and no longer fit a page
 NOTHING_FEASIBLE = "No choice was found whose best reply meets all constraints; this one comes closest."
 
 
@@ -29,6 +35,13 @@ class Reporter:
         self._answer: tuple[Vector, Pair] | None = None
         self._due = self._upper_due = 0.0
         self._told: dict[str, str] = {}
+        self._phase = solver.phase
+
+    def note_phase(self) -> Iterator[Event]:
+        """Close the last phase, if the solver has left it."""
+        if self._phase is not self._solver.phase:
+            yield self._phase
+            self._phase = self._solver.phase
 
     def is_due(self) -> bool:
         return self._spent() >= self._due and self._scheduler.spent(UPPER) >= self._upper_due
@@ -44,6 +57,9 @@ class Reporter:
         pair, searches = self._answer[1], self._solver.searches.values()
         self._due = self._spent() + min(max(_GROWTH * self._spent(), _LEAST_GAP), _MOST_GAP)
         self._upper_due = self._scheduler.spent(UPPER) + _LEAST_UPPER_GAP * bool(searches)
+        yield replace(SEARCH, did=_stages(searches)) if self._phase is SEARCH else self._phase
+        if searches:
+            yield Tiles(tuple(map(_tile, islice(searches, _MOST_TILES))), len(searches))
         yield self._population() or Population.of([pair])
         solved = all(search.answer is not None for search in searches)
         yield Best(pair, provisional=not (searches and solved))
@@ -63,6 +79,32 @@ class Reporter:
         x, y = self._scheduler.unscaled(np.array([outcome.pair for outcome in outcomes]))
         F, violation = np.array([outcome.row[[OBJECTIVE, VIOLATION]] for outcome in outcomes]).T
         return Population(x, y, F / self._scheduler.scales[UPPER], violation)
+
+
+def _stages(searches: Collection[GroupSearch]) -> str:
+    stages = Counter(search.stage for search in searches)
+    if len(searches) == 1:
+        return f"The search is {next(iter(stages))}."
+    parts = (f"{count} {'is' if count == 1 else 'are'} {stage}" for stage, count in stages.most_common())
+    return f"Of {len(searches)} groups, {', '.join(parts)}."
+
+
+def _tile(search: GroupSearch) -> Tile:
+    group = search.group
+    found = {
+        "several follower minima": any(block.traits.showed_several for block in group.blocks),
+        "ties broken": group.selector.broke_ties,
+        "several leader optima": search.showed_several,
+        "descents disagreed": search.disagreed and not search.showed_several,
+        "a reply overturned": search.overturned,
+        "nothing feasible": search.stage == "done" and search.answer and search.answer.rank[0],
+    }
+    searching = sum(block.global_cost for block in group.blocks)
+    following = group.counter.count - group.counter.own - searching
+    traits = tuple(trait for trait, holds in found.items() if holds)
+    return Tile(
+        tuple(group.variables.tolist()), search.stage, traits, group.counter.own, following, searching
+    )
 
 
 def _findings(solver: Solver, scheduler: Scheduler) -> Iterator[tuple[str, str]]:

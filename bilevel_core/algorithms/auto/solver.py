@@ -15,6 +15,7 @@ from bilevel_core.algorithms.auto.searches.rows import OBJECTIVE, VIOLATION, Ran
 from bilevel_core.algorithms.auto.structure import Part
 from bilevel_core.algorithms.auto.tasks import LEVELS, LOWER, UPPER, Task, evaluate, together
 from bilevel_core.arrays import Rng, Vector
+from bilevel_core.events.phases import Phase
 from bilevel_core.settings import option
 from bilevel_core.stopping import StopReason
 
@@ -28,6 +29,12 @@ _SPARE_SAMPLES = 300
 """For thorough searches, shared out among the follower's blocks."""
 _DENSE_BELOW = 14  # variables; smaller problems are cheap, so they get up to twice the samples
 _VARIABLES_AT_ONCE = 20_000  # larger batches save calls and take more memory
+
+SPLIT = Phase("split", "Tested which variables interact.")
+_FIRST_REPLY = Phase("first reply", "Solved the follower once, at the leader's start.")
+_DESCENT = Phase("first descent", "Took a few steps downhill, since the budget is small.")
+SEARCH = Phase("search", "Searched the groups.")
+_AUDIT = Phase("audit", "Tested again, from the answer, that the groups are independent.")
 
 
 @dataclass(frozen=True)
@@ -65,6 +72,7 @@ class Solver:
         self.regroupings = 0
         self.rounds = 0
         self.found_nothing = False
+        self.phase = SPLIT
 
     def answer(self) -> Vector:
         pair = self._base.copy()
@@ -81,6 +89,7 @@ class Solver:
         yield from self._solve_follower_once()
         if any(self._scheduler.cap(level) < _AMPLE_BUDGET[level] * self._scheduler.size for level in LEVELS):
             yield from self._initial_descent()
+        self.phase = SPLIT
         yield from self.layout.split(UPPER)
         self._build(self.layout.groups)
         rank, fruitless = (yield from self._round()), 0
@@ -100,7 +109,7 @@ class Solver:
 
     def _solve_follower_once(self) -> Task[None]:
         """Solve the follower once, so that no block's values are lost in the rounding of the others'."""
-        self._base = self._base.copy()
+        self.phase, self._base = _FIRST_REPLY, self._base.copy()
         yield from together(map(self._solve_block, self.layout.blocks), self._width())
         yield from self.layout.move_to(self._base)
 
@@ -111,6 +120,7 @@ class Solver:
 
     def _initial_descent(self) -> Task[None]:
         """A tight budget may not last through the tests and scans, so take a few steps downhill first."""
+        self.phase = _DESCENT
         self._build([self.layout.whole_group()])
         for search in self.searches.values():
             yield from search.initial_descent()
@@ -122,6 +132,7 @@ class Solver:
         density = min(max(math.sqrt(_DENSE_BELOW / self._scheduler.size), 1.0), 2.0)
         done: set[GroupSearch] = set()
         while fresh := [search for search in self.searches.values() if search not in done]:
+            self.phase = SEARCH
             yield from together((search.run(breadth, density) for search in fresh), self._width())
             done.update(fresh)
             self._base = self.answer()
@@ -131,7 +142,7 @@ class Solver:
         return upper.item(0, VIOLATION) + lower.item(0, VIOLATION), upper.item(0, OBJECTIVE)
 
     def _audit(self) -> Task[None]:
-        layout = self.layout
+        self.phase, layout = _AUDIT, self.layout
         parts, before = (layout.blocks, layout.groups), layout.magnitudes.copy()
         yield from layout.audit(self._base)
         if parts != (layout.blocks, layout.groups):

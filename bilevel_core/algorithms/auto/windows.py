@@ -12,17 +12,22 @@ from bilevel_core.boxes.joint import JointBox
 from bilevel_core.boxes.scout import Scout, improves
 from bilevel_core.errors import counted
 from bilevel_core.events import Best, Event, Finding
+from bilevel_core.events.phases import Phase
 from bilevel_core.stopping import StopReason
 from bilevel_core.values import Pair
+
+_SCOUTING = Phase("scout", "Probed outwards, to see how far the wide ranges matter.")
 
 
 def search_windows(box: BlackBox, search: Callable[[BlackBox], Search], rng: Rng) -> Search:
     joint = JointBox(box)
     scout = Scout(joint, rng)
     for pair in scout.survey():
+        yield _SCOUTING
         yield Best(pair, provisional=True)
     held: Pair | None = None
     while not (away := scout.ran_away).any():
+        yield _SCOUTING
         narrowed = joint.within(scout.window)
         if not np.array_equal(scout.window, joint.bounds):
             yield Finding("window", _described(joint, scout))
@@ -32,6 +37,7 @@ def search_windows(box: BlackBox, search: Callable[[BlackBox], Search], rng: Rng
         if answer is held or not (scout.widen(answer) or scout.ran_away.any()):
             if (away := scout.drifting(answer)).any():  # Rounding hid the gain before it was out of reach.
                 break
+            yield _SCOUTING
             if answer.violation and reason is StopReason.STAGNATED:
                 yield Finding("infeasible", NOTHING_FEASIBLE)
             return reason
