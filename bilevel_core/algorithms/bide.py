@@ -39,5 +39,5 @@ ALGORITHM = Algorithm(
     settings=DeSettings,
     search=_search,
     single_level=de_search,
-    takes=(Feature.EQUALITIES,),
+    takes=(Feature.EQUALITIES, Feature.FOLLOWER_SOLVER),
 )

@@ -25,6 +25,7 @@ from bilevel_core.blackbox import BlackBox
 from bilevel_core.events import Best, Population
 from bilevel_core.follower.gains import really_better
 from bilevel_core.follower.pairs import paired
+from bilevel_core.follower.solver import solver_results
 from bilevel_core.search.base import Generation, to_unit
 from bilevel_core.search.convergence import unchanged, unit_spread
 from bilevel_core.search.de import de_search
@@ -67,14 +68,21 @@ class _Follower:
         return evolved_replies(self._box, x, self._settings, self.limit, self._rng)
 
     def local(self, x: Vector, start: Vector) -> Pair:
+        if self._box.has_follower_solver:
+            return self.evolved(x[None])[0]
         return paired(self._box, x, sqp(partial(self._box.lower, x), start, self._box.lower_bounds))
 
+    def refined(self, pair: Pair) -> Pair:
+        return pair if self._box.has_follower_solver else self.local(pair.x, pair.y)
+
     def exact_reply(self, x: Vector, start: Vector) -> LocalResult:
+        if self._box.has_follower_solver:
+            return solver_results(self._box, x[None])[0]
         return polish(partial(self._box.lower, x), start, self._box.lower_bounds)
 
     def confirmed(self, pair: Pair) -> Pair:
         """Solve afresh with both solvers, and take the new reply if the follower prefers it."""
-        if not self._settings.confirm_best:
+        if not self._settings.confirm_best or self._box.has_follower_solver:
             return pair
         (fresh,) = self.evolved(pair.x[None])
         held, rival = (self.exact_reply(pair.x, start) for start in (pair.y, fresh.y))
@@ -87,7 +95,7 @@ def _search(box: BlackBox, settings: BlmaSettings, rng: Rng) -> Search:
     upper_limit = settings.upper_limit or box.budget.upper or _UPPER_LIMIT
     follower = _Follower(box, settings, rng)
     pairs = yield from first_pairs(box, settings, follower.limit, rng)
-    leaders = Leaders(box, settings, [follower.local(pair.x, pair.y) for pair in pairs])
+    leaders = Leaders(box, settings, [follower.refined(pair) for pair in pairs])
     confirmed: set[Pair] = set()
     for generation in count():
         while (best := leaders.best) not in confirmed:  # a true reply may cost the best its place
@@ -102,7 +110,7 @@ def _search(box: BlackBox, settings: BlmaSettings, rng: Rng) -> Search:
         if generation < settings.global_generations:
             # A trial that would win is searched locally first, lest it win by a badly solved follower.
             pairs = [
-                follower.local(trial.x, trial.y) if trial.rank <= member.rank else trial
+                follower.refined(trial) if trial.rank <= member.rank else trial
                 for trial, member in zip(follower.evolved(x), leaders.members, strict=True)
             ]
         else:
@@ -154,5 +162,5 @@ ALGORITHM = Algorithm(
     settings=BlmaSettings,
     search=_search,
     single_level=_single_level,
-    takes=(Feature.EQUALITIES,),
+    takes=(Feature.EQUALITIES, Feature.FOLLOWER_SOLVER),
 )

@@ -21,5 +21,5 @@ ALGORITHM = Algorithm(
     settings=NbleaSettings,
     search=search,
     single_level=ga_search,
-    takes=(Feature.EQUALITIES,),
+    takes=(Feature.EQUALITIES, Feature.FOLLOWER_SOLVER),
 )

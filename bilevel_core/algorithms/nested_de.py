@@ -11,6 +11,7 @@ from bilevel_core.algorithms.repair import evaluate_populations, repair_choices
 from bilevel_core.arrays import Matrix, Rng, Vector
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.events import Best, Event, Population
+from bilevel_core.follower.solver import solver_replies
 from bilevel_core.search.base import uniform_points
 from bilevel_core.search.convergence import (
     COLLAPSED,
@@ -57,6 +58,9 @@ class DeSettings(PaperSettings):
 
 def evolved_replies(box: BlackBox, x: Matrix, settings: DeSettings, limit: int, rng: Rng) -> list[Pair]:
     """Solve the follower for every row of `x`, each by its own DE from a uniform population."""
+    if box.has_follower_solver:
+        y, lower = solver_replies(box, x)
+        return listed_pairs(x, y, box.upper(x, y), lower.objective, lower.violation)
     size, bounds = settings.lower_population, box.lower_bounds
     members = uniform_points(bounds, len(x) * size, rng).reshape(len(x), size, -1)
     stack, running = DeStack(*evaluate_populations(box, x, members)), np.arange(len(x))

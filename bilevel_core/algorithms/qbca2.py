@@ -15,8 +15,9 @@ from bilevel_core.arrays import Indices, Matrix, Rng, Vector
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.events import Best, Event
 from bilevel_core.follower.gains import really_better
-from bilevel_core.follower.local_replies import batches, polished, settled
+from bilevel_core.follower.local_replies import batches, polished, settled, solved
 from bilevel_core.follower.pairs import Pairs
+from bilevel_core.follower.solver import solver_replies
 from bilevel_core.search import eca
 from bilevel_core.search.base import clip, uniform_points, widths
 from bilevel_core.search.merit import merit
@@ -97,12 +98,12 @@ class _Evolution:
             return float(self.members.F.var() + self.members.violation.var())
 
     def start(self) -> Iterator[Event]:
-        box, solved = self._box, []
+        box, found = self._box, []
         for rows in batches(self._size, box, _FULL_SOLVES_AT_ONCE):
             x = repair_choices(box, uniform_points(box.upper_bounds, len(rows), self._rng))
-            solved.append(Pairs.evaluated(box, x, *self._full_solve(x)))
-            self._keep(Pairs.joined(*solved))
-            yield solved[-1].event()
+            found.append(Pairs.evaluated(box, x, *self._full_solve(x)))
+            self._keep(Pairs.joined(*found))
+            yield found[-1].event()
             yield Best(self.members.pair(0))
         self._first_variance = self._variance()
 
@@ -113,11 +114,11 @@ class _Evolution:
         x = eca.centre_moves(members.x[None], merits[None], _GROUP_SIZE, box.upper_bounds, self._rng)[0]
         x = repair_choices(box, x, members.y)
         starts = self._expected_replies(x)
-        solved = []
+        found = []
         for rows in batches(len(x), box, len(x)):
-            replies = polished(box, x[rows], starts[rows], self._iterations)
-            solved.append(settled(box, Pairs.evaluated(box, x[rows], *replies), self._iterations))
-        children = Pairs.joined(*solved)
+            replies = solved(box, x[rows], starts[rows], self._iterations)
+            found.append(settled(box, Pairs.evaluated(box, x[rows], *replies), self._iterations))
+        children = Pairs.joined(*found)
         families = [(children.pair(row), members.pair(row)) for row in range(len(x))]
         won = [
             child.rank < parent.rank and not looks_pseudo_feasible(child, parent)
@@ -128,6 +129,8 @@ class _Evolution:
 
     def review(self) -> None:
         """Solve the best member's follower in full. If that moves its reply, nobody's can be trusted."""
+        if self._box.has_follower_solver:
+            return
         held = self.members.y[0]
         self._solve_again(np.arange(1))
         if np.linalg.norm(self.members.y[0] - held) >= _CLOSE:
@@ -161,6 +164,8 @@ class _Evolution:
 
     def _full_solve(self, x: Matrix) -> tuple[Matrix, Values]:
         """ECA from cold, then Nelder–Mead, then the local solve."""
+        if self._box.has_follower_solver:
+            return solver_replies(self._box, x)
         box, size = self._box, eca.MEMBERS_PER_VARIABLE * len(self._box.lower_bounds)
         evaluate = partial(evaluate_replies, box, x.repeat(size, axis=0))
         generations = eca.eca_populations(evaluate, len(x), box.lower_bounds, self._rng)
@@ -196,5 +201,5 @@ ALGORITHM = Algorithm(
     settings=Qbca2Settings,
     search=_search,
     single_level=eca.eca_search,
-    takes=(Feature.EQUALITIES,),
+    takes=(Feature.EQUALITIES, Feature.FOLLOWER_SOLVER),
 )

@@ -7,6 +7,7 @@ import numpy as np
 from bilevel_core.arrays import Indices, Matrix
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.follower.pairs import Pairs
+from bilevel_core.follower.solver import solver_replies
 from bilevel_core.search.equalities import onto_equalities
 from bilevel_core.search.quasi_newton import bfgs
 from bilevel_core.search.sqp import sqp
@@ -33,6 +34,11 @@ def polished(box: BlackBox, x: Matrix, starts: Matrix, iterations: int) -> tuple
     return np.array([result.point for result in found]), Values.joined([result.values for result in found])
 
 
+def solved(box: BlackBox, x: Matrix, starts: Matrix, iterations: int) -> tuple[Matrix, Values]:
+    """By the user's solver if there is one, and else `polished`."""
+    return solver_replies(box, x) if box.has_follower_solver else polished(box, x, starts, iterations)
+
+
 def settled(box: BlackBox, pairs: Pairs, iterations: int) -> Pairs:
     """Move solved pairs onto the leader's equalities, which an x repaired for a guessed y can still miss."""
     missed = np.flatnonzero((pairs.violation > 0) & np.isfinite(pairs.violation))
@@ -41,7 +47,7 @@ def settled(box: BlackBox, pairs: Pairs, iterations: int) -> Pairs:
     starts = pairs.y[missed]
 
     def leader_values(rows: Indices, x: Matrix) -> Values:
-        return box.upper(x, polished(box, x, starts[rows], iterations)[0])
+        return box.upper(x, solved(box, x, starts[rows], iterations)[0])
 
     x, _ = onto_equalities(leader_values, pairs.x[missed], box.upper_bounds)
-    return pairs.replaced(missed, Pairs.evaluated(box, x, *polished(box, x, starts, iterations)))
+    return pairs.replaced(missed, Pairs.evaluated(box, x, *solved(box, x, starts, iterations)))

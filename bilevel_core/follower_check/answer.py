@@ -59,6 +59,10 @@ class Answer:
     def lower_evaluations(self) -> int:
         return sum(box.lower_evaluations for box in self._boxes)
 
+    @property
+    def breaks_followers_constraints(self) -> bool:
+        return bool(self.lower.rescaled(self._follower).violation[0] > FEASIBILITY_TOLERANCE)
+
     def infeasibility(self) -> str:
         """Why the pair is not feasible, or nothing."""
         problem, stated = self.problem, self._stated

@@ -22,8 +22,10 @@ class Rescaled:
         self._needed = any((factors != 1).any() for factors in self._factors)
 
     def __call__(self, x: Array, y: Matrix) -> Values:
-        values = self._evaluate(x, y)
-        if not self._needed:
+        return self.rescaled(self._evaluate(x, y))
+
+    def rescaled(self, values: Values) -> Values:
+        if not self._needed or not np.isfinite(values.violation).any():
             return values
         return Values.of(
             values.objective, values.inequalities * self._factors[0], values.equalities * self._factors[1]

@@ -71,10 +71,15 @@ def check_pair(
     rng: Rng,
     checkpoint: Callable[[], None] = lambda: None,
     has_worked: bool = False,
+    *,
+    origin: str = "",
 ) -> Check:
+    """`origin` says where the reply came from, and is added to a verdict that faults it."""
     with np.errstate(all="ignore"):  # far out in an open box, values overflow
         answer = Answer(problem, x, y, rng, partial(Evaluator, checkpoint=checkpoint, has_worked=has_worked))
-        return _examine(answer, rng)
+        found = _examine(answer, rng)
+        is_wrong = found.verdict is Verdict.FOLLOWER_NOT_OPTIMAL or answer.breaks_followers_constraints
+    return replace(found, message=f"{found} {origin}") if origin and is_wrong else found
 
 
 def _examine(answer: Answer, rng: Rng) -> Check:

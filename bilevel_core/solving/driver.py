@@ -18,7 +18,7 @@ from bilevel_core.arrays import Vector
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.boxes.implied import implied_box
 from bilevel_core.boxes.joint import JointBox
-from bilevel_core.errors import InputError, brief, positive_number, whole_number
+from bilevel_core.errors import InputError, brief, counted, positive_number, whole_number
 from bilevel_core.evaluator import EvaluationFailed, Evaluator, Failure
 from bilevel_core.events import Best, Event, Finding
 from bilevel_core.events.trace import RunInfo, Trace
@@ -120,6 +120,8 @@ class Run:
                 self._failure = stop.failure if isinstance(stop, EvaluationFailed) else None
             if Feature.OPTIMISTIC_TIES not in self._algorithm.takes and not self.box.pessimistic:
                 self._record(TIES_NOT_BROKEN)
+            if self.box.has_follower_solver and (remark := self._remark_on_solver()):
+                self._record(Finding("follower_solver", remark))
             if isinstance(self._settings, PaperSettings):
                 self._record(Finding("form", form_in_words(self._settings)))
             final, verdict = self._progress(self._answer, self._seconds()), None
@@ -128,9 +130,30 @@ class Run:
                 has_worked = self.trace.latest(Best) is not None
                 with suppress(SearchStopped):
                     verdict = check_pair(
-                        self.problem, final.x, final.y, check_rng, self._check_checkpoint, has_worked
+                        self.problem,
+                        final.x,
+                        final.y,
+                        check_rng,
+                        self._check_checkpoint,
+                        has_worked,
+                        origin=self._origin_of_reply(),
                     )
         return self._result(final, reason, verdict, self.trace)
+
+    def _remark_on_solver(self) -> str:
+        if not (solves := self.box.follower_solves) and Feature.FOLLOWER_SOLVER not in self._algorithm.takes:
+            return (
+                f"follower_solver was not used: {self._algorithm.name} solves the follower in its own way. "
+                f"These use it: {', '.join(algorithms_taking(Feature.FOLLOWER_SOLVER))}."
+            )
+        missing = solves - self.box.solver_replies - bool(self._failure and not len(self._failure.y))
+        return f"follower_solver had no reply in {missing:,} of {counted(solves, 'call')}." * bool(missing)
+
+    def _origin_of_reply(self) -> str:
+        best = self.trace.latest(Best)
+        if not self.box.solver_replies or not best or best.event.provisional:
+            return ""
+        return f"The reply came from follower_solver: test it at x = {brief(self._answer.x.tolist())}."
 
     def so_far(self, reason: StopReason) -> Result | None:
         """The unchecked result if the run ended here, or None before its first pair. Any thread may ask."""

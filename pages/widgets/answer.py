@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import streamlit as st
 
-from bilevel_core.errors import InputError
+from bilevel_core.errors import InputError, counted
 from bilevel_core.events import Best, Finding
 from bilevel_core.follower_check import Verdict
 from bilevel_core.formats.spreadsheet import to_csv
@@ -94,6 +94,8 @@ def show_answer(run: WatchedRun, *, with_values: bool = True) -> None:
     if result is None:
         return
     st.markdown(f"The run ended after {result.seconds:.1f} s because {STOP_REASONS[result.stop_reason]}.")
+    if result.follower_solves:
+        st.markdown(f"It made {counted(result.follower_solves, 'call')} of your `follower_solver`.")
     if (stride := run.trace.stride(Best)) > 1:
         st.caption(thinning_note(stride))
     if not (is_answer := assess(result).is_answer):

@@ -7,7 +7,10 @@ import numpy as np
 import pytest
 
 import bilevel_core as bl
+from bilevel_core.algorithms.base import Feature
+from bilevel_core.algorithms.registry import algorithms_taking
 from bilevel_core.evaluator import EvaluationFailed, Evaluator
+from bilevel_core.solving.summary import cost_and_end
 from bilevel_core.stopping import SearchStopped
 
 
@@ -64,3 +67,44 @@ def test_a_stop_is_noticed_between_solves():
 def test_a_solver_must_be_a_function():
     with pytest.raises(bl.InputError, match="follower_solver must be a function"):
         echo([0, 1])
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in algorithms_taking(Feature.FOLLOWER_SOLVER) if name != "auto"]
+)
+def test_an_algorithm_takes_its_replies_from_the_solver(name):
+    """The solver has no reply for x < 0, and misses a constraint by its own tolerance."""
+    calls = []
+
+    def solver(x):
+        calls.append(x)
+        return None if x[0] < 0 else [x[0], 1 + 1e-7]
+
+    problem = echo(solver, inequalities=lambda x, y: y[1] - 1)
+    budget = bl.Budget(upper={"bobp": 12, "tcea": 100}.get(name, 400))
+    result = bl.solve(problem, name, seed=1, budget=budget, check=False)
+    assert result.feasible and result.y.tolist() == [result.x[0], 1 + 1e-7]
+    assert pytest.approx(0.5, abs=0.02) == result.F
+    assert result.follower_solves == len(calls)
+    assert f"{len(calls):,} calls of follower_solver" in cost_and_end(result)
+    assert any("follower_solver had no reply in" in finding for finding in result.findings)
+
+
+def test_an_algorithm_that_does_not_use_the_solver_says_so():
+    result = bl.solve(echo(lambda x: [x[0], 1]), "bl-cma-es", seed=1, budget=bl.Budget(upper=9), check=False)
+    assert result.follower_solves == 0
+    assert "follower_solver was not used" in " ".join(result.findings)
+
+
+@pytest.mark.parametrize(("reply", "verdict"), [([0, 1], "follower-not-optimal"), ([0, 3], "infeasible")])
+def test_a_wrong_solver_fails_the_check_and_is_named(reply, verdict):
+    problem = echo(lambda x: reply, inequalities=lambda x, y: y[1] - 2)
+    result = bl.solve(problem, "bide", seed=1, budget=bl.Budget(upper=100))
+    assert result.check.verdict == verdict
+    assert "The reply came from follower_solver" in str(result.check)
+
+
+def test_an_exception_ends_the_run_with_its_best_answer():
+    result = bl.solve(echo(lambda x: [x[0], 1 / int(x[0] > -1.5)]), "bide", seed=1, check=False)
+    assert result.stop_reason == "error"
+    assert str(result.error).startswith("follower_solver raised ZeroDivisionError")

@@ -35,7 +35,7 @@ NESTED_SQP = Algorithm(
     settings=NestedSqpSettings,
     search=_nested_sqp,
     single_level=ga_search,
-    takes=(Feature.EQUALITIES,),
+    takes=(Feature.EQUALITIES, Feature.FOLLOWER_SOLVER),
 )
 BLEAQ = Algorithm(
     name="bleaq",
@@ -45,7 +45,7 @@ BLEAQ = Algorithm(
     settings=BleaqSettings,
     search=partial(_bleaq, (MappingKind.PSI,)),
     single_level=ga_search,
-    takes=(Feature.EQUALITIES,),
+    takes=(Feature.EQUALITIES, Feature.FOLLOWER_SOLVER),
 )
 BLEAQ2 = Algorithm(
     name="bleaq2",
@@ -55,5 +55,5 @@ BLEAQ2 = Algorithm(
     settings=BleaqSettings,
     search=partial(_bleaq, (MappingKind.PSI, MappingKind.PHI)),
     single_level=ga_search,
-    takes=(Feature.EQUALITIES, Feature.OPTIMISTIC_TIES),
+    takes=(Feature.EQUALITIES, Feature.OPTIMISTIC_TIES, Feature.FOLLOWER_SOLVER),
 )

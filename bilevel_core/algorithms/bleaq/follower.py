@@ -11,6 +11,7 @@ from bilevel_core.algorithms.bleaq.settings import BleaqSettings, NbleaSettings
 from bilevel_core.arrays import Array, Matrix, Rng, Vector
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.follower.gains import really_better
+from bilevel_core.follower.solver import solver_results
 from bilevel_core.search.base import clip, uniform_points, widths
 from bilevel_core.search.ga import default_population, polynomial_steps
 from bilevel_core.search.sqp import sqp
@@ -57,6 +58,8 @@ class Follower(ABC):
 
         The try's few points can miss a narrow well, so unless told otherwise this searches in earnest.
         """
+        if self._box.has_follower_solver:
+            return None
         if distrust_try and self.seems_quadratic:
             if better := self._judged(x, self._thorough(x, reply), reply):
                 self._tries_left = 0
@@ -66,7 +69,7 @@ class Follower(ABC):
 
     def second_opinion(self, x: Vector, reply: Reply) -> Reply | None:
         """Like `better_reply`, at the price of one SQP run. The quadratic try needs none."""
-        if self._tries_left:
+        if self._tries_left or self._box.has_follower_solver:
             return None
         return self._judged(x, self._descend(x, self._random(1, 1)[0, 0]), reply)
 
@@ -87,6 +90,8 @@ class Follower(ABC):
         self, x: Matrix, starts: Matrix, search: Callable[[list[int]], list[Reply]]
     ) -> list[Reply]:
         """The quadratic try, for as long as it pays, and `search` for the rows that it leaves."""
+        if self._box.has_follower_solver:
+            return solver_results(self._box, x)
         replies = {}
         for row in range(len(x)):
             if self._tries_left:
@@ -199,6 +204,8 @@ class AdaptiveFollower(Follower):
     @property
     def method(self) -> str:
         """How replies are being found, in words."""
+        if self._box.has_follower_solver:
+            return "by follower_solver"
         if self.seems_quadratic:
             return "as a convex quadratic program"
         if self._sqp_suffices:

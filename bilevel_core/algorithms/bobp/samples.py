@@ -11,6 +11,7 @@ from bilevel_core.arrays import Indices, Matrix, Rng, Vector
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.events.bayesian import BayesianSamples
 from bilevel_core.follower.gains import really_better
+from bilevel_core.follower.solver import solver_results
 from bilevel_core.search.base import uniform_points, widths
 from bilevel_core.search.equalities import onto_equalities
 from bilevel_core.search.models.fitting import nearest
@@ -70,6 +71,9 @@ class Sampler:
         )
 
     def _sample(self, x: Vector) -> Sample:
+        if self._box.has_follower_solver:
+            reply = solver_results(self._box, x[None])[0]
+            return self._judged(x, reply, self._safest_reply(x, reply.point)[1] if reply.violation else None)
         start = self._nearest_reply(x)
         reply = self._solve(x, self._fresh_starts(x, 1)[0] if start is None else start)
         margin = None
@@ -100,6 +104,8 @@ class Sampler:
         return solved[int(rows[0])].y
 
     def _solve(self, x: Vector, start: Vector) -> LocalResult:
+        if self._box.has_follower_solver:
+            return solver_results(self._box, x[None])[0]
         return sqp(partial(self._box.lower, x), start, self._box.lower_bounds, max_iterations=60)
 
     def _fresh_starts(self, x: Vector, count: int) -> Matrix:

@@ -41,5 +41,5 @@ ALGORITHM = Algorithm(
     source="After Mitsos, Lemonidis and Barton (2008), on SCIP",
     settings=Settings,
     search=search,
-    takes=tuple(Feature),
+    takes=[feature for feature in Feature if feature is not Feature.FOLLOWER_SOLVER],
 )

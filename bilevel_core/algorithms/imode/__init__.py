@@ -13,5 +13,5 @@ ALGORITHM = Algorithm(
     settings=ImodeSettings,
     search=sa_bl_imode,
     single_level=de_search,
-    takes=(Feature.EQUALITIES,),
+    takes=(Feature.EQUALITIES, Feature.FOLLOWER_SOLVER),
 )

@@ -11,6 +11,7 @@ from bilevel_core.algorithms.imode.settings import ImodeSettings
 from bilevel_core.algorithms.repair import evaluate_replies
 from bilevel_core.arrays import Matrix, Rng, Vector
 from bilevel_core.blackbox import BlackBox
+from bilevel_core.follower.solver import solver_results
 from bilevel_core.grouping.links import Group
 from bilevel_core.search.base import uniform_points
 from bilevel_core.search.sqp import LocalResult, sqp
@@ -38,6 +39,8 @@ class Follower:
 
     def reply(self, x: Vector) -> LocalResult:
         box = self._box
+        if box.has_follower_solver:
+            return solver_results(box, x[None])[0]
         y, values = evaluate_replies(box, x, self._starts(x))
         fitness = fitness_of(values.objective, values.violation)
         search = Evolution(box.lower_bounds, y, fitness, LOWER, self._eigenvectors, self._rng)

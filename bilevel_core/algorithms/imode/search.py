@@ -40,6 +40,8 @@ def sa_bl_imode(box: BlackBox, settings: ImodeSettings, rng: Rng) -> Search:
 
     def refined(pair: Pair) -> Pair:
         """Solve the follower afresh. A feasible reply that is no worse for it is adopted."""
+        if box.has_follower_solver:
+            return pair
         reply = follower.reply(pair.x)
         return paired(box, pair.x, reply) if reply.violation == 0 and reply.objective <= pair.f else pair
 

@@ -14,5 +14,5 @@ ALGORITHM = Algorithm(
     settings=TceaSettings,
     search=tcea,
     single_level=de_search,
-    takes=(Feature.EQUALITIES,),
+    takes=(Feature.EQUALITIES, Feature.FOLLOWER_SOLVER),
 )

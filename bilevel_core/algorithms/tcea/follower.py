@@ -10,6 +10,7 @@ from bilevel_core.blackbox import BlackBox
 from bilevel_core.follower.gains import really_better
 from bilevel_core.follower.local_replies import batches, polished
 from bilevel_core.follower.pairs import Pairs
+from bilevel_core.follower.solver import solver_replies
 from bilevel_core.search.base import clip, from_unit, to_unit, uniform_points, widths
 from bilevel_core.search.de import DeStack, trial_points
 from bilevel_core.search.isodata import nearest_centre
@@ -53,6 +54,8 @@ def _favourites(box: BlackBox, x: Matrix, guessed: Array) -> Matrix:
 
 def solve(box: BlackBox, x: Matrix, guessed: Array, limit: int, rng: Rng) -> tuple[Matrix, Values]:
     """Differential evolution for `limit` evaluations, then a polish of its best point and two guesses."""
+    if box.has_follower_solver:
+        return solver_replies(box, x)
     bounds, count = box.lower_bounds, len(x)
     members = uniform_points(bounds, count * _MEMBERS, rng).reshape(count, _MEMBERS, -1)
     members[:, : guessed.shape[1]] = guessed

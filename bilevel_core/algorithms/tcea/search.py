@@ -137,7 +137,7 @@ class _Evolution:
 
     def _confirm_best(self) -> None:
         """Selection favours followers that were badly solved, so no pair leads until it is solved again."""
-        while self._settings.confirm_best and not self._confirmed[0]:
+        while self._settings.confirm_best and not self._box.has_follower_solver and not self._confirmed[0]:
             self._confirmed[0] = True
             self._solves += 1
             x = self.archive.x[:1]
