@@ -1,5 +1,6 @@
 // A Plotly chart that is updated in place, so that zoom and camera survive new data.
 const FULL_SCREEN_ICON = { width: 24, height: 24, path: "M2 2h8v3H5v5H2zM14 2h8v8h-3V5h-5zM2 14h3v5h5v3H2zM19 14h3v8h-8v-3h5z" };
+const MOST_STILLS = 400; // of one chart: about three replays' worth
 
 // page.js fetches Plotly.
 const plotlyLoaded = new Promise((resolve) =>
@@ -26,76 +27,125 @@ function themed(text, { ink, paper }, element) {
 }
 
 function toggleFullScreen(element) {
-  return document.fullscreenElement === element ? document.exitFullscreen() : element.requestFullscreen();
+  return document.fullscreenElement === element ? document.exitFullscreen() : element.requestFullscreen?.();
 }
 
+const isSolid = (figure) => figure.data.some((trace) => /3d|surface/.test(trace.type));
+
+// Plotly takes tens of milliseconds to draw a figure. So a replay in motion shows stills: SVG drawn beforehand.
 class Chart {
+  stills = new Map(); // by `stillKey`
+  resets = 0;
+
   constructor(parent, name) {
     this.box = make("div", "chart-box", parent);
     this.element = make("div", "live-chart", this.box, { role: "figure" });
     this.element.dataset.chart = name;
+    this.still = make("div", "chart-still", this.box, { ariaHidden: true });
+    this.family = getComputedStyle(this.box).fontFamily;
     this.listeners = new AbortController();
     const { signal } = this.listeners;
     // Redrawing in the middle of a drag would drop the drag.
     this.element.addEventListener("pointerdown", () => (this.pointerDown = true), { capture: true, signal });
     const release = () => setTimeout(() => ((this.pointerDown = false), this.draw()), 50);
     for (const type of ["pointerup", "pointercancel"]) window.addEventListener(type, release, { signal });
-    this.resizing = new ResizeObserver(() => this.figure && this.resized() && this.show(this.figure));
+    this.resizing = new ResizeObserver(() => {
+      const { offsetWidth: width, offsetHeight: height } = this.element;
+      if (!width || !height) return;
+      this.size = { width, height };
+      this.draw();
+      this.onResize?.();
+    });
     this.resizing.observe(this.element);
   }
 
-  resized() {
-    const { offsetWidth, offsetHeight, _fullLayout: drawn } = this.element;
-    return offsetWidth && drawn && Math.abs(drawn.width - offsetWidth) + Math.abs(drawn.height - offsetHeight) > 1;
+  // `text` is a figure as JSON. Zoom lasts until `revision` changes. If `moving`, a still will do until `draw`.
+  update(text, revision, moving = false) {
+    if (revision !== this.revision) this.altered = this.camera = null;
+    Object.assign(this, { text, revision });
+    const still = moving && !this.altered && this.stills.get(this.stillKey(text));
+    this.covered = Boolean(still);
+    if (!still) return this.draw();
+    if (still !== this.shownStill) this.still.innerHTML = this.shownStill = still;
   }
 
-  // Zoom lasts until `revision` changes.
-  update(figure, revision, description) {
-    const { layout } = figure;
-    this.box.style.setProperty("--height", layout.height ?? 320);
-    this.element.ariaLabel = (layout.title?.text || description).replace(/<[^>]*>/g, "");
-    layout.font = { ...layout.font, family: (this.family ??= getComputedStyle(this.box).fontFamily) };
-    layout.uirevision ??= revision;
-    return this.show(figure);
+  stillKey(text) {
+    return `${this.size?.width} ${this.size?.height} ${text}`;
   }
 
-  show(figure) {
-    this.pending = this.figure = figure;
-    return this.draw();
+  parsed(text) {
+    const { data, layout } = JSON.parse(text);
+    Object.assign(layout, this.size).font = { ...layout.font, family: this.family };
+    layout.uirevision = `${layout.uirevision ?? this.revision} ${this.resets}`;
+    if (this.camera && layout.scene) layout.scene.camera = this.camera;
+    return { data, layout };
   }
 
-  async draw() {
-    if (!this.pending || this.pointerDown || this.drawing) return;
-    this.drawing = true;
+  // Resolves when the chart shows its latest figure.
+  draw() {
+    return (this.drawing ??= this.catchUp().finally(() => (this.drawing = null)));
+  }
+
+  async catchUp() {
     const { element } = this;
-    const first = !element.layout;
-    try {
-      await plotlyLoaded;
-      if (first) await turn();
-      const { data, layout } = this.pending;
-      this.pending = null;
-      if (this.listeners.signal.aborted) return;
-      const size = { width: element.offsetWidth || 300, height: element.offsetHeight || 300 };
-      await window.Plotly.react(element, data, { ...structuredClone(layout), ...size }, this.config(data));
+    await plotlyLoaded;
+    if (!element.layout) await turn();
+    const wanted = () => `${this.revision} ${this.resets} ${this.stillKey(this.text)}`;
+    while (this.text && this.size && !this.covered && !this.pointerDown && !this.listeners.signal.aborted) {
+      if (this.drawn === wanted()) return void (this.still.innerHTML = this.shownStill = "");
+      const first = !element.layout;
+      const figure = this.parsed(this.text);
+      this.drawn = wanted();
+      await window.Plotly.react(element, figure.data, figure.layout, this.config(isSolid(figure)));
       if (first) this.listen();
-    } finally {
-      this.drawing = false;
     }
-    if (this.resized()) this.pending ??= this.figure;
-    return this.draw();
+  }
+
+  lacksStill(text) {
+    return this.size && !this.solid && !this.stills.has(this.stillKey(text));
+  }
+
+  async makeStill(text) {
+    await plotlyLoaded;
+    const key = this.stillKey(text);
+    const { data, layout } = this.parsed(text);
+    const easel = (this.easel ??= make("div", "chart-easel", this.box));
+    await window.Plotly.react(easel, data, layout, { staticPlot: true });
+    const svg = [...easel.querySelectorAll(".main-svg")].map((layer) => layer.outerHTML).join("");
+    // Clip paths and patterns are found by ids, which must not be the easel's.
+    const id = easel.querySelector("defs").id.split("-").at(-1);
+    this.stills.set(key, svg.replace(/(id="|#)[^" )]*/g, (name) => name.replace(new RegExp(`(.[a-z-]+)${id}`), "$&s")));
+    if (this.stills.size > MOST_STILLS) this.stills.delete(this.stills.keys().next().value);
+  }
+
+  removeEasel() {
+    if (this.easel) window.Plotly.purge(this.easel).remove();
+    this.easel = null;
   }
 
   // The same object each time, or Plotly would start the chart anew.
-  config(data) {
-    const solid = data.some((trace) => /3d|surface/.test(trace.type));
+  config(solid) {
     if (solid !== this.solid) {
-      const click = () => toggleFullScreen(this.box);
-      const fill = { name: "fullScreen", title: "Fill the screen", icon: FULL_SCREEN_ICON, click };
-      const views = solid ? ["resetCameraDefault3d"] : ["zoom2d", "pan2d", "resetViews"];
+      const reset = { name: "Reset the view", icon: window.Plotly.Icons.home, click: () => this.reset() };
+      const fill = { name: "Fill the screen", icon: FULL_SCREEN_ICON, click: () => toggleFullScreen(this.box) };
+      const views = solid ? ["resetCameraDefault3d"] : ["zoom2d", "pan2d", reset];
       this.solid = solid;
       this.settings = { displaylogo: false, modeBarButtons: [[...views, "toImage", fill]] };
     }
     return this.settings;
+  }
+
+  reset() {
+    this.altered = false;
+    this.resets += 1;
+    this.draw();
+  }
+
+  turnTo(camera) {
+    this.camera = camera;
+    if (!this.solid || !this.element.layout) return;
+    this.following = true;
+    window.Plotly.relayout(this.element, { "scene.camera": camera }).finally(() => (this.following = false));
   }
 
   listen() {
@@ -116,9 +166,16 @@ class Chart {
       target.dispatchEvent(new MouseEvent("mousemove", { clientX, clientY, bubbles: true }));
     });
     element.on("plotly_hover", (hover) => performance.now() - lostAt < 500 && report(hover));
-    for (const type of ["plotly_relayouting", "plotly_relayout"]) {
-      element.on(type, (change) => change["scene.camera"] && this.onTurn?.(change["scene.camera"]));
-    }
+
+    // Stills know nothing of a zoom or of a trace hidden by the legend.
+    const changed = (change) => {
+      this.altered ||= Object.keys(change).some((key) => key.includes("range["));
+      if (change["scene.camera"] && !this.following) this.onTurn?.((this.camera = change["scene.camera"]));
+    };
+    element.on("plotly_relayouting", changed);
+    element.on("plotly_relayout", changed);
+    element.on("plotly_restyle", () => (this.altered = true));
+    element.on("plotly_doubleclick", () => setTimeout(() => this.reset()));
   }
 
   remove() {
@@ -126,17 +183,50 @@ class Chart {
     this.resizing.disconnect();
     this.box.remove();
     // Plotly may still have a redraw under way, which would trip over a purged chart.
-    setTimeout(() => window.Plotly?.purge(this.element), 10000);
+    setTimeout(() => (this.removeEasel(), window.Plotly?.purge(this.element)), 10000);
   }
 }
 
-// The component of pages/widgets/chart.py.
+// A chart with a heading above and words below, any of which may be empty.
+class Panel {
+  constructor(parent, name) {
+    this.name = name;
+    this.cell = make("div", "panel", parent);
+    this.heading = make("div", "panel-heading", this.cell);
+    this.words = make("div", "panel-words", this.cell);
+  }
+
+  fill({ figure, heading = "", words }, revision, moving) {
+    write(this.heading, heading);
+    write(this.words, words);
+    if (!figure) return void (this.chart = this.chart?.remove());
+    if (!this.chart) this.heading.after((this.chart = new Chart(this.cell, this.name)).box);
+    this.chart.box.style.setProperty("--height", figure.layout.height ?? 320);
+    this.chart.element.ariaLabel = (figure.layout.title?.text || heading || words).replace(/<[^>]*>/g, "");
+    return this.chart.update(JSON.stringify(figure), revision, moving);
+  }
+
+  remove() {
+    this.chart?.remove();
+    this.cell.remove();
+  }
+}
+
+// Only these few tags are read as tags.
+function write(element, words) {
+  if (element.words === words) return;
+  element.words = words;
+  element.innerHTML = words.replace(/<(?!\/?(b|i|sub|sup|br|ul|li)>)/g, "&lt;");
+}
+
+// The component of pages/widgets/chart.py. The page draws its words, which the panel repeats only on a slide.
 function mountChart({ data, parentElement, setTriggerValue }) {
-  const chart = (parentElement.chart ??= new Chart(parentElement, data.name));
-  chart.onClick = data.clickable ? (point) => setTriggerValue("clicked", point) : null;
-  chart.update(themed(data.figure, data, chart.box), data.revision, data.description);
+  const panel = (parentElement.panel ??= new Panel(make("div", "chart-home", parentElement), data.name));
+  panel.fill({ figure: themed(data.figure, data, parentElement), words: data.words }, data.revision);
+  panel.chart.onClick = data.clickable ? (point) => setTriggerValue("clicked", point) : null;
   return () => {
-    parentElement.chart?.remove();
-    delete parentElement.chart;
+    parentElement.panel?.remove();
+    parentElement.querySelector(".chart-home")?.remove();
+    delete parentElement.panel;
   };
 }

@@ -1,17 +1,12 @@
 // Plays the frames of bilevel_core/plots/replay.py with no help from a server. It follows chart.js.
 const RATES = [2, 5, 10, 30]; // frames a second
 const PLAY_SECONDS = 10; // the rate at first is the slowest that plays all frames in this time
+const SETTLE_MS = 200; // after a move, until the charts replace their stills and answer the pointer
 const ASK_AGAIN_MS = 4000; // a request for frames is lost if another rerun overtakes it
 
 async function inflated(packed) {
   const bytes = Uint8Array.from(atob(packed), (character) => character.charCodeAt(0));
   return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"))).text();
-}
-
-function write(element, words) {
-  if (element.words === words) return;
-  element.words = words;
-  element.innerHTML = words.replace(/<(?!\/?(b|i|sub|sup|br|ul|li)>)/g, "&lt;");
 }
 
 // Gives `parent` that many children.
@@ -28,7 +23,9 @@ class Player {
   pick = null;
 
   constructor(parent, name) {
-    const root = (this.root = make("div", "replay", parent));
+    this.home = make("div", "chart-home", parent);
+    const root = (this.root = make("div", "replay", this.home, { tabIndex: -1 }));
+    root.onkeydown = (event) => this.press(event);
     root.dataset.replay = name;
     root.player = this;
     const bar = make("div", "replay-bar", root);
@@ -46,7 +43,7 @@ class Player {
     this.rate.onchange = () => (this.rateChosen = true);
     const fill = { innerHTML: `<svg viewBox="0 0 24 24"><path d="${FULL_SCREEN_ICON.path}"/></svg>`, title: "Fill the screen", ariaLabel: "Fill the screen" };
     make("button", "replay-fill", bar, { ...fill, onclick: () => toggleFullScreen(root) });
-    this.stage = make("div", "replay-stage", root);
+    this.stage = make("div", "replay-stage", root, { onpointerdown: () => this.playing && this.toggle() });
   }
 
   get step() {
@@ -72,7 +69,8 @@ class Player {
     if (!this.rateChosen) this.rate.value = RATES.find((rate) => this.steps.length / rate <= PLAY_SECONDS) ?? 30;
     this.mark();
     this.ask();
-    return this.draw();
+    await this.draw();
+    this.prepare();
   }
 
   nearest(steps) {
@@ -84,20 +82,46 @@ class Player {
     clearTimeout(this.asking);
     const wanted = new Set([this.step, ...(this.outline.busy || this.full ? [] : this.outline.steps)]);
     const missing = [...wanted].filter((step) => !this.frames.has(step));
-    const loaded = this.steps.filter((step) => this.frames.has(step)).length;
-    this.root.ariaBusy = this.outline.busy || loaded < this.steps.length;
-    this.root.style.setProperty("--loaded", `${(100 * loaded) / this.steps.length}%`);
+    this.root.ariaBusy = this.outline.busy || missing.length > 0;
     this.asking = missing.length && setTimeout(() => this.ask(), ASK_AGAIN_MS);
     if (missing.length) this.request(missing);
   }
 
+  // Makes every frame's stills while the browser has nothing else to do.
+  async prepare() {
+    this.unprepared = true;
+    this.root.style.setProperty("--ready", "0%");
+    if (this.preparing) return;
+    this.preparing = true;
+    const idle = () => new Promise((resolve) => (window.requestIdleCallback ?? setTimeout)(resolve));
+    while (this.unprepared) {
+      this.unprepared = false;
+      await new Promise((resolve) => setTimeout(resolve, SETTLE_MS));
+      if (this.root.ariaBusy === "true") continue;
+      for (const [index, step] of this.steps.entries()) {
+        if (this.unprepared) break;
+        for (const { name, figure } of this.frames.has(step) ? this.frame(step, null).rows.flat() : []) {
+          const text = JSON.stringify(figure);
+          if (!figure || isSolid(figure) || !this.panels.get(name)?.chart?.lacksStill(text)) continue;
+          do await idle();
+          while (this.moving);
+          await this.panels.get(name)?.chart?.makeStill(text);
+        }
+        if (!this.unprepared) this.root.style.setProperty("--ready", `${100 * ((index + 1) / this.steps.length)}%`);
+      }
+    }
+    this.panels.forEach((panel) => panel.chart?.removeEasel());
+    this.preparing = false;
+  }
+
   mark() {
-    const moments = Object.entries(this.outline.moments).filter(([step]) => this.steps.includes(Number(step)));
-    const marks = children(this.marks, moments.length, () => make("button", "", this.marks));
-    moments.forEach(([step, name], index) => {
-      const title = `${this.outline.label} ${step}: ${name}`;
-      Object.assign(marks[index], { title, ariaLabel: title, onclick: () => this.seek(Number(step)) });
-      marks[index].style.left = `${(100 * this.steps.indexOf(Number(step))) / (this.steps.length - 1 || 1)}%`;
+    const { label, moments } = this.outline;
+    this.moments = this.steps.filter((step) => step in moments);
+    const marks = children(this.marks, this.moments.length, () => make("button", "", this.marks));
+    this.moments.forEach((step, index) => {
+      const title = `${label} ${step}: ${moments[step]}`;
+      Object.assign(marks[index], { title, ariaLabel: title, onclick: () => this.seek(step) });
+      marks[index].style.left = `${(100 * this.steps.indexOf(step)) / (this.steps.length - 1 || 1)}%`;
     });
   }
 
@@ -111,7 +135,24 @@ class Player {
     this.chosen = !this.outline.finished && step === this.steps.at(-1) ? null : step;
     this.pick = null;
     if (!this.frames.has(step) && !this.asking) this.ask();
+    clearTimeout(this.moving);
+    this.moving = setTimeout(() => this.playing || ((this.moving = null), this.draw()), SETTLE_MS);
     return this.draw();
+  }
+
+  press(event) {
+    const actions = {
+      " ": () => this.toggle(),
+      ArrowLeft: () => this.move(-1),
+      ArrowRight: () => this.move(1),
+      Home: () => this.seek(this.steps[0]),
+      End: () => this.seek(this.steps.at(-1)),
+      m: () => this.moments.length && this.seek(this.moments.find((step) => step > this.step) ?? this.moments[0]),
+    };
+    const own = event.target.matches?.("select") || (event.key === " " && event.target.matches?.(".replay button"));
+    if (own || event.ctrlKey || event.metaKey || event.altKey || !actions[event.key]) return;
+    event.preventDefault?.();
+    actions[event.key]();
   }
 
   move(by) {
@@ -119,7 +160,7 @@ class Player {
   }
 
   choose(pick) {
-    Object.assign(this, { pick, chosen: this.step, playing: null });
+    Object.assign(this, { pick, chosen: this.step, playing: null, moving: null });
     this.onPick?.({ step: this.step, pick });
     this.draw();
   }
@@ -156,7 +197,7 @@ class Player {
         const { step } = this;
         this.place.textContent = `${label} ${step}`;
         this.moment.textContent = moments[step] ?? "";
-        await this.show(themed(this.frames.get(step).text, this.outline, this.root));
+        await this.show(this.frame(step, this.pick));
         this.root.dataset.step = step;
       }
     } finally {
@@ -164,66 +205,57 @@ class Player {
     }
   }
 
+  // A frame with only what belongs to the pick, by default the frame's own.
+  frame(step, chosen) {
+    const frame = themed(this.frames.get(step).text, this.outline, this.home);
+    const pick = (frame.pick = chosen ?? frame.pick);
+    const shown = ({ legendgroup }) => !legendgroup?.startsWith("pick:") || legendgroup === `pick:${pick}`;
+    for (const panel of frame.rows.flat()) {
+      if (typeof panel.words !== "string") panel.words = panel.words[pick] ?? "";
+      if (!panel.figure) continue;
+      panel.figure.data = panel.figure.data.filter(shown);
+      panel.figure.layout.shapes &&= panel.figure.layout.shapes.filter(shown);
+    }
+    return frame;
+  }
+
   show({ rows, picks, pick }) {
-    pick = this.pick ?? pick;
     this.picker.hidden = !picks.length;
     const options = children(this.picker, picks.length, () => make("option", "", this.picker));
     picks.forEach(([value, text], index) => options[index].text === text || Object.assign(options[index], { value, text }));
     this.picker.value = pick;
 
     const names = rows.flat().map((panel) => panel.name);
-    for (const [name, panel] of this.panels) if (!names.includes(name)) this.drop(name, panel);
+    for (const [name, panel] of this.panels) if (!names.includes(name)) this.panels.delete(name), panel.remove();
     const lines = children(this.stage, rows.length, () => make("div", "replay-row", this.stage));
     const drawn = rows.flatMap((row, index) => {
       lines[index].style.setProperty("--rise", Math.max(...row.map(({ figure }) => figure?.layout.height ?? 0)));
-      return row.map((panel, place) => this.fill(lines[index], place, panel, picks, pick));
+      return row.map((panel, place) => this.fill(lines[index], place, panel, picks));
     });
     return Promise.all(drawn);
   }
 
-  fill(line, place, { name, figure, words, heading, width }, picks, pick) {
-    if (!this.panels.has(name)) {
-      const cell = make("div", "replay-panel", line);
-      this.panels.set(name, { cell, heading: make("div", "replay-heading", cell), words: make("div", "replay-words", cell) });
-    }
-    const panel = this.panels.get(name);
+  fill(line, place, content, picks) {
+    if (!this.panels.has(content.name)) this.panels.set(content.name, new Panel(line, content.name));
+    const panel = this.panels.get(content.name);
     if (line.children[place] !== panel.cell) line.insertBefore(panel.cell, line.children[place] ?? null);
-    panel.cell.style.flexGrow = width;
-    write(panel.heading, heading);
-    write(panel.words, typeof words === "string" ? words : (words[pick] ?? ""));
-    if (!figure) {
-      panel.chart?.remove();
-      return delete panel.chart;
-    }
-    if (!panel.chart) {
-      panel.chart = new Chart(panel.cell, name);
-      panel.heading.after(panel.chart.box);
-      panel.chart.onTurn = (camera) => this.turnOthers(panel.chart, camera);
-    }
-    panel.chart.onClick = ({ customdata }) => picks.some(([value]) => value === customdata) && this.choose(customdata);
-    const shown = ({ legendgroup }) => !legendgroup?.startsWith("pick:") || legendgroup === `pick:${pick}`;
-    figure.data = figure.data.filter(shown);
-    figure.layout.shapes &&= figure.layout.shapes.filter(shown);
-    const text = JSON.stringify(figure) + this.outline.revision;
-    if (text === panel.text) return;
-    panel.text = text;
-    return panel.chart.update(figure, this.outline.revision, panel.words.textContent || heading);
-  }
-
-  turnOthers(turned, camera) {}
-
-  drop(name, panel) {
-    panel.chart?.remove();
-    panel.cell.remove();
-    this.panels.delete(name);
+    panel.cell.style.flexGrow = content.width;
+    const drawn = panel.fill(content, this.outline.revision, Boolean(this.moving));
+    Object.assign(panel.chart ?? {}, {
+      onClick: ({ customdata }) => picks.some(([value]) => value === customdata) && this.choose(customdata),
+      onTurn: (camera) => this.panels.forEach((other) => other !== panel && other.chart?.turnTo(camera)),
+      onResize: () => this.prepare(),
+    });
+    return drawn;
   }
 
   remove() {
-    this.playing = null;
     clearTimeout(this.asking);
-    this.request = () => {};
-    this.panels.forEach((panel, name) => this.drop(name, panel));
+    clearTimeout(this.moving);
+    this.panels.forEach((panel) => panel.remove());
     this.root.remove();
+    this.home.remove();
+    Object.assign(this, { playing: null, moving: null, frames: new Map(), panels: new Map(), request: () => {} });
   }
 }
 
