@@ -1,6 +1,6 @@
 // A Plotly chart that is updated in place, so that zoom and camera survive new data.
 const FULL_SCREEN_ICON = { width: 24, height: 24, path: "M2 2h8v3H5v5H2zM14 2h8v8h-3V5h-5zM2 14h3v5h5v3H2zM19 14h3v8h-8v-3h5z" };
-const MOST_STILLS = 400; // of one chart: about three replays' worth
+const MOST_STILLS = 250; // of one chart: enough for a replay at two sizes
 
 // page.js fetches Plotly.
 const plotlyLoaded = new Promise((resolve) =>
@@ -41,7 +41,7 @@ class Chart {
     this.box = make("div", "chart-box", parent);
     this.element = make("div", "live-chart", this.box, { role: "figure" });
     this.element.dataset.chart = name;
-    this.still = make("div", "chart-still", this.box, { ariaHidden: true });
+    this.still = make("div", "chart-still", this.box, { ariaHidden: true }).attachShadow({ mode: "open" });
     this.family = getComputedStyle(this.box).fontFamily;
     this.listeners = new AbortController();
     const { signal } = this.listeners;
@@ -66,7 +66,12 @@ class Chart {
     const still = moving && !this.altered && this.stills.get(this.stillKey(text));
     this.covered = Boolean(still);
     if (!still) return this.draw();
-    if (still !== this.shownStill) this.still.innerHTML = this.shownStill = still;
+    this.cover(still);
+  }
+
+  cover(still) {
+    if (still !== this.still.firstChild) this.still.replaceChildren(still ?? "");
+    this.element.classList.toggle("covered", Boolean(still));
   }
 
   stillKey(text) {
@@ -83,21 +88,25 @@ class Chart {
 
   // Resolves when the chart shows its latest figure.
   draw() {
-    return (this.drawing ??= this.catchUp().finally(() => (this.drawing = null)));
+    return (this.drawing ??= this.catchUp());
   }
 
   async catchUp() {
     const { element } = this;
-    await plotlyLoaded;
-    if (!element.layout) await turn();
     const wanted = () => `${this.revision} ${this.resets} ${this.stillKey(this.text)}`;
-    while (this.text && this.size && !this.covered && !this.pointerDown && !this.listeners.signal.aborted) {
-      if (this.drawn === wanted()) return void (this.still.innerHTML = this.shownStill = "");
-      const first = !element.layout;
-      const figure = this.parsed(this.text);
-      this.drawn = wanted();
-      await window.Plotly.react(element, figure.data, figure.layout, this.config(isSolid(figure)));
-      if (first) this.listen();
+    try {
+      await plotlyLoaded;
+      if (!element.layout) await turn();
+      while (this.text && this.size && !this.covered && !this.pointerDown && !this.listeners.signal.aborted) {
+        if (this.drawn === wanted()) return this.cover(null);
+        const first = !element.layout;
+        const figure = this.parsed(this.text);
+        this.drawn = wanted();
+        await window.Plotly.react(element, figure.data, figure.layout, this.config(isSolid(figure)));
+        if (first) this.listen();
+      }
+    } finally {
+      this.drawing = null;
     }
   }
 
@@ -111,10 +120,10 @@ class Chart {
     const { data, layout } = this.parsed(text);
     const easel = (this.easel ??= make("div", "chart-easel", this.box));
     await window.Plotly.react(easel, data, layout, { staticPlot: true });
-    const svg = [...easel.querySelectorAll(".main-svg")].map((layer) => layer.outerHTML).join("");
-    // Clip paths and patterns are found by ids, which must not be the easel's.
-    const id = easel.querySelector("defs").id.split("-").at(-1);
-    this.stills.set(key, svg.replace(/(id="|#)[^" )]*/g, (name) => name.replace(new RegExp(`(.[a-z-]+)${id}`), "$&s")));
+    const still = document.createElement("div");
+    for (const layer of easel.querySelectorAll(".main-svg")) still.appendChild(layer.cloneNode(true)).style.position = "absolute";
+    for (const group of [...still.querySelectorAll("g, defs, svg")].reverse()) group.firstChild ?? group.remove();
+    this.stills.set(key, still);
     if (this.stills.size > MOST_STILLS) this.stills.delete(this.stills.keys().next().value);
   }
 
@@ -193,7 +202,14 @@ class Panel {
     this.name = name;
     this.cell = make("div", "panel", parent);
     this.heading = make("div", "panel-heading", this.cell);
-    this.words = make("div", "panel-words", this.cell);
+    this.words = make("div", "", make("div", "panel-words", this.cell));
+  }
+
+  // Keeps room for these words, so that charts hold still while words change.
+  reserve(words) {
+    const { dataset } = this.words.parentElement;
+    const text = words.replace(/<br>/g, "\n").replace(/<[^>]*>/g, "").replace(/&#?\w+;/g, "n");
+    if (text.length > (dataset.longest ?? "").length) dataset.longest = text;
   }
 
   fill({ figure, heading = "", words }, revision, moving) {

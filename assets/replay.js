@@ -98,16 +98,18 @@ class Player {
       this.unprepared = false;
       await new Promise((resolve) => setTimeout(resolve, SETTLE_MS));
       if (this.root.ariaBusy === "true") continue;
-      for (const [index, step] of this.steps.entries()) {
+      const frames = [...this.frames.keys()].sort((a, b) => a - b).map((step) => this.frame(step, null).rows.flat());
+      for (const { name, words } of frames.flat()) this.panels.get(name)?.reserve(words);
+      for (const [index, panels] of frames.entries()) {
         if (this.unprepared) break;
-        for (const { name, figure } of this.frames.has(step) ? this.frame(step, null).rows.flat() : []) {
+        for (const { name, figure } of panels) {
           const text = JSON.stringify(figure);
           if (!figure || isSolid(figure) || !this.panels.get(name)?.chart?.lacksStill(text)) continue;
           do await idle();
           while (this.moving);
           await this.panels.get(name)?.chart?.makeStill(text);
         }
-        if (!this.unprepared) this.root.style.setProperty("--ready", `${100 * ((index + 1) / this.steps.length)}%`);
+        if (!this.unprepared) this.root.style.setProperty("--ready", `${100 * ((index + 1) / frames.length)}%`);
       }
     }
     this.panels.forEach((panel) => panel.chart?.removeEasel());

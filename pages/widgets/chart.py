@@ -1,6 +1,5 @@
 """The chart of every page. Unlike `st.plotly_chart`, it keeps zoom and camera when its data change."""
 
-import re
 from typing import Any
 
 import plotly.graph_objects as go
@@ -10,6 +9,7 @@ from bilevel_core.plots.style import INK, PAPER
 from pages.widgets import memory
 from pages.widgets.server import manager
 from pages.widgets.static import script
+from pages.widgets.text import as_tags
 
 
 def chart(
@@ -27,7 +27,7 @@ def chart(
     data = {
         "figure": figure.to_json(validate=False),
         "name": name,
-        "words": _as_tags(how_to_read),
+        "words": as_tags(how_to_read),
         "revision": f"{memory.recall('run')}:{view}",
         "clickable": clickable,
         "ink": INK,
@@ -39,13 +39,3 @@ def chart(
             st.caption(how_to_read)
     clicked: dict[str, Any] | None = shown.get("clicked")
     return clicked
-
-
-def _as_tags(markdown: str) -> str:
-    r"""A slide's words are not Markdown.
-
-    >>> _as_tags(r"**Bold**, *u* < 2\*x:red[]\*y")
-    '<b>Bold</b>, <i>u</i> &#60; 2&#42;x&#42;y'
-    """
-    text = re.sub(r"\\(\W)|[<&]", lambda found: f"&#{ord(found[0][-1])};", markdown.replace(":red[]", ""))
-    return re.sub(r"\*(.+?)\*", r"<i>\1</i>", re.sub(r"\*\*(.+?)\*\*", r"<b>\1</b>", text))

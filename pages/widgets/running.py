@@ -15,7 +15,6 @@ from bilevel_core.settings import options_of
 from bilevel_core.stopping import StopReason
 from pages.widgets import memory
 from pages.widgets.pickers import DEFAULT_PACE, PACES
-from pages.widgets.replay_slider import replaying
 from pages.widgets.server import manager, visitor
 from pages.widgets.text import errors_shown, literal, show_error
 
@@ -109,10 +108,9 @@ def run_buttons(specs: Sequence[RunSpec], *, autostart: bool = False, label: str
 
 
 def keep_drawing(runs: Sequence[WatchedRun], draw: Callable[[], None]) -> None:
-    """Call `draw` now, and again twice a second while a run is busy or a replay is playing."""
+    """Call `draw` now, and again twice a second while a run is busy."""
     outline = st.session_state.pop(_key("states"), None) or _outline(runs)
-    playing = replaying()
-    intervals = [_INTERVALS[state] for state in outline if state in _INTERVALS] + [POLL_SECONDS] * playing
+    intervals = [_INTERVALS[state] for state in outline if state in _INTERVALS]
     if manager().crowded:
         intervals = [2 * interval for interval in intervals]  # drawing takes the time that the queue needs
 
@@ -123,7 +121,7 @@ def keep_drawing(runs: Sequence[WatchedRun], draw: Callable[[], None]) -> None:
             if isinstance(run, LiveRun):
                 run.mark_seen()
         draw()
-        if _outline(runs) != outline or replaying() != playing:
+        if _outline(runs) != outline:
             st.rerun()  # the buttons, and whether to poll, have changed
 
     redraw()

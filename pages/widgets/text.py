@@ -29,6 +29,16 @@ def literal(text: str) -> str:
     return _NOTHING.join(_PUNCTUATION.sub(r"\\\g<0>", part) for part in _TRIGGERS.split(text))
 
 
+def as_tags(markdown: str) -> str:
+    r"""Markdown as the words of a replay or a slide.
+
+    >>> as_tags(r"**Bold**, *u* < 2\*x:red[]\*y")
+    '<b>Bold</b>, <i>u</i> &#60; 2&#42;x&#42;y'
+    """
+    text = re.sub(r"\\(\W)|[<&]", lambda found: f"&#{ord(found[0][-1])};", markdown.replace(_NOTHING, ""))
+    return re.sub(r"\*(.+?)\*", r"<i>\1</i>", re.sub(r"\*\*(.+?)\*\*", r"<b>\1</b>", text))
+
+
 def show_error(message: str) -> None:
     """Lines after the first, such as a pointer into a formula, keep their layout."""
     headline, _, detail = message.partition("\n")

@@ -11,11 +11,11 @@ import bilevel_core as bl
 from bilevel_core.events import Population
 from bilevel_core.events.allocation import Allocation, Roulette
 from bilevel_core.events.trace import RunInfo
+from bilevel_core.plots.allocation.story import task_story
 from bilevel_core.plots.allocation.task import executions_of, fortune_of, hungriest_task
-from pages.views.allocation.story import task_story
 from pages.views.allocation.view import _generations
 
-LEVEL = bl.Level(lambda x, y: 0, [(0, 9)], maximize=True, names=["a*b*"])
+LEVEL = bl.Level(lambda x, y: 0, [(0, 9)], maximize=True, names=["a<b>"])
 INFO = RunInfo.of(bl.Problem(LEVEL, LEVEL), "drc-cma-es", 0)
 # With the performance part alone. Task 0 wins two draws and finishes; task 1 wins the other three.
 GENERATION = Allocation(
@@ -51,7 +51,7 @@ def test_chances_are_weighted_by_the_draws_in_which_a_task_took_part():
 
 def test_the_story_tells_a_poor_F_from_infeasibility_and_bad_luck():
     assert "Task 4 starved because its F was poor" in story(3)
-    assert "(5, against the best 9)" in story(3) and r"a\*b\* \= 3" in story(3)
+    assert "(5, against the best 9)" in story(3) and "a&lt;b&gt; = 3" in story(3)
     assert "Task 4 starved because it broke the constraints more" in story(3, violation=0.5)
     assert "Task 1 was fed because it broke the constraints less" in story(0, violation=0.5)
     assert "recent F" not in story(3, violation=0.5) and "against the best" not in story(3, violation=0.5)

@@ -99,15 +99,3 @@ def test_bad_settings_in_a_link_are_explained(dashboard):
     dashboard.see("no longer exists")
     expect(dashboard.page.get_by_test_id("stAlertContentError")).to_contain_text("3 follower variables")
     expect(dashboard.page.locator(".st-key-run-Solve button")).to_be_disabled()
-
-
-def test_allocation_opens_on_three_algorithms_and_replays_their_generations(dashboard):
-    dashboard.open("Allocation", speed="full", upper_budget=300)
-    expect(dashboard.page.locator(".st-key-status-3")).to_have_text(re.compile("(Finished.*){3}", re.DOTALL))
-    dashboard.settle()
-    parts = dashboard.chart("probabilities").evaluate("chart => chart._fullData.map(part => part.name)")
-    assert parts == ["basic", "performance", "potential"]
-    slider = dashboard.page.get_by_role("slider", name=re.compile("^Generation"))
-    assert int(slider.get_attribute("aria-valuetext")) > 20
-    dashboard.press("Play")
-    expect(slider).to_have_attribute("aria-valuetext", re.compile("^[2-9]$"))

@@ -60,7 +60,7 @@ def test_every_style_rule_finds_its_element(browser, tmp_path, monkeypatch):
         ("", {}, '[class*="st-key-demo-"] a'),
         ("Runs", {}, ".st-key-runs-table canvas"),
         ("Solve", {"tour": 1, "seed": "bad"}, '[data-testid="stToast"]'),
-        ("Allocation", {"run": run.id}, '[class*="st-key-replay-row-"] label'),
+        ("Allocation", {"run": run.id}, ".replay"),
         ("Your_problem", {}, ".katex-display"),
         ("Edge_pricing", {"table": "true"}, ".st-key-pricing-answer canvas"),
     ]

@@ -1,16 +1,18 @@
 """Which follower tasks a generation fed, and why: Fig. 2 of Xu et al. (2024) and the roulette behind it."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import plotly.graph_objects as go
 
-from bilevel_core.arrays import Mask
+from bilevel_core.arrays import Mask, Matrix
 from bilevel_core.events.allocation import Allocation, Roulette
 from bilevel_core.events.trace import Trace
 from bilevel_core.plots import style
+from bilevel_core.plots.allocation.task import fortune_of
 from bilevel_core.plots.layers import Layer, band, label, patterned_bars, points
+from bilevel_core.plots.replay import only_for
 
 PARTS = ("basic", "performance", "potential")
 
@@ -26,7 +28,7 @@ def dots_figure(
     *,
     executions: int | None = None,
     legend: bool = True,
-    selected: int | None = None,
+    pickable: bool = False,
 ) -> go.Figure:
     """One row per task and one dot per execution. `executions` fixes the width, to compare charts."""
     task, helper = allocation.executed, allocation.helpers
@@ -46,7 +48,9 @@ def dots_figure(
 
     def dots(name: str, chosen: Mask, shift: float = 0.0, **marker: Any) -> Layer:
         x, y = order[chosen], task[chosen] + 1 + shift
-        return points(x, y, marker, name=name, text=hover[chosen], hoverinfo="text")
+        return points(x, y, marker, name=name, text=hover[chosen], hoverinfo="text") | (
+            {"customdata": task[chosen].tolist()} if pickable else {}
+        )
 
     return style.figure(
         [
@@ -63,41 +67,69 @@ def dots_figure(
             tickvals=np.arange(1, count + 1),
             ticktext=[f"<b>★ {n}</b>" if kept else str(n) for n, kept in enumerate(allocation.survived, 1)],
         ),
-        shapes=[] if selected is None else [band("y", selected + 0.5, selected + 1.5)],
+        shapes=_pick_bands("y", count) if pickable else [],
         showlegend=legend,
     )
 
 
-def probability_figure(
-    roulette: Roulette, update: int, upper_sign: float = 1.0, selected: int | None = None
-) -> go.Figure:
+def _pick_bands(axis: Literal["x", "y"], count: int) -> list[Layer]:
+    return [band(axis, task + 0.5, task + 1.5, legendgroup=only_for(task)) for task in range(count)]
+
+
+def mean_chance_figure(allocation: Allocation) -> go.Figure:
+    """Each task's three chances, as means over the draws in which it took part."""
+    count = len(allocation.finished)
+    fortunes = [fortune_of(allocation, task) for task in range(count)]
+    parts = np.array([fortune.parts if fortune else np.zeros(3) for fortune in fortunes])
+    hover = {"customdata": list(range(count)), "hovertemplate": "Task %{x}: %{y:.1%}"}
+    return _chances(
+        [bars | hover for bars in _bars(parts)],
+        "Mean chance at DRC's roulette",
+        shapes=_pick_bands("x", count),
+    )
+
+
+def probability_figure(roulette: Roulette, update: int, upper_sign: float = 1.0) -> go.Figure:
     """Each task's selection probability at one update, split into its three parts."""
     parts = roulette.parts[update]
-    tasks = np.arange(1, len(parts) + 1)
     grounds = np.column_stack([upper_sign * roulette.competing_F[update], roulette.potential[update]])
     reasons = (
         "the same for all",
         "recent F: %{customdata[0]:.5g}",
         "rate of gain in F: %{customdata[1]:.3g}",
     )
-    looks = zip(PARTS, reasons, (style.GREY, style.BLUE, style.ORANGE), ("/", "", "."), strict=True)
     bars = [
-        patterned_bars(tasks, parts[:, column], name, colour, {"shape": shape, "size": 5}, customdata=grounds)
-        | {"hovertemplate": f"Task %{{x}}: %{{y:.1%}}<br>{reason}"}
-        for column, (name, reason, colour, shape) in enumerate(looks)
+        bars | {"customdata": grounds, "hovertemplate": f"Task %{{x}}: %{{y:.1%}}<br>{reason}"}
+        for bars, reason in zip(_bars(parts), reasons, strict=True)
     ]
     without = "finished" if parts[:, 0].any() else "no chance"  # with no basic part, the worst may have none
     done = label(without, y=0, textangle=-90, yanchor="bottom")
+    return _chances(
+        bars,
+        f"Chance of being executed next, after execution {roulette.after_executions[update]}",
+        annotations=[{"x": int(task) + 1, **done} for task in np.flatnonzero(parts.sum(axis=1) == 0)],
+        yaxis_range=[0, 1.05 * roulette.parts.sum(axis=2).max()],
+    )
+
+
+def _bars(parts: Matrix) -> list[Layer]:
+    looks = zip(PARTS, parts.T, (style.GREY, style.BLUE, style.ORANGE), ("/", "", "."), strict=True)
+    return [
+        patterned_bars(np.arange(1, len(parts) + 1), part, name, colour, {"shape": shape, "size": 5})
+        for name, part, colour, shape in looks
+    ]
+
+
+def _chances(bars: list[Layer], title: str, **layout: Any) -> go.Figure:
     return style.figure(
         bars,
-        title=f"Chance of being executed next, after execution {roulette.after_executions[update]}",
-        height=250,
+        title=title,
+        height=230,
         barmode="stack",
-        xaxis=style.axis("follower task", dtick=1, range=[0.4, len(parts) + 0.6]),
-        yaxis=style.axis("probability", tickformat=".0%", range=[0, 1.05 * roulette.parts.sum(axis=2).max()]),
-        annotations=[{"x": int(task), **done} for task in tasks[parts.sum(axis=1) == 0]],
-        shapes=[] if selected is None else [band("x", selected + 0.5, selected + 1.5)],
+        xaxis=style.axis("follower task", dtick=1, range=[0.4, len(bars[0]["x"]) + 0.6]),
+        yaxis=style.axis("probability", tickformat=".0%"),
         legend_traceorder="normal",
+        **layout,
     )
 
 

@@ -20,7 +20,7 @@ def bayesian_replay(
     truth: Replies | None = None,
     solid: bool = False,
 ) -> Replay:
-    """It rests on the model's most gainful choice, when there was still doubt to see."""
+    """It rests on the model's first gain, when there was still doubt to see."""
 
     def draw(number: int) -> Frame:
         step = bayesian_step(trace, number, variables, what_if)
@@ -39,11 +39,12 @@ def bayesian_replay(
     exploring = [number for number in modelled if choices[number].exploring]
     gains = _gains(trace)
     gainful = [number for number in modelled if gains.get(number) and number not in exploring]
-    telling = max(gainful, key=gains.__getitem__, default=None)
     moments = dict.fromkeys(modelled[:1], "The model takes over")
     moments |= dict.fromkeys(exploring[:1], "Nothing new at the best point")
-    moments |= {telling: "The model's largest gain"} if telling else {}
-    return Replay("Sample", step_numbers(trace), draw, moments, telling or min(modelled, default=None))
+    if gainful:
+        moments[max(gainful, key=gains.__getitem__)] = "The model's largest gain"
+        moments[gainful[0]] = "The model's first gain"
+    return Replay("Sample", step_numbers(trace), draw, moments, min(gainful or modelled, default=None))
 
 
 def _gains(trace: Trace) -> dict[int, float]:

@@ -160,8 +160,8 @@ def screening_figure(generation: ClusterGeneration, info: RunInfo) -> go.Figure:
     ]
     figure = style.figure(
         [bars, *fates],
-        title="Which offspring earned a follower solve",
-        height=300,
+        title="Which offspring earned a solve",
+        height=340,
         xaxis=style.axis(
             "Offspring, from the best prediction" if len(predicted) else "Offspring", showgrid=False
         ),

@@ -15,7 +15,7 @@ from bilevel_core.events.mappings import (
 from bilevel_core.events.trace import Trace
 from bilevel_core.plots import style
 from bilevel_core.plots.convergence import objective_figure
-from bilevel_core.plots.layers import Layer, dots, line, rule, symbol
+from bilevel_core.plots.layers import Layer, dots, line, symbol
 from bilevel_core.plots.mappings.models import COLOUR, SYMBOL
 
 _SHAPE = {MappingKind.PSI: "circle", MappingKind.PHI: "triangle-up"}
@@ -24,8 +24,8 @@ _SMALLEST_MISS = 1e-12
 _HEIGHT = 300
 
 
-def errors_figure(trace: Trace, generation: int | None = None) -> go.Figure:
-    """Both models' errors at every use, with the chosen one filled. `generation` gets a rule."""
+def errors_figure(trace: Trace) -> go.Figure:
+    """Both models' errors at every use, with the chosen one filled."""
     choices = [record.event for record in trace.records(MappingChoice)]
     traces = []
     for kind in MappingKind:
@@ -38,10 +38,10 @@ def errors_figure(trace: Trace, generation: int | None = None) -> go.Figure:
             hover = {"text": [_USE[choice.purpose] for choice in shown], "hovertemplate": "%{y:.2e} %{text}"}
             traces.append(dots([choice.generation for choice in shown], errors, name, marker, **hover))
     title, y = "Each model's error, and the choice", style.axis("error / variance", type="log")
-    return _over_generations(traces, title, y, generation, "" if choices else "No model has been used yet.")
+    return _over_generations(traces, title, y, "" if choices else "No model has been used yet.")
 
 
-def misses_figure(trace: Trace, generation: int | None = None) -> go.Figure:
+def misses_figure(trace: Trace) -> go.Figure:
     """Fig. 11–12: how far each model's predicted reply was from the one then solved."""
     misses = [record.event for record in trace.records(MappingMiss)]
     distances = {
@@ -59,10 +59,10 @@ def misses_figure(trace: Trace, generation: int | None = None) -> go.Figure:
         if np.isfinite(series).any()
     ]
     title, y = "Predicted reply against solved reply", style.axis("distance", type="log")
-    return _over_generations(traces, title, y, generation, "" if misses else "No prediction has been tested.")
+    return _over_generations(traces, title, y, "" if misses else "No prediction has been tested.")
 
 
-def members_figure(trace: Trace, generation: int | None = None) -> go.Figure:
+def members_figure(trace: Trace) -> go.Figure:
     """The population by where its replies came from."""
     states = {record.event.generation: record.event for record in trace.records(MappingModels)}
     solved = np.array([state.member_solved.sum() for state in states.values()])
@@ -78,7 +78,7 @@ def members_figure(trace: Trace, generation: int | None = None) -> go.Figure:
         )
         if counts.any()
     ]
-    return _over_generations(traces, "Solved and predicted members", style.axis("members"), generation, "")
+    return _over_generations(traces, "Solved and predicted members", style.axis("members"), "")
 
 
 def contest_figure(traces: Mapping[MappingKind, Trace]) -> go.Figure:
@@ -89,9 +89,7 @@ def contest_figure(traces: Mapping[MappingKind, Trace]) -> go.Figure:
     return figure.update_layout(height=330)
 
 
-def _over_generations(
-    traces: list[Layer], title: str, yaxis: Layer, generation: int | None, empty: str
-) -> go.Figure:
+def _over_generations(traces: list[Layer], title: str, yaxis: Layer, empty: str) -> go.Figure:
     return style.figure(
         traces,
         title=title,
@@ -99,6 +97,5 @@ def _over_generations(
         xaxis=style.axis("generation", visible=not empty),
         yaxis=yaxis | {"visible": not empty},
         showlegend=not empty,
-        shapes=[] if generation is None or empty else [rule("x", generation, style.GREY, dash="dot")],
         annotations=[style.note(empty)] if empty else [],
     )

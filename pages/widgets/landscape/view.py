@@ -1,7 +1,7 @@
 """The landscape view of any problem, with a run's pairs playing over it."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import asdict
 from functools import partial
 
@@ -20,6 +20,7 @@ from bilevel_core.landscape.window import Window
 from bilevel_core.plots.landscape.parts import cases, matters_to_leader
 from bilevel_core.plots.landscape.plane import playback_figure, reply_figure
 from bilevel_core.plots.landscape.slices import MOST_REPLY_CURVES, slice_figure
+from bilevel_core.plots.replay import Frame, Panel, Replay
 from bilevel_core.problem import Problem, variable_names
 from bilevel_core.result import Result
 from bilevel_core.runs.limits import current_limits
@@ -31,9 +32,9 @@ from pages.widgets.chart import chart
 from pages.widgets.landscape.check import show_answer_check
 from pages.widgets.landscape.work import awaited, started
 from pages.widgets.pickers import control_row
-from pages.widgets.replay_slider import replay_slider
+from pages.widgets.replay import show_replay
 from pages.widgets.running import keep_drawing
-from pages.widgets.text import errors_shown, literal
+from pages.widgets.text import as_tags, errors_shown, literal
 
 _SOLVING = "Solving the follower's problem across the leader's choices"
 _PESSIMIST = " This leader expects the worst of the follower's ties, as far as the search finds them."
@@ -44,6 +45,7 @@ _ANCHORS = {
     3: "the middle of the box",
     4: "a promising choice",
 }
+_JUDGING_SECONDS, _BUSY_JUDGING_SECONDS = 2.0, 0.25  # for one frame's pairs; longer holds the page up
 _NO_SECOND = -1
 _PLANE_HEIGHT = 400  # leaves the slider on a 720-pixel screen
 
@@ -208,25 +210,34 @@ def _pick_anchor(
 def _play(
     problem: Problem, window: Window, run: WatchedRun, overlay: Overlay, reading: str, view: object
 ) -> None:
+    def judging(shown: Generation) -> tuple[Hashable, Callable[[Report], Mask]]:
+        key = run.id, shown.number, shown.x.tobytes(), shown.y.tobytes()
+        return key, partial(off_reaction_set, problem, shown.x, shown.y, window=window.y)
+
     def draw() -> None:
         generations = generations_of(problem, run.trace)
         if not generations:
             st.caption("The run has evaluated no pair yet.")
             return
-        index = replay_slider(
-            "Generation", [generation.number for generation in generations], name="landscape"
-        )
-        shown, place = generations[index], st.container()
-        key = run.id, shown.number, shown.x.tobytes(), shown.y.tobytes()
-        work = partial(off_reaction_set, problem, shown.x, shown.y, window=window.y)
-        if run.busy:  # the next poll comes anyway
-            job = started("pairs", key, work)
-            off = job.result if job.wait(0.25) else None
-        else:
-            off = awaited("pairs", key, work, "Solving the follower's problem for these pairs")
-        figure = overlay(generations[: index + 1], off)
+        numbers, place = [generation.number for generation in generations], st.container()
+        doing = "Solving the follower's problem for these pairs"
+        last = None if run.busy else awaited("last pairs", *judging(generations[-1]), doing)
+
+        def frame(number: int) -> Frame:
+            index = numbers.index(number)
+            if number == numbers[-1] and not run.busy:
+                off = last
+            else:
+                job = started("pairs", *judging(generations[index]))
+                off = (
+                    job.result if job.wait(_BUSY_JUDGING_SECONDS if run.busy else _JUDGING_SECONDS) else None
+                )
+            words = as_tags(f"{_tally(generations[index], off)} {reading}")
+            return Frame([[Panel("landscape-run", overlay(generations[: index + 1], off), words)]])
+
         with place:  # above the progress bar, which comes and goes
-            chart(figure, "landscape-run", f"{_tally(shown, off)} {reading}", view=view)
+            replay = Replay("Generation", numbers, frame)
+            show_replay(replay, "landscape", [run], view=view, content=(reading, last is None))
 
     with st.container(gap="xxsmall"):
         keep_drawing([run], draw)
@@ -237,5 +248,5 @@ def _tally(generation: Generation, off: Mask | None) -> str:
     pairs = counted(count, "pair")
     if count < generation.evaluated:
         pairs += f" shown (of {generation.evaluated})"
-    judged = "" if off is None else f", {off.sum()} off the reaction set"
-    return f"**Generation {generation.number}: {pairs}{judged}.**"
+    judged = ", not judged" if off is None else f", {off.sum()} off the reaction set"
+    return f"**{pairs}{judged}.**"

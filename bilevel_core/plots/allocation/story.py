@@ -7,7 +7,7 @@ from bilevel_core.events import Population
 from bilevel_core.events.allocation import Allocation
 from bilevel_core.events.trace import RunInfo
 from bilevel_core.plots.allocation.task import Standing, TaskFortune, executions_of, fortune_of
-from pages.widgets.text import literal
+from bilevel_core.plots.style import plain
 
 _STARVED = 0.5
 """A task starved if it won less than this share of what even chances would give it."""
@@ -17,7 +17,7 @@ _MOST_VARIABLES = 4
 
 
 def task_story(allocation: Allocation, task: int, info: RunInfo, pairs: Population | None) -> str:
-    """Markdown: a verdict and its grounds. `pairs` are the generation's, if the trace has kept them."""
+    """A verdict and its grounds. `pairs` are the generation's, if the trace has kept them."""
     fortune, violation = fortune_of(allocation, task), float(pairs.violation[task]) if pairs else 0.0
     if fortune is None:
         verdict, grounds = "met no roulette: the one execution that every task gets settled it", []
@@ -31,8 +31,8 @@ def task_story(allocation: Allocation, task: int, info: RunInfo, pairs: Populati
         values = (
             f"{name} = {value:.4g}" for name, value in zip(info.upper_names, pairs.x[task], strict=True)
         )
-        grounds.append(f"**Its leader sample:** {literal(', '.join(values))}.")
-    return f"**Task {task + 1} {verdict}.**\n" + "".join(f"\n- {line}" for line in grounds)
+        grounds.append(f"<b>Its leader sample:</b> {plain(', '.join(values))}.")
+    return f"<b>Task {task + 1} {verdict}.</b><ul>{''.join(f'<li>{line}</li>' for line in grounds)}</ul>"
 
 
 def _verdict(fortune: TaskFortune, finished: bool, infeasible: bool) -> str:
@@ -58,7 +58,7 @@ def _verdict(fortune: TaskFortune, finished: bool, infeasible: bool) -> str:
 def _draws(fortune: TaskFortune) -> str:
     basic, performance, potential = fortune.parts
     return (
-        f"**It won {fortune.won} of {counted(fortune.draws, 'draw')}.** "
+        f"<b>It won {fortune.won} of {counted(fortune.draws, 'draw')}.</b> "
         f"Its mean chance was {fortune.chance:.1%} "
         f"(basic {basic:.1%}, performance {performance:.1%}, potential {potential:.1%}), "
         f"where an even share is {fortune.even_chance:.1%}."
@@ -68,7 +68,7 @@ def _draws(fortune: TaskFortune) -> str:
 def _standing(fortune: TaskFortune, sign: float | None) -> str:
     first, last, worst = fortune.first, fortune.last, fortune.draws_as_worst
     measure, figures = ("score", "") if sign is None else ("F", _beside_best(first, sign))
-    text = f"**Its recent {measure} ranked {first.rank} of {first.rivals}** at first{figures}"
+    text = f"<b>Its recent {measure} ranked {first.rank} of {first.rivals}</b> at first{figures}"
     text += f", and {last.rank} of {last.rivals} at last."
     if worst and fortune.even_parts[1]:
         when = "every draw" if worst == fortune.draws else f"{worst} of the draws"
@@ -96,8 +96,8 @@ def _end(allocation: Allocation, task: int) -> str:
     executions = counted(executions_of(allocation)[task], "execution")
     if not allocation.finished[task]:
         return (
-            f"**It was dropped after {executions}**, with its follower unsolved, "
+            f"<b>It was dropped after {executions}</b>, with its follower unsolved, "
             f"once {allocation.finished.sum()} of the {len(allocation.finished)} tasks had finished."
         )
     fate = "survived selection" if allocation.survived[task] else "lost in selection to better finished tasks"
-    return f"**It finished after {executions}**, and {fate}."
+    return f"<b>It finished after {executions}</b>, and {fate}."
