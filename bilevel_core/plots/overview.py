@@ -13,13 +13,17 @@ from bilevel_core.events.proof import Bound
 from bilevel_core.events.trace import Trace
 from bilevel_core.plots import convergence, style
 from bilevel_core.plots.allocation import generation
+from bilevel_core.plots.allocation.replay import allocation_replay
 from bilevel_core.plots.bayesian.curves import curve_figure
+from bilevel_core.plots.bayesian.replay import bayesian_replay
 from bilevel_core.plots.bayesian.step import bayesian_step, step_numbers
 from bilevel_core.plots.bayesian.surfaces import SURFACE_READINGS, surface_figure
 from bilevel_core.plots.grouping import groups
 from bilevel_core.plots.grouping.matrix import matrix_figure
 from bilevel_core.plots.mappings import clusters, history, models
+from bilevel_core.plots.mappings.replay import clusters_replay, models_replay
 from bilevel_core.plots.proof.gap import PROOF_READING, proof_figure
+from bilevel_core.plots.replay import Replay
 
 
 class Chart(NamedTuple):
@@ -36,6 +40,18 @@ def overview(trace: Trace) -> list[Chart]:
         # Outside the dashboard nothing adapts the ink to a dark background.
         chart.figure.update_layout(paper_bgcolor=style.PAPER)
     return charts
+
+
+def replays(trace: Trace) -> Iterator[Replay]:
+    """What an export plays."""
+    if trace.latest(Allocation):
+        yield allocation_replay([trace])
+    if step_numbers(trace):
+        yield bayesian_replay(trace)
+    if trace.latest(MappingModels):
+        yield models_replay(trace)
+    if trace.latest(ClusterGeneration):
+        yield clusters_replay(trace)
 
 
 def _curves(trace: Trace) -> Iterator[Chart]:

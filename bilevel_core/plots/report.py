@@ -1,14 +1,17 @@
 """A result and its charts as one HTML file that needs no network."""
 
+import json
 from html import escape
 
 from plotly.offline import get_plotlyjs
 
 from bilevel_core.algorithms.registry import algorithm_label
 from bilevel_core.events import Best
+from bilevel_core.paths import ASSETS
 from bilevel_core.plots import style
 from bilevel_core.plots.answer import notes_html, tables_html
-from bilevel_core.plots.overview import Chart, overview
+from bilevel_core.plots.overview import Chart, overview, replays
+from bilevel_core.plots.replay import MOST_BYTES, Replay
 from bilevel_core.problem import Problem
 from bilevel_core.result import Result
 from bilevel_core.solving.assessment import Assessment, assess
@@ -37,7 +40,7 @@ pre {{ padding: 1rem; background: #f3f4f6; white-space: pre-wrap; }}
 
 
 def report_html(result: Result, label: str = "", repeat: str = "", problem: Problem | None = None) -> str:
-    """The verdict, the answer and every chart of `overview`.
+    """The verdict, the answer, the replays and every chart of `overview`.
 
     `repeat` is code that repeats the run. `problem` adds each follower's f and the constraints that bind.
     """
@@ -53,6 +56,7 @@ def report_html(result: Result, label: str = "", repeat: str = "", problem: Prob
         notes_html(problem, result) if problem and assessment.is_answer else "",
         "<h2>The run</h2>",
         *(f"<p>{escape(sentence)}</p>" for sentence in _account(result)),
+        _players(list(replays(result._trace))),
         f'<div class="grid">{"".join(map(_figure, overview(result._trace)))}</div>',
         f"<h2>Repeat this run</h2><pre>{escape(repeat)}</pre>" if repeat else "",
     ]
@@ -83,3 +87,25 @@ def _figure(chart: Chart) -> str:
     config = {"displaylogo": False, "modeBarButtons": [["zoom2d", "pan2d", "resetViews", "toImage"]]}
     plot = chart.figure.to_html(config, full_html=False, include_plotlyjs=False, div_id=f"chart-{chart.name}")
     return f"<figure>{plot}<figcaption>{escape(chart.how_to_read)}</figcaption></figure>"
+
+
+def _players(shown: list[Replay]) -> str:
+    if not shown:
+        return ""
+    outlines = json.dumps([replay.outline() | {"frames": _frames(replay)} for replay in shown])
+    styles, *scripts = ((ASSETS / name).read_text("utf-8") for name in ("chart.css", "chart.js", "replay.js"))
+    safe = outlines.replace("<", "\\u003c")
+    start = f'for (const outline of {safe}) new Player(document.getElementById("replay"), outline.label).load(outline);'
+    return (
+        f'<style>{styles}</style><div id="replay"></div><script>{"".join(scripts)}{start}</script>'
+        "<h2>At the end of the run</h2>"
+    )
+
+
+def _frames(replay: Replay) -> list[tuple[int, str]]:
+    frames, size = [], 0
+    for step in replay.kept_steps():
+        frames.append((step, replay.packed(step)))
+        if (size := size + len(frames[-1][1])) >= MOST_BYTES:
+            break
+    return frames

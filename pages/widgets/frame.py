@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from pages.widgets import memory
+from pages.widgets import memory, presenting
 from pages.widgets.links import run_link
 from pages.widgets.navigation import show_navigation
 from pages.widgets.problem_keys import unpack_problem
@@ -30,6 +30,7 @@ def open_page(name: str, purpose: str, title: str = "") -> None:
         st.caption(purpose)
         if memory.from_link():
             _complete_link()
+        presenting.offer_presenting()
     for run in manager().unfinished(visitor()):
         run.mark_seen()
 
@@ -37,7 +38,7 @@ def open_page(name: str, purpose: str, title: str = "") -> None:
 def _complete_link() -> None:
     """A link may name only a run, whose settings then fill the page, or carry a whole problem."""
     with errors_shown():
-        if memory.recalled_names() == ["run"] and (
+        if set(memory.recalled_names()) - {presenting.PARAMETER} == {"run"} and (
             run := manager().find(str(memory.recall("run")).split(",")[0])
         ):
             memory.overwrite(run_link(run.spec))

@@ -57,6 +57,11 @@ def recalled_names() -> list[str]:
     return list(_memory().values)
 
 
+def settings_of(page: str) -> dict[str, str]:
+    """What any page was left with."""
+    return dict(st.session_state.get(f"memory:{page}", _PageMemory()).values)
+
+
 def remember(name: str, text: str | None) -> None:
     """Keep a setting. None stands for its default, which stays out of the URL."""
     values = _memory().values

@@ -60,7 +60,7 @@ def _models_summary(models: MappingModels, sliced: bool, with_truth: bool) -> st
         text += "The charts cut through it; other points are moved onto the cut along the model. "
     if with_truth:
         return text + "The true curves are computed outside the run's counts."
-    return text + "The true curves are left out: this problem is too slow to solve here, or is not loaded."
+    return text + "The true curves are left out, as they need the problem and a quick follower."
 
 
 def clusters_replay(trace: Trace, variables: tuple[int, int] = (0, 1), whole_box: bool = False) -> Replay:
@@ -73,7 +73,7 @@ def clusters_replay(trace: Trace, variables: tuple[int, int] = (0, 1), whole_box
         story = (
             f"This generation solved <b>{generation.solved.sum()} of {len(generation.solved)}</b> offspring."
         )
-        for tally in [record.event for record in tallies if record.index == number - 1]:
+        for tally in [record.event for record in tallies if record.index == number]:  # 0 is the start's
             share = tally.skipped / (tally.solves + tally.skipped)
             story += (
                 f" So far the run has made {tally.solves:,} follower solves"

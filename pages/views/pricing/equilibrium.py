@@ -33,7 +33,7 @@ _POLL_SECONDS = 0.4
 def show_equilibrium(chosen: Chosen) -> None:
     scenario, best, pinned = chosen.scenario, chosen.best, pinned_scenario()
     table = user_table(scenario, best.outcome)
-    st.markdown(what_to_charge(scenario, best))
+    st.container(key="headline").markdown(what_to_charge(scenario, best))
     show_price_list(scenario, scenario.outcome(table["quoted_price"]), pinned.prices() if pinned else {})
     with st.container(horizontal=True, horizontal_alignment="distribute"):
         _show_totals(scenario, best, pinned)

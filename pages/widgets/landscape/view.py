@@ -168,7 +168,15 @@ def _show_slice(problem: Problem, key: str, run: WatchedRun | None) -> None:
     if run and playing:
         if len(variables) < problem.n_upper:
             reading += " Pairs are projected: their other leader variables differ from the slice's."
-        _play(problem, window, run, partial(slice_figure, cut, opposite=opposite), reading, view)
+        _play(
+            problem,
+            window,
+            run,
+            partial(slice_figure, cut, opposite=opposite),
+            reading,
+            view,
+            (opposite, anchor),
+        )
     else:
         chart(slice_figure(cut, opposite=opposite), "landscape", reading, view=view)
 
@@ -208,8 +216,16 @@ def _pick_anchor(
 
 
 def _play(
-    problem: Problem, window: Window, run: WatchedRun, overlay: Overlay, reading: str, view: object
+    problem: Problem,
+    window: Window,
+    run: WatchedRun,
+    overlay: Overlay,
+    reading: str,
+    view: object,
+    more: object = None,
 ) -> None:
+    """`more` is whatever else `overlay` depends on."""
+
     def judging(shown: Generation) -> tuple[Hashable, Callable[[Report], Mask]]:
         key = run.id, shown.number, shown.x.tobytes(), shown.y.tobytes()
         return key, partial(off_reaction_set, problem, shown.x, shown.y, window=window.y)
@@ -237,7 +253,7 @@ def _play(
 
         with place:  # above the progress bar, which comes and goes
             replay = Replay("Generation", numbers, frame)
-            show_replay(replay, "landscape", [run], view=view, content=(reading, last is None))
+            show_replay(replay, "landscape", [run], view=view, content=(reading, more, last is None))
 
     with st.container(gap="xxsmall"):
         keep_drawing([run], draw)

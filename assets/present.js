@@ -1,0 +1,149 @@
+// Lays a slide over the page: one row of its charts at a time, with keys for its controls. It follows chart.js.
+const REFRESH_MS = 200; // the page goes on changing underneath
+
+const all = (selector) => [...document.querySelectorAll(selector)].filter((found) => !found.closest(".slide"));
+const control = (name) => all(`[class*="st-key-${name}-"] button:enabled`)[0];
+
+// The page's charts and replays, by rows.
+function rowsOfCharts() {
+  const rows = [];
+  const placed = all(".chart-home").map((home) => ({ home, box: home.getBoundingClientRect() }));
+  for (const chart of placed.filter(({ box }) => box.width).sort((a, b) => a.box.top - b.box.top)) {
+    if (chart.box.top < rows.at(-1)?.[0].box.bottom - 40) rows.at(-1).push(chart);
+    else rows.push([chart]);
+  }
+  return rows.map((row) => row.sort((a, b) => a.box.left - b.box.left).map(({ home }) => home));
+}
+
+// Copies paragraphs, each as far as its first line break.
+function repeat(element, paragraphs) {
+  const lines = [...new Set(paragraphs.map((paragraph) => paragraph.innerHTML.split("<br>")[0]))];
+  const html = lines.map((line) => `<span>${line}</span>`).join("");
+  if (element.html !== html) element.innerHTML = element.html = html;
+}
+
+class Slide {
+  row = 0;
+  slider = 0;
+  borrowed = [];
+
+  constructor(parent) {
+    this.parent = parent;
+    this.root = make("div", "slide", document.body, { role: "dialog", ariaLabel: "Slide" });
+    const header = make("header", "", this.root);
+    this.title = make("h2", "", header);
+    this.status = make("div", "slide-line", header);
+    this.stage = make("div", "slide-stage", this.root);
+    const footer = make("footer", "", this.root);
+    this.notes = make("div", "slide-line", footer);
+    this.keys = [
+      ["r", "run", () => control("run"), (button) => (button.click(), (this.row = 0))],
+      ["p", "pause", () => control("pause")],
+      ["s", "step", () => control("step")],
+      ["v", "view", () => this.nextView(), (button) => (button.click(), (this.row = 0))],
+      ["b", "back", () => true, () => this.go(-1)],
+      ["n", "next", () => true, () => this.go(1)],
+      ["f", "screen", () => document.fullscreenEnabled, () => toggleFullScreen(document.documentElement)],
+      ["Esc", "leave", () => true, () => (this.remove(), this.report("leave"))],
+    ].map(([key, name, find, act = (button) => button.click()]) => {
+      const press = () => find() && act(find());
+      const button = make("button", "", footer, { innerHTML: `<kbd>${key}</kbd> ${name}`, ariaLabel: name });
+      button.onclick = () => (button.blur(), press());
+      return { key, find, press, button };
+    });
+    this.listeners = new AbortController();
+    window.addEventListener("keydown", (event) => this.press(event), { capture: true, signal: this.listeners.signal });
+    this.timer = setInterval(() => this.refresh(), REFRESH_MS);
+    document.body.classList.add("presenting");
+  }
+
+  nextView() {
+    const views = all('[aria-label="View"] button');
+    return views[(views.findIndex((view) => view.ariaChecked === "true") + 1) % views.length];
+  }
+
+  go(by) {
+    if (rowsOfCharts()[this.row + by]) this.row += by;
+    else this.report(by > 0 ? "next" : "back");
+    this.refresh();
+  }
+
+  get player() {
+    return this.stage.querySelector(".replay")?.player;
+  }
+
+  // With no replay to steer, the arrows steer the page's sliders.
+  get sliders() {
+    return this.player ? [] : all('input[type="range"]:enabled').filter((slider) => !slider.closest(".replay"));
+  }
+
+  press(event) {
+    if (!event.isTrusted || event.ctrlKey || event.metaKey || event.altKey || event.target.matches("select")) return;
+    event.stopPropagation(); // Streamlit has keys of its own
+    const key = { PageDown: "n", PageUp: "b", Escape: "Esc" }[event.key] ?? event.key.toLowerCase();
+    const { sliders } = this;
+    const own = this.keys.find((each) => each.key === key);
+    if (own) own.press();
+    else if (this.player) return this.player.press(event);
+    else if (key === "arrowdown" || key === "arrowup") this.slider += key === "arrowdown" ? 1 : -1;
+    else if (key.startsWith("arrow")) {
+      const slider = sliders.at(this.slider % sliders.length);
+      for (const type of ["keydown", "keyup"]) slider?.dispatchEvent(new KeyboardEvent(type, { key: event.key, bubbles: true }));
+    } else return;
+    event.preventDefault();
+  }
+
+  refresh() {
+    if (this.listeners.signal.aborted) return;
+    const style = getComputedStyle(this.parent);
+    for (const name of ["--st-background-color", "--st-text-color", "font-family"]) {
+      this.root.style.setProperty(name, style.getPropertyValue(name));
+    }
+    const rows = rowsOfCharts();
+    const row = Math.min(this.row, rows.length - 1);
+    this.borrow(rows[row] ?? []);
+    this.title.textContent = all("h1")[0]?.textContent ?? "";
+    this.title.dataset.place = rows.length > 1 ? `${row + 1}/${rows.length}` : "";
+    this.stage.dataset.hint = control("run") ? "Press R to run." : "No chart here yet.";
+    const slider = this.sliders.at(this.slider % this.sliders.length);
+    const name = slider && (slider.ariaLabel ?? "");
+    const steered = slider ? [make("p", "", new DocumentFragment(), { textContent: `↕ ${name} ← ${slider.ariaValueText ?? slider.value} →` })] : [];
+    repeat(this.status, all('[class*="st-key-status-"] p, .st-key-headline p'));
+    repeat(this.notes, [...steered, ...all(':is([role="alert"], [role="status"]) p')]);
+    for (const { find, button } of this.keys) button.hidden = !find();
+  }
+
+  // The charts move here, and leave their room behind so that the rows stay as they are.
+  borrow(homes) {
+    if (homes.length === this.borrowed.length && homes.every((home, at) => home === this.borrowed[at].home)) return;
+    for (const { home, content } of this.borrowed) {
+      if (content.isConnected) home.append(content);
+      home.style.height = "";
+    }
+    this.borrowed = homes.map((home) => {
+      home.style.height = `${home.offsetHeight}px`;
+      home.firstChild.style.setProperty("--share", home.offsetWidth);
+      return { home, content: this.stage.appendChild(home.firstChild) };
+    });
+  }
+
+  remove() {
+    this.borrow([]);
+    clearInterval(this.timer);
+    this.listeners.abort();
+    this.root.remove();
+    document.body.classList.toggle("presenting", Boolean(document.querySelector(".slide")));
+  }
+}
+
+// The component of pages/widgets/presenting.py.
+function mountSlide({ data, parentElement, setTriggerValue }) {
+  const slide = (parentElement.slide ??= new Slide(parentElement));
+  if (data.page !== slide.page) Object.assign(slide, { page: data.page, row: 0, slider: 0 });
+  slide.report = (wish) => setTriggerValue("wish", wish);
+  slide.refresh();
+  return () => {
+    parentElement.slide?.remove();
+    delete parentElement.slide;
+  };
+}
