@@ -15,10 +15,10 @@ function rowsOfCharts() {
   return rows.map((row) => row.sort((a, b) => a.box.left - b.box.left).map(({ home }) => home));
 }
 
-// Copies paragraphs, each as far as its first line break.
-function repeat(element, paragraphs) {
-  const lines = [...new Set(paragraphs.map((paragraph) => paragraph.innerHTML.split("<br>")[0]))];
-  const html = lines.map((line) => `<span>${line}</span>`).join("");
+const firstLine = (paragraph) => paragraph.innerHTML.split("<br>")[0];
+
+function repeat(element, lines) {
+  const html = [...new Set(lines)].map((line) => `<span>${line}</span>`).join("");
   if (element.html !== html) element.innerHTML = element.html = html;
 }
 
@@ -33,13 +33,17 @@ class Slide {
     const header = make("header", "", this.root);
     this.title = make("h2", "", header);
     this.status = make("div", "slide-line", header);
-    this.stage = make("div", "slide-stage", this.root);
+    const middle = make("div", "slide-middle", this.root);
+    this.stage = make("div", "slide-stage", middle);
+    this.aside = make("aside", "", middle);
     const footer = make("footer", "", this.root);
     this.notes = make("div", "slide-line", footer);
     this.keys = [
       ["r", "run", () => control("run"), (button) => (button.click(), (this.row = 0))],
       ["p", "pause", () => control("pause")],
       ["s", "step", () => control("step")],
+      ["Space", "play", () => this.player, (player) => player.toggle()],
+      ["m", "moment", () => this.player?.moments?.length && this.player, (player) => player.nextMoment()],
       ["v", "view", () => this.nextView(), (button) => (button.click(), (this.row = 0))],
       ["b", "back", () => true, () => this.go(-1)],
       ["n", "next", () => true, () => this.go(1)],
@@ -78,9 +82,9 @@ class Slide {
   }
 
   press(event) {
-    if (!event.isTrusted || event.ctrlKey || event.metaKey || event.altKey || event.target.matches("select")) return;
+    if (!event.isTrusted || event.ctrlKey || event.metaKey || event.altKey) return;
     event.stopPropagation(); // Streamlit has keys of its own
-    const key = { PageDown: "n", PageUp: "b", Escape: "Esc" }[event.key] ?? event.key.toLowerCase();
+    const key = { PageDown: "n", PageUp: "b", Escape: "Esc", " ": "Space" }[event.key] ?? event.key.toLowerCase();
     const { sliders } = this;
     const own = this.keys.find((each) => each.key === key);
     if (own) own.press();
@@ -91,6 +95,12 @@ class Slide {
       for (const type of ["keydown", "keyup"]) slider?.dispatchEvent(new KeyboardEvent(type, { key: event.key, bubbles: true }));
     } else return;
     event.preventDefault();
+  }
+
+  steered() {
+    const slider = this.sliders.at(this.slider % this.sliders.length);
+    const text = slider && `↕ ${slider.ariaLabel} ← ${slider.ariaValueText ?? slider.value} →`;
+    return slider ? [new Option(text).innerHTML] : [];
   }
 
   refresh() {
@@ -104,12 +114,10 @@ class Slide {
     this.borrow(rows[row] ?? []);
     this.title.textContent = all("h1")[0]?.textContent ?? "";
     this.title.dataset.place = rows.length > 1 ? `${row + 1}/${rows.length}` : "";
-    this.stage.dataset.hint = control("run") ? "Press R to run." : "No chart here yet.";
-    const slider = this.sliders.at(this.slider % this.sliders.length);
-    const name = slider && (slider.ariaLabel ?? "");
-    const steered = slider ? [make("p", "", new DocumentFragment(), { textContent: `↕ ${name} ← ${slider.ariaValueText ?? slider.value} →` })] : [];
-    repeat(this.status, all('[class*="st-key-status-"] p, .st-key-headline p'));
-    repeat(this.notes, [...steered, ...all(':is([role="alert"], [role="status"]) p')]);
+    this.stage.dataset.hint = `No chart here yet.${control("run") ? " Press R to run." : ""}`;
+    repeat(this.status, all(':is([class*="st-key-status-"], .st-key-headline, .st-key-answer) p').map(firstLine));
+    repeat(this.aside, (row ? [] : all(".st-key-aside :is(p, li):not(label *)")).map(firstLine));
+    repeat(this.notes, [...this.steered(), ...all(':is([role="alert"], [role="status"]) p').map(firstLine)]);
     for (const { find, button } of this.keys) button.hidden = !find();
   }
 

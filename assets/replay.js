@@ -59,7 +59,9 @@ class Player {
     this.steps = outline.steps.toSorted((a, b) => a - b);
     if (!this.steps.includes(this.step)) this.chosen = this.nearest(this.steps);
     for (const step of frames.keys()) if (!this.steps.includes(step)) frames.delete(step);
-    for (const [step, packed] of outline.frames) frames.set(step, { text: await inflated(packed), bytes: packed.length });
+    for (const [step, packed] of outline.frames) {
+      frames.set(step, { text: await inflated(packed), bytes: packed.length });
+    }
     if (outline !== this.outline) return;
 
     const bytes = [...frames.values()].reduce((sum, frame) => sum + frame.bytes, 0);
@@ -149,12 +151,16 @@ class Player {
       ArrowRight: () => this.move(1),
       Home: () => this.seek(this.steps[0]),
       End: () => this.seek(this.steps.at(-1)),
-      m: () => this.moments.length && this.seek(this.moments.find((step) => step > this.step) ?? this.moments[0]),
+      m: () => this.nextMoment(),
     };
-    const own = event.target.matches?.("select") || (event.key === " " && event.target.matches?.(".replay button"));
+    const own = event.target.matches(event.key === " " ? "select, button" : "select");
     if (own || event.ctrlKey || event.metaKey || event.altKey || !actions[event.key]) return;
-    event.preventDefault?.();
+    event.preventDefault();
     actions[event.key]();
+  }
+
+  nextMoment() {
+    this.seek(this.moments.find((step) => step > this.step) ?? this.moments[0] ?? this.step);
   }
 
   move(by) {

@@ -68,7 +68,7 @@ class Replay:
         steps = [int(step) for step in self.steps]
         marked = [int(step) for step in (self.rest, *self.moments) if step is not None and step in steps]
         coarse_first = sorted(range(1, len(steps)), key=lambda index: -(index & -index))
-        stride = 1 << (len(steps) // MOST_FRAMES).bit_length()
+        stride = 1 << ((len(steps) - 1) // MOST_FRAMES).bit_length()
         spread = [steps[index] for index in coarse_first if index % stride == 0]
         return list(dict.fromkeys([*marked, steps[-1], steps[0], *spread]))[:MOST_FRAMES]
 
@@ -79,6 +79,7 @@ class Replay:
             "steps": self.kept_steps(),
             "moments": {int(step): name for step, name in self.moments.items()},
             "rest": int(self.steps[-1] if self.rest is None or not finished else self.rest),
+            "finished": finished,
             "mostBytes": MOST_BYTES,
             "ink": style.INK,
             "paper": style.PAPER,

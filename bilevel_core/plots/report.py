@@ -94,8 +94,8 @@ def _players(shown: list[Replay]) -> str:
         return ""
     outlines = json.dumps([replay.outline() | {"frames": _frames(replay)} for replay in shown])
     styles, *scripts = ((ASSETS / name).read_text("utf-8") for name in ("chart.css", "chart.js", "replay.js"))
-    safe = outlines.replace("<", "\\u003c")
-    start = f'for (const outline of {safe}) new Player(document.getElementById("replay"), outline.label).load(outline);'
+    player = 'new Player(document.getElementById("replay"), outline.label)'
+    start = f"for (const outline of {outlines}) {player}.load(outline);".replace("<", r"\u003c")
     return (
         f'<style>{styles}</style><div id="replay"></div><script>{"".join(scripts)}{start}</script>'
         "<h2>At the end of the run</h2>"

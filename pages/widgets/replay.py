@@ -41,7 +41,6 @@ def show_replay(
         "run": run,
         "revision": f"{run}:{view}",
         "edition": f"{run}:{view}:{content}:{finished}",
-        "finished": finished,
         "busy": any(run.busy for run in runs),
         "reportPicks": report_picks,
     }

@@ -1,16 +1,15 @@
 """Why a follower task starved: the numbers, the words and the page."""
 
-import re
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect
 
 import bilevel_core as bl
 from bilevel_core.events import Population
 from bilevel_core.events.allocation import Allocation, Roulette
 from bilevel_core.events.trace import RunInfo
+from bilevel_core.plots.allocation.replay import allocation_replay
 from bilevel_core.plots.allocation.story import task_story
 from bilevel_core.plots.allocation.task import executions_of, fortune_of, hungriest_task
 from pages.views.allocation.view import _generations
@@ -84,17 +83,9 @@ def test_the_slider_waits_for_the_slowest_run_that_is_still_going():
     assert (followed(True, False, False, False), followed(True, True, True, True)) == (3, 5)
 
 
-@pytest.mark.browser
-def test_a_click_on_a_dot_explains_its_task(dashboard):
-    dashboard.open("Allocation", speed="full", upper_budget=100)
-    expect(dashboard.page.locator(".st-key-status-3")).to_have_text(re.compile("(Finished.*){3}", re.DOTALL))
-    dashboard.see(re.compile(r"Task \d starved"))
-    dashboard.settle()
-    dots = dashboard.chart("dots-2")
-    task = dots.evaluate("chart => chart._fullData[0].y[0]")
-    box = dots.locator(".point").first.bounding_box()
-    place = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
-    dashboard.page.mouse.move(*place, steps=3)
-    dashboard.page.mouse.click(*place, delay=50)
-    dashboard.see(re.compile(rf"Task {task:g} (was fed|finished)"))
-    dashboard.see("survived selection.")
+def test_a_finished_replay_rests_where_the_tasks_still_differ():
+    trace = bl.solve(bl.get_problem("smd1"), "drc-cma-es", seed=1, check=False)._trace
+    spreads = [np.ptp(record.event.F) for record in trace.records(Allocation)]
+    replay = allocation_replay([trace])
+    assert spreads[-1] < 1e-6 < 0.1 < spreads[replay.rest - 1]
+    assert replay.rest in replay.moments

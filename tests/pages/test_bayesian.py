@@ -43,6 +43,10 @@ def test_surfaces_keep_their_camera_while_the_model_changes(dashboard):
     dashboard.page.mouse.up()
     turned = mean.evaluate(camera)
     assert turned != before
+    dashboard.page.wait_for_function(
+        "([chart, x]) => Math.abs(chart._fullLayout.scene.camera.eye.x - x) < 1e-6",
+        arg=[dashboard.chart("acquisition").element_handle(), turned["x"]],
+    )
 
     dashboard.page.get_by_text("MPI", exact=True).click()
     assert drawn(dashboard, "mean", "What if") == 1

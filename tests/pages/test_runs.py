@@ -179,7 +179,7 @@ def test_a_typed_run_is_imported_labelled_exported_reopened_and_deleted(dashboar
     offline = dashboard.context.browser.new_page(offline=True)
     offline.goto(report.as_uri())
     expect(offline.get_by_role("heading", level=1)).to_have_text(label)
-    expect(offline.locator(".js-plotly-plot:has(.main-svg)")).to_have_count(len(run.result.figures()))
+    expect(offline.locator("figure .js-plotly-plot:has(.main-svg)")).to_have_count(len(run.result.figures()))
     offline.close()
 
     dashboard.press("Open in Solve")

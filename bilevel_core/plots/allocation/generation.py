@@ -59,7 +59,7 @@ def dots_figure(
             dots("cooperation", borrowed, -0.33, color=style.GREEN, size=size, symbol="triangle-down"),
             dots("finished", last, color=style.INK, size=13, symbol="line-ns-open", line_width=2),
         ],
-        height=max(220, 18 * count + 60) + 30 * legend,
+        height=max(240, 18 * count + 60) + 30 * legend,
         xaxis=style.axis("execution, in order", range=[-0.02 * executions, 1.03 * executions + 1]),
         yaxis=style.axis(
             "follower task",
@@ -124,11 +124,11 @@ def _chances(bars: list[Layer], title: str, **layout: Any) -> go.Figure:
     return style.figure(
         bars,
         title=title,
-        height=230,
+        height=200,
         barmode="stack",
         xaxis=style.axis("follower task", dtick=1, range=[0.4, len(bars[0]["x"]) + 0.6]),
         yaxis=style.axis("probability", tickformat=".0%"),
-        legend_traceorder="normal",
+        legend={"traceorder": "normal"},
         **layout,
     )
 

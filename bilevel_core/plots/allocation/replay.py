@@ -20,10 +20,9 @@ from bilevel_core.plots.allocation.task import hungriest_task
 from bilevel_core.plots.replay import Frame, Panel, Replay
 
 _KEY = (
-    "A row is one leader sample's follower search, and a dot one step of it. "
-    "●★ survived selection · ○ wasted · ▼ borrowed from a neighbour · <b>|</b> finished"
+    "A row is one leader sample's follower search, a dot one step of it. "
+    "●★ survived · ○ wasted · ▼ borrowed from a neighbour · <b>|</b> finished"
 )
-_PARTS = "Basic is equal for all. Performance rewards a good F, and potential an improving one."
 _TELLING_SPREAD = 1e-2  # of F in the first generation; below it, the tasks' differences mean little
 _SETTLED_SPREAD = 1e-6
 
@@ -49,7 +48,7 @@ def allocation_replay(traces: Sequence[Trace], generations: Sequence[int] | None
         event, trace, tasks = record.event, traces[drawing], range(len(record.event.finished))
         pairs = next((kept.event for kept in trace.records(Population) if kept.index == record.index), None)
         reasons = [
-            Panel("chances", mean_chance_figure(event), _PARTS, width=1.3),
+            Panel("chances", mean_chance_figure(event), width=1.9),
             Panel("story", words={task: task_story(event, task, trace.info, pairs) for task in tasks}),
         ]
         return Frame([*rows, reasons], {task: f"Task {task + 1}" for task in tasks}, hungriest_task(event))

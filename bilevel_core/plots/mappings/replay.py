@@ -73,7 +73,8 @@ def clusters_replay(trace: Trace, variables: tuple[int, int] = (0, 1), whole_box
         story = (
             f"This generation solved <b>{generation.solved.sum()} of {len(generation.solved)}</b> offspring."
         )
-        for tally in [record.event for record in tallies if record.index == number]:  # 0 is the start's
+        spent = records[number].evaluations + generation.solved.any()  # its tally follows its solves
+        if tally := next((record.event for record in tallies if record.evaluations >= spent), None):
             share = tally.skipped / (tally.solves + tally.skipped)
             story += (
                 f" So far the run has made {tally.solves:,} follower solves"

@@ -30,7 +30,7 @@ def show_links(run: WatchedRun, probes: Probes, by_group: bool) -> None:
         threshold = _pick_threshold(run, probes)
     problem = run.spec.problem.build() if run.spec.problem.kind == "formula" else None
     reasons = Reasons(probes, run.trace.info, threshold, problem)
-    with right, st.container(gap="xsmall"):
+    with right, st.container(gap="xsmall", key="aside"):
         st.markdown(_summary(reasons))
         pair = _pick_pair(labels, _telling_pair(reasons))
         show_evidence(reasons, pair)
