@@ -238,7 +238,10 @@ function write(element, words) {
 // The component of pages/widgets/chart.py. The page draws its words, which the panel repeats only on a slide.
 function mountChart({ data, parentElement, setTriggerValue }) {
   const panel = (parentElement.panel ??= new Panel(make("div", "chart-home", parentElement), data.name));
-  panel.fill({ figure: themed(data.figure, data, parentElement), words: data.words }, data.revision);
+  const figure = themed(data.figure, data, parentElement);
+  panel.cell.caption = () => write(panel.words, panel.cell.closest(".slide") ? data.words : "");
+  panel.fill({ figure, words: data.words }, data.revision);
+  panel.cell.caption();
   panel.chart.onClick = data.clickable ? (point) => setTriggerValue("clicked", point) : null;
   return () => {
     parentElement.panel?.remove();

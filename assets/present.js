@@ -116,7 +116,7 @@ class Slide {
     this.title.dataset.place = rows.length > 1 ? `${row + 1}/${rows.length}` : "";
     this.stage.dataset.hint = `No chart here yet.${control("run") ? " Press R to run." : ""}`;
     repeat(this.status, all(':is([class*="st-key-status-"], .st-key-headline, .st-key-answer) p').map(firstLine));
-    repeat(this.aside, (row ? [] : all(".st-key-aside :is(p, li):not(label *)")).map(firstLine));
+    repeat(this.aside, (row ? [] : all(".st-key-aside :is(p, li):not(label *, table *)")).map(firstLine));
     repeat(this.notes, [...this.steered(), ...all(':is([role="alert"], [role="status"]) p').map(firstLine)]);
     for (const { find, button } of this.keys) button.hidden = !find();
   }
@@ -126,12 +126,15 @@ class Slide {
     if (homes.length === this.borrowed.length && homes.every((home, at) => home === this.borrowed[at].home)) return;
     for (const { home, content } of this.borrowed) {
       if (content.isConnected) home.append(content);
+      content.caption?.();
       home.style.height = "";
     }
     this.borrowed = homes.map((home) => {
       home.style.height = `${home.offsetHeight}px`;
       home.firstChild.style.setProperty("--share", home.offsetWidth);
-      return { home, content: this.stage.appendChild(home.firstChild) };
+      const content = this.stage.appendChild(home.firstChild);
+      content.caption?.();
+      return { home, content };
     });
   }
 

@@ -15,6 +15,7 @@ from bilevel_core.solving.assessment import optimum_name
 
 _SMALLEST_DISTANCE = 1e-12
 _HEIGHT = 270
+_OBJECTIVE_HEIGHT = 400  # the most that fits under Solve's controls on a 720-pixel screen
 _REACH = 5  # times the last values' size: more shows more of the way, and less of the end
 _FLATTENING = 5  # times that reach: an earlier value further off would flatten the rest
 
@@ -54,7 +55,7 @@ def objective_figure(
     return style.figure(
         lines,
         title=f"{owner}: {level}" if optimum is None else f"{owner}: distance from {level}*",
-        height=_HEIGHT,
+        height=_OBJECTIVE_HEIGHT,
         xaxis=_evaluations_axis(lines, log_x),
         yaxis=style.axis(level, range=span)
         if optimum is None

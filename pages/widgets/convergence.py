@@ -27,7 +27,10 @@ def earlier_runs(run: WatchedRun) -> list[WatchedRun]:
 
 def show_objective(traces: list[Trace], level: Literal["F", "f"] = "F", log_x: bool = False) -> None:
     how = plots.objective_reading(traces[0].info, level)
-    chart(plots.objective_figure(traces, level, log_x), level, how, view=log_x)
+    figure = plots.objective_figure(traces, level, log_x)
+    if level == "f":
+        figure.update_layout(showlegend=False)  # F's chart beside it has the same
+    chart(figure, level, how, view=log_x)
 
 
 def show_costs(traces: list[Trace], log_x: bool) -> None:

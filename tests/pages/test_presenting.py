@@ -112,7 +112,7 @@ def test_an_export_replays_offline_and_keeps_users_text_as_text(browser, tmp_pat
     level = bl.Level(lambda x, y: (x[0] - 1) ** 2 + (y[0] - x[0]) ** 2, [(0, 3)], names=["<b>tax</b>"])
     follower = bl.Level(lambda x, y: (y[0] - x[0]) ** 2, [(0, 3)])
     result = bl.solve(
-        bl.Problem(level, follower), "drc-cma-es", seed=1, budget=bl.Budget(upper=80), check=False
+        bl.Problem(level, follower), "drc-cma-es", seed=1, budget=bl.Budget(upper=160), check=False
     )
     (tmp_path / "run.html").write_text(report_html(result), encoding="utf-8")
     with Dashboard(browser, "nowhere") as visitor:

@@ -82,11 +82,11 @@ def mean_chance_figure(allocation: Allocation) -> go.Figure:
     fortunes = [fortune_of(allocation, task) for task in range(count)]
     parts = np.array([fortune.parts if fortune else np.zeros(3) for fortune in fortunes])
     hover = {"customdata": list(range(count)), "hovertemplate": "Task %{x}: %{y:.1%}"}
-    return _chances(
-        [bars | hover for bars in _bars(parts)],
-        "Mean chance at DRC's roulette",
-        shapes=_pick_bands("x", count),
-    )
+    named = [
+        bars | hover | {"name": f"{bars['name']}:<br>{meaning}"}
+        for bars, meaning in zip(_bars(parts), ("equal for all", "a good F", "an improving F"), strict=True)
+    ]
+    return _chances(named, "Mean chance at DRC's roulette", shapes=_pick_bands("x", count))
 
 
 def probability_figure(roulette: Roulette, update: int, upper_sign: float = 1.0) -> go.Figure:
