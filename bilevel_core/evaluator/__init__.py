@@ -142,6 +142,8 @@ class Evaluator:
 
     formulas: Callable[[], Model] | None = None
     is_benchmark = False
+    on_lower: Callable[[Array, Array, Values], None] | None = None
+    """Shown every batch of the follower's evaluations."""
 
     def __init__(
         self,
@@ -197,7 +199,10 @@ class Evaluator:
         return self._upper.evaluate(x, y)
 
     def lower(self, x: Array, y: Array) -> Values:
-        return self._lower.evaluate(x, y)
+        values = self._lower.evaluate(x, y)
+        if self.on_lower:
+            self.on_lower(x, y, values)
+        return values
 
     def checkpoint(self) -> None:
         self._checkpoint()

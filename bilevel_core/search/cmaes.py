@@ -7,7 +7,7 @@ that points from elsewhere can be injected), positive weights only and no stall 
 import math
 from collections.abc import Iterator
 from functools import cache
-from typing import TypeAlias
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
@@ -45,11 +45,19 @@ class Constants:
 _constants = cache(Constants)
 
 
+class Watcher(Protocol):
+    def before_ask(self, rows: Rows) -> None: ...
+
+    def after_tell(self) -> None: ...
+
+
 class CmaStack:
     """Searches that share a box; every array has one entry per search along its first axis.
 
     `mean` and `covariance` may be edited between `tell` and the next `ask`, which decomposes afresh.
     """
+
+    watcher: Watcher | None = None
 
     def __init__(
         self,
@@ -81,6 +89,8 @@ class CmaStack:
 
     def ask(self, rng: Rng, rows: Rows = ALL) -> Array:
         """Sample the chosen searches: shape (searches, population, dimension), all within the box."""
+        if self.watcher:
+            self.watcher.before_ask(rows)
         basis, axes = self._decompose(rows)
         mean = self.mean[rows][..., None, :]
         normal = rng.standard_normal((*mean.shape[:-2], self.constants.population, mean.shape[-1]))
@@ -115,6 +125,8 @@ class CmaStack:
         self.mean[rows] = mean + _per_search(sigma, 1) * step
         self.sigma[rows] = sigma * np.exp(np.minimum(growth, 1.0))
         self.sigma_path[rows], self.path[rows], self.covariance[rows] = sigma_path, path, covariance
+        if self.watcher:
+            self.watcher.after_tell()
 
     def rebalance(self) -> None:
         """Keep σ and C in floating-point range on a long search, by moving scale from σ into C."""

@@ -20,7 +20,8 @@ from bilevel_core.boxes.implied import implied_box
 from bilevel_core.boxes.joint import JointBox
 from bilevel_core.errors import InputError, brief, counted, positive_number, whole_number
 from bilevel_core.evaluator import EvaluationFailed, Evaluator, Failure
-from bilevel_core.events import Best, Event, Finding
+from bilevel_core.events import Best, Event, Finding, Population
+from bilevel_core.events.nested import Distributions
 from bilevel_core.events.trace import RunInfo, Trace
 from bilevel_core.follower_check import Check, check_pair
 from bilevel_core.formulas.scalars import has_formulas, model_of
@@ -31,6 +32,7 @@ from bilevel_core.search.blas import one_blas_thread
 from bilevel_core.search.outward import is_wide, origin_of, window_around
 from bilevel_core.settings import PaperSettings, build_settings, form_in_words
 from bilevel_core.solving.fit import require_fit
+from bilevel_core.solving.nested_loop import NestedLoopRecorder, has_nested_loop
 from bilevel_core.solving.proving import optimality_of
 from bilevel_core.solving.summary import ENDED_IN_CHECK
 from bilevel_core.stopping import Budget, SearchStopped, StopReason
@@ -211,6 +213,9 @@ class Run:
         return box
 
     def _search(self, box: BlackBox, rng: np.random.Generator) -> StopReason:
+        recorder = NestedLoopRecorder(self.problem.n_upper, self.problem.n_lower, box.lower_evaluations)
+        if has_nested_loop(self._algorithm) and isinstance(box, Evaluator):
+            box.on_lower = recorder.see_batch
         events = self._algorithm.search(box, self._settings, rng)
         if not isinstance(events, Generator):
             raise self._misuse("be a generator, which yields a Best after each iteration", events)
@@ -222,6 +227,11 @@ class Run:
                     if not isinstance(end.value, str) or end.value not in list(StopReason):
                         raise self._misuse("return a StopReason when it ends", end.value) from None
                     return StopReason(end.value)
+                if isinstance(event, Distributions):
+                    recorder.see_distributions(event)
+                    continue
+                if isinstance(event, Population) and (loop := recorder.close_generation(event)):
+                    self._record(loop)
                 if not isinstance(event, Best):
                     self._record(self._storable(event))
                     continue

@@ -8,13 +8,15 @@ from typing import TypeAlias
 import numpy as np
 
 from bilevel_core.algorithms.base import Search
+from bilevel_core.algorithms.cma_family.recording import Recording
 from bilevel_core.algorithms.cma_family.settings import CmaSettings, Limits
 from bilevel_core.algorithms.cma_family.tasks import Ranking, Task, Tasks, evaluate_leader
 from bilevel_core.algorithms.repair import repair_choices
-from bilevel_core.arrays import Rng
+from bilevel_core.arrays import Matrix, Rng
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.events import Best, Population
 from bilevel_core.events.allocation import Allocation, Roulette
+from bilevel_core.events.nested import is_recorded
 from bilevel_core.search.base import clip
 from bilevel_core.search.cmaes import CmaStack
 from bilevel_core.stopping import StopReason
@@ -35,12 +37,19 @@ def nested_search(
     elite: Task | None = None
     history: list[tuple[float, float]] = []
     spent = wasted = 0
+    recordings: list[Recording] = []
+
+    def tasks_at(x: Matrix) -> Tasks:
+        tasks = Tasks(box, x, joint, limits, rng)
+        if is_recorded(len(history) + 1):
+            recordings.append(Recording(tasks, joint))
+        return tasks
 
     def refine(task: Task) -> None:
         """Solve the follower afresh. A reply that is no worse for it is adopted, even if F suffers."""
         if not settings.refine_elite:
             return
-        again = Tasks(box, task.x[None], joint, limits, rng)
+        again = tasks_at(task.x[None])
         again.run_to_end()
         found = again.all[0]
         if (found.lower_violation, found.f) <= (task.lower_violation, task.f):
@@ -50,7 +59,7 @@ def nested_search(
     while True:
         expected_reply = clip(joint.mean[0, split:], box.lower_bounds)
         x = repair_choices(box, joint.ask(rng)[0, :, :split], expected_reply)
-        tasks = Tasks(box, x, joint, limits, rng)
+        tasks = tasks_at(x)
         roulette = allocate(tasks)
         finished = [task for task in tasks.all if task.finished]
         champion = min([task for task in finished if task.converged] or finished, key=lambda task: task.rank)
@@ -80,6 +89,8 @@ def nested_search(
             total_wasted=wasted,
             roulette=roulette,
         )
+        while recordings:
+            yield recordings.pop(0).event()
         yield Population.of([task.pair for task in tasks.all])
         yield Best(elite.pair, contender=champion.pair if settings.target_any_best else None)
 
