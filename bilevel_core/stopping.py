@@ -10,16 +10,19 @@ from bilevel_core.errors import positive_number, whole_number
 class Budget:
     """Caps on a run's total evaluations at each level, and on its seconds. None means no cap.
 
+    The follower check comes on top of these. `check` caps its evaluations, of both levels together.
+
     >>> Budget(upper=500, lower=1e5)
-    Budget(upper=500, lower=100000, seconds=None)
+    Budget(upper=500, lower=100000, seconds=None, check=None)
     """
 
     upper: int | None = None
     lower: int | None = None
     seconds: float | None = None
+    check: int | None = None
 
     def __post_init__(self) -> None:
-        for level in ("upper", "lower"):
+        for level in ("upper", "lower", "check"):
             if (cap := getattr(self, level)) is not None:
                 object.__setattr__(self, level, whole_number(f"The {level} budget", cap, minimum=1))
         if self.seconds is not None:

@@ -61,6 +61,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--option", action="append", default=[], metavar="NAME=VALUE", help="see `bilevel list ALGORITHM`")
     add("--seed", type=int, metavar="S", help="default: drawn at random, and reported")
+    add(
+        "--workers",
+        type=int,
+        default=1,
+        metavar="N",
+        help="processes for a .py file's functions; -1: all cores",
+    )
 
     add = parser.add_argument_group("when to stop (by default, when the algorithm is done)").add_argument
     add("--upper-budget", type=float, metavar="N", help="the most leader evaluations")
@@ -69,6 +76,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--target", type=float, metavar="D", help="stop within this distance of the known optimal F")
 
     add = parser.add_argument_group("the answer").add_argument
+    add("--check-budget", type=float, metavar="N", help="the most evaluations of the check, at both levels")
     add("--no-check", action="store_true", help="do not check whether the follower has a better reply")
     add("--json", action="store_true", help="print the result as JSON")
 
@@ -76,7 +84,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     with _output_to_stderr():
         spec = _run_spec(arguments)
-        prepared = spec.prepare()
+        prepared = spec.prepare(arguments.workers)
         print(f"Solving {prepared.problem.name} with {spec.algorithm}. Ctrl-C stops, and keeps the answer.")
         result = _execute_and_save(spec, prepared)
     names = spec.problem.parameters.get("user_names") if spec.problem.kind == "builtin" else None
@@ -130,7 +138,12 @@ def _run_spec(arguments: argparse.Namespace) -> RunSpec:
         arguments.algorithm.lower(),
         seed=fresh_seed() if arguments.seed is None else arguments.seed,
         options=_pairs("--option", arguments.option),
-        budget=Budget(upper=arguments.upper_budget, lower=arguments.lower_budget, seconds=arguments.seconds),
+        budget=Budget(
+            upper=arguments.upper_budget,
+            lower=arguments.lower_budget,
+            seconds=arguments.seconds,
+            check=arguments.check_budget,
+        ),
         target=arguments.target,
         check=not arguments.no_check,
     )

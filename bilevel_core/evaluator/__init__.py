@@ -1,16 +1,28 @@
 """The one gate between algorithms and a problem: it counts, enforces budgets and notices a stop."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Generator
+from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 
 from bilevel_core.algebra.model import Model
 from bilevel_core.arrays import Array, Matrix, Vector
 from bilevel_core.errors import InputError, brief
-from bilevel_core.evaluator.calling import FunctionFailed, LevelCaller, WrongReturn, WrongShape, solver_reply
-from bilevel_core.problem import Problem, made_whole
+from bilevel_core.evaluator.calling import (
+    FunctionFailed,
+    LevelCaller,
+    Row,
+    WrongReturn,
+    WrongShape,
+    call_level,
+    solver_reply,
+)
+from bilevel_core.evaluator.workers import Map, Task, Workers, WorkersFailed, opened, outcomes
+from bilevel_core.problem import FollowerSolver, Level, Problem, made_whole
 from bilevel_core.stopping import Budget, SearchStopped, StopReason
 from bilevel_core.values import Values
 
@@ -34,24 +46,60 @@ class EvaluationFailed(SearchStopped):
         self.failure = failure
 
 
-class _CountedLevel:
+class WorkersLost(SearchStopped):
+    """No point is at fault, so nothing may go on as if one were undefined."""
+
+    def __init__(self, failure: Failure) -> None:
+        super().__init__(StopReason.ERROR)
+        self.failure = failure
+
+
+class _Counted:
+    """Calls a function point by point. With workers, the counts, stops and failures are the same."""
+
+    def __init__(self, box: "Evaluator", function: Callable[..., Any], has_worked: bool) -> None:
+        self.count = 0
+        self._box, self._task, self._has_worked = box, Task(function), has_worked
+
+    def _outcomes(self, here: Callable[..., Any], *points: Matrix) -> Generator[Any, None, None]:
+        """What the function returns at each row, or its `FunctionFailed`. `here` is for this process."""
+        rows, box = list(zip(*points, strict=True)), self._box
+        elsewhere = outcomes(box.workers, self._task, rows) if box.workers else None
+        try:
+            for row in rows:
+                box.checkpoint()
+                self.count += 1
+                try:
+                    outcome = next(elsewhere) if elsewhere else here(*row)
+                except FunctionFailed as error:
+                    outcome = error
+                except WorkersFailed as error:
+                    if not self._has_worked:
+                        raise InputError(f"The workers failed: {error}.") from error
+                    x, y = (*row, np.empty(0))[:2]
+                    raise WorkersLost(Failure(f"The workers failed: {error},", x.copy(), y.copy())) from error
+                yield outcome
+        finally:
+            if elsewhere:
+                elsewhere.close()
+
+
+class _CountedLevel(_Counted):
     def __init__(
         self,
+        box: "Evaluator",
         caller: LevelCaller,
         vectorized: bool,
         cap: int | None,
         out_of_budget: StopReason,
-        checkpoint: Callable[[], None],
         has_worked: bool,
     ) -> None:
-        self.count = 0
-        self._has_worked = has_worked
+        super().__init__(box, partial(call_level, caller.level, caller.owner), has_worked)
         self._has_taken_batch = False
         self._caller = caller
         self._vectorized = vectorized
         self._cap = math.inf if cap is None else cap
         self._out_of_budget = out_of_budget
-        self._checkpoint = checkpoint
 
     @np.errstate(all="ignore")
     def evaluate(self, x: Array, y: Array) -> Values:
@@ -64,13 +112,14 @@ class _CountedLevel:
         return self._together(x, y) if self._vectorized else self._one_by_one(x, y)
 
     def _together(self, x: Matrix, y: Matrix) -> Values:
-        self._checkpoint()
+        self._box.checkpoint()
         self.count += len(x)
         try:
             values = self._caller.at_points(x, y)
         except FunctionFailed as error:
             self._refuse_if_never_worked(error)
-            row = self._culprit(x, y)
+            is_moot = self._box.forgives and (self._has_taken_batch or not isinstance(error, WrongShape))
+            row = 0 if is_moot else self._culprit(x, y)
             if row is None and isinstance(error, WrongShape) and not self._has_taken_batch:
                 raise InputError(error.refusal) from None  # it was written for one point at a time
             message = str(error) if row is not None else f"{error}, in a batch of {len(x)} points that began"
@@ -96,40 +145,42 @@ class _CountedLevel:
         return None
 
     def _one_by_one(self, x: Matrix, y: Matrix) -> Values:
-        rows = []
-        for x_row, y_row in zip(x, y, strict=True):
-            self._checkpoint()
-            self.count += 1
-            try:
-                rows.append(self._caller.at(x_row, y_row))
-            except FunctionFailed as error:
-                self._refuse_if_never_worked(error)
-                raise EvaluationFailed(Failure(str(error), x_row.copy(), y_row.copy())) from error
-            self._has_worked = True
-        objective, inequalities, equalities = zip(*rows, strict=True)
+        rows: list[Row | None] = []
+        with closing(self._outcomes(self._caller.at, x, y)) as found:
+            for at, outcome in enumerate(found):
+                try:
+                    if isinstance(outcome, FunctionFailed):
+                        raise outcome
+                    rows.append(self._caller.accepted(outcome) if self._box.workers else outcome)
+                    self._has_worked = True
+                except FunctionFailed as error:
+                    self._refuse_if_never_worked(error)
+                    if not self._box.forgives:
+                        raise EvaluationFailed(Failure(str(error), x[at].copy(), y[at].copy())) from error
+                    rows.append(None)
+        objective, inequalities, equalities = zip(
+            *(row or self._caller.undefined() for row in rows), strict=True
+        )
         return Values.of(np.array(objective), np.array(inequalities), np.array(equalities))
 
 
-class _CountedSolver:
-    def __init__(self, problem: Problem, checkpoint: Callable[[], None]) -> None:
-        self.count = self.replies = 0
-        self._problem, self._checkpoint = problem, checkpoint
+class _CountedSolver(_Counted):
+    def __init__(self, box: "Evaluator", solver: FollowerSolver, level: Level) -> None:
+        super().__init__(box, partial(solver_reply, solver, level), has_worked=False)
+        self.replies = self.refusals = 0
 
     def solve(self, x: Matrix) -> Matrix:
-        if (solver := self._problem.follower_solver) is None:
-            raise InputError("This problem has no follower_solver. Ask has_follower_solver first.")
-        y = np.empty((len(x), self._problem.n_lower))
-        for row, choice in enumerate(x):
-            self._checkpoint()
-            self.count += 1
-            try:
-                y[row] = solver_reply(solver, self._problem.lower, choice)
-            except FunctionFailed as error:
-                if isinstance(error, WrongReturn) and not self.replies:
-                    raise InputError(f"{error.refusal} That was at x = {brief(choice.tolist())}.") from None
-                raise EvaluationFailed(Failure(str(error), choice.copy(), np.empty(0))) from error
-            self.replies += not np.isnan(y[row, 0])
-        return y
+        rows = []
+        with closing(self._outcomes(self._task.function, x)) as found:
+            for choice, outcome in zip(x, found, strict=True):
+                if isinstance(outcome, WrongReturn) and not self.replies:
+                    raise InputError(f"{outcome.refusal} That was at x = {brief(choice.tolist())}.")
+                if isinstance(outcome, FunctionFailed):
+                    raise EvaluationFailed(Failure(str(outcome), choice.copy(), np.empty(0))) from outcome
+                self._has_worked, has_none = True, bool(np.isnan(outcome[0]))
+                self.replies, self.refusals = self.replies + (not has_none), self.refusals + has_none
+                rows.append(outcome)
+        return np.array(rows)
 
 
 class Evaluator:
@@ -137,7 +188,8 @@ class Evaluator:
 
     `checkpoint` is called before evaluating; it may wait, or raise `SearchStopped`. What is not numbers
     of the right shape is an InputError until a level has worked, here or with `has_worked` elsewhere.
-    After that it is an `EvaluationFailed`, as an exception always is.
+    After that it is an `EvaluationFailed`, as an exception always is; with `forgives`, a function that takes
+    one point at a time is then merely undefined there. Vectorised functions never go to the `workers`.
     """
 
     formulas: Callable[[], Model] | None = None
@@ -151,6 +203,8 @@ class Evaluator:
         budget: Budget | None = None,
         checkpoint: Callable[[], None] = lambda: None,
         has_worked: bool = False,
+        workers: Map | None = None,
+        forgives: bool = False,
     ) -> None:
         self.upper_bounds = problem.upper.bounds
         self.lower_bounds = problem.lower.bounds
@@ -160,7 +214,8 @@ class Evaluator:
         self.upper_integrality, self.lower_integrality = problem.upper.integrality, problem.lower.integrality
         self.pessimistic, self.is_game = problem.ties == "pessimistic", problem.is_game
         self.has_follower_solver = problem.follower_solver is not None
-        self._solver = _CountedSolver(problem, checkpoint)
+        self._solver = _CountedSolver(self, cast(FollowerSolver, problem.follower_solver), problem.lower)
+        self.workers, self.forgives = workers, forgives
         self.budget = budget or Budget()
         self._checkpoint = checkpoint
         leader, follower = (
@@ -168,12 +223,8 @@ class Evaluator:
             LevelCaller(problem.lower, "the follower's"),
         )
         together, caps = problem.vectorized, self.budget
-        self._upper = _CountedLevel(
-            leader, together, caps.upper, StopReason.UPPER_BUDGET, checkpoint, has_worked
-        )
-        self._lower = _CountedLevel(
-            follower, together, caps.lower, StopReason.LOWER_BUDGET, checkpoint, has_worked
-        )
+        self._upper = _CountedLevel(self, leader, together, caps.upper, StopReason.UPPER_BUDGET, has_worked)
+        self._lower = _CountedLevel(self, follower, together, caps.lower, StopReason.LOWER_BUDGET, has_worked)
 
     @property
     def upper_evaluations(self) -> int:
@@ -188,11 +239,13 @@ class Evaluator:
         return self._solver.count
 
     @property
-    def solver_replies(self) -> int:
-        """The solves that did not return None."""
-        return self._solver.replies
+    def solver_outcomes(self) -> tuple[int, int]:
+        """How many solves gave a reply, and how many None."""
+        return self._solver.replies, self._solver.refusals
 
     def solve_follower(self, x: Matrix) -> Matrix:
+        if not self.has_follower_solver:
+            raise InputError("This problem has no follower_solver. Ask has_follower_solver first.")
         return self._solver.solve(np.atleast_2d(x))
 
     def upper(self, x: Array, y: Array) -> Values:
@@ -249,3 +302,11 @@ def roaming(
     if not problem.upper.integrality.any() and not problem.lower.integrality.any():
         return forgiving
     return lambda x, y: forgiving(made_whole(x, problem.upper), made_whole(y, problem.lower))
+
+
+def workers_for(problem: Problem, workers: Workers) -> AbstractContextManager[Map | None]:
+    """The workers for the length of a block. No process is started for a problem that has no use for one."""
+    if problem.vectorized and problem.follower_solver is None:
+        return nullcontext()
+    levels = () if problem.vectorized else (problem.upper, problem.lower)
+    return opened(workers, (*levels, problem.follower_solver))

@@ -1,7 +1,7 @@
 """Calls the user's functions and checks the shape of what they return."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -9,6 +9,8 @@ from bilevel_core.arrays import Array, Matrix, Vector
 from bilevel_core.errors import brief, counted
 from bilevel_core.problem import FollowerSolver, Level, made_whole
 from bilevel_core.values import Values
+
+Row: TypeAlias = tuple[Any, Array, Array]
 
 _FLOAT = np.dtype(float)
 _CONSTRAINTS = "inequalities", "equalities"
@@ -26,6 +28,9 @@ class WrongReturn(FunctionFailed):
         super().__init__(message)
         self.refusal = refusal
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self), self.refusal)
+
 
 class WrongShape(WrongReturn):
     """Numbers, but too many or too few."""
@@ -35,7 +40,7 @@ class LevelCaller:
     """Turns one level's functions into minimised `Values`. `owner` is such as "the leader's"."""
 
     def __init__(self, level: Level, owner: str) -> None:
-        self.level = level
+        self.level, self.owner = level, owner
         self._names = {role: f"{owner.capitalize()} {role}" for role in ("objective", *_CONSTRAINTS)}
         self._constraint_counts: dict[str, int] = {}
 
@@ -43,7 +48,7 @@ class LevelCaller:
         """Call vectorised functions once for the whole batch."""
         return Values.of(*self.at(x, y))
 
-    def at(self, x: Array, y: Array) -> tuple[Any, Array, Array]:
+    def at(self, x: Array, y: Array) -> Row:
         """The objective, inequalities and equalities, at one point or with a row per point."""
         return (
             self.objective(x, y),
@@ -80,14 +85,29 @@ class LevelCaller:
             rows = rows[:, None] if rows.ndim == 1 else rows
             if rows.ndim != 2 or len(rows) != len(x):
                 raise _wrong_shape(name, rows, f"one row per point, shape ({len(x)}, constraints)")
-        self.require_steady_count(role, rows.shape[-1])
+        self._require_steady_count(role, rows.shape[-1])
         return rows
 
-    def require_steady_count(self, role: str, count: int) -> None:
+    def accepted(self, row: Row) -> Row:
+        """What `call_level` gave elsewhere, if it has as many constraints as the rows before."""
+        for role, values in zip(_CONSTRAINTS, row[1:], strict=True):
+            self._require_steady_count(role, len(values))
+        return row
+
+    def undefined(self) -> Row:
+        inequalities, equalities = (np.zeros(self._constraint_counts.get(role, 0)) for role in _CONSTRAINTS)
+        return np.nan, inequalities, equalities
+
+    def _require_steady_count(self, role: str, count: int) -> None:
         first = self._constraint_counts.setdefault(role, count)
         if count != first:
             message = f"{self._names[role]} returned {count} values here and {first} before"
             raise WrongShape(message, f"{message}. Return the same number of constraints at every point.")
+
+
+def call_level(level: Level, owner: str, x: Vector, y: Vector) -> Row:
+    """For a worker, which must remember nothing from one point to the next."""
+    return LevelCaller(level, owner).at(x, y)
 
 
 def solver_reply(solver: FollowerSolver, level: Level, x: Vector) -> Vector:

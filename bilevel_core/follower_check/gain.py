@@ -1,15 +1,16 @@
 """Judges one follower's reply by what it could gain, and by what that gain does to F."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bilevel_core.arrays import Matrix, Vector
+from bilevel_core.arrays import Mask, Matrix, Vector
 from bilevel_core.follower.gains import rounding, tie_tolerance
 from bilevel_core.follower_check.answer import View
 from bilevel_core.follower_check.integers import Search
-from bilevel_core.follower_check.lengths import REACH, typical_change
+from bilevel_core.follower_check.lengths import REACH, along_axes, typical_change
+from bilevel_core.follower_check.noise import REPEATS
 from bilevel_core.follower_check.own_scale import is_missed_on_own_scale
 from bilevel_core.follower_check.slack import only_moving, strictly
 from bilevel_core.search.base import to_unit
@@ -21,6 +22,7 @@ GAP_TOLERANCE = 1e-4
 """Of the typical change in f when one follower variable moves."""
 _BROKEN_BY_REPLY = 1e-2  # a better reply may break the leader's constraints by this much
 _NEARLY_ALL = 0.99  # of the gap
+_RETRIED = 6  # finalists of a noisy search; more find the truly best one more often
 _BREAKS = "breaks the leader's constraints"
 
 
@@ -32,6 +34,8 @@ class Gain:
     reply: Vector
     objection: str = ""
     breaks_constraints: bool = False
+    f: float | None = None
+    """The follower's own at the reply, if one more evaluation would not tell it as well."""
 
 
 def best_found(view: View, search: Search) -> tuple[float, Vector]:
@@ -40,8 +44,19 @@ def best_found(view: View, search: Search) -> tuple[float, Vector]:
 
 def judge(view: View, search: Search) -> Gain:
     """Of a feasible answer, once the search has run."""
+    if not view.noise.margin or not search.finalists:
+        return _judge(view, search)
+    # The best of many noisy values flatters its reply, so the choice and its value each take fresh ones.
+    leading = sorted(search.finalists, key=lambda finalist: finalist[0])[:_RETRIED]
+    best = min((y for _, y in leading), key=lambda y: view.mean(y, REPEATS // 3))
+    search.finalists = [(f := view.mean(best, REPEATS), best)]
+    gain = _judge(view, search)
+    return replace(gain, f=f) if (gain.reply == best).all() else gain
+
+
+def _judge(view: View, search: Search) -> Gain:
     best_f, best_y = best_found(view, search)
-    if (gap := view.f - best_f) <= rounding(best_f):
+    if (gap := view.f - best_f) <= rounding(best_f) + view.noise.margin:
         return Gain(view, view.y)
 
     # Among tied replies the search may have drifted far, and f's scale out there says nothing.
@@ -53,9 +68,9 @@ def judge(view: View, search: Search) -> Gain:
             "stops. A bound or a constraint may be missing."
         )
         return Gain(view, closest, objection)
-    bounds, excused = view.lengths.bounds, view.gap_within_precision(closest)
-    f_nearby = view.replies(np.vstack([closest, view.lengths.neighbours(closest)])).objective
-    is_tie = gap <= tie_tolerance(f_nearby[0], f_nearby[1:]) + excused
+    bounds, excused = view.lengths.bounds, 0.0 if view.noise else view.gap_within_precision(closest)
+    f_nearby = along_axes(view.replies, closest, *view.lengths.moves(closest))
+    is_tie = gap <= tie_tolerance(view.replies(closest[None]).objective[0], f_nearby) + excused
     if is_tie and not (gap > excused and _is_flat_minimum(view, best_y, best_f)):
         is_missed = gap > excused and is_missed_on_own_scale(view, best_y)
         return _outright(view, best_y) if is_missed else Gain(view, view.y)
@@ -68,14 +83,11 @@ def judge(view: View, search: Search) -> Gain:
         return _outright(view, best_reply)
     broken = _breaks_constraints(view, best_reply)
     reply, harm = _least_harmful(view, rivals)
-    if harm > 1:  # the nearest of the tied replies is the fair rival
+    if harm > 1 and not view.noise:  # the nearest of the tied replies is the fair rival
         window = window_around(view.y, REACH * lengths, bounds)
         reply, harm = _least_harmful(view, _nearest_reply(view, reply, window, gap, scale))
     if harm > 1:
-        effect = _BREAKS if broken else "moves F from {F} to {after}"
-        return Gain(
-            view, best_reply, f"{{who}} can gain only {{gap}}, but its better reply {effect}.", broken
-        )
+        return Gain(view, best_reply, objection_to(False, broken), broken)
     return _outright(view, best_reply) if is_missed_on_own_scale(view, best_y) else Gain(view, reply)
 
 
@@ -92,21 +104,33 @@ def _is_flat_minimum(view: View, best: Vector, f: float) -> bool:
 
 
 def _outright(view: View, reply: Vector) -> Gain:
-    objection = "{who} would not reply this way: it can gain {gap}, and F is then {after}, not {F}."
     broken = _breaks_constraints(view, reply)
-    return Gain(view, reply, objection + f" That reply {_BREAKS}." * broken, broken)
+    return Gain(view, reply, objection_to(True, broken), broken)
+
+
+def objection_to(is_large: bool, broken: bool) -> str:
+    """To a large gain, or to a small one that matters to the leader."""
+    if is_large:
+        objection = "{who} would not reply this way: it can gain {gap}, and F is then {after}, not {F}."
+        return objection + f" That reply {_BREAKS}." * broken
+    effect = _BREAKS if broken else "moves F from {F} to {after}"
+    return f"{{who}} can gain only {{gap}}, but its better reply {effect}."
+
+
+def harms(view: View, replies: Matrix) -> tuple[Vector, Mask]:
+    """What each does to the leader's outcome, as a multiple of what passes, and if it breaks a constraint."""
+    values, tolerance = view.leader(replies), view.answer.shift_tolerance()
+    breach = values.violation / _BROKEN_BY_REPLY
+    return np.maximum(np.abs(values.objective - view.answer.F) / tolerance, breach), breach > 1
 
 
 def _breaks_constraints(view: View, reply: Vector) -> bool:
-    return bool(view.leader(reply[None]).violation[0] > _BROKEN_BY_REPLY)
+    return bool(harms(view, reply[None])[1][0])
 
 
 def _least_harmful(view: View, replies: Matrix) -> tuple[Vector, float]:
     """The reply that changes the leader's outcome least, and that change as a multiple of what passes."""
-    values, tolerance = view.leader(replies), view.answer.shift_tolerance()
-    harm = np.maximum(
-        np.abs(values.objective - view.answer.F) / tolerance, values.violation / _BROKEN_BY_REPLY
-    )
+    harm, _ = harms(view, replies)
     row = int(harm.argmin())
     return replies[row], float(harm[row])
 

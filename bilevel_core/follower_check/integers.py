@@ -39,9 +39,9 @@ class _Tried(NamedTuple):
     point: Vector
 
 
-def is_enumerable(lengths: Lengths) -> bool:
+def is_enumerable(lengths: Lengths, most: float = _ENUMERATED) -> bool:
     """Whether a search evaluates every reply."""
-    return bool(lengths.whole.all()) and _assignments(lengths) <= _ENUMERATED
+    return bool(lengths.whole.all()) and _assignments(lengths) <= min(most, _ENUMERATED)
 
 
 def _assignments(lengths: Lengths) -> float:
@@ -84,7 +84,8 @@ class IntegerSearch:
             self._solve_continuous(self._given, self._thorough and not is_exact)
             if (self._best.point != self._given)[self._whole].any():
                 self._solve_continuous(self._best.point, thorough=False)
-            self._take_back_slack()
+            if self._lengths.above_noise is None:
+                self._take_back_slack()
 
     def runs_away(self, reply: Vector, f: float, gain: float) -> bool:
         return bool(has_run_away(reply, self._given, self._lengths.bounds, FARTHEST / 2).any())

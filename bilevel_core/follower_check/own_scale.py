@@ -28,7 +28,7 @@ def is_missed_on_own_scale(view: View, best: Vector) -> bool:
     miss = np.abs(view.y - best)
     small = (size > 0) & (size < _SMALL * lengths)
     suspects = small & (miss > _MISS * size) & (miss < size / _MISS)
-    if not suspects.any() or view.lengths.whole.any() or len(best) > MAX_SQP_VARIABLES:
+    if not suspects.any() or view.noise or view.lengths.whole.any() or len(best) > MAX_SQP_VARIABLES:
         return False
     # A tie may lie far from `best` too, but its gap is nothing beside what a miss of that size costs.
     moves = np.diag(_MISS / 4 * size * np.sign(view.y - best))[suspects]

@@ -8,7 +8,7 @@ import numpy as np
 
 from bilevel_core.arrays import Matrix, Rng, Vector
 from bilevel_core.follower_check.jumps import behind_jumps
-from bilevel_core.follower_check.lengths import REACH, WIDE, Lengths, typical_change
+from bilevel_core.follower_check.lengths import REACH, WIDE, Lengths, along_axes, typical_change
 from bilevel_core.follower_check.slack import strictly, without_slack
 from bilevel_core.search.base import clip, from_unit, to_unit, uniform_points, widths
 from bilevel_core.search.libraries import import_library
@@ -26,6 +26,7 @@ _ZOOMS = 1e-3, 1e-6, 1e-9  # of the given reply's lengths, for a best reply that
 _FAR = 100  # lengths from the given reply, beyond which large terms may cancel in f
 _LAST_DIGITS = np.geomspace(3e-15, 1e-13, 6)  # relative moves that change how f rounds, and little else
 _EXACT = 1e4  # lengths, beyond which rounding may break a constraint
+_NOISY_STEPS = 15  # of SLSQP under noise, which keeps it from ever converging
 _OVERFLOWING = 1e100  # an f on its way to overflow, which comes long before the last window
 
 
@@ -35,7 +36,7 @@ class ReplySearch:
     def __init__(
         self, follower: Objective, given: Vector, lengths: Lengths, rng: Rng, thorough: bool = True
     ) -> None:
-        self._thorough = thorough
+        self._thorough, self._is_noisy = thorough, lengths.above_noise is not None
         self._follower, self._given, self._lengths, self._rng = follower, given, lengths, rng
         self._bounds, self._near = lengths.bounds, lengths.at(given)
         self._farthest = FARTHEST * np.maximum(self._near, 1.0)
@@ -53,8 +54,9 @@ class ReplySearch:
         for window in self._windows():
             if (window != home).any():
                 self._survey(window)
-        self._zoom_in()
-        self._take_back_slack()
+        if not self._is_noisy:
+            self._zoom_in()
+            self._take_back_slack()
 
     def runs_away(self, reply: Vector, f: float, gain: float) -> bool:
         """Whether the gain of `reply` goes on towards an open end, until the search ends or f overflows."""
@@ -120,7 +122,7 @@ class ReplySearch:
             self._polish(starts[row], window)
 
     def _cross_jumps(self, window: Matrix) -> None:
-        if len(window) <= MAX_SQP_VARIABLES:
+        if len(window) <= MAX_SQP_VARIABLES and not self._is_noisy:  # noise is all jumps
             found = behind_jumps(self._evaluate, clip(self._best[1], window), window)
             if found is not None:
                 self._enter(found, self._evaluate(found[None]))
@@ -158,7 +160,14 @@ class ReplySearch:
             self._enter(start, self._evaluate(start[None]))
         else:
             steps = 100 if len(start) <= 60 else 30
-            found = sqp(self._evaluate, start, window, max_iterations=steps, tolerance=1e-14, central=True)
+            if step := self._lengths.difference_step(window):
+                found = sqp(
+                    self._evaluate, start, window, max_iterations=_NOISY_STEPS, tolerance=1e-8, step=step
+                )
+            else:
+                found = sqp(
+                    self._evaluate, start, window, max_iterations=steps, tolerance=1e-14, central=True
+                )
             self._enter(found.point, found.values)
 
     def _enter(self, point: Vector, values: Values) -> None:
@@ -174,10 +183,11 @@ class ReplySearch:
 
     def _noise(self, point: Vector, f: float) -> float:
         """What the last digits of `point` do to f. A jump on one side of it does not count."""
-        changes = np.zeros((2, len(point)))
+        changes, variables = np.zeros((2, len(point))), np.tile(np.arange(len(point)), 2)
         for share in _LAST_DIGITS:
-            moved = clip(point + np.vstack([np.diag(share * point), -np.diag(share * point)]), self._bounds)
-            changes = np.maximum(changes, np.abs(self._follower(moved).objective - f).reshape(2, -1))
+            positions = clip(np.r_[point + share * point, point - share * point], self._bounds[variables])
+            values = along_axes(self._follower, point, variables, positions)
+            changes = np.maximum(changes, np.abs(values - f).reshape(2, -1))
         return 4 * float(np.nan_to_num(changes.min(axis=0), posinf=0.0).sum())
 
     def _scan_lines(self, start: Vector, window: Matrix, ladders: bool = False) -> Vector:

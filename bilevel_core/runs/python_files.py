@@ -12,6 +12,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar
 
+import cloudpickle
+
 from bilevel_core.algorithms import registry
 from bilevel_core.algorithms.base import Algorithm
 from bilevel_core.errors import InputError, unknown_name
@@ -94,6 +96,7 @@ def _run(file: PythonFile) -> dict[str, Any]:
     # The module stays too: the type hints of an algorithm's settings are looked up in it.
     module = ModuleType(f"bilevel_file_{path.stem}_{file.digest[:8]}")
     module.__file__, sys.modules[module.__name__] = str(path), module
+    cloudpickle.register_pickle_by_value(module)  # since workers cannot import it
     try:
         with redirect_stdout(sys.stderr):  # standard output is for the command's own result
             exec(compile(file.source, path, "exec"), vars(module))

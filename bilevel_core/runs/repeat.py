@@ -8,7 +8,12 @@ from bilevel_core.runs.spec import RunSpec
 
 FORMULA_FILE = "problem.toml"
 SIZE_FLAGS = {"n_upper": "--upper", "n_lower": "--lower"}
-_BUDGET_FLAGS = {"upper": "--upper-budget", "lower": "--lower-budget", "seconds": "--seconds"}
+_BUDGET_FLAGS = {
+    "upper": "--upper-budget",
+    "lower": "--lower-budget",
+    "seconds": "--seconds",
+    "check": "--check-budget",
+}
 
 
 def python_lines(spec: RunSpec) -> str:

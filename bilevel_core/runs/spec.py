@@ -88,7 +88,7 @@ class RunSpec:
     disguise: tuple[str, ...] = ()
     """In an experiment: how the problem's coordinates are changed, differently for each seed."""
 
-    def prepare(self) -> Run:
+    def prepare(self, workers: int = 1) -> Run:
         """Validate the spec and return its run, not yet executed."""
         require_known("disguise", self.disguise, DISGUISES)
         problem = self.problem.build()
@@ -101,11 +101,15 @@ class RunSpec:
             lower_target=self.lower_target,
             options=self.options,
             check=self.check,
+            workers=workers,
         )
 
     def to_data(self) -> dict[str, Any]:
-        """Without a disguise, the data are those that every release can read."""
-        return {name: part for name, part in asdict(self).items() if name != "disguise" or part}
+        """Without a disguise or a cap on the check, the data are those that every release can read."""
+        data = {name: part for name, part in asdict(self).items() if name != "disguise" or part}
+        if self.budget.check is None:
+            del data["budget"]["check"]
+        return data
 
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> "RunSpec":

@@ -32,11 +32,15 @@ def forward_slopes(
 
 
 def central_slopes(
-    evaluate: Callable[[Array], Array], unit: Array, here: Array | None = None, limit: float = np.inf
+    evaluate: Callable[[Array], Array],
+    unit: Array,
+    here: Array | None = None,
+    limit: float = np.inf,
+    step: float = CENTRAL_STEP,
 ) -> Array:
     """Two probes per variable. One-sided at a bound and, if `here` is given, beside an undefined point."""
     size = unit.shape[-1]
-    there, runs = _both_sides(evaluate, unit)
+    there, runs = _both_sides(evaluate, unit, step)
     if here is not None:
         defined = np.isfinite(there).all(axis=-1, keepdims=True)
         there, runs = np.where(defined, there, here[..., None, :]), runs * defined
@@ -57,9 +61,11 @@ def slopes_and_curvatures(
     return (ahead + behind) / (1 + two_sided), np.where(two_sided, (ahead - behind) / CENTRAL_STEP, 0.0)
 
 
-def _both_sides(evaluate: Callable[[Array], Array], unit: Array) -> tuple[Array, Array]:
+def _both_sides(
+    evaluate: Callable[[Array], Array], unit: Array, step: float = CENTRAL_STEP
+) -> tuple[Array, Array]:
     """The values a step ahead in each variable and then a step behind, and those steps as a column."""
-    runs = np.minimum(np.maximum(np.concatenate([1 - unit, -unit], axis=-1), -CENTRAL_STEP), CENTRAL_STEP)
+    runs = np.minimum(np.maximum(np.concatenate([1 - unit, -unit], axis=-1), -step), step)
     there = evaluate(unit[..., None, :] + runs[..., None] * _axes(unit.shape[-1], 2))
     return there.reshape(*runs.shape, -1), runs[..., None]
 

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 
 from bilevel_core.arrays import Array, Matrix, Vector
 from bilevel_core.search.base import clip, to_unit, widths
-from bilevel_core.search.differences import central_slopes, forward_slopes
+from bilevel_core.search.differences import CENTRAL_STEP, central_slopes, forward_slopes
 from bilevel_core.values import Objective, Values
 
 _UNDEFINED = 1e30  # stands in for infinity, so that the line search backs off
@@ -44,13 +44,15 @@ def sqp(
     max_iterations: int = 100,
     tolerance: float = 1e-10,
     central: bool = False,
+    step: float = 0.0,
 ) -> LocalResult:
     """Minimise locally from `start`. The objective and constraints at a point cost one evaluation together.
 
     `tolerance` is relative to the objective's steepness at the start, so scale and offset do not matter.
-    Central differences cost twice as much and locate a smooth optimum far more exactly.
+    Central differences cost twice as much and locate a smooth optimum far more exactly. For a noisy
+    objective, `step` makes them central and that long, as a share of the box.
     """
-    model = _UnitProblem(objective, clip(start, bounds), bounds, central)
+    model = _UnitProblem(objective, clip(start, bounds), bounds, step or CENTRAL_STEP * central)
     first = model.first
     if not np.isfinite(first.violation[0]):
         return model.result(converged=False)
@@ -101,8 +103,8 @@ def slsqp_constraints(
 class _UnitProblem:
     """The problem on the unit cube, as rows of (objective, inequalities, equalities), evaluated once each."""
 
-    def __init__(self, objective: Objective, start: Vector, bounds: Matrix, central: bool) -> None:
-        self._objective, self._central = objective, central
+    def __init__(self, objective: Objective, start: Vector, bounds: Matrix, central_step: float) -> None:
+        self._objective, self._central_step = objective, central_step
         self._low, self._high, self._width = bounds[:, 0].copy(), bounds[:, 1].copy(), widths(bounds)
         self.start, self.first = to_unit(start, bounds), objective(start[None])
         self.first_equality = 1 + self.first.inequalities.shape[1]
@@ -150,8 +152,8 @@ class _UnitProblem:
     def _slopes(self, unit: Vector) -> Matrix:
         """Zero beside an undefined point, so that the search slides along such an edge as along a bound."""
         here = self.row(unit)
-        if self._central:
-            return central_slopes(self._evaluate, unit, limit=_UNDEFINED / 2)
+        if self._central_step:
+            return central_slopes(self._evaluate, unit, limit=_UNDEFINED / 2, step=self._central_step)
         return forward_slopes(self._evaluate, unit, here, limit=_UNDEFINED / 2)
 
     def _evaluate(self, units: Matrix) -> Matrix:

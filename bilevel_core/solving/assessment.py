@@ -108,6 +108,8 @@ def _is_users(info: RunInfo) -> bool:
 def _follower_half(check: Check | None, F: float) -> _Half:
     if check is None:
         return _Half(Tone.CAUTION, "Not checked", "Unknown: this answer was not checked.")
+    if check.is_thin:
+        return _Half(Tone.CAUTION, "Only lightly checked", f"Perhaps. {check}")
     if check.verdict is Verdict.PASSED:
         return _Half(Tone.GOOD, "Only the reply is checked", f"Check passed (evidence, not proof). {check}")
     if check.verdict is Verdict.INFEASIBLE:
@@ -161,10 +163,14 @@ def _leader_half(result: Result) -> _Half:
 
 
 def _leader_despite(follower: _Half, result: Result) -> _Half:
-    """Of an answer whose reply has not passed. That decides the tone, unless the leader's miss is worse."""
+    """Of an answer whose reply is in doubt. That decides the tone, unless the leader's miss is worse."""
     info, check = result._trace.info, result.check
     if check is None:
         return follower._replace(text=f"Unknown without the check. {_gap(result)}".rstrip())
+    if check.is_thin:
+        leader = _leader_half(result)
+        text = f"If the reply is right: {leader.text[0].lower()}{leader.text[1:]}"
+        return (leader if leader.tone is Tone.BAD else follower)._replace(text=text)
     claimed, true, optimum = _shortfall(result.F, info), _shortfall(check.F, info), optimum_name(info)
     if claimed < min(true, 0) and true >= -_MATCH:
         text = f"The wrong reply is why F looks better than {optimum}, {info.optimum_F:.6g}."

@@ -4,8 +4,9 @@ import copy
 import math
 import secrets
 import time
+import warnings
 from collections.abc import Generator, Mapping
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -19,11 +20,12 @@ from bilevel_core.blackbox import BlackBox
 from bilevel_core.boxes.implied import implied_box
 from bilevel_core.boxes.joint import JointBox
 from bilevel_core.errors import InputError, brief, counted, positive_number, whole_number
-from bilevel_core.evaluator import EvaluationFailed, Evaluator, Failure
 from bilevel_core.events import Best, Event, Finding, Population
 from bilevel_core.events.nested import Distributions
+from bilevel_core.evaluator import EvaluationFailed, Evaluator, Failure, WorkersLost, workers_for
+from bilevel_core.evaluator.workers import Workers, checked_workers
 from bilevel_core.events.trace import RunInfo, Trace
-from bilevel_core.follower_check import Check, check_pair
+from bilevel_core.follower_check import CapTooSmall, Check, check_pair
 from bilevel_core.formulas.scalars import has_formulas, model_of
 from bilevel_core.problem import Level, Problem, require_problem
 from bilevel_core.result import Progress, Result
@@ -44,6 +46,13 @@ _CHOSEN_BY_OPTIMUM = Finding(
     "The last iteration's best pair met the target and is the answer, though the algorithm preferred "
     "another. That choice used the known optimum.",
 )
+_NOT_SHARED = Finding(
+    "workers", "Vectorised functions get each batch whole, so the workers did not evaluate them."
+)
+_HOW_TO_CAP = "Budget(check=) caps it, as does --check-budget."
+_LEAST_CHECK = 5000  # evaluations that a full check takes, about
+_PACE_SHOWN = 20  # evaluations; the time of fewer is mostly that of starting
+_LONG_CHECK = 120  # seconds, from which someone who gave a budget is warned before the check
 
 
 class Supervisor:
@@ -81,10 +90,11 @@ class Run:
         lower_target: float | None = None,
         options: Mapping[str, object] | None = None,
         check: bool = True,
+        workers: Workers = 1,
     ) -> None:
         require_problem(problem)
         if budget is not None and not isinstance(budget, Budget):
-            raise InputError(f"budget must be a Budget(upper=, lower=, seconds=), not {budget!r}.")
+            raise InputError(f"budget must be a Budget(upper=, lower=, seconds=, check=), not {budget!r}.")
         self.problem = problem
         self._algorithm = get_algorithm(algorithm) if isinstance(algorithm, str) else checked(algorithm)
         require_fit(problem, self._algorithm)
@@ -93,8 +103,10 @@ class Run:
         self.trace = Trace(RunInfo.of(problem, self._algorithm.name, self._seed))
         self._target = _checked_target(target, self.trace.info.optimum_F, "F")
         self._lower_target = _checked_target(lower_target, self.trace.info.optimum_f, "f")
-        self._check = check
-        self.box = Evaluator(problem, budget, self._checkpoint)
+        self._check, self._workers = check, checked_workers(workers)
+        budget = budget or Budget()
+        self._check_cap = budget.check
+        self.box = Evaluator(problem, replace(budget, check=None), self._checkpoint)
         if Feature.FORMULAS in self._algorithm.takes and has_formulas(problem):
             self.box.formulas = partial(model_of, problem)
         self.box.is_benchmark = not self.trace.info.own_problem
@@ -111,7 +123,7 @@ class Run:
         start_rng, search_rng, check_rng, box_rng = np.random.default_rng(self._seed).spawn(4)
         x, y = (_first_point(level, start_rng) for level in (self.problem.upper, self.problem.lower))
         self._answer = Pair(x, y, math.nan, math.nan, math.inf)
-        with one_blas_thread():
+        with one_blas_thread(), workers_for(self.problem, self._workers) as self.box.workers:
             self._started = time.monotonic() - self._supervisor.idle_seconds
             try:
                 self._evaluate_start()
@@ -119,28 +131,52 @@ class Run:
                 self._has_ended = True
             except SearchStopped as stop:
                 reason = stop.reason
-                self._failure = stop.failure if isinstance(stop, EvaluationFailed) else None
+                self._failure = stop.failure if isinstance(stop, EvaluationFailed | WorkersLost) else None
             if Feature.OPTIMISTIC_TIES not in self._algorithm.takes and not self.box.pessimistic:
                 self._record(TIES_NOT_BROKEN)
             if self.box.has_follower_solver and (remark := self._remark_on_solver()):
                 self._record(Finding("follower_solver", remark))
+            if self.problem.vectorized and self._workers != 1:
+                self._record(_NOT_SHARED)
             if isinstance(self._settings, PaperSettings):
                 self._record(Finding("form", form_in_words(self._settings)))
-            final, verdict = self._progress(self._answer, self._seconds()), None
-            if self._check:
-                self._supervisor.on_check()
-                has_worked = self.trace.latest(Best) is not None
-                with suppress(SearchStopped):
-                    verdict = check_pair(
-                        self.problem,
-                        final.x,
-                        final.y,
-                        check_rng,
-                        self._check_checkpoint,
-                        has_worked,
-                        origin=self._origin_of_reply(),
-                    )
+            final = self._progress(self._answer, self._seconds())
+            verdict = self._checked(final, check_rng) if self._check else None
         return self._result(final, reason, verdict, self.trace)
+
+    def _checked(self, final: Progress, rng: np.random.Generator) -> Check | None:
+        self._supervisor.on_check()
+        spent = final.upper_evaluations + final.lower_evaluations
+        # Whoever gives plain functions a small budget may expect it to cover the check.
+        is_surprise = bool(self.box.budget.caps) and not self._check_cap and not has_formulas(self.problem)
+        is_surprise &= self.trace.info.own_problem
+        seconds = _LEAST_CHECK * final.seconds / (spent + self.box.follower_solves or math.inf)
+        if is_surprise and _PACE_SHOWN <= spent < _LEAST_CHECK and seconds > _LONG_CHECK:
+            wait = f"at this pace may take {seconds / 60:,.0f} minutes or more"
+            warnings.warn(f"The check is outside the budget, and {wait}. {_HOW_TO_CAP}", stacklevel=4)
+        try:
+            check = check_pair(
+                self.problem,
+                final.x,
+                final.y,
+                rng,
+                self._check_checkpoint,
+                has_worked=self.trace.latest(Best) is not None,
+                cap=self._check_cap,
+                workers=self.box.workers,
+                origin=self._origin_of_reply(),
+            )
+        except (CapTooSmall, WorkersLost) as error:
+            cause = f"{error.failure}." if isinstance(error, WorkersLost) else error
+            self._record(Finding("check", f"The answer was not checked. {cause}"))
+            return None
+        except SearchStopped:
+            return None
+        if is_surprise and (cost := check.upper_evaluations + check.lower_evaluations) > spent:
+            self._record(
+                Finding("check", f"The check took {cost:,} evaluations beyond the budget. {_HOW_TO_CAP}")
+            )
+        return check
 
     def _remark_on_solver(self) -> str:
         if not (solves := self.box.follower_solves) and Feature.FOLLOWER_SOLVER not in self._algorithm.takes:
@@ -148,12 +184,12 @@ class Run:
                 f"follower_solver was not used: {self._algorithm.name} solves the follower in its own way. "
                 f"These use it: {', '.join(algorithms_taking(Feature.FOLLOWER_SOLVER))}."
             )
-        missing = solves - self.box.solver_replies - bool(self._failure and not len(self._failure.y))
+        missing = self.box.solver_outcomes[1]
         return f"follower_solver had no reply in {missing:,} of {counted(solves, 'call')}." * bool(missing)
 
     def _origin_of_reply(self) -> str:
         best = self.trace.latest(Best)
-        if not self.box.solver_replies or not best or best.event.provisional:
+        if not self.box.solver_outcomes[0] or not best or best.event.provisional:
             return ""
         return f"The reply came from follower_solver: test it at x = {brief(self._answer.x.tolist())}."
 

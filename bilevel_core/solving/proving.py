@@ -66,4 +66,4 @@ def set_against(answer: Result, proof: Result) -> tuple[Tone, str, str]:
 
 
 def _is_true_pair(result: Result) -> bool:
-    return result.check is not None and result.check.verdict is Verdict.PASSED
+    return result.check is not None and result.check.verdict is Verdict.PASSED and not result.check.is_thin

@@ -16,7 +16,7 @@ from bilevel_core.result import Result
 from bilevel_core.runs.live import WatchedRun
 from bilevel_core.runs.repeat import FORMULA_FILE, command_line, python_lines
 from bilevel_core.runs.spec import RunSpec
-from bilevel_core.runs.store import UNCHECKED
+from bilevel_core.runs.store import THIN, UNCHECKED
 from bilevel_core.solving.answer import is_entry, number_text
 from bilevel_core.solving.assessment import Assessment, Tone, assess, optimum_kind
 from bilevel_core.solving.summary import STOP_REASONS, thinning_note
@@ -30,6 +30,7 @@ CHECKS = {
     Verdict.PASSED.value: "reply passed",
     Verdict.FOLLOWER_NOT_OPTIMAL.value: "✗ reply not best",
     Verdict.INFEASIBLE.value: "✗ infeasible",
+    THIN: "lightly checked",
     UNCHECKED: "not checked",
 }
 """The follower's half alone, which earns no tick."""

@@ -154,7 +154,7 @@ def _cells(top: Section, entrants: list[_Entrant]) -> list[Cell]:
 def _cells_of_entry(entry: Section, top: Section, entrants: list[_Entrant]) -> Iterator[Cell]:
     protocol = Section("problems", top.data | entry.data)
     seeds = _seeds(protocol.data.get("seeds", DEFAULT_SEEDS))
-    budget = Budget(**protocol.section("budget", ("upper", "lower", "seconds")).data)
+    budget = Budget(**protocol.section("budget", ("upper", "lower", "seconds", "check")).data)
     target, lower_target = protocol.positive("target"), protocol.positive("lower_target")
     if lower_target and not target:
         raise InputError("lower_target works only together with target. Add one.")

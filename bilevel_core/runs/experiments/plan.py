@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import astuple, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import Any
@@ -199,7 +199,7 @@ def row_key(spec: RunSpec, revision: str = "") -> str:
     parts: list[object] = [
         [problem.kind, problem.name, parameters],
         [f"{spec.algorithm} {revision}".strip(), sorted(spec.options.items())],
-        [spec.seed, astuple(spec.budget), spec.target, spec.lower_target, spec.check],
+        [spec.seed, list(spec.to_data()["budget"].values()), spec.target, spec.lower_target, spec.check],
     ]
     if spec.disguise:
         parts.append(list(spec.disguise))

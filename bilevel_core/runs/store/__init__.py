@@ -15,7 +15,7 @@ from bilevel_core.runs.store.saved import SavedRun, from_document, to_document
 
 FILE_NAME = "runs.sqlite"
 MAX_LABEL_LENGTH = 200
-UNCHECKED = "unchecked"
+UNCHECKED, THIN = "unchecked", "thin"
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class RunSummary:
     F: float | None
     """None where F is NaN."""
     verdict: str
-    """A `Verdict`'s value, or "unchecked"."""
+    """A `Verdict`'s value, "unchecked", or "thin" for a pass on thin evidence."""
     stop_reason: str
     upper_evaluations: int
     lower_evaluations: int
@@ -55,7 +55,7 @@ class RunSummary:
             result.algorithm,
             str(result.seed),
             None if math.isnan(result.F) else float(result.F),
-            result.check.verdict.value if result.check else UNCHECKED,
+            UNCHECKED if not result.check else THIN if result.check.is_thin else result.check.verdict.value,
             result.stop_reason.value,
             int(result.upper_evaluations),
             int(result.lower_evaluations),
