@@ -3,7 +3,7 @@
 The farmer's profit comes from a season simulated day by day under random weather, so it is noisy, and each
 call stands for a dear one. Run it as a script, or with
 
-    bilevel solve simulation.py --lower-budget 20000 --check-budget 2000 --workers 2
+    bilevel solve simulation.py --lower-budget 3000 --check-budget 500 --workers 2
 """
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 import bilevel_core as bl
 
 DAYS, SEASONS = 30, 200
-WATER_COST = 0.2
+WATER_COST = 0.05
 
 
 def season(y: np.ndarray) -> tuple[float, float]:
@@ -28,20 +28,20 @@ def season(y: np.ndarray) -> tuple[float, float]:
 
 def farmers_profit(x: np.ndarray, y: np.ndarray) -> float:
     harvest, water = season(y)
-    return harvest - x[0] * water - 0.1 * y[1] ** 2
+    return float(harvest - x[0] * water - 0.1 * y[1] ** 2)
 
 
 def companys_profit(x: np.ndarray, y: np.ndarray) -> float:
-    return (x[0] - WATER_COST) * season(y)[1]
+    return float((x[0] - WATER_COST) * season(y)[1])
 
 
 problem = bl.Problem(
-    upper=bl.Level(companys_profit, [(WATER_COST, 1.2)], maximize=True, names=["price"], start=[0.5]),
+    upper=bl.Level(companys_profit, [(WATER_COST, 1)], maximize=True, names=["price"], start=[0.3]),
     lower=bl.Level(farmers_profit, [(0, 1), (0, 1)], maximize=True, names=["moisture", "share"]),
     name="irrigation",
 )
 
 if __name__ == "__main__":
-    result = bl.solve(problem, seed=1, budget=bl.Budget(lower=20_000, check=2000), workers=2)
+    result = bl.solve(problem, seed=1, budget=bl.Budget(lower=3000, check=500), workers=2)
     print(result.values)
     print(result.check)

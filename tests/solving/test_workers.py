@@ -3,6 +3,8 @@
 import json
 import multiprocessing
 import os
+import subprocess
+import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
@@ -12,6 +14,7 @@ import pytest
 import bilevel_core as bl
 from bilevel_core.cli import main
 from bilevel_core.solving.driver import Run, Supervisor
+from tests.support.paths import ROOT
 
 BUDGET = bl.Budget(lower=400, check=150)
 
@@ -143,3 +146,9 @@ def test_the_command_line_sends_a_files_functions_to_workers(tmp_path, capfd):
     printed = capfd.readouterr()
     assert json.loads(printed.out)["check"]["lower_evaluations"] < 20
     assert "in " in printed.err and f"in {os.getpid()}\n" not in printed.err
+
+
+def test_the_simulation_example_runs_as_a_script():
+    script = ROOT / "examples" / "simulation.py"
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True, cwd=ROOT)
+    assert "'price'" in done.stdout and "noise of about" in done.stdout
