@@ -20,10 +20,10 @@ from bilevel_core.blackbox import BlackBox
 from bilevel_core.boxes.implied import implied_box
 from bilevel_core.boxes.joint import JointBox
 from bilevel_core.errors import InputError, brief, counted, positive_number, whole_number
-from bilevel_core.events import Best, Event, Finding, Population
-from bilevel_core.events.nested import Distributions
 from bilevel_core.evaluator import EvaluationFailed, Evaluator, Failure, WorkersLost, workers_for
 from bilevel_core.evaluator.workers import Workers, checked_workers
+from bilevel_core.events import Best, Event, Finding, Population
+from bilevel_core.events.nested import Distributions
 from bilevel_core.events.trace import RunInfo, Trace
 from bilevel_core.follower_check import CapTooSmall, Check, check_pair
 from bilevel_core.formulas.scalars import has_formulas, model_of
