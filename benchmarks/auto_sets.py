@@ -9,12 +9,15 @@ from functools import partial
 from pathlib import Path
 
 import bilevel_core as bl
+from benchmarks import simulated_problems as simulated
 from benchmarks.disguises import disguised, rotated
 from benchmarks.everyday_problems import EVERYDAY
+from benchmarks.simulated_problems import Smooth
 from benchmarks.unseen_problems import UNSEEN
 from bilevel_core.problems.files import problem_from_document
 
-BOLIB = Path(__file__).parents[1] / "tests" / "data" / "bolib.json"
+DATA = Path(__file__).parents[1] / "tests" / "data"
+FIRST = 0
 # Xu et al. (2024), Table IV: both levels' evaluations on SMD1 to SMD12.
 DRC_THOUSANDS: dict[tuple[int, int], list[float]] = {
     (2, 3): [14.6, 13.6, 15.2, 15.6, 15.6, 20.9, 14.8, 42.1, 14.3, 42.8, 45.2, 36.2],
@@ -29,6 +32,15 @@ class Case:
     problem_for_seed: Callable[[int], bl.Problem]
     tolerance: float = 1e-4
     drc_evaluations: float | None = None
+    budget: bl.Budget | None = None
+    truth: Smooth | None = None
+    """If given, the error is that of the noiseless F, and absolute."""
+
+    def error(self, problem: bl.Problem, result: bl.Result) -> float:
+        assert problem.optimum is not None
+        if self.truth:
+            return self.truth.error(result.x, result.y)
+        return abs(result.F - problem.optimum.F) / max(1.0, abs(problem.optimum.F))
 
 
 def disguised_smd(n_upper: int, n_lower: int) -> Iterator[Case]:
@@ -42,10 +54,54 @@ def rotated_smd() -> Iterator[Case]:
         yield Case(f"SMD{number}", partial(rotated, bl.get_problem(f"smd{number}", n_upper=5, n_lower=5)))
 
 
-def bolib() -> Iterator[Case]:
-    for entry in json.loads(BOLIB.read_text(encoding="utf-8"))["problems"]:
+def listed(name: str, tolerance: float) -> Iterator[Case]:
+    for entry in json.loads((DATA / f"{name}.json").read_text(encoding="utf-8"))["problems"]:
         document = {"upper": entry["upper"], "lower": entry["lower"], "optimum": {"F": entry["F"]}}
-        yield fixed(entry["name"], problem_from_document(document), 1e-3)
+        yield fixed(entry["name"], problem_from_document(document), tolerance)
+
+
+def bolib() -> Iterator[Case]:
+    return listed("bolib", 1e-3)
+
+
+def files() -> Iterator[Case]:
+    for name, F in json.loads((DATA / "cases" / "optima.json").read_text(encoding="utf-8")).items():
+        if not (problem := bl.load_problem(DATA / "cases" / name)).is_game:
+            yield fixed(name, as_functions(problem, F), 1e-4)
+
+
+def as_functions(problem: bl.Problem, F: float) -> bl.Problem:
+    return bl.Problem(problem.upper, problem.lower, optimum={"F": F}, vectorized=True, ties=problem.ties)
+
+
+def applied_disguised() -> Iterator[Case]:
+    for case in listed("applied", 1e-4):
+        problem = case.problem_for_seed(0)
+        yield Case(case.label, partial(disguised, problem))
+
+
+def smooth(
+    size: int, noise: float = 0.0, solver: str | None = None, budget: bl.Budget | None = None
+) -> Iterator[Case]:
+    for number in range(FIRST, FIRST + 4):
+        truth = simulated.smooth(size, number)
+        yield Case(
+            f"Smooth {number}", partial(truth.problem, noise, solver=solver), 1e-2, None, budget, truth
+        )
+
+
+def discrete() -> Iterator[Case]:
+    for number in range(FIRST, FIRST + 2):
+        problems = {
+            "Whole 2+3": simulated.whole_numbers(2, 3, 4, number),
+            "Whole 2+3, pessimist": simulated.whole_numbers(2, 3, 4, number, pessimistic=True),
+            "Binary 5+9": simulated.whole_numbers(5, 9, 1, number),
+            "Whole 3+5": simulated.whole_numbers(3, 5, 6, number),
+            "Mixed leader": simulated.whole_leader(3, number),
+            "Mixed follower": simulated.mixed_follower(number),
+            "Indifferent, pessimist": simulated.indifferent_follower(number),
+        }
+        yield from (fixed(f"{label} {number}", problem, 1e-4) for label, problem in problems.items())
 
 
 def invented(builders: dict[str, Callable[[], bl.Problem]]) -> Iterator[Case]:
@@ -60,6 +116,17 @@ SETS: dict[str, Callable[[], Iterator[Case]]] = {
     **{f"disguised-{n}+{m}": partial(disguised_smd, n, m) for n, m in DRC_THOUSANDS},
     "rotated": rotated_smd,
     "bolib": bolib,
+    "applied": partial(listed, "applied", 1e-4),
+    "applied-disguised": applied_disguised,
+    "files": files,
+    "noise-2+2": partial(smooth, 2, 1e-3),
+    "noise-5+5": partial(smooth, 5, 1e-4),
+    "budget-100+400": partial(smooth, 2, budget=bl.Budget(upper=100, lower=400)),
+    "budget-250+250": partial(smooth, 2, budget=bl.Budget(upper=250, lower=250)),
+    "budget-50+150": partial(smooth, 2, budget=bl.Budget(upper=50, lower=150)),
+    "solver-formula": partial(smooth, 4, solver="formula"),
+    "solver-bfgs": partial(smooth, 4, solver="bfgs"),
+    "discrete": discrete,
     "unseen": partial(invented, UNSEEN),
     "everyday": partial(invented, EVERYDAY),
 }

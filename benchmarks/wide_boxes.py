@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import bilevel_core as bl
-from benchmarks.auto_sets import BOLIB, attempt, fixed
+from benchmarks.auto_sets import DATA, attempt, fixed
 from bilevel_core.arrays import Matrix
 from bilevel_core.paths import ASSETS
 from bilevel_core.problems.files import problem_from_document, read_document
@@ -47,7 +47,7 @@ def widened(bounds: Matrix, optimum: list[float], far: float | None) -> Matrix:
 
 
 def rows() -> Iterator[tuple[str, list[bl.Problem]]]:
-    for entry in json.loads(BOLIB.read_text(encoding="utf-8"))["problems"]:
+    for entry in json.loads((DATA / "bolib.json").read_text(encoding="utf-8"))["problems"]:
         if entry["name"] not in RESTS_ON_ITS_BOX:
             problem = problem_from_document({"upper": entry["upper"], "lower": entry["lower"]})
             boxes = [
@@ -59,7 +59,7 @@ def rows() -> Iterator[tuple[str, list[bl.Problem]]]:
             ]
             yield entry["name"], [as_functions(problem, entry["F"], *box) for box in boxes]
     for name, F in CASES.items():
-        problem = bl.load_problem(BOLIB.with_name("cases") / f"{name}.toml")
+        problem = bl.load_problem(DATA / "cases" / f"{name}.toml")
         yield name, [as_functions(problem, F, problem.upper.bounds, problem.lower.bounds)]
     tax = problem_from_document(read_document(ASSETS / "examples" / "tax.toml"))
     boxes = [(tax.upper.bounds, np.array([[0, far]])) for far in (10, 1e6, math.inf)]

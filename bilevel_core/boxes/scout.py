@@ -213,6 +213,8 @@ class Scout:
 
     def _reply(self, x: Vector, start: Vector) -> LocalResult:
         bounds = self._bounds[self._n_upper :]
+        if not len(bounds):  # the replies come from the user's solver
+            return LocalResult(start, self._follower(x, start[None]), converged=True)
         return outward_sqp(partial(self._follower, x), start, bounds, self._local_radii(start))
 
     def _scanned_reply(self, x: Vector, start: Vector) -> LocalResult:

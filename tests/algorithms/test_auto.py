@@ -22,7 +22,7 @@ BOLIB = {case.label: case.problem_for_seed for case in bolib()}
 
 
 def solve(problem, seed=1, **arguments):
-    options = {"use_formulas": False, **arguments.pop("options", {})}
+    options = {"use_formulas": False, "fit_polynomials": False, **arguments.pop("options", {})}
     return bl.solve(problem, "auto", seed=seed, options=options, **{"check": False, **arguments})
 
 

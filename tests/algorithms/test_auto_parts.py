@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from bilevel_core import Level, Problem
+from bilevel_core.algorithms.auto import slices
 from bilevel_core.algorithms.auto.layout import Layout
 from bilevel_core.algorithms.auto.replies import Reply
 from bilevel_core.algorithms.auto.scheduler import Scheduler
@@ -34,8 +35,10 @@ def follower(f, size, g=None, constraints=0):
     """A landscape on the unit cube and its scheduler."""
     lower = Level(lambda x, y: f(y), [(0, 1)] * size, inequalities=g and (lambda x, y: g(y)))
     problem = Problem(Level(lambda x, y: x[:, 0], [(0, 1)]), lower, vectorized=True)
-    chosen = Constraints(False, list(range(constraints)), constraints)
-    return Slice(np.zeros(1 + size), 1 + np.arange(size), chosen, Counter()), Scheduler(Evaluator(problem))
+    chosen = Constraints(slices.Level(False, constraints), range(constraints))
+    return Slice(np.zeros(1 + size), 1 + np.arange(size), chosen, Counter()), Scheduler(
+        Evaluator(problem), np.random.default_rng(0)
+    )
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -129,7 +132,7 @@ def test_a_corner_that_no_single_variable_can_leave_is_left_by_all(tries_corner,
 def test_a_concave_follower_is_tracked_to_a_corner_that_it_has_not_met():
     landscape, scheduler = follower(lambda y: -((y - [0.6, 0.4, 0.45]) ** 2).sum(axis=1), 3)
     near = Reply(np.zeros(1), [minimum_at([0, 0, 0], landscape, scheduler)], np.zeros((3, 1)))
-    tracker = Tracker(Traits(multimodal=True), np.zeros(3), np.random.default_rng(0))
+    tracker = Tracker(Traits(multimodal=True), np.zeros(3), np.zeros(3), np.random.default_rng(0))
     assert finish(tracker.follow(landscape, near, np.ones(1)), scheduler)[0].point.tolist() == [0, 1, 1]
 
 
@@ -143,7 +146,7 @@ def test_planted_groups_are_recovered(seed):
         return x @ np.eye(6)[x_labels] + y @ np.eye(6)[y_labels]
 
     level = Level(lambda x, y: np.cosh(by_group(x, y)).sum(axis=1), [(-1, 1)] * size)
-    scheduler = Scheduler(Evaluator(Problem(level, level, vectorized=True)))
+    scheduler = Scheduler(Evaluator(Problem(level, level, vectorized=True)), rng)
     layout = Layout(scheduler, True, rng)
     for task in (layout.find_defined_pairs(), layout.split(upper=False), layout.split(upper=True)):
         finish(task, scheduler)

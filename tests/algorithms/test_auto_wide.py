@@ -13,9 +13,9 @@ FREE, POSITIVE, WIDE = [(None, None)], [(0, None)], [(0, 1e6)]
 PROBLEMS = dict(rows())
 
 
-def solved(F, f, x_box, y_box, g=None, start=None, **more):
+def solved(F, f, x_box, y_box, g=None, start=None, fit=False, **more):
     problem = bl.Problem(bl.Level(F, x_box, start=start), bl.Level(f, y_box, inequalities=g))
-    return bl.solve(problem, seed=1, check=False, options={"use_formulas": False}, **more)
+    return bl.solve(problem, seed=1, check=False, options={"fit_polynomials": fit}, **more)
 
 
 def copies(x, y):
@@ -28,7 +28,7 @@ def copies(x, y):
 )
 def test_problems_as_their_authors_wrote_them_are_solved_and_pass(name):
     problem = PROBLEMS[name][-1]
-    result = bl.solve(problem, seed=2, options={"use_formulas": False})
+    result = bl.solve(problem, seed=2, options={"use_formulas": False, "fit_polynomials": False})
     assert pytest.approx(problem.optimum.F, abs=1e-4) == result.F
     assert (result.stop_reason, result.check.verdict) == ("converged", "passed")
 
@@ -85,7 +85,7 @@ def test_a_start_leads_to_a_basin_that_no_probe_would_find():
     def F(x, y):
         return -math.exp(-((x[0] - 4321.5) ** 2))
 
-    result = solved(F, copies, FREE, FREE, start=[4321])
+    result = solved(F, copies, FREE, FREE, start=[4321], fit=True)
     assert result.history()["x1"][0] == 4321
     assert result.x[0] == pytest.approx(4321.5, abs=1e-3)
 

@@ -1,6 +1,7 @@
 """Every algorithm of ours keeps the contract, and what it declares is what the manual and its results say."""
 
 import re
+from dataclasses import replace
 from functools import cache
 
 import pytest
@@ -16,17 +17,25 @@ NAMES = [name for name in bl.algorithm_names() if name.removeprefix("go-") in BU
 SHORTER_FOR_MODELS = bl.Budget(upper=45, lower=12_000)
 
 
+def without_fit(auto):
+    """The contract's problems are polynomials, which `auto` would not search."""
+    return replace(
+        auto, search=lambda box, own, rng: auto.search(box, replace(own, fit_polynomials=False), rng)
+    )
+
+
 @cache
-def contract(name):
-    return Contract(get_algorithm(name), SHORTER_FOR_MODELS if name.endswith("bobp") else SHORT)
+def contract(name, fits=False):
+    algorithm = without_fit(get_algorithm(name)) if name == "auto" and not fits else get_algorithm(name)
+    return Contract(algorithm, SHORTER_FOR_MODELS if name.endswith("bobp") else SHORT)
 
 
 @pytest.mark.parametrize(
     "promise",
     [
         pytest.param(promise, id=f"{name}-{promise.__name__}")
-        for name in NAMES
-        for promise in contract(name).promises()
+        for name, each in [*((name, contract(name)) for name in NAMES), ("fit", contract("auto", fits=True))]
+        for promise in each.promises()
     ],
 )
 def test_the_promise_is_kept(promise):

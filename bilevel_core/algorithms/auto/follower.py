@@ -8,6 +8,7 @@ from bilevel_core.algorithms.auto.replies import Archive, Effort, Reply
 from bilevel_core.algorithms.auto.scheduler import Scheduler
 from bilevel_core.algorithms.auto.searches.global_search import GlobalSearch, Plan
 from bilevel_core.algorithms.auto.searches.landscape import Counter, Landscape
+from bilevel_core.algorithms.auto.searches.profiles import THRIFTY
 from bilevel_core.algorithms.auto.searches.rows import FIRST_CONSTRAINT, OBJECTIVE, Minimum, improves, is_same
 from bilevel_core.algorithms.auto.slices import Constraints, Slice
 from bilevel_core.algorithms.auto.structure import Part
@@ -17,7 +18,7 @@ from bilevel_core.arrays import Rng, Vector
 from bilevel_core.follower.gains import neighbours, rounding, tie_tolerance
 from bilevel_core.search.base import from_unit, to_unit
 
-_KEPT_MINIMA = 6  # per reply; more keep more ties and take memory
+_KEPT_MINIMA = 16  # per reply; more keep more ties and take memory
 _BASE_ALLOWANCE, _ALLOWANCE_PER_VARIABLE = 4000, 1500
 """Evaluations after which a thorough search begins no optional stage: more find narrower basins."""
 _SURVEY_SHARE, _MULTIMODAL_SURVEY_SHARE, _SHARE_PER_MISS = 0.15, 0.5, 0.25
@@ -25,6 +26,8 @@ _SURVEY_SHARE, _MULTIMODAL_SURVEY_SHARE, _SHARE_PER_MISS = 0.15, 0.5, 0.25
 _SURVEY_SPACING = 0.2  # between surveyed x; less finds more basins, at more cost
 _MISSED_BASIN = 1e-7  # of the scale: a survey's smaller gains are put down to an inexact local search
 _TIE_MARGIN = 10  # the leader moves x to the very edge of a tie, so ties must lie well within the check's
+_PESSIMISTS_TIE = 10  # of the check's, so that a pessimist keeps clear of every tie that the check could see
+_NOISY_GAIN = 6  # deviations by which one reply must beat another
 _FREE_LINE_SURVEYS = 6  # surveys of one variable are cheap, so this many are made whatever their share
 
 
@@ -35,17 +38,26 @@ class Block:
     """
 
     def __init__(
-        self, part: Part, scheduler: Scheduler, context: Vector, breadth: float, samples: int, rng: Rng
+        self,
+        part: Part,
+        scheduler: Scheduler,
+        context: Vector,
+        start: Vector,
+        breadth: float,
+        samples: int,
+        rng: Rng,
     ) -> None:
         self.variables = np.array(sorted(part.variables))
         self.inputs = np.array(sorted(part.inputs), dtype=int)
-        self.constraints = Constraints(LOWER, list(part.constraints), scheduler.inequalities[LOWER])
+        self.constraints = Constraints(scheduler.levels[LOWER], part.constraints)
         self._bounds = scheduler.bounds[self.variables]
         self.context, self.counter, self.traits = context, Counter(), Traits()
+        self.has_integers = bool(scheduler.whole[self.variables].any())
+        self._tie_share = _PESSIMISTS_TIE if scheduler.pessimistic else 1 / _TIE_MARGIN
         self._breadth, self._samples, self._rng = breadth, samples, rng
         self._thoroughness = 1.0
         self._archive = Archive(len(self.inputs), len(self.variables))
-        self._tracker = Tracker(self.traits, context[self.variables], rng)
+        self._tracker = Tracker(self.traits, context[self.variables], start[self.variables], rng)
         self._surveyed: list[Vector] = []
         self.global_cost = 0
         self._free_surveys = min(max(samples // 6, 2), 3)  # like the samples, fewer each among many blocks
@@ -86,12 +98,15 @@ class Block:
         return reply.effort == Effort.LOCAL and uncertain and self._can_afford_survey()
 
     def ties(self, reply: Reply) -> list[Minimum]:
+        """Under noise, ties cannot be told from worse replies."""
         best = reply.minima[0]
+        if self.constraints.level.deviations is not None:
+            return [best]
         ceiling = 0.0, best.rank[1] + self.traits.tie_tolerance(best.rank[1])
         return [best, *(other for other in reply.minima[1:] if other.rank <= ceiling)]
 
     def beats(self, better: Minimum, worse: Minimum) -> bool:
-        tolerance = _TIE_MARGIN * self.traits.tie_tolerance(worse.rank[1])
+        tolerance = _TIE_MARGIN * self.traits.tie_tolerance(worse.rank[1]) + self._noisy_gain()
         return better.rank[0] == 0 and improves(better, worse, tolerance)
 
     def prefers(self, point: Vector, reply: Reply) -> Task[bool]:
@@ -120,10 +135,19 @@ class Block:
         self.traits.escalations += 1
         self._archive.keep_thorough()
 
+    def expire(self) -> None:
+        self._archive.expire()
+
+    def _noisy_gain(self) -> float:
+        deviations = self.constraints.level.deviations
+        return 0.0 if deviations is None else _NOISY_GAIN * deviations.item(OBJECTIVE)
+
     def _schedule_survey(self, x: Vector) -> bool:
-        """Whether this x gets a survey: always after escalation, else if far from all that had one."""
+        """Whether this x gets a survey: always with integers or after escalation, else if it is remote."""
         escalations = self.traits.escalations
-        if escalations > 1 or (escalations and len(self.variables) <= 2):
+        if self.constraints.level.profile is THRIFTY and not self.has_integers:
+            return False
+        if self.has_integers or escalations > 1 or (escalations and len(self.variables) <= 2):
             return True
         if self._surveyed:
             far = np.abs(np.array(self._surveyed[-50:]) - x).max(axis=1, initial=0.0).min() > _SURVEY_SPACING
@@ -146,16 +170,22 @@ class Block:
     def _plan(self, effort: Effort) -> Plan:
         breadth = self._breadth * (1 + self.traits.escalations)
         if effort < Effort.THOROUGH:
-            return Plan(breadth, tries_corner=self.traits.escalations > 0)
+            return Plan(breadth, tries_corner=self.traits.escalations > 0, all_dips=True)
         breadth *= self._thoroughness
         allowance = breadth * (_BASE_ALLOWANCE + _ALLOWANCE_PER_VARIABLE * len(self.variables))
-        return Plan(2 * breadth, allowance, round(breadth * self._samples), tries_corner=True)
+        return Plan(2 * breadth, allowance, round(breadth * self._samples), tries_corner=True, all_dips=True)
 
     def _measure_tie_gap(self, reply: Reply) -> Task[None]:
         best, known = reply.minima[0], self.traits.tie_gap
         points = to_unit(neighbours(from_unit(best.point, self._bounds), self._bounds), self._bounds)
-        rows = yield from self.landscape(reply.x).rows(points)
-        gap = (tie_tolerance(best.rank[1], rows[:, OBJECTIVE]) - rounding(best.rank[1])) / _TIE_MARGIN
+        landscape = self.landscape(reply.x)
+        if (steps := landscape.steps) is not None:  # a whole variable moves by at least one
+            moves = np.nan_to_num(points - best.point)
+            points = best.point + np.where(
+                steps, np.sign(moves) * np.ceil(np.abs(moves) * steps) / steps, moves
+            )
+        rows = yield from landscape.rows(points)
+        gap = (tie_tolerance(best.rank[1], rows[:, OBJECTIVE]) - rounding(best.rank[1])) * self._tie_share
         self.traits.tie_gap = min(known or gap, gap or known)
 
     def _search_globally(self, reply: Reply, effort: Effort) -> Task[None]:
@@ -176,7 +206,7 @@ class Block:
         traits.showed_several |= minima.showed_several
         traits.searched = True
         traits.tied |= len(self.ties(reply)) > 1
-        gain = _MISSED_BASIN * scale + traits.tie_tolerance(before.rank[1])
+        gain = _MISSED_BASIN * scale + traits.tie_tolerance(before.rank[1]) + self._noisy_gain()
         if self._archive.replies and improves(reply.minima[0], before, gain):
             self._tracker.record_miss()
             reply.warm_start = None

@@ -2,13 +2,15 @@
 
 import numpy as np
 
+from bilevel_core.algorithms.auto.follower import Block
 from bilevel_core.algorithms.auto.joint import descend_jointly, high_points
 from bilevel_core.algorithms.auto.leader import Group
 from bilevel_core.algorithms.auto.outcomes import Outcome
 from bilevel_core.algorithms.auto.replies import Effort
 from bilevel_core.algorithms.auto.searches.descent import Descent
 from bilevel_core.algorithms.auto.searches.global_search import GlobalSearch, Plan
-from bilevel_core.algorithms.auto.searches.local import NESTED, local_minimize
+from bilevel_core.algorithms.auto.searches.local import local_minimize
+from bilevel_core.algorithms.auto.searches.profiles import DIRECT
 from bilevel_core.algorithms.auto.searches.rows import clearly_better
 from bilevel_core.algorithms.auto.searches.starts import hop
 from bilevel_core.algorithms.auto.tasks import Task
@@ -16,10 +18,12 @@ from bilevel_core.arrays import Rng, Vector
 
 _BASE_ALLOWANCE, _ALLOWANCE_PER_VARIABLE = 12_000, 1800
 """Evaluations after which no optional stage begins: more find narrower optima of a multimodal leader."""
+_DIRECT_DENSITY = 1.5  # a leader's point that needs no reply is cheap, so it gets more samples
+_SOLVE_COST = 40  # evaluations that a call of the user's solver counts as
 _MAX_MISSES = 10  # joint descents that end at other values, before the leader counts as rugged
-_MAX_ATTEMPTS = 4  # restarts after a wrong reply; each costs a whole search
+MAX_ATTEMPTS = 4  # restarts after a wrong reply; each costs a whole search
 _SMALL_LEADER = 2  # variables, up to which a nested search is cheap enough to follow the joint one
-_INITIAL_DESCENT_STEPS = 8  # more give a better early answer, and leave less of a tight budget
+_INITIAL_DESCENT_STEPS = 10  # more give a better early answer, and leave less of a tight budget
 
 
 class GroupSearch:
@@ -40,14 +44,18 @@ class GroupSearch:
 
     def run(self, breadth: float, density: float) -> Task[None]:
         """Search once more. `density` multiplies the leader's samples and starts, but not its allowance."""
-        yield from self._run(breadth, density)
-        self.stage = "done"
-
-    def _run(self, breadth: float, density: float) -> Task[None]:
         group = self.group
         allowance = breadth * (_BASE_ALLOWANCE + _ALLOWANCE_PER_VARIABLE * len(group.variables))
-        plan = Plan(breadth * (density * 4 / 3 if group.nested else 2 * density), allowance)
-        if not group.nested:
+        if group.profile is DIRECT:
+            density *= _DIRECT_DENSITY
+        elif not group.blocks:
+            allowance /= _SOLVE_COST
+        yield from self._run(Plan(breadth * density, allowance))
+        self.stage = "done"
+
+    def _run(self, plan: Plan) -> Task[None]:
+        group = self.group
+        if not group.blocks:
             yield from self._search(plan)
             return
         if self._verified is not None:
@@ -60,16 +68,24 @@ class GroupSearch:
         else:
             self._verified = yield from group.verified(np.empty(0), Effort.THOROUGH)
             group.restart_from(self._verified)
-        for _ in range(_MAX_ATTEMPTS if group.size else 0):
+        for _ in range(MAX_ATTEMPTS if group.size else 0):
             broke_ties = group.selector.tie_breaker is not None
             yield from self._search(plan)
             if (yield from self._verify_best()) and broke_ties == (group.selector.tie_breaker is not None):
                 break
 
-    def initial_descent(self) -> Task[None]:
+    def descend(self) -> Task[None]:
         """A few cheap steps downhill."""
-        self.stage = "descending"
-        yield from Descent(self.group, NESTED).run(self._best_x(), max_steps=_INITIAL_DESCENT_STEPS)
+        self.stage, group = "descending", self.group
+        x = self._best_x()
+        if group.blocks:
+            yield from group.outcome(x)
+        if group.steps is not None:
+            yield from local_minimize(group, x)
+        else:
+            yield from Descent(group, group.profile.stencil).run(
+                x, max_steps=_INITIAL_DESCENT_STEPS + group.size
+            )
 
     def _best_x(self) -> Vector:
         pair = self._start if self.group.best is None else self.group.best.pair
@@ -77,16 +93,18 @@ class GroupSearch:
 
     def _search(self, plan: Plan) -> Task[None]:
         self.stage, group = "descending", self.group
-        if group.selector.tie_breaker is not None and group.size > 1:
+        is_smooth = not (group.has_integers or group.selector.pessimistic)
+        if group.selector.tie_breaker is not None and group.size > 1 and is_smooth:
             rugged = yield from self._search_jointly(group.selector.tie_breaker.spread_ratio, plan)
             if group.size > _SMALL_LEADER and not rugged:
                 return
         # A line's scan gives a better start than any descent from a random point would.
-        scanned = group.nested and group.size == 1
+        scanned = group.profile is not DIRECT and group.size == 1
         known = [] if scanned else [(yield from local_minimize(group, self._best_x()))]
         infeasible = group.best is not None and group.best.rank[0] > 0
-        hard_to_meet = group.nested and (infeasible or (group.selector.follower_constrained and not scanned))
-        guesses = (yield from high_points(group, self._rng)) if hard_to_meet else []
+        hard_to_meet = infeasible or (group.selector.follower_constrained and not scanned)
+        can_relax = bool(group.blocks) and not group.has_integers
+        guesses = (yield from high_points(group, self._rng)) if hard_to_meet and can_relax else []
         self.stage, search = "searching globally", GlobalSearch(group, plan, self._rng)
         yield from search.run(known, guesses)
         self.disagreed |= search.minima.multimodal
@@ -114,21 +132,24 @@ class GroupSearch:
         self.stage, group, claimed = "verifying the reply", self.group, self.group.best
         assert claimed is not None
         true = yield from group.verified(claimed.pair[group.x_indices], Effort.THOROUGH)
-        wrong = [
-            block
-            for block, now, before in zip(group.blocks, true.replies, claimed.chosen, strict=True)
-            if block.beats(now.minima[0], before)
-        ]
-        if not wrong and claimed.rank < true.rank:
-            true = claimed  # the same value for the follower, and a better tie for the leader
+        wrong, pessimistic = self._beaten_blocks(true, claimed), group.selector.pessimistic
+        if not wrong:  # Both are the follower's best.
+            true = (max if pessimistic else min)(true, claimed, key=lambda outcome: outcome.rank)
         if self._verified is None or true.rank < self._verified.rank:
             self._verified = true
         held = not (clearly_better(claimed.rank, true.rank) or clearly_better(true.rank, claimed.rank))
         if held:
             wrong = yield from group.misleading_blocks(true)
         group.restart_from(self._verified)
+        return not self._overturn(wrong) and (held or not (pessimistic or group.selector.tie_breaker is None))
+
+    def _beaten_blocks(self, true: Outcome, claimed: Outcome) -> list[Block]:
+        replies = zip(self.group.blocks, true.replies, claimed.chosen, strict=True)
+        return [block for block, now, before in replies if block.beats(now.minima[0], before)]
+
+    def _overturn(self, wrong: list[Block]) -> bool:
         if wrong:  # Wrong replies may have made those minima.
             self.overturned, self.disagreed, self.showed_several = self.overturned + 1, False, False
         for block in wrong:
             block.escalate()
-        return not wrong and (held or group.selector.tie_breaker is not None)
+        return bool(wrong)

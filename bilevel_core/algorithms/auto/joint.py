@@ -8,7 +8,7 @@ from bilevel_core.algorithms.auto.leader import Group
 from bilevel_core.algorithms.auto.outcomes import Outcome
 from bilevel_core.algorithms.auto.searches.descent import Descent
 from bilevel_core.algorithms.auto.searches.landscape import BothLevels, Landscape
-from bilevel_core.algorithms.auto.searches.local import CENTRAL, local_minimize, refine_nonsmooth
+from bilevel_core.algorithms.auto.searches.local import minimize_closely
 from bilevel_core.algorithms.auto.searches.rows import FIRST_CONSTRAINT, OBJECTIVE
 from bilevel_core.algorithms.auto.slices import Slice
 from bilevel_core.algorithms.auto.tasks import Task, together
@@ -25,7 +25,7 @@ def high_points(group: Group, rng: Rng) -> Task[list[Vector]]:
     joint = BothLevels(*_levels(group), WeightedSum(0.0, 1.0))
     starts = rng.random((2 if joint.size <= 12 else 1, joint.size))
     found = yield from together(
-        Descent(joint, CENTRAL).run(start, max_steps=_HIGH_POINT_STEPS) for start in starts
+        Descent(joint, joint.profile.stencil).run(start, max_steps=_HIGH_POINT_STEPS) for start in starts
     )
     points = [minimum.point[: group.size] for minimum in found if minimum.rank[0] == 0]
     return points[:1] if len(points) == 2 and np.abs(points[0] - points[1]).max() < 1e-3 else points
@@ -93,7 +93,7 @@ def descend_jointly(group: Group, start: Vector, spread_ratio: float) -> Task[Ou
     point = pair[group.variables]
     for weight in _WEIGHTS_OF_F:
         joint = PenalisedGap(gap, upper, weight * spread_ratio)
-        point = (yield from refine_nonsmooth(joint, (yield from local_minimize(joint, point)))).point
+        point = (yield from minimize_closely(joint, point)).point
         tolerance = min(block.traits.tie_tolerance(gap.magnitude) for block in group.blocks)
         if (yield from gap.row(point))[OBJECTIVE] <= tolerance:
             break

@@ -4,10 +4,13 @@ import math
 
 import numpy as np
 
+from bilevel_core.algorithms.auto.noise import deviations_at, find_noise
 from bilevel_core.algorithms.auto.scheduler import Scheduler
-from bilevel_core.algorithms.auto.searches.rows import FIRST_CONSTRAINT, OBJECTIVE, VIOLATION
+from bilevel_core.algorithms.auto.searches.landscape import Counter
+from bilevel_core.algorithms.auto.searches.rows import OBJECTIVE, VIOLATION
+from bilevel_core.algorithms.auto.slices import Constraints, Slice
 from bilevel_core.algorithms.auto.structure import Part, Prober, find_blocks, find_groups, is_mixed
-from bilevel_core.algorithms.auto.tasks import LEVELS, UPPER, Task, evaluate, together
+from bilevel_core.algorithms.auto.tasks import LEVELS, LOWER, UPPER, Task, evaluate, together
 from bilevel_core.arrays import Matrix, Rng, Vector
 from bilevel_core.grouping.halving import singletons
 from bilevel_core.search.design import latin_hypercube
@@ -36,14 +39,19 @@ class Layout:
         self.magnitudes = dict.fromkeys(LEVELS, 0.0)
         """The size of each objective at its context, which sets the rounding in every part's values."""
         self._defined = dict.fromkeys(LEVELS, np.empty((0, self._size)))
-        self._constraint_counts = dict.fromkeys(LEVELS, 0)
+        self._levels = scheduler.levels
 
     @property
     def is_whole(self) -> bool:
-        return len(self.blocks) == 1 and len(self.blocks[0].inputs) == self._n_upper
+        is_one = len(self.groups) == 1 and len(self.blocks) <= 1
+        return is_one and all(len(block.inputs) == self._n_upper for block in self.blocks)
 
     def whole_group(self) -> Part:
-        return Part(frozenset(range(self._size)), frozenset(range(self._constraint_counts[UPPER])))
+        return Part(frozenset(range(self._size)), frozenset(range(self._levels[UPPER].constraints)))
+
+    def whole_block(self) -> Part:
+        y, x = range(self._n_upper, self._size), range(self._n_upper)
+        return Part(frozenset(y), frozenset(range(self._levels[LOWER].constraints)), frozenset(x))
 
     def find_defined_pairs(self) -> Task[None]:
         """A few pairs at which each level gives numbers. The first becomes its context."""
@@ -55,12 +63,26 @@ class Layout:
                 defined = rows[:, VIOLATION] < math.inf
                 self._defined[upper] = np.vstack([self._defined[upper], pairs[defined]])
                 values = np.concatenate([values, rows[defined, OBJECTIVE]])
-                self._constraint_counts[upper] = rows.shape[1] - FIRST_CONSTRAINT
                 if len(values) >= _DEFINED_PAIRS:
                     break
             if len(values):
                 self.contexts[upper] = self._defined[upper][0]
                 self._scheduler.rescale(upper, float(np.ptp(values)))
+
+    def measure_noise(self) -> Task[None]:
+        """At first, whether there is any. Later, how much there is at the contexts."""
+        scheduler = self._scheduler
+        was_noisy, scheduler.noise = set(scheduler.noise), {}
+        for upper in was_noisy or LEVELS:
+            constraints = Constraints(self._levels[upper], range(self._levels[upper].constraints))
+            level = Slice(self.contexts[upper], np.arange(self._size), constraints, Counter())
+            if was_noisy:
+                scheduler.noise[upper] = yield from deviations_at(level, self.contexts[upper], self._rng)
+            elif len(pairs := self._defined[upper]) and (
+                (deviations := (yield from find_noise(level, pairs, self._rng))) is not None
+            ):
+                scheduler.noise[upper] = deviations
+        scheduler.average(1)
 
     def move_to(self, pair: Vector) -> Task[None]:
         """Make `pair` the context of each level that is defined there."""
@@ -73,7 +95,7 @@ class Layout:
         """Find the level's parts by tests between random pairs."""
         pairs, prober = self._defined[upper], None
         if len(pairs) >= _DEFINED_PAIRS and self._can_probe(upper):
-            prober = Prober(upper, np.array([self.contexts[upper], pairs[1]]), pairs[2:_DEFINED_PAIRS])
+            prober = self._prober(upper, np.array([self.contexts[upper], pairs[1]]), pairs[2:_DEFINED_PAIRS])
         yield from self._join(upper, prober)
 
     def audit(self, answer: Vector) -> Task[None]:
@@ -85,7 +107,7 @@ class Layout:
             if self.contexts[upper] is answer and self._can_probe(upper):
                 targets = yield from self._targets(upper, answer, assumed[upper])
                 if len(targets):
-                    prober = Prober(upper, np.tile(answer, (len(targets), 1)), targets)
+                    prober = self._prober(upper, np.tile(answer, (len(targets), 1)), targets)
             yield from self._join(upper, prober)
 
     def give_up_splitting(self) -> Task[None]:
@@ -99,21 +121,25 @@ class Layout:
             pairs = known[0] + (pairs - known[0]) * 10 ** self._rng.uniform(-1.5, 0, (count, 1))
         return pairs
 
+    def _prober(self, upper: bool, origins: Matrix, targets: Matrix) -> Prober:
+        if (steps := self._levels[upper].steps) is not None:  # a whole variable that stays shows no link
+            stays = (steps > 0) & ((origins * steps).round() == (targets * steps).round())
+            targets = np.where(stays, 1 - origins.round(), targets)
+        return Prober(self._levels[upper], origins, targets)
+
     def _can_probe(self, upper: bool) -> bool:
         return self._may_split and self._scheduler.cap(upper) >= _PROBES_PER_VARIABLE * self._size
 
     def _join(self, upper: bool, prober: Prober | None) -> Task[None]:
         """Join the parts that the prober finds linked; without one, all of them."""
-        count = self._constraint_counts[upper]
         if prober is None and upper:
             self.groups = [self.whole_group()]
         elif prober is None:
-            y, x = range(self._n_upper, self._size), range(self._n_upper)
-            self.blocks = [Part(frozenset(y), frozenset(range(count)), frozenset(x))]
+            self.blocks = [self.whole_block()] if self.blocks else []
         elif upper:
-            self.groups = yield from find_groups(prober, self.groups, self.blocks, count)
+            self.groups = yield from find_groups(prober, self.groups, self.blocks)
         else:
-            self.blocks = yield from find_blocks(prober, self.blocks, self._n_upper, count)
+            self.blocks = yield from find_blocks(prober, self.blocks, self._n_upper)
 
     def _targets(self, upper: bool, answer: Vector, assumed: Vector) -> Task[Matrix]:
         """A pair close by, the context that the parts were solved in, and any that a spot check turns up."""
@@ -149,5 +175,5 @@ class Layout:
         values = rows[:, OBJECTIVE].reshape(count + 1, -1)
         both = values[1:, 1:]
         corners = np.array(np.broadcast_arrays(values[0, 0], values[1:, :1], values[:1, 1:], both))
-        linked: Matrix = grid[1:, 1:][np.isfinite(both) & is_mixed(corners, both)]
+        linked: Matrix = grid[1:, 1:][np.isfinite(both) & is_mixed(corners, both, self._levels[upper])]
         return linked

@@ -9,7 +9,9 @@ import numpy as np
 from bilevel_core.algorithms.auto.follower import Block
 from bilevel_core.algorithms.auto.outcomes import Outcome, ReplySelector
 from bilevel_core.algorithms.auto.replies import Effort, Reply
+from bilevel_core.algorithms.auto.scheduler import Scheduler
 from bilevel_core.algorithms.auto.searches.landscape import Counter, Landscape
+from bilevel_core.algorithms.auto.searches.profiles import DIRECT, INEXACT, NESTED
 from bilevel_core.algorithms.auto.searches.rows import order_of, rank_of
 from bilevel_core.algorithms.auto.slices import Constraints, Slice
 from bilevel_core.algorithms.auto.structure import Part
@@ -27,16 +29,20 @@ class Group(Landscape):
     """The landscape of an independent part of the problem. It keeps the best outcome that it has seen."""
 
     def __init__(
-        self, part: Part, blocks: list[Block], inequalities: int, context: Vector, n_upper: int, rng: Rng
+        self, part: Part, blocks: list[Block], scheduler: Scheduler, context: Vector, rng: Rng
     ) -> None:
         self.blocks, self.context = blocks, context
         self.variables = np.array(sorted(part.variables))
-        self.x_indices = self.variables[self.variables < n_upper]
-        self.own_constraints = Constraints(UPPER, list(part.constraints), inequalities)
+        self.x_indices = self.variables[self.variables < scheduler.n_upper]
+        self.own_constraints = Constraints(scheduler.levels[UPPER], part.constraints)
         self.counter = Counter(parts=tuple(block.counter for block in blocks))
         self._level = Slice(context, self.variables, self.own_constraints, self.counter)
-        self.selector = ReplySelector(self._level, blocks, rng)
-        self.size, self.nested = len(self.x_indices), bool(blocks)
+        self.selector = ReplySelector(self._level, blocks, scheduler.pessimistic, rng)
+        self.size, self.has_integers = len(self.x_indices), self._level.steps is not None
+        # The user's solver stops at its own tolerance.
+        self.profile = NESTED if blocks else INEXACT if scheduler.size == scheduler.n_upper else DIRECT
+        if self._level.steps is not None and self._level.steps[: self.size].any():
+            self.steps = self._level.steps[: self.size]
         self.inequalities = self._level.inequalities + self.selector.follower_constrained
         self.equalities = self._level.equalities
         self.best: Outcome | None = None
@@ -44,21 +50,17 @@ class Group(Landscape):
         self._tie_trials = 2
         self._outcomes: dict[bytes, Outcome] = {}
 
-    @property
-    def is_inexact(self) -> bool:
-        """A reply at a kink or an edge in several variables is located less exactly than any other."""
-        chosen = [] if self.best is None else self.best.chosen
-        return any(len(minimum.point) > 1 and not minimum.smooth for minimum in chosen)
-
     def rows(self, points: Matrix) -> Task[Matrix]:
-        if not self.nested:
+        if not self.blocks:
             return (yield from self._plain_rows(points))
         outcomes = yield from together(self.outcome(point) for point in points)
         return np.array([outcome.row for outcome in outcomes])
 
     def nearby(self, centre: Vector, points: Matrix) -> Task[Matrix]:
-        if not self.nested:
+        if not self.blocks:
             return (yield from self._level.rows(points))
+        if self.deviations is not None:
+            return (yield from self.rows(points))
         base = yield from self.outcome(centre)
         yield from together(map(Block.measure_hessian, self.blocks, base.replies, base.chosen))
         width = max(_NUMBERS_AT_ONCE // (len(self.context) * len(self.variables)), 1)
@@ -139,6 +141,12 @@ class Group(Landscape):
         self._outcomes, self.best = {}, None
         self._record(outcome.pair[self.x_indices], outcome)
 
+    def expire(self) -> None:
+        """Every x is to be solved again."""
+        self._outcomes = {}
+        for block in self.blocks:
+            block.expire()
+
     def _placed(self, point: Vector) -> Vector:
         pair = self.context.copy()
         pair[self.x_indices] = point
@@ -165,6 +173,11 @@ class Group(Landscape):
             outcome.set_warm_starts()
         if self._is_best(outcome):
             self.best = outcome
+            is_exact = all(minimum.smooth or len(minimum.point) == 1 for minimum in outcome.chosen)
+            if self.blocks:
+                self.profile = (
+                    NESTED if is_exact and self.blocks[0].constraints.level.profile is DIRECT else INEXACT
+                )
 
     def _sensitivity_row(self, base: Outcome, point: Vector) -> Task[Vector]:
         pair, chosen = self._placed(point), base.chosen[:]

@@ -43,18 +43,19 @@ class Outcome:
 
 
 class ReplySelector:
-    """Evaluates one group's upper level at the follower's replies, with ties broken in the leader's favour.
+    """Evaluates one group's upper level at the follower's replies, with their ties broken.
 
     Where the follower has constraints, its least violation is one more inequality of the leader's.
     """
 
-    def __init__(self, level: Slice, blocks: list[Block], rng: Rng) -> None:
-        self._level, self._blocks, self._rng = level, blocks, rng
+    def __init__(self, level: Slice, blocks: list[Block], pessimistic: bool, rng: Rng) -> None:
+        self._level, self._blocks, self.pessimistic, self._rng = level, blocks, pessimistic, rng
         self.follower_constrained = any(block.constraints.indices for block in blocks)
         self._has_margins = level.size - sum(len(block.variables) for block in blocks) > 1
         """Only a leader of several variables uses the active-set margins."""
-        self.tie_breaker: TieBreaker | None = None
-        """Set once moving along tied replies has improved F."""
+        is_exact = bool(blocks) and blocks[0].constraints.level.deviations is None
+        self.tie_breaker = self._new_tie_breaker(blocks) if pessimistic and is_exact else None
+        """Set once moving along tied replies has improved F. A pessimist cannot wait for that."""
         self.broke_ties = False
 
     def outcome(
@@ -64,7 +65,7 @@ class ReplySelector:
         chosen: list[Minimum] | None = None,
         tie_breaker: TieBreaker | None = None,
     ) -> Task[Outcome]:
-        """The outcome at the `chosen` minima, by default the leader's favourites among the best."""
+        """The outcome at the `chosen` minima, by default those that the reading of ties picks."""
         choose, pair = chosen is None, pair.copy()
         chosen = [reply.minima[0] for reply in replies] if chosen is None else chosen[:]
         for block, minimum in zip(self._blocks, chosen, strict=True):
@@ -74,7 +75,8 @@ class ReplySelector:
         if choose and not lower_violation:
             row = yield from self._choose_among_ties(pair, row, replies, chosen)
         if (tie_breaker := tie_breaker or self.tie_breaker) is not None and not lower_violation:
-            pair, row = yield from tie_breaker.break_ties(pair, row)
+            pair, row = yield from tie_breaker.break_ties(pair, row, is_near=not choose)
+            self.broke_ties |= self.pessimistic and tie_breaker.has_helped
             for index, block in enumerate(self._blocks):
                 if block in tie_breaker.blocks:
                     chosen[index] = replace(chosen[index], point=pair[block.variables])
@@ -86,9 +88,9 @@ class ReplySelector:
     def try_tie_breaking(self, outcome: Outcome, starts: int, everywhere: bool = False) -> Task[Outcome]:
         """Break ties from several tied replies. If that helps any of them, do so for all later replies."""
         blocks = [block for block in self._blocks if block.traits.tied or everywhere]
-        if not blocks or any(minimum.rank[0] for minimum in outcome.chosen):
+        if self.pessimistic or not blocks or any(minimum.rank[0] for minimum in outcome.chosen):
             return outcome
-        tie_breaker = TieBreaker(blocks, self._level.chosen, self._level.counter, self._rng)
+        tie_breaker = self._new_tie_breaker(blocks)
         ties = self.ties(outcome.replies)
         turns = range(min(starts, max(map(len, ties))))
         origins = [[tied[turn % len(tied)] for tied in ties] for turn in turns]
@@ -103,6 +105,9 @@ class ReplySelector:
             best.set_warm_starts()
         return best
 
+    def _new_tie_breaker(self, blocks: list[Block]) -> TieBreaker:
+        return TieBreaker(blocks, self._level.chosen, self._level.counter, self.pessimistic, self._rng)
+
     def _choose_among_ties(
         self, pair: Vector, row: Vector, replies: list[Reply], chosen: list[Minimum]
     ) -> Task[Vector]:
@@ -113,9 +118,10 @@ class ReplySelector:
             trials = np.tile(pair, (len(others), 1))
             trials[:, block.variables] = [other.point for other in others]
             rows = yield from self._level.rows(trials[:, self._level.variables])
-            best = order_of(rows)[0]
-            if rank_of(rows[best]) < rank_of(row):
-                self.broke_ties |= clearly_better(rank_of(rows[best]), rank_of(row))
+            best = order_of(rows)[-1 if self.pessimistic else 0]
+            ranks = (rank_of(rows[best]), rank_of(row))[:: -1 if self.pessimistic else 1]
+            if ranks[0] < ranks[1]:
+                self.broke_ties |= clearly_better(*ranks)
                 pair[:], row, chosen[index] = trials[best], rows[best], others[best]
         return row
 

@@ -80,6 +80,10 @@ class Archive:
         self._places[slot], self._by_place[reply.x.tobytes()] = reply.x, reply
         self._added += 1
 
+    def expire(self) -> None:
+        """Every x is to be solved again, from these replies."""
+        self._by_place = {}
+
     def keep_thorough(self) -> None:
         kept = [reply for reply in self.replies if reply.effort == Effort.THOROUGH]
         self.replies, self._by_place, self._added = [], {}, 0

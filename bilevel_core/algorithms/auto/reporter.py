@@ -10,7 +10,7 @@ import numpy as np
 from bilevel_core.algorithms.auto.group_search import GroupSearch
 from bilevel_core.algorithms.auto.outcomes import Outcome
 from bilevel_core.algorithms.auto.scheduler import Scheduler
-from bilevel_core.algorithms.auto.searches.rows import OBJECTIVE, VIOLATION
+from bilevel_core.algorithms.auto.searches.rows import FIRST_CONSTRAINT, OBJECTIVE, VIOLATION
 from bilevel_core.algorithms.auto.solver import SEARCH, Solver
 from bilevel_core.algorithms.auto.tasks import LOWER, UPPER
 from bilevel_core.arrays import Vector
@@ -24,6 +24,7 @@ _LEAST_GAP, _MOST_GAP = 20, 2000
 _LEAST_UPPER_GAP = 4
 _SHOWN = 60  # trial pairs per report; more fill the trace sooner
 _MOST_TILES = 60  # more make every report slower, and no longer fit a page
+_NO_TIES = " Ties between replies cannot be seen through it, so none were broken."
 NOTHING_FEASIBLE = "No choice was found whose best reply meets all constraints; this one comes closest."
 
 
@@ -109,6 +110,8 @@ def _tile(search: GroupSearch) -> Tile:
 
 def _findings(solver: Solver, scheduler: Scheduler) -> Iterator[tuple[str, str]]:
     """What `auto` has found out and done: each topic with its sentence."""
+    if scheduler.noise:
+        yield "noise", _noise(scheduler)
     searches = list(solver.searches.values())
     if not searches:
         return
@@ -126,10 +129,11 @@ def _findings(solver: Solver, scheduler: Scheduler) -> Iterator[tuple[str, str]]
             "follower",
             f"The follower's local searches disagreed{where(unsure)}, so it was searched globally.",
         )
-    elif all(block.searched for group in traits for block in group):
+    elif any(traits) and all(block.searched for group in traits for block in group):
         yield "follower", "The follower showed no worse local minima, so local searches mostly sufficed."
     if tied := sum(group.selector.broke_ties for group in groups):
-        yield "ties", f"The follower has equally good replies{where(tied)}; the leader's favourite was taken."
+        taken = "the worst for the leader" if scheduler.pessimistic else "the leader's favourite"
+        yield "ties", f"The follower has equally good replies{where(tied)}; {taken} was taken."
     if rugged := sum(search.showed_several for search in searches):
         yield "leader", f"The leader has several local optima{where(rugged)}; the best one found was taken."
     elif unsure := sum(search.disagreed for search in searches):
@@ -152,6 +156,19 @@ def _findings(solver: Solver, scheduler: Scheduler) -> Iterator[tuple[str, str]]
     if solver.rounds:
         why = "The budget left room" if scheduler.has_budget else "At first nothing was feasible"
         yield "rounds", f"{why}, so it went on to {counted(solver.rounds, 'wider round')} of search."
+
+
+def _noise(scheduler: Scheduler) -> str:
+    parts = []
+    for level, deviations in sorted(scheduler.noise.items(), reverse=True):
+        if deviations[OBJECTIVE]:
+            parts.append(f"{deviations[OBJECTIVE] / scheduler.scales[level]:.1g} in {'F' if level else 'f'}")
+        if (largest := deviations[FIRST_CONSTRAINT:].max(initial=0.0)) > 0:
+            parts.append(f"{largest:.1g} in the {'leader' if level else 'follower'}'s constraints")
+    if not parts:
+        return "The values are noisy in places, but showed no noise at the answer."
+    found = f"The values are noisy, with a standard deviation of about {' and '.join(parts)}."
+    return found + " Differences were widened to rise above that." + _NO_TIES * (LOWER in scheduler.noise)
 
 
 def _structure(solver: Solver) -> str:

@@ -4,12 +4,15 @@ import math
 
 import numpy as np
 
+from bilevel_core.algorithms.auto.noise import SPACING
+from bilevel_core.algorithms.auto.searches.landscape import NOISE_MARGIN
 from bilevel_core.algorithms.auto.searches.rows import FIRST_CONSTRAINT, OBJECTIVE, VIOLATION
+from bilevel_core.algorithms.auto.slices import Level
 from bilevel_core.algorithms.auto.tasks import LEVELS, LOWER, UPPER, Request
-from bilevel_core.arrays import Mask, Matrix, Vector
-from bilevel_core.blackbox import BlackBox
+from bilevel_core.arrays import Mask, Matrix, Rng, Vector
+from bilevel_core.blackbox import WholeProblem
 from bilevel_core.evaluator import EvaluationFailed
-from bilevel_core.search.base import to_unit, widths
+from bilevel_core.search.base import widths
 from bilevel_core.stopping import Budget
 from bilevel_core.values import Pair, Values
 
@@ -21,18 +24,24 @@ _LARGEST = 1e100
 class Scheduler:
     """The only part of `auto` that touches the black box."""
 
-    def __init__(self, box: BlackBox) -> None:
-        self._box = box
+    def __init__(self, box: WholeProblem, rng: Rng) -> None:
+        self._box, self._rng, self.pessimistic = box, rng, box.pessimistic
         self.bounds = bounds = np.vstack([box.upper_bounds, box.lower_bounds])
+        self.whole = np.r_[box.upper_integrality, box.lower_integrality]
+        bounds[self.whole] = np.column_stack([np.ceil(bounds[:, 0]), np.floor(bounds[:, 1])])[self.whole]
+        steps = np.where(self.whole, np.maximum(widths(bounds), 1.0), 0.0) if self.whole.any() else None
+        self.levels = {level: Level(level, steps=steps) for level in LEVELS}
         self._origin, self._widths = bounds[:, 0].copy(), widths(bounds)
         self._low, self._high = bounds[:, 0].copy(), bounds[:, 1].copy()
         self.n_upper, self.size = len(box.upper_bounds), len(bounds)
         starts = (box.upper_start, self.n_upper), (box.lower_start, self.size - self.n_upper)
         stated = np.concatenate([np.full(size, np.nan) if start is None else start for start, size in starts])
-        self.start = to_unit(stated, bounds).clip(0, 1)
+        self.start = ((stated - self._origin) / np.where(self._widths, self._widths, 1.0)).clip(0, 1)
         """In the unit cube; NaN for a level that states none."""
         self.has_budget = box.budget != Budget()
-        self.inequalities = dict.fromkeys(LEVELS, 0)
+        self.noise: dict[bool, Vector] = {}
+        """For each noisy level, the deviations of a single call."""
+        self._repeats = 1
         self.scales = dict.fromkeys(LEVELS, 1.0)
         self._avoided = np.zeros((2, self.size), dtype=bool)  # the lower bounds, then the upper
         self._bound_tests = _MAX_BOUND_TESTS
@@ -52,17 +61,25 @@ class Scheduler:
         if 1e-250 < spread < 1:
             self.scales[upper] = 2.0 ** -math.floor(math.log2(spread))
 
+    def average(self, repeats: int) -> None:
+        """From now on, each value of a noisy level is the mean of so many calls."""
+        self._repeats = repeats
+        for level, deviations in self.noise.items():
+            self.levels[level].deviations = deviations / math.sqrt(repeats)
+
     def would_exhaust(self, requests: list[Request]) -> bool:
         """Whether these requests would leave no room to evaluate the answer once more."""
         return self.has_budget and any(
-            self.spent(level) + sum(len(r.pairs) for r in requests if r.upper == level) >= self.cap(level)
+            self.spent(level) + self._calls(level) * sum(len(r.pairs) for r in requests if r.upper == level)
+            >= self.cap(level)
             for level in LEVELS
         )
 
     def serve(self, requests: list[Request]) -> None:
         for level in LEVELS:
             if waiting := [request for request in requests if request.upper == level]:
-                rows, start = self._rows(level, np.concatenate([request.pairs for request in waiting])), 0
+                pairs = np.concatenate([request.pairs for request in waiting])
+                rows, start = self._averaged_rows(level, pairs), 0
                 for request in waiting:
                     end = start + len(request.pairs)
                     request.rows, start = rows[start:end], end
@@ -80,8 +97,28 @@ class Scheduler:
     def unscaled(self, units: Matrix) -> tuple[Matrix, Matrix]:
         pairs = units * self._widths
         pairs += self._origin
+        if self.levels[UPPER].steps is not None:
+            pairs[:, self.whole] = pairs[:, self.whole].round() + 0.0
         np.fmin(np.fmax(pairs, self._low, out=pairs), self._high, out=pairs)
         return pairs[:, : self.n_upper], pairs[:, self.n_upper :]
+
+    def _calls(self, upper: bool) -> int:
+        return self._repeats if upper in self.noise else 1
+
+    def _averaged_rows(self, upper: bool, units: Matrix) -> Matrix:
+        """The calls are spread in opposite pairs, since noise may be a function of the point."""
+        if upper not in self.noise:
+            return self._rows(upper, units)
+        if (half := self._repeats // 2) == 0:
+            rows = self._rows(upper, units)
+        else:
+            reach = np.minimum(SPACING, np.minimum(units, 1 - units)) * ~self.whole
+            offsets = reach * self._rng.uniform(-1, 1, (half, *units.shape))
+            spread = (units + np.concatenate([offsets, -offsets])).reshape(-1, self.size)
+            rows = self._rows(upper, spread).reshape(2 * half, len(units), -1).mean(axis=0)
+        inequalities = slice(FIRST_CONSTRAINT, FIRST_CONSTRAINT + self.levels[upper].inequalities)
+        rows[:, inequalities] += NOISE_MARGIN * self.noise[upper][inequalities]
+        return rows
 
     def _rows(self, upper: bool, units: Matrix) -> Matrix:
         values = self._evaluate(upper, units)
@@ -91,8 +128,10 @@ class Scheduler:
             and self._avoid_undefined_bounds(upper, units, values)
         ):
             values = self._evaluate(upper, units)
-        self.inequalities[upper] = count = values.inequalities.shape[1]
-        rows = np.empty((len(units), FIRST_CONSTRAINT + count + values.equalities.shape[1]))
+        level = self.levels[upper]
+        level.inequalities = values.inequalities.shape[1]
+        level.constraints = level.inequalities + values.equalities.shape[1]
+        rows = np.empty((len(units), FIRST_CONSTRAINT + level.constraints))
         rows[:, OBJECTIVE] = values.objective * self.scales[upper]
         rows[:, VIOLATION] = values.violation
         if rows.shape[1] > FIRST_CONSTRAINT:
@@ -133,7 +172,7 @@ class Scheduler:
         return True
 
     def _avoid(self, bounds: Mask) -> None:
-        low, high = bounds & ~self._avoided
+        low, high = bounds & ~self._avoided & ~self.whole
         self._avoided |= bounds
         self._low[low] = np.nextafter(self._low + _INSET * self._widths, math.inf)[low]
         self._high[high] = np.nextafter(self._high - _INSET * self._widths, -math.inf)[high]

@@ -11,12 +11,11 @@ from bilevel_core.algorithms.auto.searches.differences import lagrangian_hessian
 from bilevel_core.algorithms.auto.searches.evolution import evolve
 from bilevel_core.algorithms.auto.searches.landscape import Landscape, Relaxed
 from bilevel_core.algorithms.auto.searches.local import (
-    CENTRAL,
     local_minimize,
     minimize_on_edge,
     refine_nonsmooth,
 )
-from bilevel_core.algorithms.auto.searches.rows import Minimum, improves, is_same, rank_of
+from bilevel_core.algorithms.auto.searches.rows import OBJECTIVE, Minimum, improves, is_same, rank_of
 from bilevel_core.algorithms.auto.tasks import Task, together
 from bilevel_core.arrays import Matrix, Rng, Vector
 from bilevel_core.follower.gains import rounding
@@ -25,6 +24,7 @@ _TRACKED_MINIMA = 3  # each costs a local search at every x; fewer miss a change
 _FIRST_RELAXED_TRIES, _EARNED_RELAXED_TRIES = 10, 40
 """Failures before solving without the constraints is given up: at first, and once it has worked."""
 _CMA_ALLOWANCE = 300  # per squared variable: more locates a kink more exactly, at every x
+_HESSIAN_STEP = 1e-4  # about the fourth root of the rounding error, which balances it against truncation
 _MAX_MEASURED_HESSIAN = 150  # variables; the cost of measuring grows with their square
 
 
@@ -59,13 +59,15 @@ class Traits:
 class Tracker:
     """`defined` is a reply at which f has given a number, to fall back on."""
 
-    def __init__(self, traits: Traits, defined: Vector, rng: Rng) -> None:
-        self._traits, self._defined, self._rng = traits, defined, rng
+    def __init__(self, traits: Traits, defined: Vector, start: Vector, rng: Rng) -> None:
+        self._traits, self._defined, self._start, self._rng = traits, defined, start, rng
         self._relaxed_tries = _FIRST_RELAXED_TRIES
 
     def follow(self, landscape: Landscape, near: Reply | None, x: Vector) -> Task[Reply]:
         if near is None:
-            first = yield from self.minimize(landscape, self._defined)
+            first = yield from self.minimize(landscape, self._start)
+            if first.rank[0] == math.inf:
+                first = yield from self.minimize(landscape, self._defined)
             return Reply(x, [first], np.zeros((landscape.size, len(x))))
         origin = near.point
         start, row = near.predict(origin, x), None
@@ -93,7 +95,9 @@ class Tracker:
     ) -> Task[Minimum]:
         """The same local minimum, a finite-difference step away."""
         if (hessian := base.hessians.get(chosen)) is not None:
-            moved = yield from Descent(landscape, CENTRAL, hessian).run(chosen.point, max_steps=1)
+            moved = yield from Descent(landscape, landscape.profile.stencil, hessian).run(
+                chosen.point, max_steps=1
+            )
         elif chosen.outward is not None:
             moved = yield from minimize_on_edge(landscape, chosen.point, chosen.outward)
         else:
@@ -106,7 +110,7 @@ class Tracker:
         """With many inputs, a measured Hessian pays: each sensitivity step is then one Newton step."""
         worthwhile = 1 < landscape.size <= _MAX_MEASURED_HESSIAN and 4 * len(base.x) > landscape.size + 4
         if worthwhile and chosen.smooth and chosen.multipliers is not None and chosen not in base.hessians:
-            hessian = yield from lagrangian_hessian(landscape, chosen.point, chosen.row, chosen.multipliers)
+            hessian = yield from _convex_hessian(landscape, chosen.point, chosen.row, chosen.multipliers)
             base.hessians[chosen] = None if self._traits.tied or chosen.rank[0] else hessian
             chosen.hessian = chosen.hessian if hessian is None else hessian
 
@@ -164,6 +168,17 @@ class Tracker:
             landscape, minimum.point, self._rng, sigma=1e-2, final_sigma=1e-8, allowance=allowance
         )
         return min(minimum, evolved, key=lambda found: found.rank)
+
+
+def _convex_hessian(
+    landscape: Landscape, point: Vector, row: Vector, multipliers: Vector
+) -> Task[Matrix | None]:
+    """The Hessian of the Lagrangian, or None unless it is clearly positive definite."""
+    hessian = yield from lagrangian_hessian(landscape, point, row, multipliers, _HESSIAN_STEP)
+    if hessian is None:
+        return None
+    curvatures, noise = np.linalg.eigvalsh(hessian), landscape.noise(row[OBJECTIVE]) / _HESSIAN_STEP**2
+    return hessian if curvatures[0] > max(100 * noise, 1e-5 * curvatures[-1]) else None
 
 
 def _is_unconstrained(minimum: Minimum, constraints: int) -> bool:

@@ -33,7 +33,7 @@ def search_windows(box: BlackBox, search: Callable[[BlackBox], Search], rng: Rng
             yield Finding("window", _described(joint, scout))
             if scout.best is not None and not scout.best.violation:
                 narrowed.upper_start, narrowed.lower_start = scout.best.x, scout.best.y
-        answer, reason = yield from _no_worse_than(held, search(narrowed))
+        answer, reason = yield from no_worse_than(held, search(narrowed))
         if answer is held or not (scout.widen(answer) or scout.ran_away.any()):
             if (away := scout.drifting(answer)).any():  # Rounding hid the gain before it was out of reach.
                 break
@@ -48,7 +48,7 @@ def search_windows(box: BlackBox, search: Callable[[BlackBox], Search], rng: Rng
     return StopReason.DIVERGED
 
 
-def _no_worse_than(held: Pair | None, events: Search) -> Generator[Event, None, tuple[Pair, StopReason]]:
+def no_worse_than(held: Pair | None, events: Search) -> Generator[Event, None, tuple[Pair, StopReason]]:
     """Pass a search's events on, with `held` as the answer until it is clearly beaten."""
     answer = held
     while True:

@@ -13,8 +13,7 @@ from bilevel_core.arrays import Matrix, Vector
 _GOLDEN = (3 - math.sqrt(5)) / 2
 _PARABOLA_SPACING = 4e-6  # closer points give a parabola of rounding errors, wider ones a biased one
 _SHARE_OF_GAP = 1e-3  # of the distance to a bound: the spacing beside one
-_FINEST = 1e-11  # to which a kink is located
-_FINEST_NESTED = 1e-9  # coarser, since the follower's error hides the rest
+_FINEST_SPACING = 1e-9  # of a parabola beside a bound; a closer minimum is on the bound
 _FIRST_STRIDE = 0.05  # longer brackets a far minimum sooner, and may skip a near one
 _MAX_STEPS = 120
 _UNCHECKED_KINK_STEPS = 6  # after these, steps to a kink must shrink as parabolic ones do
@@ -50,7 +49,7 @@ class Bracket:
         yield from self._narrow(_PARABOLA_SPACING)
         # In a wide box, a minimum close to a bound is as a rule narrow, and a wide parabola misses it.
         best = self._best_first[0][2]
-        if _FINEST_NESTED < (spacing := _SHARE_OF_GAP * min(best, 1 - best)) < _PARABOLA_SPACING:
+        if _FINEST_SPACING < (spacing := _SHARE_OF_GAP * min(best, 1 - best)) < _PARABOLA_SPACING:
             yield from self._narrow(spacing)
         low, best, high = self._around_best()
         if low is None or high is None:
@@ -64,11 +63,11 @@ class Bracket:
                 return self._minimum(best, smooth=True)
             yield from self.visit([vertex])
             violation, found = ranks[vertex]
-            trust = 1e-2 if self._line.nested else 1e-3
+            trust = self._line.profile.parabola_error
             foreseen = violation == 0 and abs(value - gain - found) <= trust * depth + 4 * noise
             if foreseen and not self._rises_linearly(low, best, high):
                 return self._minimum(vertex, smooth=True)
-        yield from self._narrow(_FINEST_NESTED if self._line.nested else _FINEST)
+        yield from self._narrow(self._line.profile.resolution)
         return self._minimum(self._best_first[0][2], smooth=False)
 
     def _rises_linearly(self, low: float, best: float, high: float) -> bool:
@@ -108,8 +107,10 @@ class Bracket:
     def _is_flat(self, low: float, best: float, high: float) -> bool:
         violation, value = self._ranks[best]
         ceiling = violation, value + self._line.noise(value)
-        if self._line.nested and high - low < _PARABOLA_SPACING:  # closer in, the follower's error takes over
-            ceiling = violation, value + 1e-7 * min(abs(value), 30.0)
+        if high - low < _PARABOLA_SPACING:  # closer in, a solve's error takes over
+            ceiling = max(
+                ceiling, (violation, value + self._line.profile.solve_error * min(abs(value), 30.0))
+            )
         return self._ranks[low] <= ceiling and self._ranks[high] <= ceiling and high - low < 1e-4
 
     def _place_within(self, low: float, best: float, high: float) -> float:

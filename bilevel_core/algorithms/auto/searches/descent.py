@@ -6,10 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from bilevel_core.algorithms.auto.searches.curvature import Curvature
-from bilevel_core.algorithms.auto.searches.differences import Stencil, differentiate, is_kinked
+from bilevel_core.algorithms.auto.searches.differences import differentiate, is_kinked
 from bilevel_core.algorithms.auto.searches.landscape import Landscape, inside
 from bilevel_core.algorithms.auto.searches.line_search import LineSearch, Merit
 from bilevel_core.algorithms.auto.searches.local_model import LocalModel, Step
+from bilevel_core.algorithms.auto.searches.profiles import Stencil
 from bilevel_core.algorithms.auto.searches.rows import OBJECTIVE, VIOLATION, Minimum, rank_of
 from bilevel_core.algorithms.auto.tasks import Task
 from bilevel_core.arrays import Matrix, Vector
@@ -33,7 +34,7 @@ class Descent:
     ) -> None:
         self._landscape, self._stencil, self._known = landscape, stencil, known
         self._curvature, self._merit = Curvature(hessian), Merit(landscape)
-        finest = 1e-7 if landscape.nested else 1e-9
+        finest = 100 * landscape.profile.resolution
         self._tolerance = finest if stencil.central else min(3 * stencil.step, 1e-4)
         self._backtracks: list[int] = []
         self._values: list[float] = []
@@ -73,8 +74,9 @@ class Descent:
         return feasible if feasible and self._row[VIOLATION] > 0 else self._minimum(step, smooth)
 
     def _model(self) -> Task[LocalModel]:
-        derivatives = yield from differentiate(self._landscape, self._point, self._row, self._stencil)
-        return LocalModel(self._landscape, self._point, self._row, derivatives, self._stencil.step)
+        landscape, step, central = self._landscape, self._stencil.step, self._stencil.central
+        derivatives = yield from differentiate(landscape, self._point, self._row, step, central)
+        return LocalModel(landscape, self._point, self._row, derivatives, step)
 
     def _minimum(self, step: Step, smooth: bool) -> Minimum:
         count = self._landscape.constraints
@@ -98,7 +100,7 @@ class Descent:
         if self._row[VIOLATION] == 0 and model.changes_active_set(step.move):
             # The model holds for one active set only, so the full step competes with one that stops short.
             self._merit.adapt(model, step)
-            full = yield from LineSearch(self._landscape, model, step, self._merit, None).full_step()
+            full = yield from LineSearch(self._landscape, model, step, self._merit).full_step()
             self._beyond = inside(self._point + step.move * (_CROSSING / np.abs(step.move).max()))
             clearance = 3 * self._stencil.step
             step = model.step(clearance)
@@ -144,7 +146,7 @@ class Descent:
 
     def _is_smooth(self, model: LocalModel) -> Task[bool]:
         if model.hessian_diagonal is None:
-            return sum(self._backtracks[-3:]) < 4 and (self._landscape.nested or not model.blocked)
+            return sum(self._backtracks[-3:]) < 4 and not self._landscape.profile.stencil.central
         diagonal, step = model.hessian_diagonal[:, OBJECTIVE], self._stencil.step
         return not (yield from is_kinked(self._landscape, model.point, model.row, diagonal, step))
 

@@ -9,14 +9,7 @@ from bilevel_core.algorithms.auto.searches.rows import FIRST_CONSTRAINT, OBJECTI
 from bilevel_core.algorithms.auto.tasks import Task
 from bilevel_core.arrays import Indices, Matrix, Vector
 
-_HESSIAN_STEP = 1e-4  # about the fourth root of the rounding error, which balances it against truncation
 _KINK_STRETCH = 10  # times the step, at which a curvature is measured again
-
-
-@dataclass(frozen=True)
-class Stencil:
-    step: float
-    central: bool
 
 
 @dataclass(slots=True, eq=False)
@@ -25,15 +18,14 @@ class Derivatives:
 
     slopes: Matrix
     hessian_diagonal: Matrix | None
-    """Second derivatives along each variable, which central differences give for free."""
-    blocked: bool = False
-    """Whether a neighbouring point was undefined."""
+    """Second derivatives along each variable, which central differences give unless a point is undefined."""
 
 
-def differentiate(landscape: Landscape, point: Vector, row: Vector, stencil: Stencil) -> Task[Derivatives]:
-    size, step = len(point), stencil.step
-    first = np.where(point > 1 - 2 * step, -step, step)
-    if stencil.central:
+def differentiate(
+    landscape: Landscape, point: Vector, row: Vector, step: float | Vector, central: bool
+) -> Task[Derivatives]:
+    size, first = len(point), np.where(point > 1 - step, -step, step)
+    if central:
         second = np.where((point < step) | (first < 0), 2 * first, -first)
         offsets = np.concatenate([first, second])
     else:
@@ -42,7 +34,7 @@ def differentiate(landscape: Landscape, point: Vector, row: Vector, stencil: Ste
     quotients = yield from _quotients(landscape, point, row, variables, offsets)
     if not np.isfinite(quotients[:, OBJECTIVE]).all():
         return (yield from _one_sided(landscape, point, row, quotients, first))
-    if not stencil.central:
+    if not central:
         return Derivatives(quotients, None)
     half_curvatures = (quotients[:size] - quotients[size:]) / (first - second)[:, None]
     return Derivatives(quotients[:size] - half_curvatures * first[:, None], 2 * half_curvatures)
@@ -66,7 +58,7 @@ def _one_sided(
     retry = np.flatnonzero(undefined & (point - offsets >= 0) & (point - offsets <= 1))
     if len(retry):
         slopes[retry] = yield from _quotients(landscape, point, row, retry, -offsets[retry])
-    return Derivatives(np.where(np.isfinite(slopes), slopes, 0.0), None, blocked=True)
+    return Derivatives(np.where(np.isfinite(slopes), slopes, 0.0), None)
 
 
 def is_kinked(landscape: Landscape, point: Vector, row: Vector, diagonal: Vector, step: float) -> Task[bool]:
@@ -82,21 +74,19 @@ def is_kinked(landscape: Landscape, point: Vector, row: Vector, diagonal: Vector
 
 
 def lagrangian_hessian(
-    landscape: Landscape, point: Vector, row: Vector, multipliers: Vector
+    landscape: Landscape, point: Vector, row: Vector, multipliers: Vector, step: float | Vector
 ) -> Task[Matrix | None]:
-    """The Hessian of the Lagrangian, or None unless it is clearly positive definite."""
+    """None if a point nearby is undefined."""
     size = len(point)
-    steps = np.where(point > 1 - 2 * _HESSIAN_STEP, -_HESSIAN_STEP, _HESSIAN_STEP)
+    steps = np.where(point > 1 - 2 * step, -step, step)
     moves = np.diag(steps)
     left, right = np.triu_indices(size)
     rows = yield from landscape.rows(point + np.concatenate([moves, moves[left] + moves[right]]))
     if not np.isfinite(rows[:, OBJECTIVE]).all():
         return None
-    changes = rows - row
-    rises = changes[:, OBJECTIVE] + changes[:, FIRST_CONSTRAINT:] @ multipliers[: landscape.constraints]
+    changes, count = rows - row, landscape.constraints
+    rises = changes[:, OBJECTIVE] + changes[:, FIRST_CONSTRAINT:][:, :count] @ multipliers[:count]
     hessian = np.empty((size, size))
     mixed = (rises[size:] - rises[left] - rises[right]) / (steps[left] * steps[right])
     hessian[left, right] = hessian[right, left] = mixed
-    curvatures = np.linalg.eigvalsh(hessian)
-    noise = landscape.noise(row[OBJECTIVE]) / _HESSIAN_STEP**2
-    return hessian if curvatures[0] > max(100 * noise, 1e-5 * curvatures[-1]) else None
+    return hessian

@@ -8,10 +8,12 @@ import numpy as np
 
 from bilevel_core.algorithms.auto.searches.evolution import evolve
 from bilevel_core.algorithms.auto.searches.jumps import behind_jumps
-from bilevel_core.algorithms.auto.searches.landscape import Landscape, Relaxed
+from bilevel_core.algorithms.auto.searches.landscape import Landscape, Relaxed, Section
+from bilevel_core.algorithms.auto.searches.lattice import Lattice
 from bilevel_core.algorithms.auto.searches.local import (
     along_axes,
     local_minimize,
+    minimize_closely,
     refine_centrally,
     refine_nonsmooth,
 )
@@ -33,6 +35,8 @@ _SWEEP_COST = 30  # points per variable that a sweep is expected to take
 _CMA_COST = 300  # points per variable, with fewer of which a wide CMA-ES is not worth starting
 _SAMPLING_SHARE = 0.15  # of the allowance: more samples give better starts, and leave fewer descents
 _MAX_FUNNEL_STEPS = 6
+_LATTICE = 300  # evaluations that even a survey spends to try every whole value
+_LATTICE_MINIMA = 16  # kept, since they may be ties
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,8 @@ class Plan:
     """The least number of samples."""
     tries_corner: bool = False
     """Whether a winner on several bounds is tested from just inside them, and bounds for jumps."""
+    all_dips: bool = False
+    """Whether a line's lesser minima are located too. At another x, one of a follower's may be the best."""
 
 
 class GlobalSearch:
@@ -64,8 +70,12 @@ class GlobalSearch:
         landscape, plan = self._landscape, self._plan
         for minimum in known:
             self.minima.keep(minimum)
+        if landscape.steps is not None:
+            return (yield from self._search_lattice())
         if landscape.size == 1:
-            yield from search_line(landscape, self.minima, plan.breadth, plan.samples, self._rng)
+            yield from search_line(
+                landscape, self.minima, plan.breadth, plan.samples, plan.all_dips, self._rng
+            )
             yield from self.minima.descend(guesses)
         else:
             points, rows = yield from self._sample()
@@ -73,11 +83,38 @@ class GlobalSearch:
                 yield from self._search_from(points, rows, list(guesses))
             if plan.tries_corner:
                 yield from self._leave_corner()
-            if plan.tries_corner and landscape.constraints:
+            if plan.tries_corner and landscape.constraints and landscape.deviations is None:
                 self.minima.keep(
                     (yield from behind_jumps(landscape, self.minima.best, self.minima.tolerance))
                 )
-        yield from self._finish()
+        if landscape.deviations is None:
+            yield from self._finish()
+
+    def _search_lattice(self) -> Task[None]:
+        """Try every value of the whole variables if that can be afforded, and else descend from samples."""
+        landscape, plan, minima = self._landscape, self._plan, self.minima
+        lattice, affordable = (
+            Lattice(landscape, minimize_closely),
+            max(plan.allowance, _LATTICE * plan.breadth),
+        )
+        points, rows = yield from self._sample()
+        starts = points[basin_order(points, rows)]
+        if lattice.cost * self._point_cost <= affordable:
+            ranked = yield from lattice.enumerate(starts[0])
+        else:
+            ranked = yield from together(map(lattice.descend, starts[: round(_BATCH * plan.breadth)]))
+            failures = 0
+            while failures < plan.breadth * (2 * _BATCH + landscape.size) and self._can_spend():
+                best = min(*ranked, *minima.found, key=lambda minimum: minimum.rank)
+                ranked.append((yield from lattice.descend(hop(best.point, self._rng))))
+                failures = 0 if ranked[-1].rank < best.rank else failures + 1
+        for minimum in sorted(ranked, key=lambda minimum: minimum.rank)[:_LATTICE_MINIMA]:
+            minima.keep(minimum)
+        for minimum in minima.found[: _BATCH if plan.allowance else 1] if len(lattice.free) else ():
+            section = Section(landscape, minimum.point, lattice.free)
+            search = GlobalSearch(section, plan, self._rng)
+            yield from search.run([Minimum(minimum.point[lattice.free], minimum.row)])
+            minima.keep(section.lifted(search.minima.best))
 
     def _leave_corner(self) -> Task[None]:
         """Leave several bounds at once. A product of variables is constant along each of them from zero."""
@@ -111,7 +148,7 @@ class GlobalSearch:
         starts = list(points[basin_order(points, rows)])
         if (trend := trend_minimum(points, rows[:, OBJECTIVE], surplus=1.5)) is not None:
             guesses = [*guesses, trend]
-        least = round(2 * breadth) + (2 if landscape.nested and landscape.size <= _FEW_VARIABLES else 0)
+        least = round(2 * breadth) + landscape.profile.extra_starts * (landscape.size <= _FEW_VARIABLES)
         yield from self.minima.descend(guesses)
         yield from self.minima.descend(starts[:least])
         del starts[:least]
@@ -134,24 +171,28 @@ class GlobalSearch:
             yield from self._follow_funnel()
 
     def _sample(self) -> Task[tuple[Matrix, Matrix]]:
-        landscape = self._landscape
-        usual = 8 * landscape.size if landscape.nested else 10 + 6 * landscape.size
+        landscape, profile = self._landscape, self._landscape.profile
+        usual = profile.samples[0] + profile.samples[1] * landscape.size
         wanted = min(max(round(self._plan.breadth * usual), self._plan.samples), _MAX_SAMPLES)
-        points = latin_hypercube(min(wanted, 12) if landscape.nested else wanted, landscape.size, self._rng)
+        points = self._drawn(int(min(wanted, profile.trial_samples)))
         before = landscape.counter.count
         rows = yield from landscape.rows(points)
         self._point_cost = max((landscape.counter.count - before) / len(points), 1.0)
         affordable = int(_SAMPLING_SHARE * self._plan.allowance / self._point_cost)
         if (extra := min(wanted, affordable) - len(points)) > 0:
-            more = latin_hypercube(extra, landscape.size, self._rng)
+            more = self._drawn(extra)
             points, rows = np.vstack([points, more]), np.vstack([rows, (yield from landscape.rows(more))])
         for _ in range(3):  # a small defined region takes more samples to find
             if np.isfinite(rows[:, OBJECTIVE]).sum() > 2:
                 break
-            more = latin_hypercube(len(points), landscape.size, self._rng)
+            more = self._drawn(len(points))
             points, rows = np.vstack([points, more]), np.vstack([rows, (yield from landscape.rows(more))])
         self.minima.samples = rows[:, OBJECTIVE]
         return points, rows
+
+    def _drawn(self, count: int) -> Matrix:
+        points, steps = latin_hypercube(count, self._landscape.size, self._rng), self._landscape.steps
+        return points if steps is None else np.where(steps, (points * steps).round() / steps, points)
 
     def _evolve_widely(self) -> Task[None]:
         found = yield from evolve(
@@ -216,7 +257,7 @@ class GlobalSearch:
         self.minima.keep((yield from refine_nonsmooth(landscape, self.minima.best)))
         if landscape.size > 1 and not landscape.equalities and self._plan.allowance:
             yield from self._evolve_closely()
-            if landscape.nested and not self.minima.best.smooth and not self._can_spend():
+            if not self.minima.best.smooth and not self._can_spend():
                 self.minima.keep((yield from along_axes(landscape, self.minima.best)))
 
     def _evolve_closely(self) -> Task[None]:
@@ -230,11 +271,11 @@ class GlobalSearch:
                 best.point,
                 self._rng,
                 sigma=sigma,
-                final_sigma=1e-8 if landscape.nested else 1e-10,
+                final_sigma=10 * landscape.profile.resolution,
                 allowance=self._plan.allowance / 2,
             )
             self.minima.keep(found)
-            if not improves(found, best, 100 * self.minima.tolerance):
+            if not improves(found, best, self.minima.clear_gap):
                 return
             yield from self.minima.descend([found.point])
 

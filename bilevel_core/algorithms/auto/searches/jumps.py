@@ -22,9 +22,8 @@ class _Face(Landscape):
     """Another landscape with some variables held on a bound, and the others kept off their jumps."""
 
     def __init__(self, whole: Landscape, jumps: Mask, held: Mask) -> None:
-        self._whole, self.counter = whole, whole.counter
-        self.inequalities, self.equalities = whole.inequalities, whole.equalities
-        self.free = ~held.any(axis=1)
+        self._resemble(whole)
+        self._whole, self.free = whole, ~held.any(axis=1)
         self.size = int(self.free.sum())
         self._low = np.where(self.free, _INSET * jumps[:, 0], held[:, 1])
         self._width = 1 - _INSET * jumps[self.free].sum(axis=1)
@@ -64,7 +63,7 @@ def _drops_on_bounds(landscape: Landscape, point: Vector) -> Task[Mask]:
     probes[np.arange(size), :, np.arange(size)] = np.r_[steps, 1 - steps]
     values = (yield from landscape.rows(probes.reshape(-1, size)))[:, OBJECTIVE].reshape(size, 2, 3)
     on, near, further = np.moveaxis(values, 2, 0)
-    noise = 100 * landscape.noise(1.0) * np.abs(near)
+    noise = 100 * landscape.profile.rounding * np.abs(near)
     drops: Mask = np.isfinite(near) & (near - on > _JUMP * np.abs(further - near) + noise)
     return drops
 

@@ -5,15 +5,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilevel_core.algorithms.auto.searches.rows import FIRST_CONSTRAINT, OBJECTIVE, VIOLATION, order_of
+from bilevel_core.algorithms.auto.searches.profiles import DIRECT, Profile
+from bilevel_core.algorithms.auto.searches.rows import (
+    FIRST_CONSTRAINT,
+    OBJECTIVE,
+    VIOLATION,
+    Minimum,
+    order_of,
+)
 from bilevel_core.algorithms.auto.tasks import Task, together
-from bilevel_core.arrays import Array, Matrix, Vector
+from bilevel_core.arrays import Array, Indices, Matrix, Vector
 from bilevel_core.follower.ties import WeightedSum
 from bilevel_core.values import INEQUALITY_TOLERANCE
 
 EQUALITY_TOLERANCE = 1e-7
 """Stricter than the evaluator's, so that no answer lives off the slack."""
-ROUNDING = 1e-15  # the relative error of one evaluation
+NOISE_MARGIN = 3  # deviations by which a noisy constraint may seem broken, and is kept inside
 SNAP = 1e-13  # a point this close to a bound is put on it
 
 
@@ -39,17 +46,20 @@ class Landscape:
     counter: Counter
     inequalities = 0
     equalities = 0
-    nested = False
-    """True if each value rests on a follower's solve, which makes it dear and less exact."""
+    profile: Profile = DIRECT
+    steps: Vector | None = None
+    """If any variable is whole: for each, the steps across its range, or zero if it is continuous."""
+    deviations: Vector | None = None
+    """If the values are noisy: the standard deviation of each column of the rows."""
 
     @property
     def constraints(self) -> int:
         return self.inequalities + self.equalities
 
-    @property
-    def is_inexact(self) -> bool:
-        """Whether its values are too coarse for the usual finite differences."""
-        return False
+    def _resemble(self, whole: "Landscape") -> None:
+        self.size, self.counter, self.profile = whole.size, whole.counter, whole.profile
+        self.inequalities, self.equalities = whole.inequalities, whole.equalities
+        self.steps, self.deviations = whole.steps, whole.deviations
 
     def rows(self, points: Matrix) -> Task[Matrix]:
         raise NotImplementedError
@@ -71,17 +81,19 @@ class Landscape:
 
     def noise(self, value: float) -> float:
         """The least change in the objective that means anything."""
-        return abs(value) * (100 * ROUNDING if self.nested else ROUNDING)
+        rounding = abs(value) * self.profile.rounding
+        return rounding if self.deviations is None else rounding + self.deviations.item(OBJECTIVE)
 
     def with_violation(self, rows: Matrix) -> Matrix:
         """Fill in the violation of these rows from their own constraints."""
         if self.constraints:
-            split = FIRST_CONSTRAINT + self.inequalities
-            excess = np.maximum(rows[:, FIRST_CONSTRAINT:split] - INEQUALITY_TOLERANCE, 0.0)
-            rows[:, VIOLATION] = np.add.reduce(excess, axis=1)
+            split, end = self.inequalities, self.constraints
+            values = rows[:, FIRST_CONSTRAINT : FIRST_CONSTRAINT + end]
             if self.equalities:
-                miss = np.abs(rows[:, split : split + self.equalities]) - EQUALITY_TOLERANCE
-                rows[:, VIOLATION] += np.add.reduce(np.maximum(miss, 0.0), axis=1)
+                values = np.hstack([values[:, :split], np.abs(values[:, split:]) - EQUALITY_TOLERANCE])
+            if self.deviations is not None:
+                values = values - NOISE_MARGIN * self.deviations[FIRST_CONSTRAINT : FIRST_CONSTRAINT + end]
+            rows[:, VIOLATION] = np.add.reduce(np.maximum(values - INEQUALITY_TOLERANCE, 0.0), axis=1)
         return rows
 
 
@@ -102,11 +114,8 @@ class Relaxed(Landscape):
     """Another landscape without its constraints."""
 
     def __init__(self, whole: Landscape) -> None:
-        self.size, self.counter, self.nested, self._whole = whole.size, whole.counter, whole.nested, whole
-
-    @property
-    def is_inexact(self) -> bool:
-        return self._whole.is_inexact
+        self._resemble(whole)
+        self._whole, self.inequalities, self.equalities = whole, 0, 0
 
     def rows(self, points: Matrix) -> Task[Matrix]:
         return self.stripped((yield from self._whole.rows(points)))
@@ -118,20 +127,28 @@ class Relaxed(Landscape):
         return np.hstack([unconstrained(rows), rows[:, FIRST_CONSTRAINT + self._whole.constraints :]])
 
 
-class Axis(Landscape):
-    """Another landscape along one variable, through a point."""
+class Section(Landscape):
+    """Another landscape along some of its continuous variables, through a point."""
 
-    size = 1
-
-    def __init__(self, whole: Landscape, through: Vector, variable: int) -> None:
-        self.counter, self.nested = whole.counter, whole.nested
-        self.inequalities, self.equalities = whole.inequalities, whole.equalities
-        self._whole, self._through, self._variable = whole, through[None], variable
+    def __init__(self, whole: Landscape, through: Vector, variables: Indices | list[int]) -> None:
+        self._resemble(whole)
+        self.size, self.steps = len(variables), None
+        self._whole, self._through, self._variables = whole, through[None], variables
 
     def rows(self, points: Matrix) -> Task[Matrix]:
+        return self._whole.rows(self._placed(points))
+
+    def nearby(self, centre: Vector, points: Matrix) -> Task[Matrix]:
+        return self._whole.nearby(self._placed(centre[None])[0], self._placed(points))
+
+    def lifted(self, minimum: Minimum, smooth: bool = True) -> Minimum:
+        """As one of the whole landscape's."""
+        return Minimum(self._placed(minimum.point[None])[0], minimum.row, smooth, radius=minimum.radius)
+
+    def _placed(self, points: Matrix) -> Matrix:
         placed = self._through.repeat(len(points), axis=0)
-        placed[:, self._variable] = points[:, 0]
-        return self._whole.rows(placed)
+        placed[:, self._variables] = points
+        return placed
 
 
 class BothLevels(Landscape):
@@ -139,7 +156,7 @@ class BothLevels(Landscape):
 
     def __init__(self, lower: Landscape, upper: Landscape, weights: WeightedSum) -> None:
         self._lower, self._upper, self._weights = lower, upper, weights
-        self.size, self.counter = lower.size, lower.counter
+        self.size, self.counter, self.steps = lower.size, lower.counter, lower.steps
         self.inequalities = lower.inequalities + upper.inequalities
         self.equalities = lower.equalities + upper.equalities
 

@@ -80,7 +80,12 @@ class LineSearch:
     """
 
     def __init__(
-        self, landscape: Landscape, model: LocalModel, step: Step, merit: Merit, clearance: float | None
+        self,
+        landscape: Landscape,
+        model: LocalModel,
+        step: Step,
+        merit: Merit,
+        clearance: float | None = None,
     ) -> None:
         self._landscape, self._model, self._step, self._merit = landscape, model, step, merit
         self._clearance = clearance

@@ -7,19 +7,14 @@ import numpy as np
 
 from bilevel_core.algorithms.auto.searches.bracket import bracket_from
 from bilevel_core.algorithms.auto.searches.descent import Descent
-from bilevel_core.algorithms.auto.searches.differences import Stencil
-from bilevel_core.algorithms.auto.searches.landscape import Axis, Landscape, inside
+from bilevel_core.algorithms.auto.searches.landscape import Landscape, Section, inside
+from bilevel_core.algorithms.auto.searches.lattice import Lattice
+from bilevel_core.algorithms.auto.searches.profiles import INEXACT
 from bilevel_core.algorithms.auto.searches.rows import VIOLATION, Minimum, improves, rank_of
+from bilevel_core.algorithms.auto.searches.smoothing import smoothed_descent
 from bilevel_core.algorithms.auto.tasks import Task, together
 from bilevel_core.arrays import Matrix, Vector
 
-# A longer step bears more noise in the values; a shorter one resolves a closer kink.
-CENTRAL = Stencil(4e-6, central=True)
-_FINE = Stencil(4e-9, central=True)
-NESTED = Stencil(1e-6, central=False)
-_NESTED_FINE = Stencil(3e-7, central=True)
-_COARSE = Stencil(1e-4, central=False)
-_COARSE_CENTRAL = Stencil(1e-4, central=True)
 _MAX_CROSSINGS = 20  # changes of the follower's active set in one search; each starts a new descent
 _OFF_EDGE = 1e-6
 _NEARLY_FEASIBLE = 1e-3  # a point with more violation is not worth refining
@@ -30,8 +25,8 @@ _MAX_EDGE_STEPS = 15  # few, since every point costs a bisection
 
 def suits_bracketing(landscape: Landscape) -> bool:
     """SQP lands on a constraint in a few steps, but a leader's constraints often jump with the reply."""
-    plain = not landscape.constraints or (landscape.nested and not landscape.equalities)
-    return landscape.size == 1 and plain
+    plain = not landscape.constraints or (landscape.profile.constraints_jump and not landscape.equalities)
+    return landscape.size == 1 and plain and landscape.deviations is None and landscape.steps is None
 
 
 def local_minimize(
@@ -44,7 +39,11 @@ def local_minimize(
     """The local minimum that `start` leads to."""
     if suits_bracketing(landscape):
         return (yield from bracket_from(landscape, start.item(), row))
-    stencil = _COARSE if landscape.is_inexact else NESTED if landscape.nested else CENTRAL
+    if landscape.steps is not None:
+        return (yield from Lattice(landscape, minimize_closely).descend(start))
+    if landscape.deviations is not None:
+        return (yield from smoothed_descent(landscape, start, row, hessian, known))
+    stencil = landscape.profile.stencil
     minimum = yield from Descent(landscape, stencil, hessian, known).run(start, row)
     for _ in range(_MAX_CROSSINGS):
         if minimum.beyond is None or minimum in known:
@@ -60,13 +59,20 @@ def local_minimize(
     return minimum
 
 
+def minimize_closely(landscape: Landscape, start: Vector, hessian: Matrix | None = None) -> Task[Minimum]:
+    """A local search that goes on from a kink."""
+    return (
+        yield from refine_nonsmooth(landscape, (yield from local_minimize(landscape, start, None, hessian)))
+    )
+
+
 def refine_nonsmooth(landscape: Landscape, minimum: Minimum) -> Task[Minimum]:
     """Go on from a kink or an edge, at a finer resolution."""
     if suits_bracketing(landscape):
         if not landscape.constraints or minimum.rank[0] in (0, math.inf):
             return minimum
         # Comparisons alone cannot hit a lone feasible point.
-        found = yield from Descent(landscape, NESTED).run(minimum.point, minimum.row)
+        found = yield from Descent(landscape, landscape.profile.stencil).run(minimum.point, minimum.row)
     elif minimum.smooth or minimum.outward is not None or minimum.rank[0] > _NEARLY_FEASIBLE:
         return minimum
     elif landscape.size == 1:
@@ -75,8 +81,7 @@ def refine_nonsmooth(landscape: Landscape, minimum: Minimum) -> Task[Minimum]:
         if (outward := (yield from _outward_from(landscape, minimum.point))) is not None:
             found = yield from minimize_on_edge(landscape, minimum.point, outward)
             return min(minimum, found, key=lambda either: either.rank)
-        stencil = _COARSE_CENTRAL if landscape.is_inexact else _NESTED_FINE if landscape.nested else _FINE
-        found = yield from Descent(landscape, stencil).run(minimum.point, minimum.row)
+        found = yield from Descent(landscape, landscape.profile.fine_stencil).run(minimum.point, minimum.row)
     if found.rank >= minimum.rank:
         return minimum
     found.smooth, found.hessian = False, None
@@ -85,30 +90,29 @@ def refine_nonsmooth(landscape: Landscape, minimum: Minimum) -> Task[Minimum]:
 
 def refine_centrally(landscape: Landscape, minimum: Minimum) -> Task[Minimum]:
     """A leader's one-sided differences miss a smooth minimum by half a step, which matters in a wide box."""
-    if not landscape.nested or minimum.hessian is None:
+    stencil, fine = landscape.profile.stencil, landscape.profile.fine_stencil
+    if stencil.central or minimum.hessian is None:
         return minimum
-    if minimum.hessian.trace() * NESTED.step**2 < 1e-7 * max(abs(minimum.rank[1]), 1.0):
+    if minimum.hessian.trace() * stencil.step**2 < 1e-7 * max(abs(minimum.rank[1]), 1.0):
         return minimum
-    found = yield from Descent(landscape, _NESTED_FINE, minimum.hessian).run(minimum.point, minimum.row, 10)
+    found = yield from Descent(landscape, fine, minimum.hessian).run(minimum.point, minimum.row, 10)
     return min(minimum, found, key=lambda either: either.rank)
 
 
 def along_axes(landscape: Landscape, minimum: Minimum) -> Task[Minimum]:
     """Bracket each variable in turn. A jump in one stops every descent, yet the others may be free."""
     for variable in range(landscape.size):
-        axis = Axis(landscape, minimum.point, variable)
+        axis = Section(landscape, minimum.point, [variable])
         found = yield from bracket_from(axis, minimum.point.item(variable), minimum.row)
         if found.rank < minimum.rank:
-            point = minimum.point.copy()
-            point[variable] = found.point.item()
-            minimum = Minimum(point, found.row, smooth=False)
+            minimum = axis.lifted(found, smooth=False)
     return minimum
 
 
 def minimize_on_edge(landscape: Landscape, start: Vector, outward: Vector) -> Task[Minimum]:
     """The minimum along the edge of the defined region, or one within if the way down leads away from it."""
     edge = Edge(landscape, outward)
-    end = yield from Descent(edge, _COARSE_CENTRAL).run(start, max_steps=_MAX_EDGE_STEPS)
+    end = yield from Descent(edge, INEXACT.fine_stencil).run(start, max_steps=_MAX_EDGE_STEPS)
     found = Minimum(edge.reached[end.point.tobytes()], end.row, smooth=False, outward=outward)
     within = inside(found.point - _OFF_EDGE * outward)
     row = yield from landscape.row(within)
@@ -123,11 +127,9 @@ class Edge(Landscape):
     No derivative warns of such an edge.
     """
 
-    nested = True  # each value rests on a bisection
-
     def __init__(self, whole: Landscape, outward: Vector) -> None:
-        self.size, self.counter = whole.size, whole.counter
-        self.inequalities, self.equalities = whole.inequalities, whole.equalities
+        self._resemble(whole)
+        self.profile = INEXACT  # each value rests on a bisection
         self._whole, self._outward = whole, outward
         self.reached: dict[bytes, Vector] = {}
 
@@ -136,7 +138,7 @@ class Edge(Landscape):
 
     def nearby(self, centre: Vector, points: Matrix) -> Task[Matrix]:
         guess = float((self.reached[centre.tobytes()] - centre) @ self._outward)
-        stride = 2 * _COARSE_CENTRAL.step
+        stride = 2 * INEXACT.fine_stencil.step
         return np.array((yield from together(self._bisect(point, guess, stride) for point in points)))
 
     def _bisect(self, point: Vector, distance: float, stride: float) -> Task[Vector]:

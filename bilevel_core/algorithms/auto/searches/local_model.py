@@ -9,9 +9,7 @@ from bilevel_core.algorithms.auto.searches.landscape import Landscape
 from bilevel_core.algorithms.auto.searches.rows import FIRST_CONSTRAINT, OBJECTIVE, VIOLATION
 from bilevel_core.arrays import Matrix, Vector
 from bilevel_core.search.qp import QuadraticProgram
-from bilevel_core.values import INEQUALITY_TOLERANCE
 
-_NESTED_NOISE = 2 * INEQUALITY_TOLERANCE
 _RESTORATION_DAMPING = 1e-3  # less removes more violation per step, by longer steps
 
 
@@ -31,16 +29,16 @@ class LocalModel:
     def __init__(
         self, landscape: Landscape, point: Vector, row: Vector, derivatives: Derivatives, step: float
     ) -> None:
-        slopes, self.blocked = derivatives.slopes, derivatives.blocked
+        slopes, error = derivatives.slopes, landscape.profile.constraint_error
         self.hessian_diagonal = derivatives.hessian_diagonal
         self.point, self.row, self.gradient = point, row, slopes[:, OBJECTIVE]
         self.curvature_noise = 4 * landscape.noise(row.item(OBJECTIVE)) / step**2
         self.jacobian = slopes[:, FIRST_CONSTRAINT:].T
         count = landscape.constraints
-        if landscape.nested and count:
+        if error and count:
             # A constraint that the follower keeps active is constant, and its slopes are noise.
-            own, active = self.jacobian[:count], np.abs(row[FIRST_CONSTRAINT:][:count]) <= _NESTED_NOISE
-            own[active & (np.abs(own).max(axis=1) * step <= _NESTED_NOISE)] = 0.0
+            own, active = self.jacobian[:count], np.abs(row[FIRST_CONSTRAINT:][:count]) <= error
+            own[active & (np.abs(own).max(axis=1) * step <= error)] = 0.0
         self.lengths = np.sqrt(np.vecdot(self.jacobian, self.jacobian))
         self._columns = self.lengths[:count].nonzero()[0]
         self._scales = 1 / self.lengths[self._columns]
@@ -56,7 +54,7 @@ class LocalModel:
         if len(limits) and self.lengths.max() > 1e4:
             # Steep inequalities are aimed at from inside, since rounding alone would break them.
             steep = (self._columns < landscape.inequalities) & (self._scales < 1e-4)
-            limits -= steep * (1e-11 if landscape.nested else 1e-14)
+            limits -= steep * (30 * landscape.profile.rounding)
         self._limits = np.concatenate([limits, point, 1 - point])
         self._margins = count + self.lengths[count:].nonzero()[0]
 

@@ -53,9 +53,14 @@ class Minima:
         return _SAME_VALUE * self.scale + 8 * self._landscape.noise(self.best.rank[1])
 
     @property
+    def clear_gap(self) -> float:
+        """Values that differ by more belong to different minima, and not to a search that stopped short."""
+        return self.tolerance * (100 if self._landscape.deviations is None else 1)
+
+    @property
     def distinct_values(self) -> int:
         """How many clearly different values they have."""
-        tolerance = 100 * self.tolerance
+        tolerance = self.clear_gap
         return 1 + sum(improves(better, worse, tolerance) for better, worse in pairwise(self.found))
 
     @property
@@ -83,7 +88,7 @@ class Minima:
         values = np.where(self.scanned[:, VIOLATION] == 0, self.scanned[:, OBJECTIVE], math.inf)
         if not np.isfinite(values).any():
             return False
-        best, tolerance = int(values.argmin()), _RIDGE * self.scale + 100 * self.tolerance
+        best, tolerance = int(values.argmin()), _RIDGE * self.scale + self.clear_gap
         return any(
             ((np.maximum.accumulate(side) > side + tolerance) & (side > side[0] + tolerance)).any()
             for side in (values[best:], values[best::-1])
@@ -111,5 +116,5 @@ class Minima:
     def _worse(self) -> list[Minimum]:
         if len(self.found) == 1:
             return []
-        tolerance = 100 * self.tolerance
+        tolerance = self.clear_gap
         return [other for other in self.found if improves(self.best, other, tolerance)]

@@ -52,6 +52,8 @@ class Minimum:
     """For a minimum on the edge of the defined region: a direction that leaves the region."""
     pruned: bool = False
     """The search was ended early, being too slow to reach a better known minimum."""
+    radius: float = _SAME_POINT
+    """Within it, another minimum is this one."""
     rank: Rank = field(init=False)
 
     def __post_init__(self) -> None:
@@ -59,7 +61,7 @@ class Minimum:
 
 
 def is_same(one: Minimum, other: Minimum) -> bool:
-    return bool(np.abs(one.point - other.point).max() < _SAME_POINT)
+    return bool(np.abs(one.point - other.point).max() < one.radius)
 
 
 def improves(new: Minimum, old: Minimum, tolerance: float) -> bool:

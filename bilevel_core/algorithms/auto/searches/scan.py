@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bilevel_core.algorithms.auto.searches.bracket import Bracket
-from bilevel_core.algorithms.auto.searches.landscape import Axis, Landscape
+from bilevel_core.algorithms.auto.searches.landscape import Landscape, Section
 from bilevel_core.algorithms.auto.searches.local import suits_bracketing
 from bilevel_core.algorithms.auto.searches.minima import Minima
 from bilevel_core.algorithms.auto.searches.rows import OBJECTIVE, VIOLATION, Minimum, order_of
@@ -15,19 +15,19 @@ from bilevel_core.arrays import Mask, Matrix, Rng, Vector
 _MAX_SCAN_GROWTH = 16  # times the first grid's points; more resolve narrower dips
 _PLATEAU_TOLERANCE = 1e-7
 _WIDE_PLATEAU = 0.5  # share of the range from which a plateau's ends are traced
-_FINEST_BESIDE_PLATEAU = 1e-6
 
 
-def search_line(line: Landscape, minima: Minima, breadth: float, samples: int, rng: Rng) -> Task[None]:
+def search_line(
+    line: Landscape, minima: Minima, breadth: float, samples: int, all_dips: bool, rng: Rng
+) -> Task[None]:
     """Scan the whole range, and add the minima of its best dips."""
-    finest = 1 / ((120 if line.nested else 200) * breadth)
+    finest = 1 / (line.profile.scan_intervals * breadth)
     scan = Scan(line, max(round(12 * breadth), samples // 2), finest)
     yield from scan.run(rng, minima.found)
     minima.samples = scan.first_rows[:, OBJECTIVE]
     dips = scan.dips()
     minima.scanned = scan.rows
-    # A follower's lesser minima are worth knowing too: at the next x one of them may be the best.
-    chosen = [index for index, promising in dips if promising or not line.nested][: round(2 + 2 * breadth)]
+    chosen = [index for index, promising in dips if promising or all_dips][: round(2 + 2 * breadth)]
     known = {minimum.point.item() for minimum in minima.found}
     chosen = [index for index in chosen if scan.places[index] not in known]
     if suits_bracketing(line):
@@ -41,12 +41,12 @@ def search_line(line: Landscape, minima: Minima, breadth: float, samples: int, r
 
 def best_along(landscape: Landscape, best: Minimum, variable: int, breadth: float, rng: Rng) -> Task[Minimum]:
     """The best value of one variable, with the others as in `best`."""
-    axis = Axis(landscape, best.point, variable)
+    axis = Section(landscape, best.point, [variable])
     here = Minimum(best.point[variable : variable + 1], best.row)
-    scan = Scan(axis, round(6 * breadth), finest=1 / (30 if axis.nested else 200))
+    scan = Scan(axis, round(6 * breadth), finest=1 / axis.profile.sweep_intervals)
     yield from scan.run(rng, [here])
     others = [index for index, promising in scan.dips() if promising and scan.places[index] != here.point[0]]
-    if others and not axis.constraints:
+    if others and not axis.constraints and axis.deviations is None:
         found = yield from together(scan.bracket(index) for index in others[:2])
         return min(found, key=lambda minimum: minimum.rank)
     index = order_of(scan.rows)[0]
@@ -67,15 +67,15 @@ class Scan:
     def run(self, rng: Rng, known: list[Minimum]) -> Task[None]:
         grid = (np.arange(self._count) + rng.uniform(0.2, 0.8, self._count)) / self._count
         self.places = np.concatenate([[0.0], grid, [1.0]])
-        self.rows = self.first_rows = yield from self._coarse_to_fine()
+        self.rows = self.first_rows = yield from self._in_waves()
         if known:
             self._insert(np.array([m.point[0] for m in known]), np.array([m.row for m in known]))
         self._promising = self._promising_intervals()
         while len(self.places) < _MAX_SCAN_GROWTH * self._count:
             widths = self.places[1:] - self.places[:-1]
             split = self._promising & (widths > self._finest)
-            if self._line.nested:
-                split |= self._beside_plateau() & (widths > _FINEST_BESIDE_PLATEAU)
+            if (coarse := widths > self._line.profile.finest_beside_plateau).any():
+                split |= self._beside_plateau() & coarse
             if not split.any():
                 break
             middles = (self.places[:-1][split] + self.places[1:][split]) / 2
@@ -100,12 +100,9 @@ class Scan:
         bracket.add(self.places[around].tolist(), self.rows[around])
         return bracket.close()
 
-    def _coarse_to_fine(self) -> Task[Matrix]:
-        """A follower's reply is cheaper once its neighbours' are known."""
-        if not self._line.nested:
-            return (yield from self._line.rows(self.places[:, None]))
+    def _in_waves(self) -> Task[Matrix]:
         indices = np.arange(len(self.places))
-        waves, rows = [indices[1::4], indices[3::4], indices[::2]], []
+        waves, rows = [indices[wave] for wave in self._line.profile.scan_waves], []
         for wave in waves:
             rows.append((yield from self._line.rows(self.places[wave, None])))
         return np.concatenate(rows)[np.argsort(np.concatenate(waves))]
