@@ -88,8 +88,8 @@ class GroupSearch:
             )
 
     def _best_x(self) -> Vector:
-        pair = self._start if self.group.best is None else self.group.best.pair
-        return pair.take(self.group.x_indices)
+        best = self.group.best
+        return self._start[self.group.x_indices] if best is None else best.point[: self.group.size]
 
     def _search(self, plan: Plan) -> Task[None]:
         self.stage, group = "descending", self.group
@@ -131,7 +131,7 @@ class GroupSearch:
         """Search thoroughly for a better reply to the best x. Tell whether the best pair stands."""
         self.stage, group, claimed = "verifying the reply", self.group, self.group.best
         assert claimed is not None
-        true = yield from group.verified(claimed.pair[group.x_indices], Effort.THOROUGH)
+        true = yield from group.verified(claimed.point[: group.size], Effort.THOROUGH)
         wrong, pessimistic = self._beaten_blocks(true, claimed), group.selector.pessimistic
         if not wrong:  # Both are the follower's best.
             true = (max if pessimistic else min)(true, claimed, key=lambda outcome: outcome.rank)

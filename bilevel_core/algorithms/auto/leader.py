@@ -117,8 +117,7 @@ class Group(Landscape):
 
         A wrong reply that makes F look worse is never part of the best pair, so nothing else verifies it.
         """
-        x = self.x_indices
-        nearest = sorted(self._outcomes.values(), key=lambda other: np.abs(other.pair - best.pair)[x].sum())
+        nearest = sorted(self._outcomes.values(), key=lambda other: np.abs(other.point - best.point)[: self.size].sum())
         verdicts = yield from together(self._has_misled(at, best, nearest) for at in range(len(self.blocks)))
         return list(compress(self.blocks, verdicts))
 
@@ -130,7 +129,7 @@ class Group(Landscape):
         apart = (other for other in others if np.abs(other.chosen[index].point - point).max() > _OTHER_BASIN)
         for other in islice(apart, _MAX_COMPARISONS):
             if (yield from block.prefers(point, other.replies[index])):
-                pair = other.pair.copy()
+                pair = other.pair
                 pair[block.variables] = point
                 if rank_of((yield from self._level.row(pair[self.variables]))) < best.rank:
                     return True
@@ -139,7 +138,7 @@ class Group(Landscape):
     def restart_from(self, outcome: Outcome) -> None:
         """Forget all other outcomes, whose replies may be wrong."""
         self._outcomes, self.best = {}, None
-        self._record(outcome.pair[self.x_indices], outcome)
+        self._record(outcome.point[: self.size], outcome)
 
     def expire(self) -> None:
         """Every x is to be solved again."""
@@ -155,7 +154,7 @@ class Group(Landscape):
     def _plain_rows(self, points: Matrix) -> Task[Matrix]:
         rows = yield from self._level.rows(points)
         best = order_of(rows)[0] if len(rows) > 1 else 0
-        outcome = Outcome(self._placed(points[best]), rows[best], [], [])
+        outcome = Outcome(self._level, points[best].copy(), rows[best].copy(), [], [])
         self.recent.append(outcome)
         if self._is_best(outcome):
             self.best = outcome

@@ -25,12 +25,17 @@ from bilevel_core.arrays import Rng, Vector
 
 @dataclass(eq=False)
 class Outcome:
-    """A choice of the leader's with the follower's reply, as a whole pair in the unit cube."""
+    """A choice of the leader's with the follower's reply. `point` holds only the group's variables, x first."""
 
-    pair: Vector
+    level: Slice
+    point: Vector
     row: Vector
     replies: list[Reply]
     chosen: list[Minimum]
+
+    @property
+    def pair(self) -> Vector:
+        return self.level.placed(self.point)
 
     @property
     def rank(self) -> Rank:
@@ -80,7 +85,8 @@ class ReplySelector:
             for index, block in enumerate(self._blocks):
                 if block in tie_breaker.blocks:
                     chosen[index] = replace(chosen[index], point=pair[block.variables])
-        return Outcome(pair, self._whole_row(row, lower_violation, chosen), replies, chosen)
+        row = self._whole_row(row, lower_violation, chosen)
+        return Outcome(self._level, pair[self._level.variables], row, replies, chosen)
 
     def ties(self, replies: list[Reply]) -> list[list[Minimum]]:
         return list(map(Block.ties, self._blocks, replies))

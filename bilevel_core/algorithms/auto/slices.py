@@ -53,6 +53,11 @@ class Slice(Landscape):
         # Most slices have one variable, and a range is filled several times faster than a list of indices.
         self._columns = slice(variables.item(), variables.item() + 1) if self.size == 1 else variables
 
+    def placed(self, point: Vector) -> Vector:
+        pair: Vector = self._context[0].copy()
+        pair[self._columns] = point
+        return pair
+
     def rows(self, points: Matrix) -> Task[Matrix]:
         pairs = self._context.repeat(len(points), axis=0)
         pairs[:, self._columns] = points

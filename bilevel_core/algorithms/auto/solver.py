@@ -63,7 +63,7 @@ class Solver:
         pair = self._base.copy()
         for search in self.searches.values():
             if (best := search.answer) is not None:
-                pair[search.group.variables] = best.pair[search.group.variables]
+                pair[search.group.variables] = best.point
         return pair
 
     def run(self) -> Task[StopReason]:
