@@ -117,7 +117,9 @@ class Group(Landscape):
 
         A wrong reply that makes F look worse is never part of the best pair, so nothing else verifies it.
         """
-        nearest = sorted(self._outcomes.values(), key=lambda other: np.abs(other.point - best.point)[: self.size].sum())
+        nearest = sorted(
+            self._outcomes.values(), key=lambda other: np.abs(other.point - best.point)[: self.size].sum()
+        )
         verdicts = yield from together(self._has_misled(at, best, nearest) for at in range(len(self.blocks)))
         return list(compress(self.blocks, verdicts))
 

@@ -25,7 +25,7 @@ from bilevel_core.arrays import Rng, Vector
 
 @dataclass(eq=False)
 class Outcome:
-    """A choice of the leader's with the follower's reply. `point` holds only the group's variables, x first."""
+    """A choice of the leader's with its reply. `point` holds only the group's variables, x first."""
 
     level: Slice
     point: Vector
