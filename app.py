@@ -18,6 +18,6 @@ with picture:
     show_home_picture()
 with demos:
     st.subheader("Start a demo", anchor=False)
-    show_demo(Demo("New here? Take the tour", "From the first idea to five papers, step by step.", "Tour"))
+    show_demo(Demo("New here? Take the tour", "A short course, from the first idea to five papers.", "Tour"))
     for demo in DEMOS:
         show_demo(demo)

@@ -194,7 +194,7 @@ class Player {
     const { label, moments } = this.outline;
     this.button.textContent = this.playing ? "Hold" : "Play";
     this.button.disabled = this.slider.disabled = this.steps.length < 2;
-    Object.assign(this.slider, { max: this.steps.length - 1, ariaLabel: label, ariaValueText: this.step });
+    Object.assign(this.slider, { max: this.steps.length - 1, ariaLabel: label, ariaValueText: this.outline.names[this.step] ?? this.step });
     this.slider.value = this.steps.indexOf(this.step);
     this.outdated = true;
     if (this.drawing) return;
@@ -203,7 +203,7 @@ class Player {
       while (this.outdated && this.frames.has(this.step)) {
         this.outdated = false;
         const { step } = this;
-        this.place.textContent = `${label} ${step}`;
+        this.place.textContent = `${label} ${this.outline.names[step] ?? step}`;
         this.moment.textContent = moments[step] ?? "";
         await this.show(this.frame(step, this.pick));
         this.root.dataset.step = step;

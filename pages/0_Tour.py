@@ -1,16 +1,13 @@
-"""From "what is a follower" to the five papers' ideas, each step a link to a live demo."""
+"""A short course: eight concepts and five papers' ideas, each a question around one picture."""
 
 import streamlit as st
 
-from pages.widgets.demos import show_demo
+from pages.views.learn.page import pick_chapter, show_chapter
 from pages.widgets.frame import open_page
-from pages.widgets.tour import TOUR, numbered
+from pages.widgets.static import asset
 
-open_page("Tour", "From the first idea to five papers. Each card opens a live demo, where Next leads on.")
-
-for heading, steps in TOUR.items():
-    st.subheader(heading, anchor=False)
-    for first in range(0, len(steps), 3):
-        for column, step in zip(st.columns(3), steps[first : first + 3], strict=False):
-            with column:
-                show_demo(numbered(step), height="stretch")
+open_page(
+    "Tour", "A short course: eight concepts, then five papers' ideas. Predict each answer before you see it."
+)
+st.html(f"<style>{asset('learn.css')}</style>")
+show_chapter(pick_chapter())

@@ -62,6 +62,8 @@ class Replay:
     draw: Callable[[int], Frame]
     moments: Mapping[int, str] = field(default_factory=dict)
     rest: int | None = None
+    names: Mapping[int, str] = field(default_factory=dict)
+    """What to show in place of a step's number, as in "Tax 5.5"."""
 
     def kept_steps(self) -> list[int]:
         """The steps that get a frame, most needed first, so that any beginning of the list spans the run."""
@@ -78,6 +80,7 @@ class Replay:
             "label": self.label,
             "steps": self.kept_steps(),
             "moments": {int(step): name for step, name in self.moments.items()},
+            "names": dict(self.names),
             "rest": int(self.steps[-1] if self.rest is None or not finished else self.rest),
             "finished": finished,
             "mostBytes": MOST_BYTES,

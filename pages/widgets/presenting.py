@@ -9,7 +9,7 @@ from pages.widgets.static import script
 
 PARAMETER = "present"
 _LECTURE = ("Home", "Solve", "Allocation", "Grouping", "Bayesian", "Mappings", "Edge pricing")
-_PRESENTABLE = (*_LECTURE, "Your problem", "Compare")
+_PRESENTABLE = (*_LECTURE, "Tour", "Your problem", "Compare")
 
 
 def offer_presenting() -> None:
@@ -35,6 +35,12 @@ def offer_presenting() -> None:
         st.rerun()
     if wish and page in _LECTURE:
         _go_to(_LECTURE[(_LECTURE.index(page) + (1 if wish == "next" else -1)) % len(_LECTURE)])
+
+
+def wished() -> str | None:
+    """Either "next" or "back", just after that key. For a page that has slides of its own."""
+    wish: str | None = st.session_state.get("slide", {}).get("wish")
+    return wish
 
 
 def _go_to(page: str) -> None:

@@ -38,9 +38,14 @@ def offer_problem(spec: ProblemSpec) -> str:
     stale = [key for key, known in own.items() if known.name == spec.name]
     for key in stale or list(own)[: -_OWN_PROBLEMS_KEPT + 1]:
         del own[key]
-    key = _PACKED + pack(json.dumps(asdict(spec), separators=(",", ":")).encode())
+    key = problem_key(spec)
     own[key] = spec
     return key
+
+
+def problem_key(spec: ProblemSpec) -> str:
+    """A key that carries the whole problem."""
+    return _PACKED + pack(json.dumps(asdict(spec), separators=(",", ":")).encode())
 
 
 def unpack_problem(key: str, outcome: str = _REPLACED) -> str | None:

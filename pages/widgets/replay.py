@@ -27,12 +27,14 @@ def show_replay(
     view: object = None,
     content: object = None,
     report_picks: bool = False,
+    at_once: bool = False,
 ) -> Pick | None:
     """Draw `replay`, which follows its last step until `runs` have ended. `name` is unique on the page.
 
     The browser keeps frames until the runs end or change, or the text of `view` or `content` does; so name
     there all else that `replay.draw` depends on. A new `view` also ends a zoom.
     With `report_picks`, a pick reruns the page, which gets the latest one.
+    `at_once` sends every frame unasked, which suits a few small ones.
     """
     run, finished = ",".join(run.id for run in runs), all(run.ended for run in runs)
     key, pick_key = f"replay-{name}", f"pick:{name}:{run}"
@@ -50,7 +52,8 @@ def show_replay(
         wanted = st.session_state.get(key, {}).get("wanted")
         steps = [step for step in outline["steps"] if step in wanted] if isinstance(wanted, list) else []
         steps.sort(key=lambda step: step != wanted[0])  # the one that is looked at
-        data = outline | {"frames": _batch(replay, steps or [outline["rest"]])}
+        whole = [(step, replay.packed(step)) for step in outline["steps"] if at_once]
+        data = outline | {"frames": whole or _batch(replay, steps or [outline["rest"]])}
         component = st.components.v2.component(
             "replay", js=script("mountReplay", "chart.js", "replay.js"), isolate_styles=False
         )

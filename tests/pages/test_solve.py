@@ -75,22 +75,12 @@ def test_a_second_run_has_the_first_laid_over_it(dashboard):
     )
 
 
-def test_the_tour_shows_a_flattering_answer_being_caught(dashboard):
-    dashboard.open("Tour")
-    dashboard.page.get_by_role("link", name="An answer can flatter").click()
+def test_the_course_leads_to_a_flattering_answer_being_caught(dashboard):
+    dashboard.open("Tour", chapter="haste", guess="none")
+    dashboard.page.get_by_role("link", name="See the check catch it").click()
     dashboard.see("Do not trust this answer")
     dashboard.see("The wrong reply is why F looks better than the best known value, 0.")
     expect(dashboard.page.get_by_test_id("stMetricValue").first).to_contain_text(re.compile("^-"))
-
-    dashboard.settle()
-    dashboard.press("Back")
-    dashboard.see("The follower pushes y")
-    dashboard.settle()
-    dashboard.press("Back")  # to another link on the same page
-    dashboard.see("Tour, 1 of 11")
-    dashboard.see("A government sets a tax on each unit")
-    dashboard.press("End")
-    expect(dashboard.page.locator(".st-key-guide")).to_have_count(0)
 
 
 def test_bad_settings_in_a_link_are_explained(dashboard):

@@ -61,6 +61,8 @@ def test_every_style_rule_finds_its_element(browser, tmp_path, monkeypatch):
         ("Runs", {}, ".st-key-runs-table canvas"),
         ("Solve", {"tour": 1, "seed": "bad"}, '[data-testid="stToast"]'),
         ("Allocation", {"run": run.id}, ".replay"),
+        ("Tour", {}, ".st-key-picture .chart-box"),
+        ("Tour", {"present": 1, "guess": 1}, ".slide .replay-bar"),
         ("Your_problem", {}, ".katex-display"),
         ("Edge_pricing", {"table": "true"}, ".st-key-pricing-answer canvas"),
     ]

@@ -24,7 +24,6 @@ from bilevel_core.runs.store.saved import SavedRun
 from pages.widgets import fields, memory
 from pages.widgets.demos import DEMOS
 from pages.widgets.packing import pack
-from pages.widgets.tour import TOUR, numbered
 from tests.support.links import follow, parts_of
 
 TYPED = ProblemSpec(
@@ -68,8 +67,9 @@ def _packed(spec):
 
 def _fixed_links():
     """Links that are recorded as they stand."""
-    for demo in (*DEMOS, *(numbered(step) for steps in TOUR.values() for step in steps)):
+    for demo in DEMOS:
         yield _link(demo.page.replace(" ", "_"), demo.settings)
+    yield from ("Compare?tour=11", "Tour?chapter=bobp&round=2&tries=1,2.5&guess=1")
     yield "Solve?problem=smd2&upper=10&lower=10&algorithm=drc-cma-es&option.cooperation=false&start=1"
     yield from ("Mappings?problem=smd1&start=1", "Mappings?view=contest&tied=m-tp1&start=1")
     yield from ("Mappings?algorithm=tcea", "Solve?log=1&overlay=0", "Solve?problem=file-given")

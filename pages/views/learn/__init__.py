@@ -1,0 +1,1 @@
+"""The course on the Tour page."""
