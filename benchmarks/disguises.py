@@ -26,8 +26,10 @@ def rotated(problem: Problem, seed: int) -> Problem:
 
     assert problem.optimum is not None
     return Problem(
-        seen_through(problem.upper, problem.upper.bounds, np.asarray, original_y),
-        seen_through(problem.lower, np.column_stack([-reach, reach]), np.asarray, original_y),
+        seen_through(problem.upper, np.asarray, original_y),
+        seen_through(
+            problem.lower, np.asarray, original_y, bounds=np.column_stack([-reach, reach]), start=None
+        ),
         name=f"rotated {problem.name}",
         optimum={"F": problem.optimum.F},
         vectorized=True,

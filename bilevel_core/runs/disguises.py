@@ -1,11 +1,11 @@
 """The same problem in other coordinates, so that no algorithm can gain from how it happens to be written."""
 
 from collections.abc import Callable, Collection
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from bilevel_core.arrays import Array, Matrix, Rng
+from bilevel_core.arrays import Array, Rng
 from bilevel_core.errors import InputError
 from bilevel_core.problem import Function, Level, Problem
 
@@ -21,19 +21,21 @@ def disguised(
 ) -> Problem:
     """Each level's variables shifted with their box, shuffled, or mirrored and rescaled by 0.01 to 100.
 
+    Whole numbers are shifted by whole numbers and not rescaled. Independent followers become one.
     The optimal F and f stay, unless `scale_objectives` multiplies each by 0.01 to 100.
     """
-    if problem.is_game or problem.upper.integrality.any() or problem.lower.integrality.any():
-        raise InputError("A problem with whole numbers or followers in equilibrium cannot be disguised.")
+    if problem.is_game:
+        raise InputError("A problem with followers in equilibrium cannot be disguised.")
     rng = np.random.default_rng([seed, 1])
-    x, y = (_Coordinates(level.bounds, kinds, rng) for level in (problem.upper, problem.lower))
+    x, y = (_Coordinates(level, kinds, rng) for level in (problem.upper, problem.lower))
     factors = 10 ** rng.uniform(-_DECADES, _DECADES, 2) if scale_objectives else np.ones(2)
     upper, lower = (
-        seen_through(level, own.bounds, x.original, y.original, factor, own.moved)
+        seen_through(level, x.original, y.original, factor, **own.variables)
         for level, own, factor in zip((problem.upper, problem.lower), (x, y), factors, strict=True)
     )
     known = problem.optimum
     optimum = known and {"F": factors[0] * known.F, "f": None if known.f is None else factors[1] * known.f}
+    solver = problem.follower_solver
     return Problem(
         upper,
         lower,
@@ -41,48 +43,55 @@ def disguised(
         optimum=optimum,
         vectorized=problem.vectorized,
         ties=problem.ties,
+        follower_solver=None if solver is None else lambda point: y.reply(solver(x.original(point))),
     )
 
 
 class _Coordinates:
     """One level's new box, and the maps between it and the old one."""
 
-    def __init__(self, bounds: Matrix, kinds: Collection[str], rng: Rng) -> None:
-        size = len(bounds)
+    def __init__(self, level: Level, kinds: Collection[str], rng: Rng) -> None:
+        bounds, size, whole = level.bounds, len(level.bounds), level.integrality
         order = rng.permutation(size)
         scales = 10 ** rng.uniform(-_DECADES, _DECADES, size) * rng.choice([-1, 1], size)
         shifts = rng.uniform(-_LONGEST_SHIFT, _LONGEST_SHIFT, size)
         self._order = order if "shuffle" in kinds else np.arange(size)
-        self._scales = scales if "rescale" in kinds else np.ones(size)
-        self._shifts = shifts if "shift" in kinds else np.zeros(size)
+        self._scales = np.where(whole, np.sign(scales), scales) if "rescale" in kinds else np.ones(size)
+        self._shifts = np.where(whole, shifts.round(), shifts) if "shift" in kinds else np.zeros(size)
         self._back, (self._low, self._high) = np.argsort(self._order), bounds.T
-        self.bounds = np.sort(self.moved(bounds.T).T, axis=1)
+        self.variables: dict[str, Any] = {
+            "bounds": np.sort(self.moved(bounds.T).T, axis=1),
+            "names": level.names and [level.names[column] for column in self._order],
+            "start": None if level.start is None else self.moved(level.start),
+            "integrality": whole[self._order],
+        }
+        """All that a `Level` holds per variable."""
 
     def moved(self, points: Array) -> Array:
         moved: Array = ((points + self._shifts) * self._scales)[..., self._order]
         return moved
 
+    def reply(self, returned: Any) -> Any:
+        """What a follower_solver returned, moved if it is a point. The evaluator judges anything else."""
+        try:
+            point = np.atleast_1d(np.array(returned, dtype=float))
+        except (TypeError, ValueError):
+            return returned
+        return self.moved(point) if returned is not None and point.shape == self._order.shape else returned
+
     def original(self, points: Array) -> Array:
         return np.clip(points[..., self._back] / self._scales - self._shifts, self._low, self._high)
 
 
-def seen_through(
-    level: Level, bounds: Matrix, x_map: Map, y_map: Map, factor: float = 1.0, start_map: Map | None = None
-) -> Level:
-    """The level in a new box, given the maps from the new x and y to the old."""
+def seen_through(level: Level, x_map: Map, y_map: Map, factor: float = 1.0, **changes: Any) -> Level:
+    """The level with every function behind the maps from the new x and y to the old, and other `changes`."""
 
-    def mapped(function: Function | None) -> Function | None:
-        return None if function is None else lambda x, y: function(x_map(x), y_map(y))
+    def mapped(function: Function) -> Function:
+        return lambda x, y: function(x_map(x), y_map(y))
 
-    def objective(x: Array, y: Array) -> object:
-        value = level.objective(x_map(x), y_map(y))
-        return value if factor == 1 else factor * value
-
-    return Level(
-        objective,
-        bounds,
-        inequalities=mapped(level.inequalities),
-        equalities=mapped(level.equalities),
-        maximize=level.maximize,
-        start=None if level.start is None or start_map is None else start_map(level.start),
-    )
+    parts: dict[str, Any] = {
+        name: mapped(part) if callable(part) else part for name, part in vars(level).items()
+    }
+    if factor != 1:
+        parts["objective"] = lambda x, y: factor * level.objective(x_map(x), y_map(y))
+    return Level(**parts | changes)

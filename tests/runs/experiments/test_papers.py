@@ -1,6 +1,7 @@
 """What the papers' tables need: disguises, best and worst, and normalised errors."""
 
 from dataclasses import replace
+from inspect import signature
 
 import numpy as np
 import pytest
@@ -38,11 +39,35 @@ def test_a_disguise_moves_the_box_and_the_start_and_changes_no_value(kinds, seed
     )
 
 
-def test_a_disguise_keeps_the_reading_of_ties_and_refuses_whole_numbers():
-    level, whole = (bl.Level(lambda x, y: y[0], [(0, 3)], integrality=flag) for flag in (False, True))
-    assert disguised(bl.Problem(level, level, ties="pessimistic"), 1).ties == "pessimistic"
-    with pytest.raises(bl.InputError, match="whole numbers"):
-        disguised(bl.Problem(level, whole), 1)
+def test_a_disguise_carries_every_part_of_a_problem():
+    own = {
+        "objective": lambda x, y: y @ [1, 2, 4],
+        "bounds": [(0, 3), (0, 5), (0, 7)],
+        "inequalities": lambda x, y: y[0] - x[1],
+        "equalities": lambda x, y: y[2] - x[0],
+        "maximize": True,
+        "names": ["a", "b", "c"],
+        "start": [1, 2.5, 3],
+        "integrality": [True, False, False],
+    }
+    whole = {
+        "vectorized": False,
+        "ties": "pessimistic",
+        "follower_solver": lambda x: None if x[1] > 4 else [x[0], 1, 1],
+    }
+    # A new argument must be given here, so that a disguise is made to carry or refuse it.
+    assert set(own) == set(signature(bl.Level).parameters)
+    assert {*whole, "upper", "lower", "name", "optimum", "about"} == set(signature(bl.Problem).parameters)
+
+    other = disguised(bl.Problem(bl.Level(**own), bl.Level(**own), **whole), 2)
+    x, lower = other.upper.start, other.lower
+    a = lower.names.index("a")
+    assert (other.ties, lower.maximize, sorted(lower.names)) == ("pessimistic", True, own["names"])
+    assert a != 0
+    assert (np.flatnonzero(lower.integrality), np.ptp(lower.bounds[a]), lower.bounds[a, 0] % 1) == (a, 3, 0)
+    assert (lower.inequalities(x, lower.start), lower.equalities(x, lower.start)) == pytest.approx((-1.5, 2))
+    assert lower.objective(x, other.follower_solver(x)) == pytest.approx(7)
+    assert [other.follower_solver(corner) is None for corner in other.upper.bounds.T].count(True) == 1
 
 
 def test_a_disguised_problem_is_a_case_of_its_own_with_another_disguise_for_each_seed():
