@@ -86,11 +86,18 @@ def total_variance(points: Array, bounds: Matrix) -> Array:
 class GaStack:
     """Searches that share a box. `points` has the shape (searches, members, dimension)."""
 
-    def __init__(self, bounds: Matrix, points: Array, values: Values, omegas: Omegas = OMEGAS) -> None:
-        self._bounds, self._omegas = bounds, omegas
+    def __init__(
+        self,
+        bounds: Matrix,
+        points: Array,
+        values: Values,
+        omegas: Omegas = OMEGAS,
+        offspring: int = OFFSPRING,
+    ) -> None:
+        self._bounds, self._omegas, self._offspring = bounds, omegas, offspring
         searches, self._members, size = points.shape
         # A row is a point, its objective and its violation. The last rows hold the offspring.
-        self._table = np.full((searches, self._members + OFFSPRING, size + 2), np.nan)
+        self._table = np.full((searches, self._members + offspring, size + 2), np.nan)
         self._write(slice(self._members), points, values)
         self._sort(np.arange(searches)[:, None])
 
@@ -113,9 +120,9 @@ class GaStack:
         shape, newborn = (generations, len(self._table)), slice(self._members, None)
         searches = np.arange(len(self._table))[:, None]
         parents = parent_ranks(shape, self._members, rng)
-        weights, steps = variation((*shape, OFFSPRING), self._bounds, rng, self._omegas)
-        pools = np.empty((*shape, OFFSPRING + REPLACED), dtype=np.intp)
-        pools[..., :-REPLACED] = self._members + np.arange(OFFSPRING)
+        weights, steps = variation((*shape, self._offspring), self._bounds, rng, self._omegas)
+        pools = np.empty((*shape, self._offspring + REPLACED), dtype=np.intp)
+        pools[..., :-REPLACED] = self._members + np.arange(self._offspring)
         pools[..., -REPLACED:] = replaced_ranks(shape, self._members, rng)
         for ranks, weight, step, pool in zip(parents, weights, steps, pools, strict=True):
             children = clip(weight @ self._table[searches, ranks, :-2] + step, self._bounds)

@@ -199,7 +199,7 @@ class AdaptiveFollower(Follower):
         self._settings = settings
         self._population = settings.lower_population or default_population(len(self._bounds))
         self._agreements = 0
-        self._sqp_refuted = False
+        self._sqp_refuted = settings.cold_followers
 
     @property
     def method(self) -> str:
@@ -232,6 +232,8 @@ class AdaptiveFollower(Follower):
         return replies
 
     def _warm(self, x: Matrix, hints: Array) -> list[Reply]:
+        if self._settings.cold_followers:
+            return self._cold(x)
         replies = {}
         if self._sqp_suffices:
             local = (self._descend(choice, starts[0]) for choice, starts in zip(x, hints, strict=True))

@@ -51,7 +51,7 @@ class MappedGa(NestedGa):
     ) -> None:
         super().__init__(box, settings, follower, rng)
         self.allowed = allowed
-        self.archive = Archive(box.upper_bounds, box.lower_bounds)
+        self.archive = Archive(box.upper_bounds, box.lower_bounds, settings.negligible_error)
         self.solves = self.predictions = 0
         self._local = settings
         self._bounds = np.vstack([box.upper_bounds, box.lower_bounds])

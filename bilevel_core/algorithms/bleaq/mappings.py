@@ -13,7 +13,6 @@ from bilevel_core.search.models.fitting import Quadratic, fit_best, nearest, ric
 KEPT_NEIGHBOURHOODS = 20
 LARGEST_VALUE = 1e100  # beyond this, squared errors would overflow
 _SAME_PLACE = 1e-7  # of the box
-_NEGLIGIBLE_ERROR = 1e-12
 
 
 def neighbourhood_size(dimension: int, n_upper: int) -> int:
@@ -33,14 +32,16 @@ class Mappings:
     """Leave-one-out mean squared errors, each divided by its data's variance so that the two compare."""
 
     @classmethod
-    def fitted(cls, x: Matrix, y: Matrix, f: Vector, lower_bounds: Matrix) -> "Mappings":
+    def fitted(
+        cls, x: Matrix, y: Matrix, f: Vector, lower_bounds: Matrix, negligible_error: float = 0.0
+    ) -> "Mappings":
         model = fit_best(x, np.column_stack([y, f]))
         weights = widths(lower_bounds) ** -2.0
         # The floors keep the rounding noise of a constant mapping from counting as a bad fit.
         psi = model.error[:-1] @ weights / (y.var(axis=0) @ weights + 1e-14)
         phi = model.error[-1] / (f.var() + 1e-20 * np.abs(f).max() ** 2 + 1e-300)
         errors = {MappingKind.PSI: psi, MappingKind.PHI: phi}
-        return cls(model, x, y, f, {kind: max(float(e), _NEGLIGIBLE_ERROR) for kind, e in errors.items()})
+        return cls(model, x, y, f, {kind: max(float(e), negligible_error) for kind, e in errors.items()})
 
     def psi(self, x: Array) -> Array:
         return self.model(x)[..., :-1]
@@ -64,7 +65,8 @@ class Mappings:
 class Archive:
     """The latest members whose follower was truly solved, one per x."""
 
-    def __init__(self, upper_bounds: Matrix, lower_bounds: Matrix) -> None:
+    def __init__(self, upper_bounds: Matrix, lower_bounds: Matrix, negligible_error: float) -> None:
+        self._negligible_error = negligible_error
         self._width, self._lower_bounds = widths(upper_bounds), lower_bounds
         self._neighbours = neighbourhood_size(len(upper_bounds), len(upper_bounds))
         self._x = np.empty((0, len(upper_bounds)))
@@ -87,5 +89,6 @@ class Archive:
         support = [self.members[row] for row in rows]
         if self._last_fit is None or self._last_fit[0] != support:
             y, f = np.array([member.y for member in support]), np.array([member.f for member in support])
-            self._last_fit = support, Mappings.fitted(self._x[rows], y, f, self._lower_bounds)
+            fitted = Mappings.fitted(self._x[rows], y, f, self._lower_bounds, self._negligible_error)
+            self._last_fit = support, fitted
         return self._last_fit[1]

@@ -77,10 +77,12 @@ class Members:
         self.ranked.remove(old)
         self.add([new])
 
-    def breed(self, count: int, rng: Rng) -> Matrix:
-        """The x of `count` offspring of one mating."""
+    def breed(self, count: int, rng: Rng, index_parent: Member | None = None) -> Matrix:
+        """The x of `count` offspring of one mating, by default around the first member."""
         weights, steps = variation((count,), self._bounds, rng, self._omegas)
-        return clip(weights @ self.x[parent_ranks((), len(self.ranked), rng)] + steps, self._bounds)
+        parents = self.x[parent_ranks((), len(self.ranked), rng)]
+        parents[0] = (index_parent or self.ranked[0]).x
+        return clip(weights @ parents + steps, self._bounds)
 
     def admit(self, offspring: list[Member], rng: Rng) -> None:
         """Table VI, step 3: random members compete with the offspring for their places."""

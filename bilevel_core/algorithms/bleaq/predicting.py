@@ -61,7 +61,9 @@ class PredictingGa(MappedGa):
         """Step 3: solve while under half the members have tag 1, and otherwise predict."""
         tags = [member.origin in (Origin.SOLVED, Origin.TRUSTED) for member in self.members.ranked]
         mostly_tagged = 2 * sum(tags) >= len(tags)
-        choices = self.members.breed(self.offspring, self.rng)
+        # An unsolved prediction can lead from an x that has no reply, and would draw all offspring there.
+        index_parent = None if self._solve_new_best else self.members.best
+        choices = self.members.breed(self.offspring, self.rng, index_parent)
         hints = self.members.replies_near(choices, HINTS)
         offspring, unsolved = [], []
         for row, x in enumerate(choices := repair_choices(self.box, choices, hints[:, 0])):

@@ -14,7 +14,7 @@ from bilevel_core.algorithms.repair import evaluate_populations, evaluate_replie
 from bilevel_core.arrays import Array, Matrix, Rng, Vector
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.search.base import uniform_points
-from bilevel_core.search.ga import OFFSPRING, GaStack, total_variance
+from bilevel_core.search.ga import GaStack, total_variance
 from bilevel_core.search.models.fitting import fit, richest_form, term_count
 from bilevel_core.search.sqp import LocalResult, sqp
 from bilevel_core.values import Values
@@ -32,18 +32,18 @@ def evolve_replies(
     A search ends when its variance is `tolerance` times that of a uniform population (eq. 4), or when its
     latest generations made that share of all its progress. Replies carry no constraint values.
     """
-    bounds = box.lower_bounds
-    stack = GaStack(bounds, *evaluate_populations(box, x, members), settings.omegas)
+    bounds, offspring = box.lower_bounds, settings.lower_offspring
+    stack = GaStack(bounds, *evaluate_populations(box, x, members), settings.omegas, offspring)
     running, replies = np.arange(len(x)), {}
 
     def standing() -> Matrix:
         return np.minimum(np.column_stack([stack.objective[:, 0], stack.violation[:, 0]]), 1e300)
 
     first = standing()
-    per_test = OFFSPRING * _GENERATIONS_PER_TEST
+    per_test = offspring * _GENERATIONS_PER_TEST
     history = deque([first], maxlen=1 + math.ceil(settings.lower_window / per_test))
     for spent in itertools.count(members.shape[1] + per_test, per_test):
-        evaluate = partial(evaluate_replies, box, x[running].repeat(OFFSPRING, axis=0))
+        evaluate = partial(evaluate_replies, box, x[running].repeat(offspring, axis=0))
         stack.advance(evaluate, _GENERATIONS_PER_TEST, rng)
         now = first.copy()
         now[running] = standing()

@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from bilevel_core.search.ga import ACROSS_DEVIATION, OUTWARD_DEVIATION, SMALLEST_POPULATION, Omegas
+from bilevel_core.search.ga import ACROSS_DEVIATION, OFFSPRING, OUTWARD_DEVIATION, SMALLEST_POPULATION, Omegas
 from bilevel_core.settings import PaperSettings, option
 
 _POPULATION = {"minimum": SMALLEST_POPULATION, "maximum": 1000}
 _OMEGA = {"minimum": 0, "maximum": 10, "published": 0.1}
+_OFFSPRING_HELP = "Offspring in a generation of a follower GA."
 _VARIANCE_HELP = "Stop when the variance of x falls to this share of its first value."
 
 
@@ -39,7 +40,10 @@ class FollowerGaSettings(NestedSettings):
         published=50,
         **_POPULATION,
     )
-    lower_limit: int = option(6000, "Evaluations that end a follower GA; it makes 30 at a time.", minimum=1)
+    lower_offspring: int = option(OFFSPRING, _OFFSPRING_HELP, minimum=1, maximum=10)
+    lower_limit: int = option(
+        6000, "Evaluations that end a follower GA, tested every ten generations.", minimum=1
+    )
     lower_window: int = option(300, "Evaluations without progress that end a follower GA.", minimum=1)
     quadratic_try: bool = option(
         True, "First test whether the follower's problem is a convex quadratic program, and solve it as one."
@@ -74,6 +78,13 @@ class LocalSearchSettings(NestedSettings):
     feasible_start: bool = option(
         True, "Move half of the first members to where the fitted constraints hold.", published=False
     )
+    negligible_error: float = option(
+        1e-12,
+        "Errors of Ψ and φ below this count as equal, and Ψ is then used.",
+        minimum=0,
+        maximum=1,
+        published=0.0,
+    )
 
 
 @dataclass(frozen=True)
@@ -93,6 +104,10 @@ class BleaqSettings(LocalSearchSettings, FollowerGaSettings):
         **_POPULATION,
     )
     variance_ratio: float = option(1e-4, _VARIANCE_HELP, minimum=0, maximum=1)
+    lower_offspring: int = option(OFFSPRING, _OFFSPRING_HELP, minimum=1, maximum=10, published=2)
+    cold_followers: bool = option(
+        False, "Give every follower that is no convex quadratic program the whole GA of Table VI."
+    )
     solve_probability: float = option(
         0.0,
         "The chance that an offspring is solved though it could be predicted. The authors' code uses 1.",

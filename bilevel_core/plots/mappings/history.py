@@ -20,7 +20,7 @@ from bilevel_core.plots.mappings.models import COLOUR, SYMBOL
 
 _SHAPE = {MappingKind.PSI: "circle", MappingKind.PHI: "triangle-up"}
 _USE = {MappingPurpose.OFFSPRING: "for an offspring", MappingPurpose.LOCAL_SEARCH: "for a local search"}
-_SMALLEST_MISS = 1e-12
+_SMALLEST_MISS = _SMALLEST_ERROR = 1e-12
 _HEIGHT = 300
 
 
@@ -36,7 +36,15 @@ def errors_figure(trace: Trace) -> go.Figure:
             marker = symbol(shape, size, COLOUR[kind]) | {"opacity": opacity}
             name = f"{SYMBOL[kind]} {'chosen' if chosen else 'passed over'}"
             hover = {"text": [_USE[choice.purpose] for choice in shown], "hovertemplate": "%{y:.2e} %{text}"}
-            traces.append(dots([choice.generation for choice in shown], errors, name, marker, **hover))
+            traces.append(
+                dots(
+                    [choice.generation for choice in shown],
+                    np.maximum(errors, _SMALLEST_ERROR),
+                    name,
+                    marker,
+                    **hover,
+                )
+            )
     title, y = "Each model's error, and the choice", style.axis("error / variance", type="log")
     return _over_generations(traces, title, y, "" if choices else "No model has been used yet.")
 
