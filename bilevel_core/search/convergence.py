@@ -24,8 +24,8 @@ def unit_spread(points: Matrix, bounds: Matrix) -> float:
     return float(to_unit(points, bounds).std(axis=0).mean())
 
 
-def collapsed(points: Matrix, bounds: Matrix) -> bool:
-    return bool(spread(points, bounds) < COLLAPSED)
+def collapsed(points: Matrix, bounds: Matrix, least_spread: float = COLLAPSED) -> bool:
+    return bool(spread(points, bounds) < least_spread)
 
 
 def unchanged(first: float, second: float, tolerance: float = UNCHANGED) -> bool:

@@ -36,8 +36,7 @@ class Sampler:
     """Takes samples and keeps them."""
 
     def __init__(self, box: BlackBox, settings: BobpSettings, rng: Rng) -> None:
-        self._box, self._restarts, self._rng = box, settings.restarts, rng
-        self._feasible_restart = settings.feasible_restart
+        self._box, self._settings, self._rng = box, settings, rng
         self.samples: list[Sample] = []
 
     @property
@@ -73,15 +72,16 @@ class Sampler:
     def _sample(self, x: Vector) -> Sample:
         if self._box.has_follower_solver:
             reply = solver_results(self._box, x[None])[0]
-            return self._judged(x, reply, self._safest_reply(x, reply.point)[1] if reply.violation else None)
+            measured = reply.violation and self._settings.model_margin
+            return self._judged(x, reply, self._safest_reply(x, reply.point)[1] if measured else None)
         start = self._nearest_reply(x)
         reply = self._solve(x, self._fresh_starts(x, 1)[0] if start is None else start)
         margin = None
         if reply.violation > 0:
             reply = self._restarted(x, reply)
-        if reply.violation > 0:
+        if reply.violation > 0 and (self._settings.model_margin or self._settings.feasible_restart):
             safest, margin = self._safest_reply(x, reply.point)
-            if margin <= 0 and self._feasible_restart:
+            if margin <= 0 and self._settings.feasible_restart:
                 reply = self._solve(x, safest)
         sample = self._judged(x, reply, margin)
         # A follower stuck in a local optimum can flatter F, so a new best pair has to earn its place.
@@ -92,7 +92,7 @@ class Sampler:
         return sample
 
     def _judged(self, x: Vector, reply: LocalResult, margin: float | None) -> Sample:
-        leader = self._box.upper(x, reply.point)
+        leader, margin = self._box.upper(x, reply.point), margin if self._settings.model_margin else None
         return Sample(Pair.of(x, reply.point, leader, reply.values), reply.violation == 0, leader, margin)
 
     def _nearest_reply(self, x: Vector) -> Vector | None:
@@ -106,7 +106,8 @@ class Sampler:
     def _solve(self, x: Vector, start: Vector) -> LocalResult:
         if self._box.has_follower_solver:
             return solver_results(self._box, x[None])[0]
-        return sqp(partial(self._box.lower, x), start, self._box.lower_bounds, max_iterations=60)
+        f, tolerance = partial(self._box.lower, x), self._settings.follower_tolerance
+        return sqp(f, start, self._box.lower_bounds, max_iterations=60, tolerance=tolerance)
 
     def _fresh_starts(self, x: Vector, count: int) -> Matrix:
         """The best few of some uniform replies."""
@@ -115,9 +116,9 @@ class Sampler:
         return points[self._box.lower(x, points).ranking()[:count]]
 
     def _restarted(self, x: Vector, reply: LocalResult) -> LocalResult:
-        if not self._restarts:
+        if not self._settings.restarts:
             return reply
-        starts = self._fresh_starts(x, self._restarts)
+        starts = self._fresh_starts(x, self._settings.restarts)
         rival = min((self._solve(x, start) for start in starts), key=lambda found: found.rank)
         follower, bounds = partial(self._box.lower, x), self._box.lower_bounds
         return rival if really_better(follower, rival.point, rival.values, reply.values, bounds) else reply

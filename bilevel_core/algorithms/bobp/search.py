@@ -22,7 +22,6 @@ _DEFAULT_SAMPLES = 200
 _RETUNING_GROWTH = 1.15
 _REPEAT = 1e-6
 """A proposal this near a sample, in box widths, tells nothing new."""
-_WINDOW, _CONVERGED = 12, 1e-6
 _SECOND_LOOK = (3.0, 4.0, 6.0, 10.0, 20.0, 50.0) * 2
 """Before a run ends, LCB takes a step with each of these k: a model is often too sure of a local optimum."""
 _BOLD_CAUTION = 0.25
@@ -50,11 +49,12 @@ def bobp(box: BlackBox, settings: BobpSettings, rng: Rng) -> Search:
         least_gain = (_NEW_BASIN if verdict else _PROGRESS) * _spread(samples)
         if best.violation < mark.violation or mark.F - least_gain > best.F:
             mark, idle, verdict, second_look = best, 0, None, list(_SECOND_LOOK)
-        recent = np.array(chooser.proposals[-_WINDOW:])
+        recent = np.array(chooser.proposals[-settings.stop_window :])
+        settled = len(recent) == settings.stop_window and best.violation == 0
         if verdict:
             if not second_look:
                 return verdict
-        elif len(recent) == _WINDOW and best.violation == 0 and variance_ratio(recent, design) < _CONVERGED:
+        elif settled and variance_ratio(recent, design) < settings.variance_ratio:
             verdict = StopReason.CONVERGED
         elif idle >= patience:
             verdict = StopReason.STAGNATED

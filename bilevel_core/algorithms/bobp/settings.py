@@ -42,4 +42,16 @@ class BobpSettings(PaperSettings):
         "If SLSQP ends infeasible, start it again from the follower's most feasible point.",
         published=False,
     )
+    model_margin: bool = option(
+        True,
+        "Model where the follower has a feasible reply. This costs follower evaluations.",
+        published=False,
+    )
+    follower_tolerance: float = option(
+        1e-10, "SLSQP's tolerance on f, as a share of its slope across the box.", minimum=0, maximum=1
+    )
+    stop_window: int = option(12, "The latest proposals that the stop rule looks at.", minimum=2, maximum=500)
+    variance_ratio: float = option(
+        1e-6, "Stop when their variance falls to this share of the initial design's.", minimum=0, maximum=1
+    )
     second_look: bool = option(True, "Before the run ends, take 12 steps that explore more.", published=False)

@@ -64,7 +64,7 @@ class BilevelGroup(GroupSolver):
         settings = inner_settings(self._inner.settings, self._settings, box.group, limits)
         stall, choices = Stall(limits.upper_window), np.empty((0, len(self.x)))
         hands_over = self._settings.polish_groups and len(self.x) == 1 and not box.is_whole
-        resting = Stall(_RESTING_EVALUATIONS, _RESTING_RANGE)
+        resting, least_spread = Stall(_RESTING_EVALUATIONS, _RESTING_RANGE), self._settings.least_spread
         with closing(self._inner.search(box, settings, self._rng)) as events:
             while True:
                 try:
@@ -77,7 +77,7 @@ class BilevelGroup(GroupSolver):
                 if not isinstance(event, Best):
                     continue
                 self._best, self.follower_solved = event.pair, not event.provisional
-                if len(choices) >= _FEWEST_CHOICES and collapsed(choices, box.upper_bounds):
+                if len(choices) >= _FEWEST_CHOICES and collapsed(choices, box.upper_bounds, least_spread):
                     return StopReason.CONVERGED
                 if not event.provisional and stall.after(box.upper_evaluations, *event.pair.rank):
                     return StopReason.STAGNATED

@@ -140,7 +140,7 @@ class OneLevelSearch:
             order = kept_values.ranking()[: len(population)]
             batches[:] = [(kept[order], kept_values[order])]
             end, row = LocalResult(kept[order[0]], kept_values[order[:1]], converged=False), values.best()
-            if collapsed(population, self.bounds) or enough(*batches[0]):
+            if collapsed(population, self.bounds, self.settings.least_spread) or enough(*batches[0]):
                 return end, StopReason.CONVERGED
             if stall.after(self.evaluations, float(values.violation[row]), float(values.objective[row])):
                 return end, StopReason.STAGNATED

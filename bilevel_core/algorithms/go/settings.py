@@ -8,6 +8,7 @@ import numpy as np
 
 from bilevel_core.blackbox import BlackBox
 from bilevel_core.grouping.links import Group
+from bilevel_core.search.convergence import COLLAPSED
 from bilevel_core.settings import PaperSettings, option, options_of
 
 # Table III and section III-E, by total number of variables.
@@ -32,6 +33,9 @@ class GoSettings(PaperSettings):
     sqp_starts: int = option(7, "Starts per round for a group of one variable.", minimum=1, maximum=100)
     window_scale: float = option(
         0.5, "α: scales how long a group may go without progress.", minimum=0.01, maximum=100
+    )
+    least_spread: float = option(
+        COLLAPSED, "A group stops when its population's average deviation is below this.", minimum=0
     )
     optimistic_groups: bool = option(True, "Among a follower group's tied optima, seek the leader's best.")
     polish_groups: bool = option(
