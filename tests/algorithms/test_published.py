@@ -65,7 +65,7 @@ def test_published_go_sizes_the_populations_and_imposes_its_own_stop_rules():
     assert (inner("bleaq").upper_population, inner("bleaq").lower_population) == (20, 10)
     assert not inner("bleaq").audit
     assert inner("bide").stop_early
-    assert not inner("bl-cma-es").relative_stops
+    assert (inner("bl-cma-es").relative_stops, inner("bl-cma-es").upper_window) == (False, 227)
 
 
 # Each addition, with a problem and a budget within which it acts.
@@ -73,12 +73,13 @@ ADDITIONS = {
     ("drc-cma-es", "smd2", 300): "keep_elite refine_elite",
     ("drc-cma-es", "gold-mining", 300): "relative_stops",
     ("bleaq2", "smd13", 120): "upper_population lower_population omega_xi omega_eta audit local_search_steps "
-    "second_start second_opinion polish_replies solve_new_best",
+    "second_start second_opinion polish_replies solve_new_best lower_offspring",
     ("bleaq2", "tp1", 80): "feasible_start",
+    ("bleaq2", "tp6", 120): "negligible_error",
     ("go-bl-cma-es", "smd6", 1200): "interaction_test polish_groups screen_starts normalise_groups "
     "require_equal_f restore_replies",
     ("tcea", "pmm1", 150): "partial_share partial_mutation rival_guesses prediction_steps confirm_best",
-    ("bobp", "tp6", 12): "kernel restarts",
+    ("bobp", "tp6", 12): "kernel restarts model_margin",
     ("bobp", "tp6", 60): "second_look",
     ("bide", "smd1", 31): "stop_early",
     ("blma", "tp1", 110): "confirm_best",
@@ -92,6 +93,28 @@ ADDITIONS = {
 def test_an_addition_can_be_switched_on_alone(run, name):
     ours = {option.name: option.default for option in options_of(get_algorithm(run[0]).settings)}
     assert outcome(solved(*run, **ON, **{name: ours[name]})) != outcome(solved(*run, **ON))
+
+
+@pytest.mark.parametrize(
+    ("run", "change"),
+    [
+        (("bleaq2", "smd13", 120), {"cold_followers": True}),
+        (("bobp", "tp6", 60), {"stop_window": 3, "variance_ratio": 1e-2}),
+        (("bobp", "tp7", 8), {"follower_tolerance": 1e-2}),
+        (("go-bl-cma-es", "smd6", 1200), {"least_spread": 1e-1}),
+    ],
+)
+def test_a_detail_that_the_paper_leaves_open_can_be_set(run, change):
+    assert outcome(solved(*run, **ON, **change)) != outcome(solved(*run, **ON))
+
+
+def test_published_bleaq2_reaches_an_optimum_at_the_edge_of_where_the_follower_has_a_reply():
+    # The exact models leave Ψ always chosen, so only offspring of a solved member can get there.
+    options, budget = ON | {"negligible_error": 1e-12}, bl.Budget(upper=600)
+    result = bl.solve(
+        bl.get_problem("tp6"), "bleaq2", seed=1, budget=budget, target=1e-3, options=options, check=False
+    )
+    assert result.stop_reason == "target-reached"
 
 
 def test_published_drc_solves_a_conflict_where_a_kept_elite_is_a_wrong_reply():

@@ -98,7 +98,7 @@ def inner_settings(settings_type: type[Any], given: object, group: Group, limits
     replacements = {"lower_limit": limits.per_reply, "lower_window": limits.lower_window}
     as_published = getattr(given, "as_published", False)
     if as_published:  # section III-C's stop rules hold in place of the inner algorithm's
-        replacements |= {"relative_stops": False, "stop_early": True}
+        replacements |= {"relative_stops": False, "stop_early": True, "upper_window": limits.upper_window}
     chosen = {}
     for declared in options_of(settings_type, as_published):
         name, value = declared.name, getattr(given, declared.name, declared.default)
