@@ -95,6 +95,9 @@ def test_the_model_with_the_smaller_share_of_error_is_preferred():
     x, noise, bounds = rng.random((9, 1)), rng.random(9), np.array([(0.0, 1.0)])
     assert Mappings.fitted(x, noise[:, None], 1e6 * x[:, 0] ** 2, bounds).ranked(BOTH)[0] is MappingKind.PHI
     assert Mappings.fitted(x, x**2, 1e-6 * noise, bounds).ranked(BOTH)[0] is MappingKind.PSI
+    nearly_exact = x, x**2 + 1e-8 * noise[:, None], x[:, 0] ** 2, bounds
+    assert Mappings.fitted(*nearly_exact).ranked(BOTH)[0] is MappingKind.PHI
+    assert Mappings.fitted(*nearly_exact, negligible_error=1e-12).ranked(BOTH)[0] is MappingKind.PSI
 
 
 def test_the_auxiliary_problem_gives_the_optimistic_reply_or_none():

@@ -75,7 +75,6 @@ ADDITIONS = {
     ("bleaq2", "smd13", 120): "upper_population lower_population omega_xi omega_eta audit local_search_steps "
     "second_start second_opinion polish_replies solve_new_best lower_offspring",
     ("bleaq2", "tp1", 80): "feasible_start",
-    ("bleaq2", "tp6", 120): "negligible_error",
     ("go-bl-cma-es", "smd6", 1200): "interaction_test polish_groups screen_starts normalise_groups "
     "require_equal_f restore_replies",
     ("tcea", "pmm1", 150): "partial_share partial_mutation rival_guesses prediction_steps confirm_best",
