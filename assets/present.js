@@ -82,7 +82,7 @@ class Slide {
   }
 
   press(event) {
-    if (!event.isTrusted || event.ctrlKey || event.metaKey || event.altKey) return;
+    if (!event.isTrusted || event.ctrlKey || event.metaKey || event.altKey || event.key === "Enter") return;
     event.stopPropagation(); // Streamlit has keys of its own
     const key = { PageDown: "n", PageUp: "b", Escape: "Esc", " ": "Space" }[event.key] ?? event.key.toLowerCase();
     const { sliders } = this;
@@ -116,7 +116,7 @@ class Slide {
     this.title.dataset.place = rows.length > 1 ? `${row + 1}/${rows.length}` : "";
     this.stage.dataset.hint = `No chart here yet.${control("run") ? " Press R to run." : ""}`;
     repeat(this.status, all(':is([class*="st-key-status-"], .st-key-headline, .st-key-answer) p').map(firstLine));
-    repeat(this.aside, (row ? [] : all(".st-key-aside :is(p, li):not(label *, table *)")).map(firstLine));
+    repeat(this.aside, (row ? [] : all(".st-key-aside :is(p, li):not(label *, table *, details *)")).map(firstLine));
     repeat(this.notes, [...this.steered(), ...all(':is([role="alert"], [role="status"]) p').map(firstLine)]);
     for (const { find, button } of this.keys) button.hidden = !find();
   }

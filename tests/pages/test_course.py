@@ -134,7 +134,7 @@ def test_a_reader_goes_through_the_course(dashboard):
     dashboard.open("Tour")
     for at, key in enumerate(CLAIMS):
         dashboard.chart(f"{key}-question")
-        expect(page.locator(".st-key-answer")).to_have_count(0)
+        expect(page.locator(".st-key-revealed")).to_have_count(0)
         guess = CLAIMS[key][0] if at else "8"
         page.locator(".st-key-options").get_by_role("button", name=guess, exact=True).click()
         dashboard.see("As you predicted" if at else "You said: 8")

@@ -183,7 +183,6 @@ def board_picture(choices: Vector, top: float, tries: Matrix, playing: bool) -> 
         else [words(choices.mean(), top / 2, "Click anywhere to try that x", hoverinfo="skip")]
     )
     axes = _board_axes(choices, top)
-    axes["xaxis"] |= {"showspikes": True, "spikemode": "across", "spikethickness": 1, "spikecolor": GREY}
     return Picture(
         [unseen, _tries(tries), *hint], hovermode="x" if playing else False, hoverdistance=-1, **axes
     )

@@ -127,12 +127,10 @@ def _show_answer(lesson: Lesson, answer: Answer, guess: str | None) -> None:
     mark = ""
     if guess:
         right = guess == answer.option
-        mark = (
-            ":green-badge[:material/check: As you predicted]" if right else f":gray-badge[You said: {guess}]"
-        )
-    with st.container(border=True, gap="xsmall", key="answer"):
+        mark = ":green[:material/check: As you predicted]" if right else f":gray[(You said: {guess})]"
+    with st.container(border=True, gap="xsmall", key="revealed"):
         st.markdown(f"{lesson.question} **{literal(answer.option)}.** {mark}")
-        st.markdown(answer.text)
+        st.markdown(answer.text.replace("$ = ", "$&nbsp;=&nbsp;"))
 
 
 def _show_way_on(key: str, answered: bool) -> None:
