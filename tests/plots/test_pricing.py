@@ -14,6 +14,7 @@ from bilevel_core.plots.pricing.market import (
 )
 from bilevel_core.plots.pricing.sweeps import DIFFERENCE, sweep_curves, sweep_heat_map
 from bilevel_core.runs.spec import ProblemSpec, RunSpec
+from pages.views.pricing.price_list import price_writer
 
 MARKET = {"distances_m": [200, 400], "data_kbit": [4, 8], "capacitance": 1e-27}
 
@@ -32,6 +33,19 @@ def test_the_map_and_the_demand_show_the_equilibrium():
     assert users.marker.color.tolist() == outcome.prices.tolist()
     *_, profits, star = demand_figure(scenario, outcome, 1).data
     assert (star.x[0], star.y[0]) == pytest.approx((outcome.prices[1], max(profits.y)))
+
+
+def test_a_price_at_the_cap_does_not_flatten_the_maps_colours():
+    scenario = build_scenario(distances_m=[200, 400, 300], data_kbit=[4, 8, 6], capacitance=1e-27)
+    prices = equilibrium(scenario).outcome.prices.copy()
+    prices[2] = scenario.market.max_price
+    marker = user_map(scenario, scenario.outcome(prices), "price", 0).data[2].marker
+    assert (marker.cmin, marker.cmax) == (prices[1], prices[0]) and "clipped" in marker.colorbar.title.text
+
+
+def test_a_price_list_has_one_number_of_decimals():
+    prices = [9.9, 20.0, 9.96, 1.234567]
+    assert list(map(price_writer(prices), prices)) == ["9.90", "20.00", "9.96", "1.234567"]
 
 
 def test_single_prices_that_overload_the_server_are_shaded():

@@ -37,13 +37,15 @@ def user_map(
     placed = positions(scenario, outcome)
     sizes = (17 if len(users) <= 60 else 9) * np.sqrt(0.2 + 0.8 * users.data_kbit / users.data_kbit.max())
     by_price = colour_by == "price"
+    low, high, title = _price_scale(scenario, outcome) if by_price else (0, 100, "Share, %")
     marker = {
         "size": sizes,
         "symbol": [_SYMBOLS[position] for position in placed],
         "color": outcome.prices if by_price else 100 * outcome.shares,
-        **({} if by_price else {"cmin": 0, "cmax": 100}),
         "colorscale": style.SEQUENTIAL,
-        "colorbar": {"title": {"text": "Price" if by_price else "Share, %"}, "thickness": 10, "xpad": 2},
+        "cmin": low,
+        "cmax": high,
+        "colorbar": {"title": {"text": title}, "thickness": 10, "xpad": 2},
         "line": {"color": style.INK, "width": 0.7},
         "opacity": [0.35 if position is Position.LOCAL else 1 for position in placed],
     }
@@ -79,6 +81,15 @@ def user_map(
         legend_entrywidthmode="fraction",
         legend_entrywidth=0.5,
     )
+
+
+def _price_scale(scenario: Scenario, outcome: Outcome) -> tuple[float | None, float | None, str]:
+    """The colours' ends and title. A price at the cap, or one that nobody pays, would flatten the others."""
+    prices = outcome.prices
+    usual = prices[(prices < scenario.market.max_price) & (outcome.purchases_ghz > 0)]
+    if len(np.unique(usual)) < 2 or np.ptp(prices) <= 2 * np.ptp(usual):
+        return None, None, "Price"
+    return float(usual.min()), float(usual.max()), "Price,<br>clipped"
 
 
 def demand_figure(scenario: Scenario, outcome: Outcome, user: int) -> go.Figure:
