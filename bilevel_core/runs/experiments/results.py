@@ -38,6 +38,10 @@ class Sample:
         return [row for row in self.rows if not row.error]
 
     @property
+    def mostly_rejected(self) -> bool:
+        return 2 * sum(row.rejected for row in self.answered) > len(self.answered)
+
+    @property
     def tolerance(self) -> float | None:
         optimum = self.cell.case.optimum_F
         return None if optimum is None else self.cell.success.distance(optimum)
@@ -78,6 +82,13 @@ class Sample:
 
     def losses(self, measure: str) -> list[float]:
         return [self.sign(measure) * value for value in self.values(measure)]
+
+    def tested_losses(self, measure: str) -> list[float]:
+        """Values of f at different x have no order, and an F that failed the check is the worst."""
+        losses = [] if measure == "f" else self.losses(measure)
+        if measure != "F":
+            return losses
+        return [math.inf if row.rejected else loss for row, loss in zip(self.answered, losses, strict=False)]
 
     def figure(self, measure: str) -> Figure | None:
         if not (values := self.values(measure)):
@@ -205,7 +216,7 @@ class Results:
 
     def marks(self, case: Case, measure: str) -> dict[str, str]:
         """+, ≈ or − for each algorithm against the baseline. Holm's family is the tests on this case."""
-        losses = {sample.cell.label: sample.losses(measure) for sample in self.of_case(case)}
+        losses = {sample.cell.label: sample.tested_losses(measure) for sample in self.of_case(case)}
         if not (rival := losses.pop(self.baseline, None)):
             return {}
         tests = {label: statistics.rank_sum_test(loss, rival) for label, loss in losses.items() if loss}
@@ -214,13 +225,19 @@ class Results:
         return {label: statistics.mark(p, tests[label][1]) for label, p in zip(tests, adjusted, strict=True)}
 
     def mean_ranks(self, measure: str) -> dict[str, float]:
-        """Over the cases on which every algorithm has a figure."""
+        """Over the cases on which every algorithm has a figure. In F, mostly failed checks rank last."""
         scores = []
-        for case in self.cases:
+        for case in self.cases if measure != "f" else ():
             figures = [self.figure(case, label, measure) for label in self.labels]
             if all(figures):
                 sign = self.samples[case, self.baseline].sign(measure)
-                scores.append([sign * figure.centre for figure in figures if figure])
+                scores.append(
+                    [
+                        math.inf if measure == "F" and sample.mostly_rejected else sign * figure.centre
+                        for sample, figure in zip(self.of_case(case), figures, strict=True)
+                        if figure
+                    ]
+                )
         return dict(zip(self.labels, statistics.mean_ranks(scores).tolist(), strict=True)) if scores else {}
 
     def rival_of(self, case: Case, label: str) -> str | None:

@@ -108,7 +108,7 @@ def measure_table(results: Results, measure: str) -> Table:
             line[_distinct(label)] = _entry(measure, results.figure(case, label, measure), marks.get(label))
             line[f"{label}, published"] = _entry(measure, results.published(case, label, measure))
         lines.append(line)
-    if len(results.labels) > 1 and results.done:
+    if len(results.labels) > 1 and results.done and measure != "f":
         tallies, ranks = _tallies(results, measure), results.mean_ranks(measure)
         lines.append({"Problem": _TALLY, **{_distinct(label): tally for label, tally in tallies.items()}})
         lines.append({"Problem": "Mean rank", **{_distinct(key): Entry(ranks[key], ".2f") for key in ranks}})

@@ -28,6 +28,7 @@ _CENTRES = {
     "best": "best runs",
     "worst": "worst runs",
 }
+_SENSES = {"F": "", "f": " No f is better than another: each belongs to its own x."}
 _FAILURES_SHOWN = 50
 _CASES_PER_CHART = 15
 _LINES_WITHOUT_SCROLLING = 16
@@ -90,7 +91,7 @@ def _overview(row: DeltaGenerator, results: Results) -> None:
             "Measure",
             "measure",
             measures,
-            (quoted or ["evaluations"])[0],
+            (quoted or ["evaluations" if "F_error" in measures else "F"])[0],
             format_func=lambda name: MEASURES[name].title,
             drop_stale=True,
             width=165,
@@ -108,7 +109,7 @@ def _overview(row: DeltaGenerator, results: Results) -> None:
         "measure",
         (f"Filled marks are our {centre}." if results.done else "")
         + (_HOLLOW if results.sources else "")
-        + ("" if measure in ("F", "f") else " Lower is better."),
+        + _SENSES.get(measure, " Lower is better."),
         view=(measure, str(cases)),
     )
     rows_so_far = [row for sample in results.samples.values() for row in sample.rows]

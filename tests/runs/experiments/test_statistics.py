@@ -1,6 +1,7 @@
 import csv
 import io
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from bilevel_core.runs.experiments.results import Figure
 from bilevel_core.runs.experiments.rows import Row, telling_points
 from bilevel_core.runs.experiments.running import Standing
 from bilevel_core.runs.experiments.tables import full_table, measure_table, summary_table
+from pages.views.compare.conclusion import conclusion
 from tests.support.experiments import experiment, results_of, row
 
 INF = math.inf
@@ -170,6 +172,16 @@ def test_more_is_better_for_a_maximising_leader_without_an_optimum():
     line = lines(full_table(results))[1]
     assert line["F"] == "11.5 (1.5) +"
     assert "Success" not in line
+    assert conclusion(results).startswith("**Best F:** 13, by drc")
+
+    flattered = results_of(plan, low, [replace(run, verdict="follower_not_optimal", f=-9.0) for run in high])
+    assert flattered.mean_ranks("F") == {"bl-cma-es": 1, "drc-cma-es": 2}
+    line = lines(full_table(flattered))[1]
+    assert (line["F"], line["f"]) == ("11.5 (1.5) −", "-9 (0)") and not flattered.mean_ranks("f")
+    assert (
+        conclusion(flattered).replace("\\", "")
+        == "**Best F:** 3, by bl-cma-es. **Failed the check:** drc-cma-es 4 of 4."
+    )
 
 
 def test_published_figures_stand_beside_ours_with_their_credit():
