@@ -7,6 +7,7 @@ import streamlit as st
 from bilevel_core.algorithms.registry import DEFAULT_ALGORITHM, algorithm_names, get_algorithm
 from bilevel_core.events import Best
 from bilevel_core.runs.live import WatchedRun
+from pages.views.inside import show_inside, show_last_step
 from pages.views.problem_card import show_problem
 from pages.widgets import answer, convergence, fields, pickers, proof
 from pages.widgets.frame import open_page
@@ -32,7 +33,7 @@ with st.container(), errors_shown():
 
 with buttons:
     runs = run_buttons([spec] if problem else [])
-    view = fields.tabs("View", "view", ("Progress", "Problem", "Landscape"))
+    view = fields.tabs("View", "view", ("Progress", "Inside", "Problem", "Landscape"))
     if view == "Progress":
         overlay = fields.switch(
             "Earlier runs", "overlay", True, help="Overlay your earlier runs on this problem."
@@ -42,9 +43,12 @@ with buttons:
 
 def show_progress(run: WatchedRun, earlier: list[WatchedRun]) -> None:
     traces = [shown.trace for shown in (run, *earlier)]
+    names = convergence.run_names([shown.spec for shown in (run, *earlier)])
     stated = run.spec.problem.kind == "formula"  # of a benchmark, the curves are what one came for
     with st.container(gap="xsmall"):
-        show_status([run])
+        with st.container(horizontal=True, gap="medium"):
+            show_status([run])
+            show_last_step(run)
         if not run.spec.problem.is_same(problem_spec):
             st.caption("This run is on the problem that was chosen before. Press Run to solve the new one.")
         if stated:
@@ -56,10 +60,10 @@ def show_progress(run: WatchedRun, earlier: list[WatchedRun]) -> None:
         return
     leader, beside = st.columns(2)
     with leader:
-        convergence.show_objective(traces, "F", log_x)
+        convergence.show_objective(traces, "F", log_x, names)
     with beside:
         if not proof.show_gap(run):
-            convergence.show_objective(traces, "f", log_x)
+            convergence.show_objective(traces, "f", log_x, names)
     with st.container():  # below the curves, so that they stay put when the run ends
         if not stated:
             answer.show_verdict(run)
@@ -68,7 +72,7 @@ def show_progress(run: WatchedRun, earlier: list[WatchedRun]) -> None:
         proof.show_single_level(run)
         answer.show_answer(run, with_values=not stated)
     if latest.index or run.ended:  # one point has no costs to show, and appears sooner without them
-        convergence.show_costs(traces, log_x)
+        convergence.show_costs(traces, log_x, names)
     if run.result:
         st.subheader("Repeat this run", anchor=False)
         answer.show_repeat(run)
@@ -78,10 +82,12 @@ run = runs[0] if runs else None
 if run and view == "Progress":
     earlier = convergence.earlier_runs(run) if overlay else []
     keep_drawing(runs, partial(show_progress, run, earlier))
+elif run and view == "Inside":
+    keep_drawing(runs, partial(show_inside, run))
 elif problem:
     if run:
         keep_drawing(runs, partial(show_status, [run]))
-    elif view == "Progress":
+    elif view in ("Progress", "Inside"):
         with errors_shown():
             described = get_algorithm(algorithm)
             st.caption(f"Press **Run** to watch **{literal(described.label)}**. {literal(described.summary)}")

@@ -5,7 +5,7 @@ import streamlit as st
 from bilevel_core.algorithms.registry import GO_PREFIX, algorithm_names
 from bilevel_core.events.grouping import Probes
 from pages.views.grouping.example import example_button
-from pages.views.grouping.groups import show_groups, show_speed_up
+from pages.views.grouping.groups import show_groups, show_progress, show_speed_up
 from pages.views.grouping.links import show_links
 from pages.widgets import fields, pickers
 from pages.widgets.answer import show_findings, show_verdict
@@ -47,6 +47,8 @@ def draw() -> None:
         return
     if not grouped.spec.problem.is_same(problem):
         st.caption("This run is on the problem that was chosen before. Press Run to group the new one.")
+    with st.container(gap=None):  # keeps what follows in its place when the bar goes
+        show_progress(grouped)
     probes = grouped.trace.latest(Probes)
     if view == "Speed-up":
         show_speed_up(grouped, alone)

@@ -10,6 +10,7 @@ import plotly.graph_objects as go
 
 from bilevel_core.arrays import Array, Vector
 from bilevel_core.plots import layers, style
+from bilevel_core.plots.convergence import late_view
 from bilevel_core.plots.layers import Layer, line, step_line, symbol
 from bilevel_core.runs.experiments import statistics
 from bilevel_core.runs.experiments.measures import ERRORS, MEASURES, NORMALISED
@@ -135,12 +136,14 @@ def median_convergence_figure(results: Results, case: Case, log_x: bool = False)
         name = look.name + (f" ({rejected} of {len(sample.rows)} failed the check)" if rejected else "")
         traces += [
             edge,
-            edge | {"y": high[banded], "fill": "tonexty", "fillcolor": _translucent(look.colour)},
+            edge | {"y": high[banded], "fill": "tonexty", "fillcolor": style.translucent(look.colour)},
             _curve(look, grid, median) | {"name": name, "hovertemplate": "%{y:.4g} after %{x:,.0f}"},
         ]
     xaxis = style.axis("evaluations, both levels", **({"type": "log"} if log_x else {"rangemode": "tozero"}))
-    yaxis = style.axis("F") if case.optimum_F is None else style.axis("|F − F*|", type="log")
-    return _chart(traces, f"Median convergence on {style.plain(str(case))}", xaxis, yaxis)
+    title = f"Median convergence on {style.plain(str(case))}"
+    if case.optimum_F is None:
+        return _chart(traces, title, xaxis, **late_view("F", [trace["y"] for trace in traces]))
+    return _chart(traces, title, xaxis, style.axis("|F − F*|", type="log"))
 
 
 def _quartile_curves(sample: Sample, grid: Vector) -> Array:
@@ -273,8 +276,3 @@ def _log_ticks(traces: list[Layer]) -> Layer:
 
 def _variables(case: Case) -> int:
     return sum(case.size)
-
-
-def _translucent(colour: str) -> str:
-    red, green, blue = bytes.fromhex(colour.removeprefix("#"))
-    return f"rgba({red},{green},{blue},0.18)"

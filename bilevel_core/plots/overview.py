@@ -9,9 +9,10 @@ from bilevel_core.events.allocation import Allocation
 from bilevel_core.events.clusters import ClusterGeneration
 from bilevel_core.events.grouping import Probes
 from bilevel_core.events.mappings import MappingChoice, MappingMiss, MappingModels
+from bilevel_core.events.phases import Phase, Tiles
 from bilevel_core.events.proof import Bound
 from bilevel_core.events.trace import Trace
-from bilevel_core.plots import convergence, style
+from bilevel_core.plots import convergence, phases, style
 from bilevel_core.plots.allocation import generation
 from bilevel_core.plots.allocation.replay import allocation_replay
 from bilevel_core.plots.bayesian.curves import curve_figure
@@ -56,7 +57,7 @@ def replays(trace: Trace) -> Iterator[Replay]:
 
 def _curves(trace: Trace) -> Iterator[Chart]:
     for level in ("F", "f"):
-        how = convergence.objective_reading(trace.info, level)
+        how = convergence.objective_reading([trace], level)
         yield Chart(level, convergence.objective_figure([trace], level), how)
     yield Chart("evaluations", convergence.evaluations_figure(trace), convergence.EVALUATIONS_READING)
     yield Chart("violation", convergence.violation_figure([trace]), convergence.VIOLATION_READING)
@@ -65,6 +66,15 @@ def _curves(trace: Trace) -> Iterator[Chart]:
 def _proof(trace: Trace) -> Iterator[Chart]:
     if trace.latest(Bound):
         yield Chart("proof", proof_figure(trace), PROOF_READING)
+
+
+def _phases(trace: Trace) -> Iterator[Chart]:
+    if trace.records(Phase):
+        yield Chart("phases", phases.timeline_figure(trace), phases.TIMELINE_READING)
+        yield Chart("phase_costs", phases.phase_costs_figure(trace), phases.COSTS_READING)
+    if tiles := trace.latest(Tiles):
+        figure = _titled(phases.tiles_figure(tiles.event, trace), "Groups")
+        yield Chart("tiles", figure, phases.tiles_reading(tiles.event))
 
 
 def _allocation(trace: Trace) -> Iterator[Chart]:
@@ -106,7 +116,7 @@ def _grouping(trace: Trace) -> Iterator[Chart]:
         yield Chart(
             "group_progress",
             _titled(groups.progress_figure(trace), "Each group's progress"),
-            "How far each group was from its final value, over the evaluations spent on it.",
+            "How much each turn changed a group's best value. A falling curve is settling.",
         )
 
 
@@ -173,4 +183,4 @@ def _titled(figure: go.Figure, title: str) -> go.Figure:
     return figure.update_layout(title_text=title, margin_t=(figure.layout.margin.t or 0) + 24)
 
 
-_FAMILIES = (_curves, _proof, _allocation, _grouping, _bayesian, _mappings, _clusters)
+_FAMILIES = (_curves, _proof, _phases, _allocation, _grouping, _bayesian, _mappings, _clusters)

@@ -18,9 +18,10 @@ GREY = "#8a8f98"
 GRID = "rgba(138,143,152,0.22)"
 
 BLUE, ORANGE, GREEN, RED = "#1f83c4", "#e69f00", "#009e73", "#d55e00"
-PINK, SKY, PURPLE, OLIVE = "#cc79a7", "#56b4e9", "#8f63d2", "#999933"
-CATEGORIES = (BLUE, ORANGE, GREEN, RED, PINK, SKY, PURPLE, OLIVE)
+PINK, TEAL, PURPLE, OLIVE, BROWN = "#cc79a7", "#12b5b0", "#8f63d2", "#999933", "#8c5a3c"
+CATEGORIES = (GREEN, PURPLE, RED, TEAL, PINK, OLIVE, BROWN, GREY)
 LEADER, FOLLOWER = BLUE, ORANGE
+"""Blue is the leader's alone, and neither is the colour of an algorithm or a category."""
 SEQUENTIAL = "Viridis"
 DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
 SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross", "x", "star", "triangle-down")
@@ -28,23 +29,23 @@ SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross", "x", "star", "
 _TITLE_PLACE = {"x": 0, "xref": "container", "y": 1, "yanchor": "top", "pad": {"t": 8}}
 _ALGORITHM_COLOURS = {
     "auto": GREEN,
-    "exact": "#b03a2e",
-    "bl-cma-es": BLUE,
-    "tlea-cma-es": ORANGE,
+    "exact": "#b5304a",
+    "bl-cma-es": PURPLE,
+    "tlea-cma-es": TEAL,
     "drc-cma-es": RED,
     "nblea": GREY,
-    "bide": SKY,
-    "blma": OLIVE,
-    "nested-sqp": "#a6761d",
+    "bide": OLIVE,
+    "blma": BROWN,
+    "nested-sqp": "#c4a484",
     "bleaq": PINK,
-    "bleaq2": "#aa4499",
-    "tcea": "#44aa99",
-    "qbca2": "#cc6677",
-    "bobp": PURPLE,
-    "sa-bl-imode": "#b8860b",
-    "ura-cma-es": "#5577aa",
+    "bleaq2": "#d6249f",
+    "tcea": "#5cbf2a",
+    "qbca2": "#fa7268",
+    "bobp": "#bb44f0",
+    "sa-bl-imode": "#3d7a26",
+    "ura-cma-es": "#74487a",
 }
-_OUTSIDE_COLOURS = ("#ee3377", "#6f6fe0", "#8c564b", "#66a61e")
+_OUTSIDE_COLOURS = ("#ee3377", "#b39ddb", "#2f6f6a", "#c2c21f")
 
 
 def algorithm_colour(name: str) -> str:
@@ -59,6 +60,11 @@ def algorithm_text(name: str) -> str:
 
 def algorithm_dash(name: str) -> str:
     return "dash" if name.startswith(GO_PREFIX) else "solid"
+
+
+def translucent(colour: str, opacity: float = 0.18) -> str:
+    red, green, blue = bytes.fromhex(colour.removeprefix("#"))
+    return f"rgba({red},{green},{blue},{opacity})"
 
 
 def plain(text: str) -> str:

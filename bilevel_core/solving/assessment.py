@@ -192,6 +192,11 @@ def _shortfall(F: float, info: RunInfo) -> float:
     return info.upper_sign * (F - optimum) / (abs(optimum) if abs(optimum) > _ZERO else 1.0)
 
 
+def is_too_good(F: float, info: RunInfo) -> bool:
+    """Whether F beats the optimum by more than a reply that passes the check can explain."""
+    return _shortfall(F, info) < -_BEATEN
+
+
 def _matches_optimum(result: Result) -> bool:
     return -_BEATEN <= _shortfall(result.F, result._trace.info) <= _MATCH
 

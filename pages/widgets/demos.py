@@ -27,6 +27,12 @@ DEMOS = (
         "Solve",
         live(problem="smd1", upper=10, lower=10, algorithm="drc-cma-es"),
     ),
+    Demo(
+        "See the nested loop",
+        "Pick a leader's sample, and watch its follower search.",
+        "Solve",
+        live(algorithm="drc-cma-es", view="Inside", speed="full"),
+    ),
     Demo("See who gets the evaluations", "Three algorithms share out the same work.", "Allocation", live()),
     Demo("Take a problem apart", "GO finds which variables interact.", "Grouping", live()),
     Demo("See what a model believes", "A Gaussian process picks each sample.", "Bayesian", live()),

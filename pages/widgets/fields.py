@@ -4,7 +4,8 @@ Values from a link or a browser are validated here. Keyword arguments go to the 
 """
 
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import streamlit as st
@@ -17,6 +18,16 @@ T = TypeVar("T")
 _LARGEST_EXACT = 2**53 - 1
 _MOST_CHOICES = 60
 _MOST_NAMED = 5
+_CHANGES = "changed fields"
+
+
+@contextmanager
+def noting_changes() -> Iterator[dict[str, tuple[str, object]]]:
+    """By name, the label and value of each field drawn meanwhile that is not at its default."""
+    changes: dict[str, tuple[str, object]] = {}
+    st.session_state[_CHANGES] = changes
+    yield changes
+    st.session_state[_CHANGES] = {}
 
 
 def choice(
@@ -54,7 +65,7 @@ def choice(
         )
         return drawn
 
-    return _field(name, default, parse, draw)
+    return _field(label, name, default, parse, draw)
 
 
 def tabs(label: str, name: str, options: Collection[T]) -> T:
@@ -99,7 +110,7 @@ def switch(label: str, name: str, default: bool = False, **more: Any) -> bool:
             raise InputError(f"{name} must be true or false, not {text!r}.")
         return text in ("true", "1")
 
-    return _field(name, default, parse, lambda value, key: st.toggle(label, value, key=key, **more))
+    return _field(label, name, default, parse, lambda value, key: st.toggle(label, value, key=key, **more))
 
 
 def integer(label: str, name: str, default: int, minimum: float, maximum: float, **more: Any) -> int:
@@ -152,10 +163,12 @@ def _number(
         st.session_state.setdefault(key, value)
         return widget(label, *limits, None, key=key, **more)
 
-    return _field(name, default, parse, draw)
+    return _field(label, name, default, parse, draw)
 
 
-def _field(name: str, default: T, parse: Callable[[str], T], draw: Callable[[T, str], T | None]) -> T:
+def _field(
+    label: str, name: str, default: T, parse: Callable[[str], T], draw: Callable[[T, str], T | None]
+) -> T:
     def valid(text: str | None) -> T:
         try:
             return default if text is None else parse(text)
@@ -166,4 +179,6 @@ def _field(name: str, default: T, parse: Callable[[str], T], draw: Callable[[T, 
     drawn = draw(valid(memory.recall(name)), f"{memory.widget_key(name)}:{default}")
     value = valid(None if drawn is None else memory.as_text(drawn))
     memory.remember(name, None if value == default else memory.as_text(value))
+    if value != default:
+        st.session_state.get(_CHANGES, {})[name] = label, value
     return value

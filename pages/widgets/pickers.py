@@ -1,12 +1,13 @@
 """The controls from which a page builds a run's spec. Draw them inside `control_row()`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from bilevel_core.algorithms.registry import algorithm_label, get_algorithm
+from bilevel_core.algorithms.registry import GO_PREFIX, algorithm_label, get_algorithm
 from bilevel_core.errors import InputError, unknown_name
 from bilevel_core.problems.catalog import catalog_entry
 from bilevel_core.runs.given import given_problems
@@ -23,6 +24,25 @@ from pages.widgets.text import literal, show_error, warn
 PACES = {"full": 0.0, "demo": 0.12, "slow": 0.7}
 _PACE_LABELS = {"full": "Full speed", "demo": "Demo", "slow": "Slow motion"}
 DEFAULT_PACE = "demo"
+_HINTS = {
+    "auto": "start here",
+    "exact": "proves, from formulas",
+    "nblea": "nested: genetic",
+    "bide": "nested: differential evolution",
+    "blma": "nested: with local search",
+    "nested-sqp": "nested: genetic over SQP",
+    "qbca2": "nested: quasi-Newton follower",
+    "bl-cma-es": "CMA-ES: warm starts",
+    "tlea-cma-es": "CMA-ES: learns from neighbours",
+    "drc-cma-es": "CMA-ES: drops the hopeless",
+    "ura-cma-es": "CMA-ES: solves to rank",
+    "bleaq": "model: of the reply",
+    "bleaq2": "model: of the reply or its value",
+    "tcea": "model: solves selectively",
+    "sa-bl-imode": "model: screens offspring",
+    "bobp": "model: Bayesian, of F",
+}
+"""In the picker's order. Each begins with its family, by which the picker can be searched."""
 
 
 def control_row() -> DeltaGenerator:
@@ -50,16 +70,45 @@ def pick_problem(default: str = "smd1", sizes: tuple[int, int] | None = None) ->
 
 
 def pick_algorithm(names: Sequence[str], default: str) -> str:
-    return fields.choice("Algorithm", "algorithm", names, default, format_func=algorithm_label, width=180)
+    order = [
+        *_HINTS,
+        *(name for name in names if not name.startswith(GO_PREFIX)),
+        *(GO_PREFIX + name for name in _HINTS),
+        *names,
+    ]
+    labels = {name: _with_hint(name) for name in order if name in names}
+    return fields.choice("Algorithm", "algorithm", labels, default, width=280)
+
+
+def _with_hint(name: str) -> str:
+    hint = "GO: solves groups apart" if name.startswith(GO_PREFIX) else _HINTS.get(name, "your own")
+    return f"{algorithm_label(name)} · {hint}"
 
 
 def pick_seed() -> int:
     return fields.integer("Seed", "seed", 1, 0, 2**31, width=80)
 
 
-def settings_popover() -> DeltaGenerator:
-    """Where the budget, the pace and an algorithm's options are folded away."""
-    return st.popover("Settings", icon=":material/tune:")
+@contextmanager
+def settings_popover() -> Iterator[None]:
+    """Folds the budget, the pace and an algorithm's options away. What is changed stays in view."""
+    with st.popover("Settings", icon=":material/tune:"), fields.noting_changes() as changes:
+        yield
+    changes.pop("speed", None)  # it changes no result
+    if not changes:
+        return
+    listed = " · ".join(f"{label}: {memory.as_text(value)}" for label, value in changes.values())
+    with st.container(
+        horizontal=True, vertical_alignment="center", gap="xsmall", width="content", key="changed"
+    ):
+        st.caption(literal(listed), width="content")
+        st.button(
+            "Reset settings",
+            icon=":material/undo:",
+            type="tertiary",
+            on_click=memory.overwrite,
+            args=(dict.fromkeys(changes),),
+        )
 
 
 def pick_budget(upper: int | None = None, lower: int | None = None) -> Budget:

@@ -54,6 +54,8 @@ def show_replay(
         steps.sort(key=lambda step: step != wanted[0])  # the one that is looked at
         whole = [(step, replay.packed(step)) for step in outline["steps"] if at_once]
         data = outline | {"frames": whole or _batch(replay, steps or [outline["rest"]])}
+        # Streamlit sends a repeated message as a reference, which the browser may have dropped by then.
+        data["sent"] = time.monotonic()
         component = st.components.v2.component(
             "replay", js=script("mountReplay", "chart.js", "replay.js"), isolate_styles=False
         )
@@ -63,7 +65,12 @@ def show_replay(
             st.rerun()
 
     send()
-    pick: Pick | None = st.session_state.get(pick_key)
+    return latest_pick(name, runs)
+
+
+def latest_pick(name: str, runs: Sequence[WatchedRun] = ()) -> Pick | None:
+    """What `show_replay` will return, for a replay that depends on it."""
+    pick: Pick | None = st.session_state.get(f"pick:{name}:{','.join(run.id for run in runs)}")
     return pick
 
 

@@ -199,7 +199,7 @@ def named(figure, name):
 def test_the_slider_shows_the_followers_reply_at_each_x():
     figure = reply_figure(plane_of(gallery("linear-trap")))
     titles = {step.label: step.args[1]["annotations[0].text"] for step in figure.layout.sliders[0].steps}
-    assert titles["0.5"].endswith("no feasible reply") and titles["2"].endswith("Picks 1: F = -2")
+    assert titles["0.5"].endswith("no feasible reply") and titles["2"].endswith("Picks 1: f = 1")
     tie = reply_figure(plane_of(gallery("ties")), start=3).layout.annotations[0].text
     assert tie.endswith("all of 2 to 4")
 

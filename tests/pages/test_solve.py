@@ -64,15 +64,42 @@ def test_a_run_can_be_steered_and_survives_zoom_navigation_and_reload(dashboard)
     assert dashboard.chart("F").bounding_box() == box  # the verdict has not pushed the curves down
 
 
-def test_a_second_run_has_the_first_laid_over_it(dashboard):
-    dashboard.open("Solve", algorithm="bl-cma-es", upper_budget=60, speed="full", start=1)
+def test_a_run_after_a_reset_has_the_first_laid_over_it_and_its_link_too(dashboard):
+    changed = {"upper_budget": 60, "option.refine_elite": "false"}
+    dashboard.open("Solve", algorithm="bl-cma-es", speed="full", start=1, **changed)
     dashboard.see("The run ended")
-    dashboard.enter("Seed", 2)
-    expect(dashboard.page).to_have_url(re.compile("seed=2"))
+    dashboard.see("Leader evaluations: 60 · Refine elite: false")
+    expect(dashboard.chart("evaluations")).to_be_visible()
+    expect(dashboard.page.locator('[data-chart="violation"]')).to_have_count(0)
+    dashboard.press("Reset settings")
+    expect(dashboard.page).not_to_have_url(re.compile("budget|option"))
+    expect(dashboard.page.get_by_text("Reset settings")).to_have_count(0)
     dashboard.press("Run")
-    expect(dashboard.chart("F").locator(".legendtext")).to_have_text(
-        ["BL-CMA-ES, seed 2", "BL-CMA-ES, seed 1"]
-    )
+    names = ["BL-CMA-ES, seed 1", "BL-CMA-ES, seed 1, upper budget 60, refine elite false"]
+    expect(dashboard.chart("F").locator(".legendtext")).to_have_text(names)
+    expect(dashboard.page).to_have_url(re.compile("earlier="))
+    dashboard.page.reload()
+    expect(dashboard.chart("F").locator(".legendtext")).to_have_text(names)
+    expect(dashboard.chart("f").locator(".legendtext")).to_have_count(0)
+
+
+def test_inside_plays_a_picked_samples_follower_and_shows_autos_phases(dashboard):
+    page = dashboard.page
+    dashboard.open("Solve", algorithm="drc-cma-es", upper_budget=200, view="Inside", speed="full", start=1)
+    dashboard.see("Finished")
+    dashboard.see("It borrows")
+    dashboard.see("Stronger blue")
+    page.get_by_role("combobox", name="Pick").select_option(label="Sample 2")
+    expect(page.locator(".panel-heading").nth(1)).to_contain_text("of sample 2")
+    dashboard.press("Play")
+    expect(page.locator(".panel-heading").nth(2)).to_have_text(re.compile(r"Cost: (\d+) of \1$"))
+
+    dashboard.open("Solve", problem="smd3", view="Inside", speed="full")
+    dashboard.press("Step")
+    expect(page.locator(".st-key-status-step")).to_have_text(re.compile(r"\w+: \w+ "))
+    dashboard.press("Resume")
+    expect(dashboard.chart("tiles")).to_contain_text("several follower minima")
+    expect(dashboard.chart("phases")).to_contain_text("search")
 
 
 def test_the_course_leads_to_a_flattering_answer_being_caught(dashboard):

@@ -33,7 +33,7 @@ def test_the_history_is_in_the_problems_own_sense_and_ends_at_the_answer(result)
 def test_the_figures_show_the_run(result):
     figures = result.figures()
     assert list(figures) == ["F", "f", "evaluations", "violation", "allocation", "probabilities", "waste"]
-    assert figures["F"].data[0].y[-1] == pytest.approx(abs(result.F - 15.125))
+    assert figures["F"].data[0].customdata[-1] == result.F
 
 
 def test_users_text_stays_text_in_a_report(result):

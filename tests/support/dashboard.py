@@ -1,6 +1,7 @@
 """Starts the dashboard on loopback and drives it in Chromium."""
 
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -89,7 +90,9 @@ class Dashboard:
         box = self.page.get_by_role("combobox", name=label)
         box.click()
         box.fill(option)
-        self.page.get_by_role("option", name=option, exact=True).click()
+        whole = re.compile(f"^{re.escape(option)}( · |$)")  # an algorithm's name is followed by a hint
+        options = self.page.get_by_role("option", name=option, exact=True)
+        (self.page.get_by_role("option", name=whole) if label == "Algorithm" else options).click()
 
     def enter(self, label, value):
         field = self.page.get_by_label(label, exact=True)

@@ -113,7 +113,7 @@ def probability_figure(roulette: Roulette, update: int, upper_sign: float = 1.0)
 
 
 def _bars(parts: Matrix) -> list[Layer]:
-    looks = zip(PARTS, parts.T, (style.GREY, style.BLUE, style.ORANGE), ("/", "", "."), strict=True)
+    looks = zip(PARTS, parts.T, (style.GREY, style.GREEN, style.PINK), ("/", "", "."), strict=True)
     return [
         patterned_bars(np.arange(1, len(parts) + 1), part, name, colour, {"shape": shape, "size": 5})
         for name, part, colour, shape in looks

@@ -66,7 +66,7 @@ def marks(step: BayesianStep) -> Iterator[Marks]:
     chosen = _EXPLORING if step.choice and step.choice.exploring else "Next"
     for name, x, marker in (
         (chosen, step.choice.x if step.choice else None, symbol("star", 18, style.ORANGE, style.INK)),
-        ("What if", step.alternative, symbol("diamond", 12, style.SKY, style.INK)),
+        ("What if", step.alternative, symbol("diamond", 12, style.TEAL, style.INK)),
     ):
         if x is not None:
             yield Marks(name, x[None], np.full(1, np.nan), marker, [name], is_sample=False)

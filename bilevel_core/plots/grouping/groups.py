@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 import plotly.graph_objects as go
@@ -14,7 +15,7 @@ from bilevel_core.events.trace import Trace
 from bilevel_core.grouping.links import Group, GroupType, links_of
 from bilevel_core.plots import style
 from bilevel_core.plots.grouping.matrix import variable_labels
-from bilevel_core.plots.layers import Layer, line, patterned_bars, polylines
+from bilevel_core.plots.layers import Layer, line, patterned_bars, points, polylines, symbol
 
 TYPE_NAMES = {
     GroupType.UPPER: "I: leader only",
@@ -27,7 +28,6 @@ _DASHES = {GroupType.UPPER: "dash", GroupType.LOWER: "dot", GroupType.BOTH: "sol
 _HEIGHT = 330
 _MOST_EDGES = 1500
 _MOST_NAMED = 30
-_SMALLEST_DISTANCE = 1e-10
 
 
 def group_of(plan: GroupPlan) -> Group:
@@ -132,11 +132,21 @@ def _edges(links: Mask, places: Matrix) -> Layer:
 
 
 def progress_figure(trace: Trace, selected: int | None = None) -> go.Figure:
-    """Each group's distance from its latest value, over its own evaluations. Customdata is the group."""
+    """How much each turn changed a group's best value, over its own evaluations. Customdata is the group."""
     plans, lines = standing_plans(trace), []
     for kind, name in TYPE_NAMES.items():
-        if curves := [_curve(trace, plan.group) for plan in plans if group_of(plan).type is kind]:
+        curves = [_curve(trace, plan.group) for plan in plans if group_of(plan).type is kind]
+        if any(len(curve) > 1 for curve in curves):
             lines.append(_line(np.vstack(curves), kind, name, 1.3) | {"opacity": 0.75})
+    ends = [trace.latest(GroupProgress, plan.group) for plan in plans if len(_curve(trace, plan.group)) == 1]
+    if at_once := [end.event for end in ends if end and end.event.stop]:
+        colours = {plan.group: _COLOURS[group_of(plan).type] for plan in plans}
+        costs = [turn.upper_evaluations + turn.lower_evaluations for turn in at_once]
+        marker = symbol("triangle-up", 11, [colours[turn.group] for turn in at_once])
+        lines.append(
+            points(costs, [0.03] * len(costs), marker, name="done in one turn", yaxis="y2")
+            | {"customdata": [turn.group for turn in at_once], "hovertemplate": "%{x:,}<extra></extra>"}
+        )
     for plan in plans:
         if plan.group == selected:
             lines.append(_line(_curve(trace, plan.group), group_of(plan).type, f"group {plan.group + 1}", 4))
@@ -144,23 +154,20 @@ def progress_figure(trace: Trace, selected: int | None = None) -> go.Figure:
         lines,
         title="Convergence of each group",
         height=_HEIGHT,
-        xaxis=style.axis("the group's own evaluations", type="log", dtick=1),
-        yaxis=style.axis("distance from its latest value", type="log"),
+        xaxis=style.axis("the group's own evaluations", rangemode="tozero"),
+        yaxis=style.axis("change of its best value in a turn", type="log"),
+        yaxis2={"overlaying": "y", "range": [0, 1], "visible": False, "fixedrange": True},
         showlegend=True,
     )
 
 
 def _curve(trace: Trace, group: int) -> Matrix:
-    """Rows of (evaluations, distance, group), ending in a gap."""
+    """Rows of (evaluations, change, group), ending in a gap. A turn that changed nothing has no row."""
     turns = [record.event for record in trace.records(GroupProgress, group)]
     rows = [
-        (
-            turn.upper_evaluations + turn.lower_evaluations,
-            max(abs(turn.value - turns[-1].value), _SMALLEST_DISTANCE),
-            group,
-        )
-        for turn in turns
-        if math.isfinite(turn.value) and math.isfinite(turns[-1].value)
+        (turn.upper_evaluations + turn.lower_evaluations, change, group)
+        for before, turn in pairwise(turns)
+        if 0 < (change := abs(turn.value - before.value)) < math.inf
     ]
     return np.array([*rows, (np.nan, np.nan, group)])
 

@@ -17,9 +17,11 @@ from bilevel_core.plots import style
 from bilevel_core.plots.layers import Layer, label
 
 MOST_SHOWN = 400
+LARGE = 60
+"""With more variables than this, the matrix is drawn larger."""
 
-_HEIGHT = 430
-_PLOT_PIXELS = 340
+_PLOT_PIXELS, _LARGE_PLOT_PIXELS = 340, 600
+_AROUND_PLOT = 90
 _MOST_LETTERED = 24
 _MOST_MARKERS = 3000
 _SMALLEST_MARKER = 6
@@ -61,7 +63,7 @@ def matrix_figure(
     if by_group:  # the levels are mixed, so the diagonal tells them apart
         np.fill_diagonal(codes, np.where(order < probes.n_upper, _LEADER, _FOLLOWER))
     colours = [*_BACKGROUNDS, *(colour for _, colour, _ in _KINDS)]
-    gap = 1 if size <= 60 else 0
+    gap = 1 if size <= LARGE else 0
     cells = {
         "type": "heatmap",
         "z": codes.astype(np.int8),
@@ -83,7 +85,7 @@ def matrix_figure(
     scale |= {"tickfont": {"size": 11}, "dtick": math.ceil(size / 25)}
     return style.figure(
         [cells, *_link_marks(codes, names), *_rings(rings, names)],
-        height=_HEIGHT,
+        height=_pixels(size) + _AROUND_PLOT,
         xaxis=style.axis(range=[-0.5, size - 0.5], tickangle=-90, **scale),
         yaxis=style.axis(range=[size - 0.5, -0.5], scaleanchor="x", **scale),
         shapes=shapes,
@@ -93,6 +95,10 @@ def matrix_figure(
         legend_itemclick=False,
         legend_itemdoubleclick=False,
     )
+
+
+def _pixels(size: int) -> int:
+    return _LARGE_PLOT_PIXELS if size > LARGE else _PLOT_PIXELS
 
 
 def _codes(probes: Probes, links: Links, groups: list[list[int]], order: Indices) -> Indices:
@@ -126,7 +132,7 @@ def _marks(where: Mask, names: Any, **look: Any) -> Layer:
 def _link_marks(codes: Indices, names: Any) -> list[Layer]:
     """Letters while they fit; then shapes, which also keep a lone link visible among 40,000 cells."""
     marks, lettered = [], len(names) <= _MOST_LETTERED
-    cell = _PLOT_PIXELS / len(names)
+    cell = _pixels(len(names)) / len(names)
     for code, (letters, colour, symbol) in enumerate(_KINDS, start=len(_BACKGROUNDS)):
         if not (where := codes == code).any():
             continue
@@ -148,10 +154,10 @@ def _link_marks(codes: Indices, names: Any) -> list[Layer]:
 def _rings(where: Mask, names: Any) -> list[Layer]:
     if not where.any():
         return []
-    if _PLOT_PIXELS / len(names) < _SMALLEST_MARKER and np.count_nonzero(where) > 2 * len(names):
+    if _pixels(len(names)) / len(names) < _SMALLEST_MARKER and np.count_nonzero(where) > 2 * len(names):
         return [_border(where, names)]
     ring = {"symbol": "circle-open", "color": style.INK, "line_width": 1.5}
-    size = min(40.0, max(0.9 * _PLOT_PIXELS / len(names), _SMALLEST_MARKER + 3))
+    size = min(40.0, max(0.9 * _pixels(len(names)) / len(names), _SMALLEST_MARKER + 3))
     return [_marks(where, names, name="safe test only", marker=ring | {"size": size})]
 
 
@@ -198,7 +204,7 @@ def _level_names(n_upper: int, size: int) -> list[Layer]:
 def _group_outlines(groups: list[list[int]], size: int) -> list[Layer]:
     starts = np.cumsum([0, *map(len, groups)]).tolist()
     squares = (_square(at, at, len(group)) for at, group in zip(starts, groups, strict=False) if at < size)
-    return [_path("".join(squares), style.INK, 1.2 if size <= 60 else 0.6)]
+    return [_path("".join(squares), style.INK, 1.2 if size <= LARGE else 0.6)]
 
 
 def _selection(pair: tuple[int, int], path: Sequence[int], order: Indices) -> list[Layer]:

@@ -9,7 +9,7 @@ from contourpy import contour_generator
 from bilevel_core.arrays import Array, Mask, Matrix, Vector
 from bilevel_core.landscape import Replies
 from bilevel_core.plots.layers import Layer, dots, line, polylines, symbol
-from bilevel_core.plots.style import GREEN, GREY, INK, PAPER, PURPLE, RED
+from bilevel_core.plots.style import GREEN, GREY, INK, PAPER, PURPLE, RED, translucent
 from bilevel_core.problem import Problem
 
 INDUCIBLE = {"color": GREEN, "width": 4.5}
@@ -113,6 +113,29 @@ def hatched(x: Vector, y: Vector, excess: Matrix, name: str, colour: str, hatch:
     ]
 
 
+def tinted_contours(
+    x: Vector, y: Vector, values: Matrix, objective: str, colour: str, maximize: bool
+) -> Layer:
+    """Deeper colour is better."""
+    defined = values[np.isfinite(values)]
+    low, high = np.quantile(defined, [0.02, 0.98]) if len(defined) else (0.0, 1.0)
+    return {
+        "type": "contour",
+        "x": x,
+        "y": y,
+        "z": values,
+        "zmin": low,
+        "zmax": high,
+        "ncontours": 12,
+        "colorscale": [[0, translucent(colour, 0.42)], [1, translucent(colour, 0)]],
+        "reversescale": maximize,
+        "showscale": False,
+        "contours": {"coloring": "heatmap", "showlabels": True, "labelfont": {"size": 10, "color": INK}},
+        "line": {"color": "rgba(138,143,152,0.6)", "width": 0.7},
+        "hovertemplate": f"%{{x:.4g}}, %{{y:.4g}}<br>{objective} = %{{z:.5g}}<extra></extra>",
+    }
+
+
 def level_line(x: Vector, y: Vector, values: Matrix, name: str, look: Layer) -> Layer:
     """Where the values of a grid cross 0."""
     tracer: Any = contour_generator(x, y, np.ma.masked_invalid(values), line_type="Separate")
@@ -138,6 +161,15 @@ def trail(generations: Sequence[Matrix]) -> Matrix:
     """The points of all generations but the last, evenly thinned."""
     points = np.vstack([np.empty((0, 2)), *generations[:-1]])
     return points[:: len(points) // _LONGEST_TRAIL + 1]
+
+
+def square(xaxis: Layer, yaxis: Layer) -> dict[str, Any]:
+    """Axes whose ranges are drawn equally long, next to any colour bar."""
+    ratio = float(np.ptp(xaxis["range"]) / np.ptp(yaxis["range"]))
+    return {
+        "xaxis": xaxis | {"constrain": "domain", "constraintoward": "right"},
+        "yaxis": yaxis | {"constrain": "domain", "scaleanchor": "x", "scaleratio": ratio},
+    }
 
 
 def rounded(value: float, among: Array) -> str:

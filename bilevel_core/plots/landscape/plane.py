@@ -48,7 +48,8 @@ def reply_figure(
             "method": "update",
             "args": [
                 {"x": state["x"], "y": state["y"]},
-                {"yaxis2.range": state["range"], "annotations[0].text": state["title"]},
+                {"yaxis2.range": state["range"], "annotations[0].text": state["title"]}
+                | {"annotations[1].text": state["outcome"]},
                 targets,
             ],
         }
@@ -83,7 +84,7 @@ def reply_figure(
         yaxis3=axis(anchor="x3", domain=[0, 0.36], nticks=4, automargin=False),
         annotations=[
             _panel_title(states[active]["title"], 0.87),
-            _panel_title(f"<b>Leader {_aim(plane.problem.upper)} F</b>", 0.36),
+            _panel_title(states[active]["outcome"], 0.36),
             *point_labels(plane),
         ],
         sliders=[slider],
@@ -92,7 +93,7 @@ def reply_figure(
 
 
 def playback_figure(
-    plane: Plane, contours: str, generations: Sequence[Generation], off: Mask | None, height: int = 340
+    plane: Plane, contours: str, generations: Sequence[Generation], off: Mask | None, height: int = 400
 ) -> go.Figure:
     """The last of `generations` over the plane."""
     pairs = [np.hstack([generation.x, generation.y]) for generation in generations]
@@ -146,27 +147,12 @@ def _plane_traces(plane: Plane, contours: str) -> list[Layer]:
 
 
 def _contours(plane: Plane, objective: str) -> Layer:
-    """Deeper colour is better for the level shown."""
-    leader = objective == "F"
-    values = (plane.upper if leader else plane.lower).objective
-    level, rgb = (plane.problem.upper, "31,131,196") if leader else (plane.problem.lower, "230,159,0")
-    defined = values[np.isfinite(values)]
-    low, high = np.quantile(defined, [0.02, 0.98]) if len(defined) else (0.0, 1.0)
-    return {
-        "type": "contour",
-        "x": plane.x,
-        "y": plane.y,
-        "z": values,
-        "zmin": low,
-        "zmax": high,
-        "ncontours": 12,
-        "colorscale": [[0, f"rgba({rgb},0.42)"], [1, f"rgba({rgb},0)"]],
-        "reversescale": level.maximize,
-        "showscale": False,
-        "contours": {"coloring": "heatmap", "showlabels": True, "labelfont": {"size": 10, "color": INK}},
-        "line": {"color": "rgba(138,143,152,0.6)", "width": 0.7},
-        "hovertemplate": f"%{{x:.4g}}, %{{y:.4g}}<br>{objective} = %{{z:.5g}}<extra></extra>",
-    }
+    surface, level, colour = (
+        (plane.upper, plane.problem.upper, LEADER)
+        if objective == "F"
+        else (plane.lower, plane.problem.lower, FOLLOWER)
+    )
+    return parts.tinted_contours(plane.x, plane.y, surface.objective, objective, colour, level.maximize)
 
 
 def _reaction_traces(plane: Plane) -> list[Layer]:
@@ -246,6 +232,7 @@ def _state_at(plane: Plane, column: int) -> dict[str, Any]:
         "y": [_listed(values) for values in vertical],
         "range": padded(shown.min(), shown.max(), 0.15) if len(shown) else [0, 1],
         "title": f"<b>Follower {_aim(plane.problem.lower)} f</b><br>{_reply_in_words(plane, row)}",
+        "outcome": f"<b>Leader {_aim(plane.problem.upper)} F</b>{_outcome_in_words(plane, row)}",
     }
 
 
@@ -262,8 +249,14 @@ def _reply_in_words(plane: Plane, row: int) -> str:
         ends = np.array([replies.lowest_y[row], replies.highest_y[row]])
         more = ", at least" * bool(held_back(ends, plane.window.y, plane.problem.lower.bounds).any())
         return (f"Tie: all of {low} to {high}" if replies.gapless[row] else f"Tie: {low} or {high}") + more
-    outcome = f"F = {parts.rounded(replies.F[row], replies.F)}" if replies.allowed[row] else "barred"
-    return f"Picks {low}: {outcome}"
+    return f"Picks {low}: f = {parts.rounded(replies.f[row], replies.f)}"
+
+
+def _outcome_in_words(plane: Plane, row: int) -> str:
+    replies = plane.replies
+    if not replies.solvable[row]:
+        return ""
+    return f", here {parts.rounded(replies.F[row], replies.F) if replies.allowed[row] else 'barred'}"
 
 
 def _panel_title(text: str, bottom: float) -> Layer:

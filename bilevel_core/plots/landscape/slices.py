@@ -15,9 +15,9 @@ from bilevel_core.plots.layers import Layer, cross, dots, padded, symbol
 from bilevel_core.problem import variable_names
 from bilevel_core.search.base import widths
 
-_REPLY_COLOURS = (style.BLUE, style.ORANGE, style.PINK, style.SKY, style.PURPLE, style.OLIVE)
+_REPLY_COLOURS = (style.FOLLOWER, style.BROWN, style.PINK, style.TEAL, style.PURPLE, style.OLIVE)
 MOST_REPLY_CURVES = len(_REPLY_COLOURS)
-_HEIGHT = 360
+_HEIGHT = 440
 _MOST_TICKS = 16
 
 
@@ -120,8 +120,10 @@ def _over_two(cut: Slice, played: list[Layer], opposite: bool) -> go.Figure:
     return style.figure(
         [*traces, *played],
         height=_HEIGHT,
-        xaxis=_leader_axis(names[0], across, whole[0], showgrid=False),
-        yaxis=_leader_axis(names[1], up, whole[1], showgrid=False),
+        **parts.square(
+            _leader_axis(names[0], across, whole[0], showgrid=False),
+            _leader_axis(names[1], up, whole[1], showgrid=False),
+        ),
         legend=parts.TOP_LEGEND,
         showlegend=True,
     )

@@ -16,7 +16,7 @@ from bilevel_core.plots.layers import Layer, cross, dots, line, padded, symbol
 from bilevel_core.search.base import widths
 
 SYMBOL = {MappingKind.PSI: "Ψ", MappingKind.PHI: "φ"}
-COLOUR = {MappingKind.PSI: style.BLUE, MappingKind.PHI: style.RED}
+COLOUR = {MappingKind.PSI: style.PURPLE, MappingKind.PHI: style.RED}
 _TITLES = {MappingKind.PSI: "Ψ: the follower's reply", MappingKind.PHI: "φ: the follower's best value"}
 _NARROWEST = 1 / 4  # of the box, on each side of the best point
 _FIT_POINTS = 121

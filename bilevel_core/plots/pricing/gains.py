@@ -11,7 +11,7 @@ from bilevel_core.edge_pricing.uncertainty import Hedge
 from bilevel_core.plots import style
 from bilevel_core.plots.layers import DOTTED, padded, patterned_bars, rule
 
-PRICING_COLOURS = {Pricing.PER_USER: style.BLUE, Pricing.SEGMENTS: style.GREEN, Pricing.UNIFORM: style.ORANGE}
+PRICING_COLOURS = {Pricing.PER_USER: style.PURPLE, Pricing.SEGMENTS: style.GREEN, Pricing.UNIFORM: style.PINK}
 
 _MOST_BARS = 30
 _BINS = 40

@@ -3,6 +3,7 @@
 import streamlit as st
 
 from bilevel_core.algorithms.registry import algorithm_label
+from bilevel_core.events import Best
 from bilevel_core.events.grouping import GroupPlan, GroupProgress, Probes
 from bilevel_core.grouping.links import GroupType
 from bilevel_core.plots.convergence import objective_figure
@@ -48,7 +49,7 @@ def show_groups(run: WatchedRun, probes: Probes) -> None:
         how = "Squares are the leader's variables, circles the follower's, lines direct links. Click a group."
         on_graph = chart(graph_figure(run.trace, probes, selected), "graph", how, clickable=True)
     with progress:
-        how = "One curve per group, in F (f for type II). A short curve is a cheap group."
+        how = "One curve per group, in F (f for type II). It falls as the group settles."
         on_curve = chart(progress_figure(run.trace, selected), "progress", how, clickable=True)
     if (clicked := on_graph or on_curve) and isinstance(clicked.get("customdata"), int):
         st.session_state[key] = None if clicked["customdata"] == selected else clicked["customdata"]
@@ -67,6 +68,22 @@ def show_groups(run: WatchedRun, probes: Probes) -> None:
     )
     show_findings(run)
     show_verdict(run)
+
+
+def show_progress(run: WatchedRun) -> None:
+    """How far a run that is still going has come."""
+    if run.ended or (probes := run.trace.latest(Probes)) is None:
+        return
+    if not (plans := standing_plans(run.trace)):
+        done, size = probes.event.variables_done, len(probes.event.base)
+        st.progress((done / size) ** 2, f"Probing pairs: {done} of {size} variables")
+        return
+    turns = [run.trace.latest(GroupProgress, plan.group) for plan in plans]
+    solved = sum(bool(turn and turn.event.stop) for turn in turns)
+    text = f"Solving the groups: {solved} of {len(plans)} done"
+    if (best := run.trace.latest(Best)) and not best.event.provisional:
+        text += f", and F = {run.trace.info.upper_sign * best.event.pair.F:.6g} so far"
+    st.progress(solved / len(plans), text)
 
 
 def _row(run: WatchedRun, plan: GroupPlan, labels: list[str]) -> dict[str, object]:

@@ -7,7 +7,7 @@ from bilevel_core.errors import counted
 from bilevel_core.events.grouping import Probes
 from bilevel_core.plots import style
 from bilevel_core.plots.grouping.differences import SMALLEST_EXPONENT, differences_figure, largest_exponent
-from bilevel_core.plots.grouping.matrix import MOST_SHOWN, matrix_figure, variable_labels
+from bilevel_core.plots.grouping.matrix import LARGE, MOST_SHOWN, matrix_figure, variable_labels
 from bilevel_core.runs.live import WatchedRun
 from pages.views.grouping.evidence import show_evidence
 from pages.views.grouping.reasons import Pair, Reasons
@@ -24,7 +24,7 @@ _MOST_GROUPS_NAMED = 4
 
 def show_links(run: WatchedRun, probes: Probes, by_group: bool) -> None:
     labels = variable_labels(run.trace.info)
-    left, right = st.columns(2, gap="medium")
+    left, right = st.columns([2, 1] if len(labels) > LARGE else 2, gap="medium")
     with left, st.container(gap="xsmall"):
         matrix, histogram = st.container(), st.container()
         threshold = _pick_threshold(run, probes)

@@ -46,6 +46,7 @@ _ANCHORS = {
     4: "a promising choice",
 }
 _JUDGING_SECONDS, _BUSY_JUDGING_SECONDS = 2.0, 0.25  # for one frame's pairs; longer holds the page up
+_BESIDE = 1.5  # a picture's width over that of what is beside it: wider stretches the landscape
 _NO_SECOND = -1
 _PLANE_HEIGHT = 400  # leaves the slider on a 720-pixel screen
 
@@ -178,7 +179,8 @@ def _show_slice(problem: Problem, key: str, run: WatchedRun | None) -> None:
             (opposite, anchor),
         )
     else:
-        chart(slice_figure(cut, opposite=opposite), "landscape", reading, view=view)
+        with st.columns([_BESIDE, 1])[0]:
+            chart(slice_figure(cut, opposite=opposite), "landscape", reading, view=view)
 
 
 def _pick_variables(problem: Problem) -> tuple[int, ...]:
@@ -249,7 +251,8 @@ def _play(
                     job.result if job.wait(_BUSY_JUDGING_SECONDS if run.busy else _JUDGING_SECONDS) else None
                 )
             words = as_tags(f"{_tally(generations[index], off)} {reading}")
-            return Frame([[Panel("landscape-run", overlay(generations[: index + 1], off), words)]])
+            picture = Panel("landscape-run", overlay(generations[: index + 1], off), width=_BESIDE)
+            return Frame([[picture, Panel("landscape-reading", words=words)]])
 
         with place:  # above the progress bar, which comes and goes
             replay = Replay("Generation", numbers, frame)

@@ -174,7 +174,7 @@ def test_more_is_better_for_a_maximising_leader_without_an_optimum():
     assert "Success" not in line
     assert conclusion(results).startswith("**Best F:** 13, by drc")
 
-    flattered = results_of(plan, low, [replace(run, verdict="follower_not_optimal", f=-9.0) for run in high])
+    flattered = results_of(plan, low, [replace(run, verdict="follower-not-optimal", f=-9.0) for run in high])
     assert flattered.mean_ranks("F") == {"bl-cma-es": 1, "drc-cma-es": 2}
     line = lines(full_table(flattered))[1]
     assert (line["F"], line["f"]) == ("11.5 (1.5) −", "-9 (0)") and not flattered.mean_ranks("f")
