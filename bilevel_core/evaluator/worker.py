@@ -10,7 +10,21 @@ import queue
 import signal
 import sys
 import threading
+from importlib.util import find_spec, module_from_spec
 from typing import Any
+
+
+def _defer_package() -> None:
+    """Run `bilevel_core/__init__.py` only if its names are used. It loads SciPy, which takes a second."""
+    spec: Any = find_spec("bilevel_core")
+    sys.modules[spec.name] = package = module_from_spec(spec)
+
+    def load(name: str) -> Any:
+        del vars(package)["__getattr__"]
+        spec.loader.exec_module(package)
+        return getattr(package, name)
+
+    vars(package)["__getattr__"] = load
 
 
 def serve() -> None:
@@ -30,6 +44,7 @@ def serve() -> None:
 
     threading.Thread(target=listen, daemon=True).start()
     sys.path[:] = inbox.get()
+    _defer_package()
     tasks = {}
     while True:
         key, pickled, arguments = inbox.get()

@@ -5,6 +5,8 @@ But a reply that leans on it gains the tolerance times the multipliers, and woul
 """
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from bilevel_core.arrays import Mask, Matrix, Vector
 from bilevel_core.search.base import from_unit, to_unit, widths
@@ -16,6 +18,7 @@ _LONGEST_MOVE = 1e-3
 _LEFT_OVER = 1e-4  # of the excess, so that limits which pinch the feasible set stay consistent
 _ROUNDING = 1e-12  # of room on either side of an equality, so that SLSQP finds the pair consistent
 _LOPSIDED = 0.01
+_VARIABLES_AT_ONCE = 32  # more is quicker, and takes memory
 _MAX_STEPS = 20  # one or two do, but where a constraint has no slope each only halves the distance
 
 
@@ -90,16 +93,37 @@ def _jumps(follower: Objective, start: Vector, end: Vector, f: float, change: fl
 
 
 def _step(follower: Objective, point: Vector, room: Vector, bounds: Matrix) -> Vector | None:
-    """The nearest point at which no linearised constraint has risen by more than its `room`."""
-    unit, identity = to_unit(point, bounds), np.eye(len(point))
-    with np.errstate(invalid="ignore"):
-        slopes = central_slopes(lambda probes: follower(from_unit(probes, bounds)).one_sided(), unit).T
-    lengths = np.linalg.norm(slopes, axis=1)
-    movable = lengths > 0
-    normals = np.vstack([slopes[movable] / lengths[movable, None], -identity, identity])
-    limits = np.concatenate([room[movable] / lengths[movable], unit, 1 - unit])
-    solution = QuadraticProgram(identity, np.zeros(len(point))).solve(normals, limits)
-    if solution is None or np.abs(solution[0]).max() > _LONGEST_MOVE:
-        return None
-    moved: Vector = np.clip(point + solution[0] * widths(bounds), *bounds.T)
+    """The nearest point at which no linearised constraint has risen by more than its `room`.
+
+    Variables that no constraint links are moved apart, so a follower that splits stays cheap.
+    """
+    unit, slopes, move = to_unit(point, bounds), _slopes(follower, point, bounds), np.zeros(len(point))
+    _, parts = connected_components(sparse.block_array([[None, slopes], [slopes.T, None]]), directed=False)
+    of_row, of_variable = np.split(parts, [len(room)])
+    for part in np.intersect1d(of_row[room < 0], of_variable):
+        rows, own = np.flatnonzero(of_row == part), np.flatnonzero(of_variable == part)
+        block, identity = slopes[rows][:, own].toarray(), np.eye(len(own))
+        lengths = np.linalg.norm(block, axis=1)
+        normals = np.vstack([block / lengths[:, None], -identity, identity])
+        limits = np.concatenate([room[rows] / lengths, unit[own], 1 - unit[own]])
+        solution = QuadraticProgram(identity, np.zeros(len(own))).solve(normals, limits)
+        if solution is None or np.abs(solution[0]).max() > _LONGEST_MOVE:
+            return None
+        move[own] = solution[0]
+    moved: Vector = np.clip(point + move * widths(bounds), *bounds.T)
     return moved
+
+
+def _slopes(follower: Objective, point: Vector, bounds: Matrix) -> sparse.csr_array:
+    """Of the constraints on the unit cube, a row for each, taken for a few variables at a time."""
+
+    def of(free: Mask) -> sparse.csr_array:
+        reduced, box = only_moving(follower, point, free), bounds[free]
+        with np.errstate(invalid="ignore"):
+            found = central_slopes(
+                lambda at: reduced(from_unit(at, box)).one_sided(), to_unit(point[free], box)
+            )
+        return sparse.csr_array(found.T)
+
+    batches = np.arange(len(point)) // _VARIABLES_AT_ONCE
+    return sparse.hstack([of(batches == batch) for batch in range(batches[-1] + 1)], format="csr")

@@ -138,13 +138,14 @@ def test_the_command_line_sends_a_files_functions_to_workers(tmp_path, capfd):
         "import os, bilevel_core as bl\n"
         "def f(x, y):\n"
         "    print('in', os.getpid())\n"
-        "    return y[0] ** 2\n"
+        "    return bl.Budget(upper=1).upper * y[0] ** 2\n"
         "shared_out = bl.Problem(bl.Level(f, [(0, 1)]), bl.Level(f, [(-1, 1)]))\n"
     )
     flags = "--workers 2 --lower-budget 30 --check-budget 20 --json"
     assert main(["solve", str(file), *flags.split()]) == 0
     printed = capfd.readouterr()
     assert json.loads(printed.out)["check"]["lower_evaluations"] < 20
+    assert json.loads(printed.out)["error"] is None
     assert "in " in printed.err and f"in {os.getpid()}\n" not in printed.err
 
 
