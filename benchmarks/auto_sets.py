@@ -1,10 +1,10 @@
-"""`auto` on the problems that an experiment file cannot name: disguised, rotated, BOLIB and invented ones."""
+"""`auto` as a black box, set by set. It is not told the optimum, and a success must pass the check."""
 
 import argparse
 import json
 import statistics
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -17,7 +17,7 @@ from benchmarks.unseen_problems import UNSEEN
 from bilevel_core.problems.files import problem_from_document
 
 DATA = Path(__file__).parents[1] / "tests" / "data"
-FIRST = 0
+HELD_OUT = 100  # random problems from this number on were not used to shape `auto`
 # Xu et al. (2024), Table IV: both levels' evaluations on SMD1 to SMD12.
 DRC_THOUSANDS: dict[tuple[int, int], list[float]] = {
     (2, 3): [14.6, 13.6, 15.2, 15.6, 15.6, 20.9, 14.8, 42.1, 14.3, 42.8, 45.2, 36.2],
@@ -40,18 +40,29 @@ class Case:
         assert problem.optimum is not None
         if self.truth:
             return self.truth.error(result.x, result.y)
-        return abs(result.F - problem.optimum.F) / max(1.0, abs(problem.optimum.F))
+        size = 1.0 if self.drc_evaluations else max(1.0, abs(problem.optimum.F))  # DRC's errors are absolute
+        return abs(result.F - problem.optimum.F) / size
 
 
-def disguised_smd(n_upper: int, n_lower: int) -> Iterator[Case]:
+def smd(n_upper: int, n_lower: int, disguise: bool) -> Iterator[Case]:
     for number, thousands in enumerate(DRC_THOUSANDS[n_upper, n_lower], start=1):
         problem = bl.get_problem(f"smd{number}", n_upper=n_upper, n_lower=n_lower)
-        yield Case(f"SMD{number}", partial(disguised, problem), drc_evaluations=1000 * thousands)
+        case = fixed(f"SMD{number} {n_upper}+{n_lower}", problem, 1e-6)
+        build = partial(disguised, problem) if disguise else case.problem_for_seed
+        yield replace(case, problem_for_seed=build, drc_evaluations=1000 * thousands)
+
+
+def built_in() -> Iterator[Case]:
+    for name in bl.problem_names():
+        if name in ("smd13", "smd14") or not name.startswith(("smd", "mec")):
+            yield fixed(name, bl.get_problem(name), 1e-4 if name.startswith(("smd", "pmm")) else 1e-3)
 
 
 def rotated_smd() -> Iterator[Case]:
     for number in (1, 2, 5):
-        yield Case(f"SMD{number}", partial(rotated, bl.get_problem(f"smd{number}", n_upper=5, n_lower=5)))
+        yield Case(
+            f"SMD{number} rotated", partial(rotated, bl.get_problem(f"smd{number}", n_upper=5, n_lower=5))
+        )
 
 
 def listed(name: str, tolerance: float) -> Iterator[Case]:
@@ -83,7 +94,7 @@ def applied_disguised() -> Iterator[Case]:
 def smooth(
     size: int, noise: float = 0.0, solver: str | None = None, budget: bl.Budget | None = None
 ) -> Iterator[Case]:
-    for number in range(FIRST, FIRST + 4):
+    for number in range(HELD_OUT, HELD_OUT + 4):
         truth = simulated.smooth(size, number)
         yield Case(
             f"Smooth {number}", partial(truth.problem, noise, solver=solver), 1e-2, None, budget, truth
@@ -91,7 +102,7 @@ def smooth(
 
 
 def discrete() -> Iterator[Case]:
-    for number in range(FIRST, FIRST + 2):
+    for number in range(HELD_OUT, HELD_OUT + 2):
         problems = {
             "Whole 2+3": simulated.whole_numbers(2, 3, 4, number),
             "Whole 2+3, pessimist": simulated.whole_numbers(2, 3, 4, number, pessimistic=True),
@@ -113,7 +124,9 @@ def fixed(label: str, problem: bl.Problem, tolerance: float) -> Case:
 
 
 SETS: dict[str, Callable[[], Iterator[Case]]] = {
-    **{f"disguised-{n}+{m}": partial(disguised_smd, n, m) for n, m in DRC_THOUSANDS},
+    **{f"smd-{n}+{m}": partial(smd, n, m, disguise=False) for n, m in DRC_THOUSANDS},
+    **{f"disguised-{n}+{m}": partial(smd, n, m, disguise=True) for n, m in DRC_THOUSANDS},
+    "built-in": built_in,
     "rotated": rotated_smd,
     "bolib": bolib,
     "applied": partial(listed, "applied", 1e-4),
@@ -133,22 +146,23 @@ SETS: dict[str, Callable[[], Iterator[Case]]] = {
 
 
 def attempt(case: Case, seed: int) -> tuple[bool, float, int]:
-    """Whether the run succeeded, its relative error in F, and its evaluations."""
+    """Whether the run succeeded, its error in F, and its evaluations, or its calls of the user's solver."""
     problem = case.problem_for_seed(seed)
-    result = bl.solve(problem, "auto", seed=seed, options={"use_formulas": False})
-    assert problem.optimum is not None and result.check is not None
-    error = abs(result.F - problem.optimum.F) / max(1.0, abs(problem.optimum.F))
-    success = error <= case.tolerance and result.check.verdict == "passed"
-    return success, error, result.upper_evaluations + result.lower_evaluations
+    result = bl.solve(problem, "auto", seed=seed, options={"use_formulas": False}, budget=case.budget)
+    assert result.check is not None
+    error, has_stopped = case.error(problem, result), case.budget or result.stop_reason == "converged"
+    success = bool(has_stopped) and error <= case.tolerance and result.check.verdict == "passed"
+    return success, error, result.follower_solves or result.upper_evaluations + result.lower_evaluations
 
 
 def report(name: str, seeds: int) -> None:
     print(f"\n{name}\n\n| Problem | Successes | Median error | Median evaluations | Failed seeds |")
     print("|---|---|---|---|---|")
-    solved, savings = [], []
+    solved, savings, medians = [], [], []
     for case in SETS[name]():
         successes, errors, counts = zip(*(attempt(case, seed) for seed in range(1, seeds + 1)), strict=True)
         solved.append(11 * sum(successes) >= 9 * seeds)
+        medians.append(statistics.median(counts))
         if case.drc_evaluations:
             savings.append(case.drc_evaluations / statistics.median(counts))
         failed = " ".join(str(seed) for seed, success in enumerate(successes, start=1) if not success)
@@ -158,7 +172,10 @@ def report(name: str, seeds: int) -> None:
             flush=True,
         )
     saving = f"; {statistics.geometric_mean(savings):.1f} times fewer evaluations than DRC" if savings else ""
-    print(f"\nSolved {sum(solved)} of {len(solved)}{saving}.", flush=True)
+    print(
+        f"\nSolved {sum(solved)} of {len(solved)}, at a median of {statistics.median(medians):,.0f}{saving}.",
+        flush=True,
+    )
 
 
 def main() -> None:
