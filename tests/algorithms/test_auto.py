@@ -75,8 +75,19 @@ def test_an_optimum_on_a_jump_of_the_reply_stays_within_the_shared_tie_tolerance
     assert abs(result.x[0] - 0.5) < 0.5 * TIE_TOLERANCE * 18.75  # f rises by 18.75 at y = 0.25
 
 
-def test_a_rugged_leader_follows_the_trend_of_its_local_minima():
+def test_a_rugged_leader_finds_the_lowest_of_many_minima():
     assert_optimal(solve(bl.get_problem("smd7", n_upper=7, n_lower=6), seed=5), 0)
+
+
+def test_variables_are_given_up_where_that_frees_all_the_others():
+    """Under SMD10's cubic constraints the best of 20 variables has two negative, in a separate piece."""
+    leader = bl.Level(
+        lambda x, y: squares(x - 2),
+        [(-5, 10)] * 20,
+        inequalities=lambda x, y: (x**3).sum(axis=1)[:, None] - x**3 - x,
+    )
+    result = solve(vectorized(leader, bl.Level(lambda x, y: squares(y), [(-1, 1)])))
+    assert np.count_nonzero(result.x < 0) == 2
 
 
 def test_a_kink_that_happens_to_fit_a_parabola_is_still_refined():

@@ -12,7 +12,7 @@ from bilevel_core.algebra.expressions import Expression, Monomial
 from bilevel_core.arrays import Mask, Matrix, Vector
 from bilevel_core.search.outward import window_around
 
-HIGHEST_DEGREE = 4
+HIGHEST_DEGREE = 4  # higher ones are seldom met, and beyond `exact`
 _NODES = np.array([0, 1, 0.5, 0.25, 0.75])  # shares of a range; powers of two add no rounding
 _OPEN_REACH = 16  # of the grid in an open range, in sizes of its origin
 _ROUNDING = 8 * np.finfo(float).eps  # of a value

@@ -20,8 +20,8 @@ from bilevel_core.events.phases import Tile, Tiles
 from bilevel_core.values import Pair
 
 _GROWTH = 0.06  # of the evaluations so far, between reports: each report may cost one at each level
-_LEAST_GAP, _MOST_GAP = 20, 2000
-_LEAST_UPPER_GAP = 4
+_LEAST_GAP, _MOST_GAP = 20, 2000  # evaluations between reports; fewer give a livelier chart
+_LEAST_UPPER_GAP = 4  # so that reports take at most a fifth of the leader's evaluations
 _SHOWN = 60  # trial pairs per report; more fill the trace sooner
 _MOST_TILES = 60  # more make every report slower, and no longer fit a page
 _NO_TIES = " Ties between replies cannot be seen through it, so none were broken."

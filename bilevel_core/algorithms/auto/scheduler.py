@@ -18,7 +18,7 @@ from bilevel_core.values import Pair, Values
 
 _INSET = 1e-13  # of a range: how far inside an undefined bound the search stays
 _MAX_BOUND_TESTS = 10  # failed tests, an evaluation each, before undefined points are no longer put to bounds
-_LARGEST = 1e100
+_LARGEST = 1e100  # values are clipped to it, so that slopes and their squares stay finite
 
 
 class Scheduler:
@@ -136,7 +136,7 @@ class Scheduler:
         rows[:, VIOLATION] = values.violation
         if rows.shape[1] > FIRST_CONSTRAINT:
             rows[:, FIRST_CONSTRAINT:] = np.concatenate([values.inequalities, values.equalities], axis=1)
-        if np.abs(rows).max() > _LARGEST:  # so that slopes and their squares stay finite
+        if np.abs(rows).max() > _LARGEST:
             np.clip(rows, -_LARGEST, _LARGEST, out=rows, where=np.isfinite(rows))
         return rows
 

@@ -15,7 +15,7 @@ _PARABOLA_SPACING = 4e-6  # closer points give a parabola of rounding errors, wi
 _SHARE_OF_GAP = 1e-3  # of the distance to a bound: the spacing beside one
 _FINEST_SPACING = 1e-9  # of a parabola beside a bound; a closer minimum is on the bound
 _FIRST_STRIDE = 0.05  # longer brackets a far minimum sooner, and may skip a near one
-_MAX_STEPS = 120
+_MAX_STEPS = 120  # enough for golden sections alone
 _UNCHECKED_KINK_STEPS = 6  # after these, steps to a kink must shrink as parabolic ones do
 
 

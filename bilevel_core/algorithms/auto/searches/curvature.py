@@ -8,9 +8,9 @@ from bilevel_core.arrays import Matrix, Vector
 from bilevel_core.search.bfgs import damped_bfgs
 
 _LINEAR = 1e-5  # curvature per unit of slope given to a linear problem; less loses the step's digits
-_FLOOR = 1e-7
+_FLOOR = 1e-7  # of the slope, added to every learnt curvature; more shortens the steps
 _STALE = 100  # times the measured curvature, from which the learnt one is reset
-_MAX_RESETS = 2
+_MAX_RESETS = 2  # per descent; each forgets what BFGS has learnt
 
 
 class Curvature:

@@ -19,11 +19,10 @@ def evolve(
     sigma: float,
     final_sigma: float,
     allowance: float,
-    population_factor: int = 1,
 ) -> Task[Minimum]:
-    """The best point of a CMA-ES with `population_factor` times the usual population."""
+    """The best point of a CMA-ES."""
     size, limit = landscape.size, landscape.counter.count + allowance
-    population = population_factor * (4 + int(3 * math.log(size)))
+    population = 4 + int(3 * math.log(size))
     search = CmaStack(np.tile([0.0, 1.0], (size, 1)), start, sigma, np.eye(size), population=population)
     best: Minimum | None = None
     history = []

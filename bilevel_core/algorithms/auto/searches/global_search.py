@@ -20,7 +20,7 @@ from bilevel_core.algorithms.auto.searches.local import (
 from bilevel_core.algorithms.auto.searches.minima import Minima
 from bilevel_core.algorithms.auto.searches.rows import OBJECTIVE, Minimum, improves
 from bilevel_core.algorithms.auto.searches.scan import best_along, search_line
-from bilevel_core.algorithms.auto.searches.starts import basin_order, hop, trend_minimum
+from bilevel_core.algorithms.auto.searches.starts import basin_order, hop, sacrifices, trend_minimum
 from bilevel_core.algorithms.auto.tasks import Task, together
 from bilevel_core.arrays import Matrix, Rng, Vector
 from bilevel_core.search.design import latin_hypercube
@@ -30,11 +30,9 @@ _FEW_VARIABLES = 4  # up to which extra starts and one sweep are cheap enough to
 _DEPTHS = np.array([1e-5, 1e-4, 1e-3, 1e-2])  # how far inside a corner it is tested
 _MAX_SAMPLES = 2000  # ordering the samples takes time and memory in their square
 _AXES_AT_ONCE = 50  # bounds the memory of a sweep's batches
-_MAX_SWEEPS = 6
+_MAX_SWEEPS = 6  # more go on gaining one basin at a time
 _SWEEP_COST = 30  # points per variable that a sweep is expected to take
-_CMA_COST = 300  # points per variable, with fewer of which a wide CMA-ES is not worth starting
 _SAMPLING_SHARE = 0.15  # of the allowance: more samples give better starts, and leave fewer descents
-_MAX_FUNNEL_STEPS = 6
 _LATTICE = 300  # evaluations that even a survey spends to try every whole value
 _LATTICE_MINIMA = 16  # kept, since they may be ties
 
@@ -146,7 +144,7 @@ class GlobalSearch:
         """Descend from the most promising samples, and go on to dearer stages while the minima differ."""
         landscape, breadth = self._landscape, self._plan.breadth
         starts = list(points[basin_order(points, rows)])
-        if (trend := trend_minimum(points, rows[:, OBJECTIVE], surplus=1.5)) is not None:
+        if (trend := trend_minimum(points, rows[:, OBJECTIVE])) is not None:
             guesses = [*guesses, trend]
         least = round(2 * breadth) + landscape.profile.extra_starts * (landscape.size <= _FEW_VARIABLES)
         yield from self.minima.descend(guesses)
@@ -162,13 +160,16 @@ class GlobalSearch:
             del starts[:_BATCH]
         if not self._plan.allowance:
             return
-        rugged = self.minima.distinct_values > max(3, self.minima.descents / 2)
-        if rugged and not landscape.equalities and self._can_spend(_CMA_COST * landscape.size):
-            yield from self._evolve_widely()
+        if (
+            self.minima.best.multipliers is not None
+            and self.minima.best.multipliers[: landscape.constraints].any()
+        ):
+            yield from self.minima.descend(
+                (yield from sacrifices(landscape, self.minima.best.point, self._rng))
+            )
         yield from self._sweep()
         if self.minima.distinct_values > 1:
             yield from self._hop()
-            yield from self._follow_funnel()
 
     def _sample(self) -> Task[tuple[Matrix, Matrix]]:
         landscape, profile = self._landscape, self._landscape.profile
@@ -193,18 +194,6 @@ class GlobalSearch:
     def _drawn(self, count: int) -> Matrix:
         points, steps = latin_hypercube(count, self._landscape.size, self._rng), self._landscape.steps
         return points if steps is None else np.where(steps, (points * steps).round() / steps, points)
-
-    def _evolve_widely(self) -> Task[None]:
-        found = yield from evolve(
-            self._landscape,
-            self.minima.best.point,
-            self._rng,
-            sigma=0.25,
-            final_sigma=3e-3,
-            allowance=(self._limit - self._landscape.counter.count) / 2,
-            population_factor=round(3 * self._plan.breadth),
-        )
-        yield from self.minima.descend([found.point])
 
     def _sweep(self) -> Task[None]:
         """Scan each variable's whole range through the best point, while that finds better basins."""
@@ -232,23 +221,6 @@ class GlobalSearch:
             best = self.minima.best
             yield from self.minima.descend(hop(best.point, self._rng) for _ in range(_BATCH))
             failures = 0 if improves(self.minima.best, best, self.minima.tolerance) else failures + _BATCH
-
-    def _follow_funnel(self) -> Task[None]:
-        """Descend from the trend of the local minima, which shows a funnel better than that of samples."""
-        for _ in range(_MAX_FUNNEL_STEPS):
-            best = self.minima.best
-            feasible = [minimum for minimum in self.minima.found if minimum.rank[0] == 0]
-            if self.minima.distinct_values < 4 or not feasible or not self._can_spend():
-                return
-            points, values = np.array([m.point for m in feasible]), np.array([m.rank[1] for m in feasible])
-            near = 3 * self._landscape.size + 4
-            trends = [
-                trend_minimum(points, values, surplus=1.1),
-                trend_minimum(points[:near], values[:near], surplus=1.0, isotropic=True),
-            ]
-            yield from self.minima.descend([points[:4].mean(axis=0), *(t for t in trends if t is not None)])
-            if not improves(self.minima.best, best, self.minima.tolerance):
-                return
 
     def _finish(self) -> Task[None]:
         """Locate the best minimum as exactly as can be, by CMA-ES if it lies on a kink."""

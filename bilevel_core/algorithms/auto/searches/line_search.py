@@ -17,10 +17,10 @@ Found: TypeAlias = tuple[Vector, Vector] | None
 
 _SUFFICIENT_DECREASE = 1e-4  # Armijo's constant
 _STILL_LINEAR = 0.9  # a step that gains more than this share of the linear prediction is lengthened
-_MAX_TRIALS = 24
-_MAX_ADVANCES = 5
-_MAX_CORRECTIONS = 3
-_UNDERFLOW = 1e-250
+_MAX_TRIALS = 24  # enough halvings to reach the shortest step
+_MAX_ADVANCES = 5  # lengthenings of one step; more land nearer to a kink
+_MAX_CORRECTIONS = 3  # per trial; more follow a sharply curved constraint
+_UNDERFLOW = 1e-250  # a smaller predicted gain cannot be divided by
 
 
 class Merit:

@@ -16,10 +16,10 @@ from bilevel_core.algorithms.auto.tasks import Task, together
 from bilevel_core.arrays import Matrix, Vector
 
 _MAX_CROSSINGS = 20  # changes of the follower's active set in one search; each starts a new descent
-_OFF_EDGE = 1e-6
+_OFF_EDGE = 1e-6  # how far inside an edge the way down is tested; less is lost in rounding
 _NEARLY_FEASIBLE = 1e-3  # a point with more violation is not worth refining
 _EDGE_REACH = 1e-5  # a minimum this close to an undefined point counts as on the edge
-_EDGE_RESOLUTION = 1e-13
+_EDGE_RESOLUTION = 1e-13  # of the bisection; coarser spoils the differences along the edge
 _MAX_EDGE_STEPS = 15  # few, since every point costs a bisection
 
 

@@ -13,7 +13,7 @@ from bilevel_core.algorithms.auto.tasks import Task, together
 from bilevel_core.arrays import Mask, Matrix, Rng, Vector
 
 _MAX_SCAN_GROWTH = 16  # times the first grid's points; more resolve narrower dips
-_PLATEAU_TOLERANCE = 1e-7
+_PLATEAU_TOLERANCE = 1e-7  # of F; less takes a reply's error for a slope
 _WIDE_PLATEAU = 0.5  # share of the range from which a plateau's ends are traced
 
 

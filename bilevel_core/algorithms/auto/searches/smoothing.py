@@ -14,7 +14,7 @@ from bilevel_core.algorithms.auto.tasks import Task
 from bilevel_core.arrays import Matrix, Vector
 
 _FIRST_STEP, _SHORTEST, _LONGEST = 0.02, 1e-5, 0.1  # of a difference: longer is less noisy, and more biased
-_MAX_STEPS = 30
+_MAX_STEPS = 30  # more follow a curved valley further
 _QUIET_STEPS = 3  # whose gain the noise hides; each still comes nearer, until the slopes are noise too
 _FINAL_GAIN = 0.2  # of the noise: less locates the minimum better, by more steps
 _INHERITED_STEPS = 2  # after which a Hessian is measured again

@@ -3,8 +3,15 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from bilevel_core.algorithms.auto.searches.rows import VIOLATION, order_of
+from bilevel_core.algorithms.auto.searches.differences import differentiate
+from bilevel_core.algorithms.auto.searches.landscape import Landscape
+from bilevel_core.algorithms.auto.searches.rows import OBJECTIVE, VIOLATION, order_of
+from bilevel_core.algorithms.auto.tasks import Task
 from bilevel_core.arrays import Indices, Matrix, Rng, Vector
+
+_MANY_VARIABLES = 16  # with fewer, samples and hops leave enough variables near their bounds
+_SACRIFICED = 2, 3  # variables per start; each start costs a descent
+_SURPLUS = 1.5  # points per coefficient of a trend; with fewer it follows the local minima
 
 
 def basin_order(points: Matrix, rows: Matrix) -> Indices:
@@ -17,16 +24,12 @@ def basin_order(points: Matrix, rows: Matrix) -> Indices:
     return order[np.argsort(-score, kind="stable")]
 
 
-def trend_minimum(points: Matrix, values: Vector, surplus: float, isotropic: bool = False) -> Vector | None:
-    """The lowest point of a separable quadratic fitted to the values, which averages out local minima.
-
-    It takes `surplus` points per coefficient. An isotropic fit has one curvature for all variables.
-    """
+def trend_minimum(points: Matrix, values: Vector) -> Vector | None:
+    """The lowest point of a separable quadratic fitted to the values, which averages out local minima."""
     defined = np.isfinite(values)
     centred, size = points[defined] - 0.5, points.shape[1]
-    squares = (centred**2).sum(axis=1, keepdims=True) if isotropic else centred**2
-    terms = np.hstack([centred, squares, np.ones((len(centred), 1))])
-    if len(terms) < surplus * terms.shape[1] + 1:
+    terms = np.hstack([centred, centred**2, np.ones((len(centred), 1))])
+    if len(terms) <= _SURPLUS * terms.shape[1]:
         return None
     fitted = np.linalg.lstsq(terms, values[defined] - values[defined].min())[0]
     slopes, curvatures = fitted[:size], fitted[size:-1]
@@ -43,3 +46,15 @@ def hop(point: Vector, rng: Rng) -> Vector:
     chosen = rng.permutation(len(point))[: rng.integers(1, min(len(point), 4))]
     moved[chosen] = rng.random(len(chosen))
     return moved
+
+
+def sacrifices(landscape: Landscape, point: Vector, rng: Rng) -> Task[list[Vector]]:
+    """Starts with a few variables at their worst bounds, which under curved constraints can free the rest."""
+    if landscape.size < _MANY_VARIABLES:
+        return []
+    row, step = (yield from landscape.row(point)), landscape.profile.stencil.step
+    slopes = (yield from differentiate(landscape, point, row, step, central=False)).slopes[:, OBJECTIVE]
+    worst = (slopes > 0).astype(float)
+    losses = slopes * (worst - point)
+    chosen = (np.argsort(-losses * rng.uniform(0.5, 1, len(point)))[:count] for count in _SACRIFICED)
+    return [np.where(np.isin(np.arange(len(point)), each), worst, point) for each in chosen]
