@@ -12,7 +12,8 @@ from bilevel_core.algorithms.auto.searches.global_search import GlobalSearch, Pl
 from bilevel_core.algorithms.auto.searches.local import local_minimize
 from bilevel_core.algorithms.auto.searches.profiles import DIRECT
 from bilevel_core.algorithms.auto.searches.rows import clearly_better
-from bilevel_core.algorithms.auto.searches.starts import hop
+from bilevel_core.algorithms.auto.searches.starts import hop, sacrifices
+from bilevel_core.algorithms.auto.slices import Slice
 from bilevel_core.algorithms.auto.tasks import Task
 from bilevel_core.arrays import Rng, Vector
 
@@ -115,6 +116,13 @@ class GroupSearch:
         group, limit = self.group, self.group.counter.count + plan.allowance
         breadth = 0.75 * plan.breadth
         best = yield from descend_jointly(group, self._best_x(), spread_ratio)
+        at_reply = Slice(best.pair, group.x_indices, group.own_constraints, group.counter)
+        for start in (
+            (yield from sacrifices(at_reply, self._best_x(), self._rng)) if at_reply.constraints else ()
+        ):
+            best = min(
+                best, (yield from descend_jointly(group, start, spread_ratio)), key=lambda found: found.rank
+            )
         repeats, misses, most = 0, 0, _MAX_MISSES * breadth
         while group.counter.count < limit and repeats < breadth * min(2 + misses, 4) and misses < most:
             start = hop(self._best_x(), self._rng) if misses % 2 else self._rng.random(group.size)

@@ -3,14 +3,16 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from bilevel_core.algorithms.auto.searches.descent import Descent
 from bilevel_core.algorithms.auto.searches.differences import differentiate
-from bilevel_core.algorithms.auto.searches.landscape import Landscape
+from bilevel_core.algorithms.auto.searches.landscape import Landscape, Section
 from bilevel_core.algorithms.auto.searches.rows import OBJECTIVE, VIOLATION, order_of
 from bilevel_core.algorithms.auto.tasks import Task
 from bilevel_core.arrays import Indices, Matrix, Rng, Vector
 
 _MANY_VARIABLES = 16  # with fewer, samples and hops leave enough variables near their bounds
-_SACRIFICED = 2, 3  # variables per start; each start costs a descent
+_SACRIFICED = 2  # one alone is seldom feasible, and more end in worse local optima
+_STEPS_FOR_THE_REST = 8  # enough to press on the constraints again, which keeps the next descent in its piece
 _SURPLUS = 1.5  # points per coefficient of a trend; with fewer it follows the local minima
 
 
@@ -49,12 +51,20 @@ def hop(point: Vector, rng: Rng) -> Vector:
 
 
 def sacrifices(landscape: Landscape, point: Vector, rng: Rng) -> Task[list[Vector]]:
-    """Starts with a few variables at their worst bounds, which under curved constraints can free the rest."""
+    """A start with two variables at their worst bounds, and the others where that lets them go.
+
+    Under curved constraints that can be a separate piece of the feasible set.
+    """
     if landscape.size < _MANY_VARIABLES:
         return []
-    row, step = (yield from landscape.row(point)), landscape.profile.stencil.step
-    slopes = (yield from differentiate(landscape, point, row, step, central=False)).slopes[:, OBJECTIVE]
+    row, stencil = (yield from landscape.row(point)), landscape.profile.stencil
+    slopes = (yield from differentiate(landscape, point, row, stencil.step, central=False)).slopes[
+        :, OBJECTIVE
+    ]
     worst = (slopes > 0).astype(float)
-    losses = slopes * (worst - point)
-    chosen = (np.argsort(-losses * rng.uniform(0.5, 1, len(point)))[:count] for count in _SACRIFICED)
-    return [np.where(np.isin(np.arange(len(point)), each), worst, point) for each in chosen]
+    order = np.argsort(slopes * (point - worst) * rng.uniform(0.5, 1, len(point)))
+    start, free = point.copy(), np.sort(order[_SACRIFICED:])
+    start[order[:_SACRIFICED]] = worst[order[:_SACRIFICED]]
+    rest = Section(landscape, start, free)
+    found = yield from Descent(rest, stencil).run(start[free], max_steps=_STEPS_FOR_THE_REST)
+    return [rest.lifted(found).point]
