@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 from unittest.mock import patch
 
@@ -70,8 +71,8 @@ def outcome(case: Case, seed: int) -> tuple[bool, int]:
 
 def watched(stage: str, reached: set[str]) -> Any:
     """A patch that notes whether the stage evaluates anything."""
-    patcher = patch(PACKAGE + STAGES[stage][0], lambda *given, **named: noting(original(*given, **named)))
-    original = patcher.get_original()[0]
+    target = PACKAGE + STAGES[stage][0]
+    original = resolve_name(target)
 
     def noting(task: Any) -> Any:
         if isinstance(task, Generator):
@@ -87,7 +88,7 @@ def watched(stage: str, reached: set[str]) -> Any:
         except StopIteration as end:
             return end.value
 
-    return patcher
+    return patch(target, lambda *given, **named: noting(original(*given, **named)))
 
 
 def comparisons(case: Case, seed: int, stages: list[str], most: float) -> Iterator[list[Any]]:
