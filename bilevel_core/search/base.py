@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from bilevel_core.arrays import Array, Matrix, Rng, Vector
+from bilevel_core.arrays import Array, Mask, Matrix, Rng, Vector
 from bilevel_core.values import Objective, Values
 
 Generation: TypeAlias = tuple[Matrix, Values]
@@ -16,6 +16,11 @@ SingleLevelSearch: TypeAlias = Callable[[Objective, Matrix, Rng], Iterator[Gener
 
 def widths(bounds: Matrix) -> Vector:
     return bounds[:, 1] - bounds[:, 0]
+
+
+def whole_bounds(bounds: Matrix, whole: Mask) -> Matrix:
+    """With the range of each `whole` variable moved inwards to whole numbers."""
+    return np.where(whole[:, None], np.column_stack([np.ceil(bounds[:, 0]), np.floor(bounds[:, 1])]), bounds)
 
 
 def clip(points: Array, bounds: Matrix) -> Array:

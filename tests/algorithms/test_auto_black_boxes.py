@@ -1,5 +1,6 @@
 """`auto` on simulations: hidden polynomials, noise, small budgets, whole numbers and the user's solver."""
 
+import math
 import re
 
 import numpy as np
@@ -162,6 +163,20 @@ def test_a_small_budget_is_spent_from_the_start():
     lower = bl.Level(lambda x, y: np.cosh(y[0] - x[0]), [(-9, 9)])
     budget = bl.Budget(upper=40, lower=200)
     assert solve(bl.Problem(bl.Level(F, [(-9, 9)], start=[6]), lower), budget=budget).F < -2
+
+
+def test_a_small_budget_is_enough_for_a_few_whole_numbers():
+    upper = bl.Level(lambda x, y: np.hypot(x[0] - 2.2, 1) + abs(y[0] - 2), [(-50, 50)], integrality=True)
+    lower = bl.Level(lambda x, y: np.cosh(y[0] - x[0]), [(-50, 50)], integrality=True)
+    result = solve(bl.Problem(upper, lower), budget=bl.Budget(upper=60, lower=900))
+    assert (result.x[0], result.y[0]) == (2, 2)
+
+
+def test_an_exception_at_the_users_solvers_reply_ends_the_run_as_an_error():
+    level = bl.Level(lambda x, y: math.sqrt(y[0] - 1), [(0, 5)], start=[4])
+    result = solve(bl.Problem(level, level, follower_solver=lambda x: x))
+    assert result.stop_reason == "error"
+    assert result.error.y[0] < 1
 
 
 def test_the_users_solver_gives_every_reply():

@@ -11,6 +11,7 @@ from bilevel_core.algorithms.base import Search
 from bilevel_core.arrays import Array, Matrix, Vector
 from bilevel_core.blackbox import WholeProblem
 from bilevel_core.events import Best, Event, Population
+from bilevel_core.search.base import whole_bounds
 from bilevel_core.search.outward import origin_of
 from bilevel_core.stopping import StopReason
 from bilevel_core.values import Pair, Values
@@ -44,6 +45,11 @@ class Adapter:
 class Rounded(Adapter):
     """Each whole variable is rounded before any function sees it."""
 
+    def __init__(self, box: WholeProblem) -> None:
+        super().__init__(box)
+        self.upper_bounds = whole_bounds(box.upper_bounds, box.upper_integrality)
+        self.lower_bounds = whole_bounds(box.lower_bounds, box.lower_integrality)
+
     def upper(self, x: Array, y: Array) -> Values:
         return self._box.upper(*self._rounded(x, y))
 
@@ -52,8 +58,8 @@ class Rounded(Adapter):
 
     def _rounded(self, x: Array, y: Array) -> tuple[Array, Array]:
         box = self._box
-        return _whole(x, box.upper_integrality, box.upper_bounds), _whole(
-            y, box.lower_integrality, box.lower_bounds
+        return np.where(box.upper_integrality, x.round() + 0.0, x), np.where(
+            box.lower_integrality, y.round() + 0.0, y
         )
 
     def _original(self, event: Event) -> Event:
@@ -61,11 +67,6 @@ class Rounded(Adapter):
             x, y = self._rounded(event.pair.x, event.pair.y)
             return replace(event, pair=replace(event.pair, x=x, y=y))
         return event
-
-
-def _whole(points: Array, integrality: Any, bounds: Matrix) -> Array:
-    rounded = np.clip(points.round(), np.ceil(bounds[:, 0]), np.floor(bounds[:, 1])) + 0.0
-    return np.where(integrality, rounded, points)
 
 
 class Replying(Adapter):

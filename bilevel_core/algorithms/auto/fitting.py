@@ -21,7 +21,7 @@ from bilevel_core.evaluator import EvaluationFailed
 from bilevel_core.events import Best, Event, Finding
 from bilevel_core.events.phases import Phase
 from bilevel_core.events.proof import Bound
-from bilevel_core.search.base import uniform_points, widths
+from bilevel_core.search.base import uniform_points, whole_bounds, widths
 from bilevel_core.search.outward import is_wide, origin_of, window_around
 from bilevel_core.stopping import StopReason
 from bilevel_core.values import Pair
@@ -106,9 +106,7 @@ class Fitter:
     def __init__(self, box: WholeProblem, rng: Rng) -> None:
         self._box, self._rng, self._n_upper = box, rng, len(box.upper_bounds)
         self._whole = np.r_[box.upper_integrality, box.lower_integrality]
-        bounds = np.vstack([box.upper_bounds, box.lower_bounds])
-        inward = np.column_stack([np.ceil(bounds[:, 0]), np.floor(bounds[:, 1])])
-        self._bounds = np.where(self._whole[:, None], inward, bounds)
+        self._bounds = whole_bounds(np.vstack([box.upper_bounds, box.lower_bounds]), self._whole)
         self._grid = Grid(self._bounds, self._whole)
         origin = np.r_[
             origin_of(box.upper_bounds, box.upper_start), origin_of(box.lower_bounds, box.lower_start)

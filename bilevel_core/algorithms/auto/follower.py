@@ -145,7 +145,7 @@ class Block:
     def _schedule_survey(self, x: Vector) -> bool:
         """Whether this x gets a survey: always with integers or after escalation, else if it is remote."""
         escalations = self.traits.escalations
-        if self.constraints.level.profile is THRIFTY and not self.has_integers:
+        if self.constraints.level.profile is THRIFTY:
             return False
         if self.has_integers or escalations > 1 or (escalations and len(self.variables) <= 2):
             return True

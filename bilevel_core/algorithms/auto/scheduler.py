@@ -12,7 +12,7 @@ from bilevel_core.algorithms.auto.tasks import LEVELS, LOWER, UPPER, Request
 from bilevel_core.arrays import Mask, Matrix, Rng, Vector
 from bilevel_core.blackbox import WholeProblem
 from bilevel_core.evaluator import EvaluationFailed
-from bilevel_core.search.base import widths
+from bilevel_core.search.base import whole_bounds, widths
 from bilevel_core.stopping import Budget
 from bilevel_core.values import Pair, Values
 
@@ -26,9 +26,8 @@ class Scheduler:
 
     def __init__(self, box: WholeProblem, rng: Rng) -> None:
         self._box, self._rng, self.pessimistic = box, rng, box.pessimistic
-        self.bounds = bounds = np.vstack([box.upper_bounds, box.lower_bounds])
         self.whole = np.r_[box.upper_integrality, box.lower_integrality]
-        bounds[self.whole] = np.column_stack([np.ceil(bounds[:, 0]), np.floor(bounds[:, 1])])[self.whole]
+        self.bounds = bounds = whole_bounds(np.vstack([box.upper_bounds, box.lower_bounds]), self.whole)
         steps = np.where(self.whole, np.maximum(widths(bounds), 1.0), 0.0) if self.whole.any() else None
         self.levels = {level: Level(level, steps=steps) for level in LEVELS}
         self._origin, self._widths = bounds[:, 0].copy(), widths(bounds)
@@ -145,7 +144,7 @@ class Scheduler:
             return (self._box.upper if upper else self._box.lower)(*self.unscaled(units))
         except EvaluationFailed as stop:
             # `math.log(y)` on [0, 1] raises at one point only, which a random search would never have met.
-            failed = np.concatenate([stop.failure.x, stop.failure.y])
+            failed = np.concatenate([stop.failure.x, stop.failure.y])[: self.size]
             if self._avoided.all() or not ((failed == self._low) | (failed == self._high)).any():
                 raise
         self._avoid(np.ones_like(self._avoided))

@@ -355,8 +355,8 @@ def test_auto_reads_formulas_only_where_it_should():
     spec = ProblemSpec.of_document({key: LISTED["Bard1988Ex1"][key] for key in ("upper", "lower")})
     rows = [run_row(RunSpec(spec, "auto", options=options, check=False)) for options in ({}, on)]
     assert [row.optimality for row in rows] == ["unknown", "proved"]
-    with pytest.raises(bl.InputError, match="whole numbers only from formulas"):
-        bl.solve(bl.load_problem(DATA / "cases" / "integer-both.toml"), options=off)
+    with pytest.raises(bl.InputError, match="in equilibrium only from formulas"):
+        bl.solve(bl.load_problem(DATA / "cases" / "cournot-followers.toml"), options=off)
 
 
 def test_auto_hands_its_pair_to_a_proof_that_stays_open(monkeypatch):
