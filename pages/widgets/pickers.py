@@ -81,7 +81,9 @@ def pick_algorithm(names: Sequence[str], default: str) -> str:
 
 
 def _with_hint(name: str) -> str:
-    hint = "GO: solves groups apart" if name.startswith(GO_PREFIX) else _HINTS.get(name, "your own")
+    if name.removeprefix(GO_PREFIX) not in _HINTS:
+        return algorithm_label(name)
+    hint = _HINTS.get(name, "GO: solves groups apart")
     return f"{algorithm_label(name)} · {hint}"
 
 
