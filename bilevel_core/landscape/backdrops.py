@@ -11,7 +11,7 @@ from bilevel_core.landscape.slices import slice_of
 from bilevel_core.landscape.window import Window
 from bilevel_core.problem import Problem
 
-_CLOSE = 0.2  # of the box: a search within less is zoomed in on, and loses its context
+_CLOSE = 0.4  # of a variable's range: a search within less is zoomed in on, and loses its context
 _CLOSEST = 1e-9  # of the box: beyond it a grid would show rounding
 _ON_LINE, _ON_SIDE = 121, 33
 
@@ -37,17 +37,13 @@ def follower_ranges(search: FollowerSearch, bounds: Matrix) -> Matrix:
 
 
 def _around(points: Matrix, gaussian: Matrix | None, box: Matrix) -> Matrix:
-    """The whole box, or if the search is small within it, a part of the same shape."""
+    """Each variable's whole range, or the part around the search if that is small."""
     if gaussian is not None:
         reach = 2 * np.sqrt(gaussian[1:].diagonal())
         points = np.vstack([points, gaussian[0] - reach, gaussian[0] + reach])
     low, high, width = points.min(axis=0), points.max(axis=0), np.ptp(box, axis=1)
-    if np.isinf(width).any():
-        width = np.maximum(high - low, _CLOSEST)
-    elif ((high - low) / width).max() > _CLOSE:
-        return box
-    half = 0.65 * width * max(((high - low) / width).max(), _CLOSEST)
-    middle = (low + high) / 2
+    middle, least = (low + high) / 2, _CLOSEST * np.where(np.isinf(width), 1.0, width)
+    half = np.where(high - low > _CLOSE * width, width, 0.6 * np.maximum(high - low, least))
     return np.column_stack([np.maximum(middle - half, box[:, 0]), np.minimum(middle + half, box[:, 1])])
 
 

@@ -31,7 +31,7 @@ def test_a_borrowing_draws_the_lenders_ellipse_and_the_cost_so_far():
     assert replay.moments[replay.rest] == "First borrowing" and replay.steps[-1] == search.evaluations
     step = replay.steps.index(replay.rest)
     ((leader, follower, cost),) = replay.draw(replay.rest).rows
-    assert list(leader.figure.data[-1].x) == [each.x[0] for each in loop.searches]
+    assert set(leader.figure.data[-1].x) == {each.x[0] for each in loop.searches}
     assert f"sample {search.sampling.lenders[step] + 1}'s" in follower.words
     (ellipse,) = [trace for trace in follower.figure.data if trace.line.color == style.PURPLE]
     mean, covariance = search.sampling.lent[step][0], search.sampling.lent[step][1:]

@@ -23,7 +23,8 @@ def leader_figure(
     loop: NestedLoop, picked: FollowerSearch, info: RunInfo, ground: Backdrop | None
 ) -> go.Figure:
     """Customdata is each sample's number."""
-    shown, searches = shown_variables(len(info.upper_names)), loop.searches
+    shown = shown_variables(len(info.upper_names))
+    searches = sorted(loop.searches, key=lambda search: search is picked)  # drawn on top
     F = info.upper_sign * np.array([search.F for search in searches])
     across, up = _placed(np.array([search.x[shown] for search in searches]), F)
     marker = {

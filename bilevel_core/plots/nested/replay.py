@@ -13,10 +13,10 @@ _TELLING_STEP = 3  # where a search has begun to close in, and is still wide eno
 
 
 def telling_search(loop: NestedLoop) -> FollowerSearch:
-    """The one that borrows earliest, or else the best sample that was searched."""
+    """The one that borrows most, or else the best sample that was searched."""
 
     def rank(search: FollowerSearch) -> tuple[float, ...]:
-        return min(_borrowings(search), default=np.inf), len(search.spent) < 2, search.violation, search.F
+        return -len(_borrowings(search)), len(search.spent) < 2, search.violation, search.F
 
     return min(loop.searches, key=rank)
 
@@ -93,6 +93,6 @@ def _follower_reading(search: FollowerSearch, step: int, info: RunInfo) -> str:
 
 
 def _part_shown(ranges: Matrix, bounds: Matrix, anchor: str) -> str:
-    zoom = (np.ptp(bounds[shown_variables(len(bounds))], axis=1) / np.ptp(ranges, axis=1)).min()
-    text = f" Zoomed in {zoom:,.0f} times." * bool(1.5 < zoom < np.inf)
+    zoom = (np.ptp(bounds[shown_variables(len(bounds))], axis=1) / np.ptp(ranges, axis=1)).max()
+    text = f" Zoomed in up to {zoom:,.0f} times." * bool(1.5 < zoom < np.inf)
     return text + f" Two of {len(bounds)} variables, in a slice through {anchor}." * (len(bounds) > 2)
