@@ -21,7 +21,8 @@ def main() -> None:
                 costs[replied].append(record.evaluations - spent - 1)  # less one of F
                 spent = record.evaluations
         for replied, each in costs.items():
-            print(f"{name}, {'with' if replied else 'without'} a reply: {len(each)} solves of {np.mean(each):.0f}")
+            where = "with a reply" if replied else "without one"
+            print(f"{name}, {where}: {len(each)} solves of {np.mean(each):.0f} evaluations")
 
 
 if __name__ == "__main__":
