@@ -30,6 +30,17 @@ function toggleFullScreen(element) {
   return document.fullscreenElement === element ? document.exitFullscreen() : element.requestFullscreen?.();
 }
 
+// Makes `node` equal to `model`. Whatever is equal already, such as the axes, needs no new layout.
+function morph(node, model) {
+  if (node.isEqualNode(model)) return;
+  if (node.nodeName !== model.nodeName || !model.attributes) return node.replaceWith(model.cloneNode(true));
+  for (const { name } of [...node.attributes]) if (!model.hasAttribute(name)) node.removeAttribute(name);
+  for (const { name, value } of model.attributes) if (node.getAttribute(name) !== value) node.setAttribute(name, value);
+  const own = [...node.childNodes];
+  model.childNodes.forEach((child, at) => (own[at] ? morph(own[at], child) : node.append(child.cloneNode(true))));
+  own.slice(model.childNodes.length).forEach((child) => child.remove());
+}
+
 const isSolid = (figure) => figure.data.some((trace) => /3d|surface/.test(trace.type));
 
 // Plotly takes tens of milliseconds to draw a figure. So a replay in motion shows stills: SVG drawn beforehand.
@@ -70,7 +81,8 @@ class Chart {
   }
 
   cover(still) {
-    if (still !== this.still.firstChild) this.still.replaceChildren(still ?? "");
+    if (still && this.still.firstChild) morph(this.still.firstChild, still);
+    else this.still.replaceChildren(...(still ? [still.cloneNode(true)] : []));
     this.element.classList.toggle("covered", Boolean(still));
   }
 

@@ -53,7 +53,8 @@ class Player {
   // Frames of the same edition add up. Another run starts at rest again.
   async load(outline) {
     if (outline.run !== this.outline?.run) this.chosen = this.pick = this.playing = null;
-    if (outline.edition !== this.outline?.edition) this.frames = new Map();
+    if (outline.edition !== this.outline?.edition) Object.assign(this, { frames: new Map(), seconds: 0 });
+    this.seconds += outline.seconds;
     const { frames } = this;
     this.outline = outline;
     this.steps = outline.steps.toSorted((a, b) => a - b);
@@ -65,7 +66,7 @@ class Player {
     if (outline !== this.outline) return;
 
     const bytes = [...frames.values()].reduce((sum, frame) => sum + frame.bytes, 0);
-    this.full = bytes >= outline.mostBytes || !this.request;
+    this.full = bytes >= outline.mostBytes || this.seconds >= outline.mostSeconds || !this.request;
     if (this.full) this.steps = this.steps.filter((step) => frames.has(step));
     if (!this.steps.includes(this.step)) this.chosen = this.nearest(this.steps);
     if (!this.rateChosen) this.rate.value = RATES.find((rate) => this.steps.length / rate <= PLAY_SECONDS) ?? 30;
@@ -178,12 +179,13 @@ class Player {
     if (this.playing) return this.seek(this.step);
     const playing = (this.playing = {});
     let next = this.chosen === null || this.step === this.steps.at(-1) ? this.steps[0] : this.step;
+    const awaited = (step) => this.steps.includes(step) && !this.frames.has(step);
     let due = performance.now();
     while (this.playing === playing && next !== undefined) {
       await this.go(next);
       due = Math.max(due + 1000 / this.rate.value, performance.now());
       do await new Promise(requestAnimationFrame);
-      while (this.playing === playing && (performance.now() < due - 8 || !this.frames.has(next)));
+      while (this.playing === playing && (performance.now() < due - 8 || awaited(next)));
       next = this.steps.find((step) => step > next);
     }
     if (this.playing === playing) this.seek(this.step);

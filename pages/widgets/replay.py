@@ -12,6 +12,7 @@ from pages.widgets.server import manager
 from pages.widgets.static import script
 
 _BATCH_SECONDS = 0.6  # longer needs fewer round trips, and keeps a click waiting
+_MOST_SECONDS = 60  # spent on one replay; slow frames then stay few
 
 
 class Pick(NamedTuple):
@@ -36,6 +37,7 @@ def show_replay(
     With `report_picks`, a pick reruns the page, which gets the latest one.
     `at_once` sends every frame unasked, which suits a few small ones.
     """
+    busy = any(run.busy for run in runs)  # read first: a run that ends meanwhile must not look paused
     run, finished = ",".join(run.id for run in runs), all(run.ended for run in runs)
     key, pick_key = f"replay-{name}", f"pick:{name}:{run}"
     outline: dict[str, Any] = replay.outline(finished) | {
@@ -43,7 +45,8 @@ def show_replay(
         "run": run,
         "revision": f"{run}:{view}",
         "edition": f"{run}:{view}:{content}:{finished}",
-        "busy": any(run.busy for run in runs),
+        "busy": busy,
+        "mostSeconds": _MOST_SECONDS,
         "reportPicks": report_picks,
     }
 
@@ -52,10 +55,12 @@ def show_replay(
         wanted = st.session_state.get(key, {}).get("wanted")
         steps = [step for step in outline["steps"] if step in wanted] if isinstance(wanted, list) else []
         steps.sort(key=lambda step: step != wanted[0])  # the one that is looked at
+        started = time.monotonic()
         whole = [(step, replay.packed(step)) for step in outline["steps"] if at_once]
         data = outline | {"frames": whole or _batch(replay, steps or [outline["rest"]])}
         # Streamlit sends a repeated message as a reference, which the browser may have dropped by then.
         data["sent"] = time.monotonic()
+        data["seconds"] = time.monotonic() - started if steps else 0
         component = st.components.v2.component(
             "replay", js=script("mountReplay", "chart.js", "replay.js"), isolate_styles=False
         )
