@@ -1,6 +1,9 @@
 """The Bayesian page and TCEA's charts, in a browser."""
 
+import re
+
 import pytest
+from playwright.sync_api import expect
 
 
 def drawn(dashboard, chart, name):
@@ -32,7 +35,8 @@ def test_step_takes_one_sample_and_any_step_can_be_questioned(dashboard):
 def test_surfaces_keep_their_camera_while_the_model_changes(dashboard):
     dashboard.open("Bayesian", problem="tp9", upper_budget=10, speed="full", solid=1, up=4)
     dashboard.see("Check passed")
-    dashboard.chart("mean")
+    dashboard.see(re.compile("^The model"))  # the moment that it rests on
+    expect(dashboard.page.locator(".replay")).to_have_attribute("aria-busy", "false")
     dashboard.settle()
     mean = dashboard.chart("mean")
     camera = "chart => chart._fullLayout.scene.camera.eye"

@@ -124,11 +124,11 @@ def _chances(bars: list[Layer], title: str, **layout: Any) -> go.Figure:
     return style.figure(
         bars,
         title=title,
-        height=200,
+        height=210,
         barmode="stack",
         xaxis=style.axis("follower task", dtick=1, range=[0.4, len(bars[0]["x"]) + 0.6]),
         yaxis=style.axis("probability", tickformat=".0%"),
-        legend={"traceorder": "normal"},
+        legend={"traceorder": "normal", "font": {"size": 12}},
         **layout,
     )
 
