@@ -30,6 +30,7 @@ class Slide {
   constructor(parent) {
     this.parent = parent;
     this.root = make("div", "slide", document.body, { role: "dialog", ariaLabel: "Slide" });
+    this.root.dataset.reactAriaTopLayer = true; // or Streamlit's dialog about a lost server would make it inert
     const header = make("header", "", this.root);
     this.title = make("h2", "", header);
     this.status = make("div", "slide-line", header);

@@ -90,6 +90,7 @@ def test_a_replay_plays_and_explains_with_the_server_stopped(browser, tmp_path):
             expect(page.locator(".slide header")).to_have_text(re.compile("(Finished.*){3}", re.DOTALL))
             expect(replay).to_contain_text("The clearest choice of tasks")
             expect(replay).to_have_attribute("aria-busy", "false")
+        page.get_by_text("Connection error").first.wait_for(state="attached")  # Streamlit's, behind the slide
         page.wait_for_function(FILLED)
 
         shown = played(page, replay)
