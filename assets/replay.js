@@ -192,26 +192,30 @@ class Player {
   }
 
   // A drag can outrun the drawing, and then only its latest step is drawn.
-  async draw() {
-    const { label, moments } = this.outline;
+  draw() {
+    const { label } = this.outline;
     this.button.textContent = this.playing ? "Hold" : "Play";
     this.button.disabled = this.slider.disabled = this.steps.length < 2;
     Object.assign(this.slider, { max: this.steps.length - 1, ariaLabel: label, ariaValueText: this.outline.names[this.step] ?? this.step });
     this.slider.value = this.steps.indexOf(this.step);
     this.outdated = true;
-    if (this.drawing) return;
-    this.drawing = true;
+    return (this.drawing ??= this.catchUp());
+  }
+
+  async catchUp() {
     try {
+      await plotlyLoaded;
       while (this.outdated && this.frames.has(this.step)) {
         this.outdated = false;
         const { step } = this;
+        const { label, moments } = this.outline;
         this.place.textContent = `${label} ${this.outline.names[step] ?? step}`;
         this.moment.textContent = moments[step] ?? "";
         await this.show(this.frame(step, this.pick));
         this.root.dataset.step = step;
       }
     } finally {
-      this.drawing = false;
+      this.drawing = null;
     }
   }
 

@@ -16,7 +16,8 @@ FILLED = """() => [...document.querySelectorAll(".slide .live-chart .main-svg:fi
 # Notes each step that is shown, with its words.
 WATCH = """replay => {
     window.shown = new Map();
-    const note = () => shown.set(Number(replay.dataset.step), replay.lastChild.innerText);
+    const step = () => Number(replay.querySelector(".replay-place").textContent.split(" ")[1]);
+    const note = () => shown.set(step(), replay.lastChild.innerText);
     new MutationObserver(note).observe(replay, { attributeFilter: ["data-step"] });
 }"""
 
@@ -27,7 +28,8 @@ def played(page, replay):
     replay.evaluate(WATCH)
     replay.get_by_label("Frames a second").select_option("30")
     replay.get_by_role("button", name="Play").click()
-    page.wait_for_function("last => shown.has(1) && shown.has(last)", arg=last)
+    page.wait_for_function("shown.has(1)")
+    expect(replay).to_have_attribute("data-step", str(last))
     expect(replay.get_by_role("button", name="Play")).to_be_visible()
     shown = dict(page.evaluate("[...shown]"))
     assert sorted(shown) == list(range(1, last + 1))
