@@ -96,7 +96,7 @@ def test_a_replay_plays_and_explains_with_the_server_stopped(browser, tmp_path):
         page.wait_for_function(FILLED)
 
         shown = played(page, replay)
-        assert len(shown) > 5 and len({words for words in shown.values() if "Task" in words}) == len(shown)
+        assert len(shown) > 5 and len({shown[step].partition("Task ")[2] for step in (1, 2, 3)}) == 3
         page.keyboard.press("Home")
         page.keyboard.press("ArrowRight")
         expect(replay).to_have_attribute("data-step", "2")

@@ -94,7 +94,7 @@ def _dots(name: str, algorithm: str, record: Record[Allocation] | None, generati
     if record is None:
         return Panel(name, heading=f"{label} · no generation yet")
     event = record.event
-    when = "so far" if record.index + 1 == generation else f"up to {record.index + 1}"
+    when = "so far" if record.index + 1 == generation else f"by generation {record.index + 1}"
     figure = dots_figure(event, algorithm, executions=width, legend=False, pickable=bool(event.roulette))
     return Panel(name, figure, heading=f"{label} · {wasted_share(event):.0%} wasted {when}")
 
