@@ -107,6 +107,7 @@ def test_a_replay_plays_and_explains_with_the_server_stopped(browser, tmp_path):
         box = dots.locator(".point").first.bounding_box()
         place = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
         page.mouse.move(*place, steps=3)
+        expect(dots.locator(".hovertext")).to_contain_text(f"Task {task:g},")
         page.mouse.click(*place, delay=50)
         expect(replay).to_contain_text(re.compile(rf"Task {task:g} (was fed|finished).*survived selection\."))
 
