@@ -169,7 +169,7 @@ def _leader_despite(follower: _Half, result: Result) -> _Half:
         return follower._replace(text=f"Unknown without the check. {_gap(result)}".rstrip())
     if check.is_thin:
         leader = _leader_half(result)
-        text = f"If the reply is right: {leader.text[0].lower()}{leader.text[1:]}"
+        text = leader.text + " That rests on the reply being right." * (leader.tone is Tone.GOOD)
         return (leader if leader.tone is Tone.BAD else follower)._replace(text=text)
     claimed, true, optimum = _shortfall(result.F, info), _shortfall(check.F, info), optimum_name(info)
     if claimed < min(true, 0) and true >= -_MATCH:
