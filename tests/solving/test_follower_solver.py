@@ -69,9 +69,7 @@ def test_a_solver_must_be_a_function():
         echo([0, 1])
 
 
-@pytest.mark.parametrize(
-    "name", algorithms_taking(Feature.FOLLOWER_SOLVER)
-)
+@pytest.mark.parametrize("name", algorithms_taking(Feature.FOLLOWER_SOLVER))
 def test_an_algorithm_takes_its_replies_from_the_solver(name):
     """The solver has no reply for x < 0, and misses a constraint by its own tolerance."""
     calls = []
