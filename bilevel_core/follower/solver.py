@@ -8,7 +8,7 @@ from bilevel_core.search.outward import origin_of
 from bilevel_core.search.sqp import LocalResult
 from bilevel_core.values import Values
 
-_FORGIVEN = 1e-6  # of violation, as in the check: solvers hold constraints less exactly than our searches
+FORGIVEN = 1e-6  # of violation, as in the check: solvers hold constraints less exactly than our searches
 
 
 def solver_replies(box: BlackBox, x: Matrix) -> tuple[Matrix, Values]:
@@ -17,7 +17,7 @@ def solver_replies(box: BlackBox, x: Matrix) -> tuple[Matrix, Values]:
     missing = np.isnan(y[:, 0])
     y[missing] = origin_of(box.lower_bounds, box.lower_start)
     values = box.lower(x, y)
-    holds = values.violation <= _FORGIVEN
+    holds = values.violation <= FORGIVEN
     values.violation[holds] = np.where(missing, np.inf, 0.0)[holds]
     return y, values
 

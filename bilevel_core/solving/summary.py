@@ -43,7 +43,7 @@ def features_in_words(algorithm: Algorithm[Any]) -> str:
     """
     >>> from bilevel_core.algorithms.registry import get_algorithm
     >>> features_in_words(get_algorithm("bide"))
-    'Handles equality constraints.'
+    'Handles equality constraints and your own solver for the follower.'
     """
     taken = [str(feature) for feature in Feature if feature in algorithm.takes]
     listed = " and ".join(filter(None, (", ".join(taken[:-1]), *taken[-1:])))

@@ -78,7 +78,8 @@ ADDITIONS = {
     ("go-bl-cma-es", "smd6", 1200): "interaction_test polish_groups screen_starts normalise_groups "
     "require_equal_f restore_replies",
     ("tcea", "pmm1", 150): "partial_share partial_mutation rival_guesses prediction_steps confirm_best",
-    ("bobp", "tp6", 12): "kernel restarts model_margin",
+    ("bobp", "tp6", 12): "restarts model_margin",
+    ("bobp", "smd1", 30): "kernel",
     ("bobp", "tp6", 60): "second_look",
     ("bide", "smd1", 31): "stop_early",
     ("blma", "tp1", 110): "confirm_best",

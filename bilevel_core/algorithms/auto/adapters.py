@@ -11,6 +11,7 @@ from bilevel_core.algorithms.base import Search
 from bilevel_core.arrays import Array, Matrix, Vector
 from bilevel_core.blackbox import WholeProblem
 from bilevel_core.events import Best, Event, Population
+from bilevel_core.follower.solver import FORGIVEN
 from bilevel_core.search.base import whole_bounds
 from bilevel_core.search.outward import origin_of
 from bilevel_core.stopping import StopReason
@@ -117,7 +118,6 @@ class Replying(Adapter):
                 self._last = Pair(pair.x, origin_of(self._box.lower_bounds), math.inf, math.inf, math.inf)
             else:
                 lower = self._box.lower(pair.x, y)
-                self._last = Pair(
-                    pair.x, y, pair.F, lower.objective.item(), pair.violation + lower.violation.item()
-                )
+                violation = 0.0 if lower.violation[0] <= FORGIVEN else lower.violation.item()
+                self._last = Pair(pair.x, y, pair.F, lower.objective.item(), pair.violation + violation)
         return replace(event, pair=self._last)

@@ -84,8 +84,8 @@ class Sample:
         return [self.sign(measure) * value for value in self.values(measure)]
 
     def tested_losses(self, measure: str) -> list[float]:
-        """Values of f at different x have no order, and an F that failed the check is the worst."""
-        losses = [] if measure == "f" else self.losses(measure)
+        """An F that failed the check is the worst."""
+        losses = self.losses(measure)
         if measure != "F":
             return losses
         return [math.inf if row.rejected else loss for row, loss in zip(self.answered, losses, strict=False)]
@@ -222,7 +222,11 @@ class Results:
         tests = {label: statistics.rank_sum_test(loss, rival) for label, loss in losses.items() if loss}
         p_values = [p for p, _ in tests.values()]
         adjusted = statistics.holm(p_values) if self.holm else p_values
-        return {label: statistics.mark(p, tests[label][1]) for label, p in zip(tests, adjusted, strict=True)}
+        marks = {label: statistics.mark(p, tests[label][1]) for label, p in zip(tests, adjusted, strict=True)}
+        # Values of f at different x can be alike, but have no order.
+        return {
+            label: mark if measure != "f" or mark == statistics.ALIKE else "" for label, mark in marks.items()
+        }
 
     def mean_ranks(self, measure: str) -> dict[str, float]:
         """Over the cases on which every algorithm has a figure. In F, mostly failed checks rank last."""
