@@ -1,12 +1,12 @@
 """Black boxes made from others, for the parts of `auto` that know of neither whole numbers nor a solver."""
 
 import math
-from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from bilevel_core.algorithms.auto.relay import relayed
 from bilevel_core.algorithms.base import Search
 from bilevel_core.arrays import Array, Matrix, Vector
 from bilevel_core.blackbox import WholeProblem
@@ -14,7 +14,6 @@ from bilevel_core.events import Best, Event, Population
 from bilevel_core.follower.solver import FORGIVEN
 from bilevel_core.search.base import whole_bounds
 from bilevel_core.search.outward import origin_of
-from bilevel_core.stopping import StopReason
 from bilevel_core.values import Pair, Values
 
 _KEPT_NUMBERS = 5_000_000  # of the solver's replies; more save solves and take memory
@@ -31,13 +30,7 @@ class Adapter:
 
     def translated(self, events: Search) -> Search:
         """A search of this box, as one of the original."""
-        with closing(events):
-            while True:
-                try:
-                    event = next(events)
-                except StopIteration as end:
-                    return StopReason(end.value)
-                yield self._original(event)
+        return relayed(events, lambda event: [self._original(event)])
 
     def _original(self, event: Event) -> Event:
         raise NotImplementedError

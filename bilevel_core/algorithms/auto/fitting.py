@@ -1,14 +1,14 @@
 """Functions that are polynomials in disguise go to `exact`. The fit is evidence, so no bound is reported."""
 
 import math
-from collections.abc import Callable, Generator
-from contextlib import closing
+from collections.abc import Callable, Generator, Iterator
 from functools import partial
 
 import numpy as np
 
 from bilevel_core.algebra.model import Model, Player
 from bilevel_core.algorithms.auto.polynomials import HIGHEST_DEGREE, Grid, Polynomials, degree_along
+from bilevel_core.algorithms.auto.relay import relayed
 from bilevel_core.algorithms.auto.settings import Settings
 from bilevel_core.algorithms.auto.tasks import LEVELS, UPPER
 from bilevel_core.algorithms.auto.windows import no_worse_than
@@ -81,20 +81,18 @@ def _solved(
     except InputError:
         return None, False
     is_unbounded = False
-    with closing(proof.run(work)) as events:
-        while True:
-            try:
-                event = next(events)
-            except StopIteration as end:
-                reason = end.value
-                break
-            if isinstance(event, Bound):
-                is_unbounded = event.unbounded
-            elif isinstance(event, Best):
-                yield _SOLVING
-                yield Best(event.pair, provisional=True)
-            elif not isinstance(event, Finding) or event.topic == "ties":
-                yield event
+
+    def without_claims(event: Event) -> Iterator[Event]:
+        nonlocal is_unbounded
+        if isinstance(event, Bound):
+            is_unbounded = event.unbounded
+        elif isinstance(event, Best):
+            yield _SOLVING
+            yield Best(event.pair, provisional=True)
+        elif not isinstance(event, Finding) or event.topic == "ties":
+            yield event
+
+    reason = yield from relayed(proof.run(work), without_claims)
     if is_unbounded or reason is StopReason.DIVERGED or proof.best is None or proof.best.violation:
         return None, False
     return proof.best, reason is StopReason.CONVERGED

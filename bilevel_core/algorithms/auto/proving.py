@@ -1,8 +1,8 @@
 """With formulas, a proof comes first. If it does not close soon, the search supplies it with a good pair."""
 
 from collections.abc import Callable
-from contextlib import closing
 
+from bilevel_core.algorithms.auto.relay import relayed
 from bilevel_core.algorithms.base import Search
 from bilevel_core.algorithms.exact.proof import Proof
 from bilevel_core.events import Best, Finding
@@ -14,24 +14,15 @@ _MORE_WORK = 20_000  # after the search; more closes further proofs, and makes e
 _PROVING = Phase("proof", "Worked on a proof from the formulas.")
 
 
-def in_phase(phase: Phase, events: Search) -> Search:
-    """Another algorithm's events, with `phase` before each answer."""
-    with closing(events):
-        while True:
-            try:
-                event = next(events)
-            except StopIteration as end:
-                return StopReason(end.value)
-            if isinstance(event, Best):
-                yield phase
-            yield event
+def _work_on(proof: Proof, work: float) -> Search:
+    return relayed(proof.run(work), lambda event: [_PROVING, event] if isinstance(event, Best) else [event])
 
 
 def search_and_prove(proof: Proof, search: Callable[[], Search] | None, effort: float) -> Search:
     """`search` is None if only the proof can take the problem."""
     if search is None:
-        return (yield from in_phase(_PROVING, proof.run(effort * 2 * _MORE_WORK)))
-    first = yield from in_phase(_PROVING, proof.run(effort * _FIRST_WORK))
+        return (yield from _work_on(proof, effort * 2 * _MORE_WORK))
+    first = yield from _work_on(proof, effort * _FIRST_WORK)
     if first is StopReason.CONVERGED:
         return first
     events, found = search(), None
@@ -51,5 +42,5 @@ def search_and_prove(proof: Proof, search: Callable[[], Search] | None, effort: 
         return reason
     if not (yield from proof.offer(found.pair)):
         return reason
-    last = yield from in_phase(_PROVING, proof.run(effort * _MORE_WORK))
+    last = yield from _work_on(proof, effort * _MORE_WORK)
     return StopReason.CONVERGED if last is StopReason.CONVERGED or proof.is_feasible else reason
